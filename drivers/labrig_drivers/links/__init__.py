@@ -1,0 +1,1 @@
+"""The VISA and serial links that drivers share."""

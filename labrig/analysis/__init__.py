@@ -1,0 +1,1 @@
+"""From a run or users' files, through arrays, to a result."""

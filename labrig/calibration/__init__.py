@@ -1,0 +1,1 @@
+"""Multiline TRL. Arrays in, arrays out."""

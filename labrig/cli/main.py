@@ -1,0 +1,74 @@
+"""The `labrig` command. Each subcommand loads only when it is asked for."""
+
+import io
+import sys
+from importlib import import_module
+from typing import Any
+
+import click
+
+from labrig.errors import InputError, LabrigError
+
+BAD_INPUT, STOPPED, INTERRUPTED = 2, 3, 130
+
+_COMMANDS = {
+    "init": "Copy the shipped recipes, benches and kits into a folder.",
+    "check": "Validate a recipe and estimate its run, touching no instrument.",
+    "plan": "Choose offsets for a band.",
+    "run": "Measure, extract and report.",
+    "resume": "Finish a stopped run.",
+    "status": "Say how far a run has come.",
+    "watch": "Serve a live, read-only page of a run.",
+    "extract": "Extract the propagation constant from a run or from files.",
+    "compare": "Overlay several results.",
+    "export": "Write a run in other tools' formats.",
+    "calibrate": "Multiline TRL with an uncertainty budget, from a kit.",
+    "doctor": "Try a bench, step by step.",
+    "stage": "Home, jog or calibrate the stage.",
+    "tune": "Show how well the slider is set.",
+    "notify": "Send a test message to a bench's notification addresses.",
+    "simulate": "Serve a bench's simulators on loopback.",
+    "schema": "Print the JSON Schema of recipes, benches or kits.",
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return import_module(f"labrig.cli.{cmd_name}").command if cmd_name in _COMMANDS else None
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(_COMMANDS.items()))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="replace")
+        from labrig.cli.console import say
+
+        try:
+            return super().invoke(ctx)
+        except LabrigError as error:
+            for line in str(error).splitlines():
+                say(f"error: {line}")
+            ctx.exit(BAD_INPUT if isinstance(error, InputError) else STOPPED)
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            place = f"{error.filename}: " if error.filename else ""
+            say(
+                f"error: {place}{error.strerror or error}. Check the path, its rights and the disk."
+            )
+            ctx.exit(BAD_INPUT)
+        except KeyboardInterrupt:
+            say("Interrupted.")
+            ctx.exit(INTERRUPTED)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="labrig")
+def main() -> None:
+    """Measure a line's propagation constant overnight, or calibrate a waveguide kit."""

@@ -1,0 +1,1 @@
+"""Recipe, bench and kit files, read into frozen, typed values in SI units."""

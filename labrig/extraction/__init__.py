@@ -1,0 +1,1 @@
+"""The sliding-network method (Hatab et al., 2023). Arrays in, arrays out."""

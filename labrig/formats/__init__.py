@@ -1,0 +1,1 @@
+"""Touchstone, wave files and tables, in and out."""

@@ -1,0 +1,1 @@
+"""The physics of lines and waveguides. Arrays in, arrays out."""

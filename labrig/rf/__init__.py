@@ -1,0 +1,1 @@
+"""Waves, S- and T-parameters and switch terms. Arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""What a driver's author needs to test it."""

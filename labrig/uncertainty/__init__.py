@@ -1,0 +1,1 @@
+"""Mechanisms, budgets and Monte Carlo. Arrays in, arrays out."""

@@ -1,0 +1,94 @@
+"""A value with the mechanisms that make it uncertain.
+
+A mechanism is kept as the signed change that one standard uncertainty of it causes. The signs
+carry the correlation across frequency, so no covariance matrix is ever formed.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from labrig.arrays import Real
+
+Array = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class Contribution:
+    """One named line of a budget, made of one or more mutually independent mechanisms."""
+
+    name: str
+    shifts: Array
+    """(mechanism, *value.shape): the change in the value for one standard uncertainty of each."""
+    category: Literal["systematic", "random"] = "systematic"
+    dof: float | Real = np.inf
+    white: bool = False
+    """Whether each frequency draws these mechanisms afresh, as with noise."""
+
+    @property
+    def u(self) -> Real:
+        return np.sqrt(np.sum(np.abs(self.shifts) ** 2, axis=0))
+
+
+@dataclass(frozen=True)
+class Budget:
+    """A real or complex value, frequency first, and its uncertainty."""
+
+    value: Array
+    contributions: tuple[Contribution, ...] = ()
+    missing: tuple[str, ...] = ()
+    """What was not evaluated, in plain words. An unstated input is named here, never guessed."""
+
+    def map(self, function: Callable[[Array], Array]) -> "Budget":
+        """The budget of `function(value)`, which must treat each frequency by itself and allow a
+        leading axis."""
+        value = function(self.value)
+        moved = (
+            replace(part, shifts=function(self.value + part.shifts) - value)
+            for part in self.contributions
+        )
+        return Budget(value, tuple(moved), self.missing)
+
+    def project(self, weights: Array, value: float | None = None) -> "Budget":
+        """The budget of `Re sum(weights * self.value)` over frequency: a band average, or a fit.
+
+        For a fit that is not linear, pass its gradient as `weights` and its result as `value`.
+        Points of zero weight are left out, whatever they hold.
+        """
+        used = np.flatnonzero(weights)
+        w = weights[used]
+        parts = []
+        for part in self.contributions:
+            terms = (part.shifts[:, used] * w).real
+            shifts = np.linalg.norm(terms, axis=1) if part.white else terms.sum(axis=1)
+            dof = float(np.min(np.broadcast_to(part.dof, weights.shape)[used]))
+            parts.append(replace(part, shifts=shifts, dof=dof, white=False))
+        total = np.sum(self.value[used] * w).real if value is None else value
+        return Budget(np.asarray(total), tuple(parts), self.missing)
+
+    def only(self, category: str) -> "Budget":
+        """The same value with the contributions of one category alone."""
+        kept = tuple(part for part in self.contributions if part.category == category)
+        return replace(self, contributions=kept)
+
+    @property
+    def u(self) -> Real:
+        """The combined standard uncertainty; of a complex value, that of both parts together."""
+        return np.sqrt(sum((p.u**2 for p in self.contributions), np.zeros(self.value.shape)))
+
+    @property
+    def dof(self) -> Real:
+        """Effective degrees of freedom (Welch-Satterthwaite)."""
+        spread = sum((p.u**4 / p.dof for p in self.contributions), np.zeros(self.value.shape))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(spread > 0, self.u**4 / spread, np.inf)
+
+    @property
+    def u95(self) -> Real:
+        """Half the width of the 95 % interval, from Student's t."""
+        from scipy.special import stdtrit
+
+        return stdtrit(np.minimum(self.dof, 1e6), 0.975) * self.u

@@ -1,0 +1,170 @@
+"""Quantities as people type them, read into SI.
+
+Each dimension has its own small table. A general unit library guesses across dimensions, and so
+reads `10 mil` as an angle or `5 m` as five thousandths.
+"""
+
+import math
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass
+from decimal import Decimal, DecimalException
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, GetCoreSchemaHandler, GetJsonSchemaHandler
+from pydantic_core import CoreSchema, core_schema
+
+from labrig.errors import bad_input
+
+_NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?"
+_QUANTITY = re.compile(rf"({_NUMBER})\s*(.*)", re.DOTALL)
+_LOOK_ALIKES = str.maketrans({"−": "-", "–": "-", "μ": "u", "º": "°"})
+
+
+@dataclass(frozen=True)
+class Dimension:
+    """The units of one kind of quantity, each with its size in the unit that labrig keeps."""
+
+    name: str
+    example: str
+    units: Mapping[str, float]
+    case_matters: bool = False
+
+    def parse(self, text: str) -> float:
+        """The value of `text`, such as `3 GHz`. Raises `InputError` rather than guess."""
+        clean = unicodedata.normalize("NFKC", text.translate(_LOOK_ALIKES))
+        match = _QUANTITY.fullmatch(clean.translate(_LOOK_ALIKES).strip())
+        shown = repr(text[:60])
+        if not match:
+            raise bad_input(f"{shown} is not {self.name}", f"Write it like {self.example}")
+        number, unit = match.groups()
+        if re.match(r",\s*\d", unit):
+            raise bad_input(
+                f"{shown} has a comma in its number",
+                "Use a decimal point, and no separator between thousands",
+            )
+        if not unit and "" not in self.units:
+            raise bad_input(f"{shown} has no unit", f"Which unit? Write it like {self.example}")
+        try:
+            value = float(Decimal(number) * Decimal(repr(self.size(unit))))
+        except DecimalException:
+            value = math.inf
+        if not math.isfinite(value):
+            raise bad_input(f"{shown} is too large", f"Write it like {self.example}")
+        return value
+
+    def size(self, unit: str) -> float:
+        """One `unit`, in the unit that labrig keeps."""
+        wanted = unicodedata.normalize("NFKC", unit).translate(_LOOK_ALIKES).replace(" ", "")
+        for known, size in self.units.items():
+            if wanted == known or (not self.case_matters and wanted.lower() == known.lower()):
+                return size
+        choices = ", ".join(filter(None, self.units))
+        raise bad_input(
+            f"{unit[:40]!r} is not a unit for {self.name}",
+            f"Use one of {choices}" if choices else "Write the number alone",
+        )
+
+    def _validate(self, value: object) -> float:
+        # Files give only text. A number comes from code or a stored run, and is SI already.
+        if isinstance(value, str):
+            return self.parse(value)
+        if isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value):
+            return float(value)
+        raise bad_input(f"this is not {self.name}", f"Write one value, like {self.example}")
+
+    def __get_pydantic_core_schema__(
+        self, source: Any, handler: GetCoreSchemaHandler
+    ) -> CoreSchema:
+        return core_schema.no_info_before_validator_function(self._validate, handler(source))
+
+    def __get_pydantic_json_schema__(
+        self, schema: CoreSchema, handler: GetJsonSchemaHandler
+    ) -> dict[str, Any]:
+        if "" in self.units:
+            return {"type": ["number", "string"], "examples": [self.example]}
+        return {
+            "type": "string",
+            "pattern": r"^\s*[-+−–]?[0-9.].*\D\s*$",
+            "examples": [self.example],
+        }
+
+    def __hash__(self) -> int:
+        return hash(self.name)
+
+
+_DB = math.log(10) / 20  # nepers in a decibel
+
+NUMBER = Dimension("a number", "2.1", {"": 1})
+FREQUENCY = Dimension(
+    "a frequency", "3 GHz", {"Hz": 1, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9, "THz": 1e12}
+)
+LENGTH = Dimension(
+    "a length",
+    "21 mm",
+    {"m": 1, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "in": 0.0254, "mil": 25.4e-6},
+)
+POWER = Dimension("a power", "0 dBm", {"dBm": 1})
+DECIBELS = Dimension("a level", "0.01 dB", {"dB": 1})
+DURATION = Dimension("a duration", "30 min", {"ms": 1e-3, "s": 1, "min": 60, "h": 3600})
+SPEED = Dimension("a speed", "10 mm/s", {"m/s": 1, "mm/s": 1e-3, "um/s": 1e-6, "mm/min": 1e-3 / 60})
+ANGLE = Dimension(
+    "an angle", "1 deg", {"deg": math.pi / 180, "°": math.pi / 180, "rad": 1, "mrad": 1e-3}
+)
+LOSS = Dimension(
+    "a loss per length",
+    "0.01 dB/cm",
+    {"Np/m": 1, "dB/m": _DB, "dB/cm": 100 * _DB, "dB/mm": 1000 * _DB, "dB/in": _DB / 0.0254},
+)
+CONDUCTIVITY = Dimension(
+    "a conductivity", "58 MS/m", {"S/m": 1, "kS/m": 1e3, "MS/m": 1e6, "%IACS": 5.8e5}, True
+)
+FRACTION = Dimension("a fraction", "50 ppm", {"%": 1e-2, "ppm": 1e-6, "um/m": 1e-6})
+EXPANSION = Dimension("an expansion coefficient", "11.5 ppm/K", {"ppm/K": 1e-6, "/K": 1})
+TEMPERATURE = Dimension("a temperature", "23 degC", {"degC": 1, "°C": 1, "C": 1})
+TEMPERATURE_STEP = Dimension("a temperature difference", "0.5 K", {"K": 1, "degC": 1, "°C": 1})
+
+Number = Annotated[float, NUMBER]
+Frequency = Annotated[float, FREQUENCY]
+Length = Annotated[float, LENGTH]
+Power = Annotated[float, POWER]  # dBm
+Decibels = Annotated[float, DECIBELS]
+Duration = Annotated[float, DURATION]
+Speed = Annotated[float, SPEED]
+Angle = Annotated[float, ANGLE]  # radians
+Loss = Annotated[float, LOSS]  # Np/m
+Conductivity = Annotated[float, CONDUCTIVITY]
+Fraction = Annotated[float, FRACTION]
+Expansion = Annotated[float, EXPANSION]
+Temperature = Annotated[float, TEMPERATURE]  # degrees Celsius
+TemperatureStep = Annotated[float, TEMPERATURE_STEP]
+
+
+class Settings(BaseModel):
+    """The base of every block in a file that users write: frozen, and strict about its keys."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+
+def mm(length_m: float) -> str:
+    """A length for a message, to the micrometre."""
+    return f"{round(length_m * 1e3, 3) + 0.0:.10g} mm"
+
+
+def hz(frequency_hz: float) -> str:
+    """A frequency for a message."""
+    for unit in ("GHz", "MHz", "kHz"):
+        if abs(frequency_hz) >= FREQUENCY.units[unit]:
+            return f"{frequency_hz / FREQUENCY.units[unit]:.9g} {unit}"
+    return f"{frequency_hz:.9g} Hz"
+
+
+def duration(seconds: float) -> str:
+    """A duration for a message."""
+    if seconds < 90:
+        return f"{seconds:.0f} s"
+    hours, minutes = divmod(round(seconds / 60), 60)
+    return f"{hours} h {minutes:02d} min" if hours else f"{minutes} min"

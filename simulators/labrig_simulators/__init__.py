@@ -1,0 +1,1 @@
+"""A simulated bench, served on loopback in each vendor's own dialect."""

@@ -1,0 +1,1 @@
+"""Loopback servers that put a simulated instrument on a wire."""
