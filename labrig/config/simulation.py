@@ -1,0 +1,123 @@
+"""The `simulation` block of a recipe or kit. Only the simulators read it."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from labrig.units import (
+    Angle,
+    Decibels,
+    Duration,
+    Fraction,
+    Frequency,
+    Length,
+    Loss,
+    Number,
+    Settings,
+)
+
+FaultKind = Literal[
+    "vna-drop",
+    "vna-late",
+    "vna-cut",
+    "vna-garble",
+    "vna-trickle",
+    "vna-reboot",
+    "vna-preset",
+    "vna-stale",
+    "vna-zeros",
+    "vna-missing",
+    "vna-overload",
+    "vna-unlevelled",
+    "vna-unlocked",
+    "stage-drop",
+    "stage-late",
+    "stage-cut",
+    "stage-garble",
+    "stage-reboot",
+    "stage-alarm",
+    "lost-steps",
+    "cable-moved",
+]
+LASTING_FAULTS = ("stage-alarm", "lost-steps", "cable-moved")
+"""The faults that do not simply pass."""
+
+
+class SimulatedLine(Settings):
+    """With only `eps_eff` and `loss`, both are constant."""
+
+    eps_eff: Annotated[Number, Field(ge=1, le=1e4)] = 1.0
+    """At low frequency; for a waveguide, that of its filling."""
+    loss: Annotated[Loss, Field(ge=0)] = 0.0
+    """The part that is the same at every frequency."""
+    skin_loss: Annotated[Loss, Field(ge=0)] = 0.0
+    """At 1 GHz. It grows with the root of frequency, and slows the wave as in a real metal."""
+    loss_tangent: Annotated[Number, Field(ge=0, le=0.5)] = 0.0
+    """Of a causal dielectric, whose permittivity is `eps_eff` at 1 GHz."""
+    eps_eff_high: Annotated[Number, Field(ge=1, le=1e4)] | None = None
+    """What `eps_eff` rises to, as in a microstrip."""
+    dispersion_frequency: Annotated[Frequency, Field(gt=0)] = 40e9
+    """Where it is half way there."""
+    cutoff: Annotated[Frequency, Field(ge=0)] = 0.0
+    """Of the empty waveguide."""
+
+
+class SimulatedSlider(Settings):
+    kind: Literal["post", "dielectric"] = "post"
+    reflection: Annotated[Number, Field(ge=0, lt=1)] = 0.65
+    """Of a post."""
+    permittivity: Annotated[Number, Field(ge=1, le=1e3)] = 4.0
+    """Of a dielectric slider, relative to the bare line."""
+    length: Annotated[Length, Field(gt=0)] = 6e-3
+    """Of a dielectric slider. It reflects nothing where it is a whole number of half waves."""
+    change: Annotated[Fraction, Field(ge=0, le=0.2)] = 0.0
+    """The scatter of its reflection from place to place."""
+
+
+class PositionErrors(Settings):
+    """Standard deviations of the true position about the stated one."""
+
+    independent: Annotated[Length, Field(ge=0)] = 0.0
+    smooth: Annotated[Length, Field(ge=0)] = 0.0
+    correlation_length: Annotated[Length, Field(gt=0)] = 10e-3
+
+
+class SimulatedDrift(Settings):
+    """Of one cable: the total of a warm-up, or without a time constant the change in an hour."""
+
+    phase: Angle = 0.0
+    """At 18 GHz, and in proportion elsewhere."""
+    level: Decibels = 0.0
+    time_constant: Annotated[Duration, Field(gt=0)] | None = None
+
+
+class Fault(Settings):
+    kind: FaultKind
+    at_sweep: Annotated[int, Field(ge=0)]
+    """Counted from 0. A fault of the stage waits for the next move."""
+    duration: Annotated[Duration, Field(ge=0)] = 90.0
+    """How long a rebooting VNA is away."""
+    distance: Annotated[Length, Field(gt=0)] = 0.3e-3
+    """How much travel `lost-steps` loses."""
+
+
+class RandomFaults(Settings):
+    count: Annotated[int, Field(ge=0, le=10_000)]
+    kinds: Annotated[tuple[FaultKind, ...], Field(min_length=1)] | None = None
+    """By default, every fault that passes."""
+
+
+class Simulation(Settings):
+    seed: Annotated[int, Field(ge=0)] = 0
+    line: SimulatedLine = SimulatedLine(eps_eff=1.006, skin_loss=0.0016 * 11.513)
+    slider: SimulatedSlider = SimulatedSlider()
+    noise: Annotated[Number, Field(ge=0, le=1)] = 1e-4
+    """Of each part of each wave, relative to the source, at 100 Hz and 0 dBm."""
+    switch_terms: Annotated[Number, Field(ge=0, le=0.6)] = 0.12
+    """The smallest magnitude of either."""
+    backlash: Annotated[Length, Field(ge=0)] = 20e-6
+    position_errors: PositionErrors = PositionErrors()
+    drift: SimulatedDrift = SimulatedDrift()
+    transport: Literal["socket", "vxi11", "hislip"] = "socket"
+    faults: tuple[Fault, ...] = ()
+    random_faults: RandomFaults | None = None

@@ -1,0 +1,58 @@
+"""All that a driver may know of labrig: protocols, settings and errors. These names are public."""
+
+from labrig.errors import InputError, LabrigError, bad_input
+from labrig.instruments.clock import Clock
+from labrig.instruments.context import Context, Identity, Operator
+from labrig.instruments.errors import (
+    BadSweep,
+    InstrumentError,
+    LinkLost,
+    PositionLost,
+    Refused,
+    Unsafe,
+)
+from labrig.instruments.stage import Stage, StageInfo, StageSettings
+from labrig.instruments.vna import (
+    AppliedSweep,
+    Segment,
+    Sweep,
+    SweepKind,
+    SweepSettings,
+    Vna,
+    VnaSettings,
+)
+from labrig.units import Duration, Frequency, Length, Number, Power, Speed, hz, mm
+
+__all__ = [
+    "AppliedSweep",
+    "BadSweep",
+    "Clock",
+    "Context",
+    "Duration",
+    "Frequency",
+    "Identity",
+    "InputError",
+    "InstrumentError",
+    "LabrigError",
+    "Length",
+    "LinkLost",
+    "Number",
+    "Operator",
+    "PositionLost",
+    "Power",
+    "Refused",
+    "Segment",
+    "Speed",
+    "Stage",
+    "StageInfo",
+    "StageSettings",
+    "Sweep",
+    "SweepKind",
+    "SweepSettings",
+    "Unsafe",
+    "Vna",
+    "VnaSettings",
+    "bad_input",
+    "hz",
+    "mm",
+]

@@ -1,0 +1,115 @@
+"""What labrig needs of a stage. Positions are metres from home, positive along the travel."""
+
+from dataclasses import dataclass
+from typing import Annotated, ClassVar, Literal, Protocol, Self
+
+from pydantic import Field, model_validator
+
+from labrig.errors import bad_input
+from labrig.instruments.context import Identity
+from labrig.units import (
+    Duration,
+    Expansion,
+    Fraction,
+    Length,
+    Number,
+    Settings,
+    Speed,
+    TemperatureStep,
+    mm,
+)
+
+
+class StageSettings(Settings):
+    """The `stage` block of a bench. A driver's own settings extend it."""
+
+    manual: ClassVar[bool] = False
+    """Whether a person makes each move."""
+
+    driver: str
+    port: str | None = None
+    """A serial port, such as COM3 or /dev/ttyUSB0, or usb:SERIAL for a USB serial number."""
+    limits: tuple[Length, Length]
+    """Measured from home. Only homing leaves this range."""
+    origin: Length
+    """Where offset 0 is."""
+    homing: Literal["unattended", "attended", "never"] = "attended"
+    """`attended` homes when a run starts; `unattended` also after a restart in the night."""
+    speed: Annotated[Speed, Field(gt=0)] = 5e-3
+    run_up: Annotated[Length, Field(ge=0)] = 0.5e-3
+    """Every offset is reached from below, over this distance, to take up the backlash."""
+    settle: Annotated[Duration, Field(ge=0)] = 0.5
+    """The wait between a move and a sweep."""
+    step: Annotated[Length, Field(gt=0)] = 0.1e-3
+    """Planned offsets are multiples of this. Make it a whole number of motor steps."""
+    scale: Annotated[Number, Field(ge=0.9, le=1.1)] = 1.0
+    """True distance over the distance that the controller reports."""
+    scale_uncertainty: Annotated[Fraction, Field(ge=0)] | None = None
+    """The standard uncertainty of that scale."""
+    expansion: Annotated[Expansion, Field(ge=0)] | None = None
+    """The thermal expansion coefficient of the screw."""
+    temperature_uncertainty: Annotated[TemperatureStep, Field(ge=0)] | None = None
+    """Of the screw's temperature, against that at which its scale holds."""
+    timeout: Annotated[Duration, Field(gt=0)] = 5.0
+    """How long a reply may take."""
+
+    @model_validator(mode="after")
+    def _origin_within_limits(self) -> Self:
+        low, high = self.limits
+        if low >= high:
+            raise bad_input("`limits` do not rise", "Give the lower limit first")
+        if not low <= self.origin <= high:
+            raise bad_input(
+                f"`origin` ({mm(self.origin)}) is outside `limits` ({mm(low)} to {mm(high)})",
+                "Both are measured from home: correct one of them",
+            )
+        return self
+
+
+@dataclass(frozen=True)
+class StageInfo:
+    identity: Identity
+    can_home: bool
+    resolution_m: float
+    """One step. A position read back may differ from its target by this much."""
+    warnings: tuple[str, ...] = ()
+    """Controller settings that may spoil a run, each with its remedy."""
+
+
+class Stage(Protocol):
+    """A driver is a class with a `Settings` model, built as `Driver(settings, context)`.
+
+    Building it touches nothing. Methods raise only `InstrumentError`s, and never hang.
+    """
+
+    def open(self) -> StageInfo:
+        """Connect and check the controller, starting no motion. It may follow `close`.
+
+        The position is unknown after the first `open`. After a later one it is known only if the
+        controller has provably kept it. Raises `Unsafe` if it met a limit or stalled meanwhile.
+        """
+
+    def home(self) -> None:
+        """Find the reference, and return at rest."""
+
+    def declare_position(self, position_m: float) -> None:
+        """Take a person's word for where the carriage stands, without moving."""
+
+    def position(self) -> float:
+        """Read the position, at rest and without a fault. Raises `PositionLost` if unknown."""
+
+    def move_to(self, position_m: float) -> float:
+        """Make one absolute move at the bench's speed; return the position read back at rest.
+
+        Raises `Refused`, before any motion, for a target outside the limits, and `PositionLost`
+        while the position is unknown. The caller makes the run-up and waits for settling.
+        """
+
+    def stop(self) -> None:
+        """Bring the carriage to rest, even after an interrupted call. Harmless when idle.
+
+        Raises an `InstrumentError` unless rest was confirmed.
+        """
+
+    def close(self) -> None:
+        """Drop the link. Harmless at any time."""

@@ -1,0 +1,121 @@
+"""What labrig needs of a vector network analyser."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Protocol, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from labrig.arrays import Complex, Real
+from labrig.errors import bad_input
+from labrig.instruments.context import Identity
+from labrig.units import Duration, Power, Settings
+
+SweepKind = Literal["waves", "ratios", "raw_s"]
+_Port = Annotated[int, Field(ge=1, le=32)]
+
+
+class VnaSettings(Settings):
+    """The `vna` block of a bench. A driver's own settings extend it."""
+
+    driver: str
+    address: str
+    """A VISA resource, such as TCPIP::<vna-host>::INSTR."""
+    ports: tuple[_Port, _Port] = (1, 2)
+    """The VNA's ports at the two ends of the line."""
+    max_power: Power | None = None
+    """Recipes that ask for more are refused."""
+    set_power: bool = True
+    """False forbids labrig to touch the power, as with millimetre-wave extenders."""
+    state: str | None = None
+    """A state file on the instrument to start from."""
+    visa_library: str = "@py"
+    """@py is pyvisa-py; @ivi, or a path, is an installed VISA library."""
+    timeout: Annotated[Duration, Field(gt=0)] = 10.0
+    """How long a reply may take. The time that a sweep needs is added."""
+
+    @model_validator(mode="after")
+    def _two_ports(self) -> Self:
+        if self.ports[0] == self.ports[1]:
+            raise bad_input("`ports` names one port twice", "Name two ports, like [1, 2]")
+        return self
+
+
+@dataclass(frozen=True)
+class Segment:
+    start_hz: float
+    stop_hz: float
+    points: int
+
+
+@dataclass(frozen=True)
+class SweepSettings:
+    """The sweep that is asked for. Several segments make a segmented sweep."""
+
+    segments: tuple[Segment, ...]
+    if_bandwidth_hz: float
+    power_dbm: float | None
+    """None leaves the power as it is."""
+    log: bool = False
+    """Logarithmic spacing, for one segment only."""
+
+    @property
+    def frequency(self) -> Real:
+        space = np.geomspace if self.log else np.linspace
+        return np.concatenate([space(s.start_hz, s.stop_hz, s.points) for s in self.segments])
+
+
+@dataclass(frozen=True)
+class AppliedSweep:
+    """The sweep as the instrument read it back."""
+
+    frequency: Real
+    if_bandwidth_hz: float
+    power_dbm: float | None
+    sweep_time_s: float
+    """For both directions together."""
+    kind: SweepKind
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """One raw sweep. `a` and `b` are (F, receiving port, driving port).
+
+    With `waves` and `ratios`, S = b a⁻¹; `ratios` have each column's phase referred to its source.
+    With `raw_s`, `b` holds b_ij / a_jj, which still has the switch terms in it, and `a` is None.
+    """
+
+    frequency: Real
+    kind: SweepKind
+    a: Complex | None
+    b: Complex
+
+
+class Vna(Protocol):
+    """A driver is a class with a `Settings` model, built as `Driver(settings, context)`.
+
+    Building it touches nothing. Methods raise only `InstrumentError`s, and never hang.
+    """
+
+    def open(self) -> Identity:
+        """Connect and check the model, changing no setting. It may follow `close`."""
+
+    def save_setup(self) -> Mapping[str, Any]:
+        """Keep the user's setup. Returns plain JSON values, which outlive this process."""
+
+    def configure(self, settings: SweepSettings) -> AppliedSweep:
+        """Set and read back everything that is relied on, from any state and any number of times.
+
+        Raises `Refused` if the instrument clips the band, the point count or the power.
+        """
+
+    def sweep(self) -> Sweep:
+        """Take one new sweep. Raises `BadSweep` if the setup changed or the data is not sound."""
+
+    def restore_setup(self, saved: Mapping[str, Any]) -> None:
+        """Give the setup back and go to local. It needs only `open`, even in another process."""
+
+    def close(self) -> None:
+        """Drop the link. Harmless at any time."""

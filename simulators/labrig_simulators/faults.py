@@ -1,0 +1,52 @@
+"""Scripted and seeded random faults, waiting for their moment."""
+
+import threading
+from collections.abc import Callable
+from typing import get_args
+
+import numpy as np
+
+from labrig.config.simulation import LASTING_FAULTS, Fault, FaultKind, Simulation
+
+
+def schedule(simulation: Simulation, sweeps: int) -> list[Fault]:
+    """Every fault of a run of so many sweeps, in order."""
+    faults = list(simulation.faults)
+    if random := simulation.random_faults:
+        kinds = random.kinds or [k for k in get_args(FaultKind) if k not in LASTING_FAULTS]
+        rng = np.random.default_rng([simulation.seed, 0xFA17])
+        faults += [
+            Fault(kind=kinds[rng.integers(len(kinds))], at_sweep=int(rng.integers(sweeps)))
+            for _ in range(random.count)
+        ]
+    return sorted(faults, key=lambda fault: fault.at_sweep)
+
+
+class Faults:
+    """Each fault strikes once, at the first chance after its sweep is reached."""
+
+    def __init__(self, faults: list[Fault]) -> None:
+        self.on_strike: Callable[[Fault], None] = lambda fault: None
+        self._waiting = faults
+        self._sweep = -1
+        self._lock = threading.Lock()
+
+    def reach(self, sweep: int) -> None:
+        self._sweep = sweep
+
+    def inject(self, kind: FaultKind, **details: float) -> None:
+        """Add a fault that strikes at the next chance."""
+        fault = Fault.model_construct(kind=kind, at_sweep=-1).model_copy(update=details)
+        with self._lock:
+            self._waiting.insert(0, fault)
+
+    def take(self, prefix: str) -> Fault | None:
+        """The next fault that is due and whose kind starts with `prefix`, if any."""
+        with self._lock:
+            due = (f for f in self._waiting if f.at_sweep <= self._sweep)
+            fault = next((f for f in due if f.kind.startswith(prefix)), None)
+            if fault is None:
+                return None
+            self._waiting.remove(fault)
+        self.on_strike(fault)
+        return fault

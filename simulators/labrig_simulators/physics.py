@@ -1,0 +1,96 @@
+"""The networks of the simulated bench, as S-parameters of shape (F, 2, 2).
+
+They are cascaded by scikit-rf and share no code with labrig's own mathematics, so that a sign
+error cannot cancel itself.
+"""
+
+from functools import reduce
+
+import numpy as np
+from scipy.constants import speed_of_light
+
+from labrig.arrays import Complex, Real
+from labrig.config.simulation import SimulatedLine, SimulatedSlider
+
+
+def gamma(line: SimulatedLine, frequency: Real) -> Complex:
+    """The true propagation constant."""
+    eps = np.full(len(frequency), line.eps_eff, dtype=complex)
+    if line.eps_eff_high is not None:
+        rise = (frequency / line.dispersion_frequency) ** 2
+        eps += (line.eps_eff_high - line.eps_eff) * rise / (1 + rise)
+    # A constant loss tangent is causal only with a permittivity that falls as this power.
+    exponent = 2 * np.arctan(line.loss_tangent) / np.pi
+    eps *= (frequency / 1e9) ** -exponent * (1 - 1j * line.loss_tangent)
+    k_squared = (2 * np.pi / speed_of_light) ** 2 * (eps * frequency**2 - line.cutoff**2)
+    k = np.sqrt(k_squared)
+    lossless_metal = np.abs(k.imag) + 1j * np.abs(k.real)
+    return lossless_metal + line.loss + (1 + 1j) * line.skin_loss * np.sqrt(frequency / 1e9)
+
+
+def _two_port(s11: Complex, s12: Complex, s21: Complex, s22: Complex) -> Complex:
+    return np.moveaxis(np.array([[s11, s12], [s21, s22]], dtype=complex), -1, 0)
+
+
+def matched(transmission: Complex) -> Complex:
+    zero = np.zeros_like(transmission)
+    return _two_port(zero, transmission, transmission, zero)
+
+
+def _delay(frequency: Real, seconds: float, phase: float = 0.0) -> Complex:
+    return np.exp(1j * (phase - 2 * np.pi * frequency * seconds))
+
+
+def slider(settings: SimulatedSlider, frequency: Real, line: Complex, change: float) -> Complex:
+    """A passive, asymmetric slider, whose reflection is off by the fraction `change`."""
+    if settings.kind == "dielectric":
+        index = np.sqrt(settings.permittivity)
+        step = (1 - index) / (1 + index) * (1 + change)
+        inside = np.exp(-line * index * settings.length)
+        bounces = 1 - (step * inside) ** 2
+        reflected = step * (1 - inside**2) / bounces
+        through = inside * (1 - step**2) / bounces
+    else:
+        size = settings.reflection * (1 - 0.08 * np.sin(frequency / 5e9) ** 2) * (1 + change)
+        reflected = np.minimum(size, 0.9999) * _delay(frequency, 6e-12, 2.6)
+        through = 1j * np.sqrt(1 - np.abs(reflected) ** 2) * _delay(frequency, 6e-12, 2.6)
+    left, right = 0.99 * _delay(frequency, 2e-12), 0.95 * _delay(frequency, 9e-12)
+    across = through * left * right
+    return _two_port(reflected * left**2, across, across, reflected * right**2)
+
+
+def error_box(frequency: Real, rng: np.random.Generator) -> Complex:
+    """A receiver's and a cable's errors: mismatched, lossy, and not reciprocal."""
+
+    def term(low: float, high: float, longest: float) -> Complex:
+        ripple = 1 + 0.1 * np.cos(frequency * rng.uniform(1e-9, 3e-9))
+        turn = _delay(frequency, rng.uniform(0.2, 1) * longest, rng.uniform(0, 2 * np.pi))
+        return rng.uniform(low, high) * ripple * turn
+
+    cable = 10 ** (-0.3 * np.sqrt(frequency / 1e9) / 20)
+    return _two_port(
+        term(0.05, 0.15, 1e-9),
+        term(0.7, 0.9, 4e-9) * cable,
+        term(0.7, 0.9, 4e-9) * cable,
+        term(0.05, 0.15, 1e-9),
+    )
+
+
+def switch_term(frequency: Real, smallest: float, rng: np.random.Generator) -> Complex:
+    size = smallest * (1 + 0.6 * np.sin(frequency * rng.uniform(2e-10, 6e-10) + rng.uniform()) ** 2)
+    return size * _delay(frequency, rng.uniform(0.3e-9, 1e-9), rng.uniform(0, 2 * np.pi))
+
+
+def cascade(*networks: Complex) -> Complex:
+    from skrf.network import connect_s
+
+    return reduce(lambda left, right: connect_s(left, 1, right, 0), networks)
+
+
+def waves(s: Complex, forward: Complex, reverse: Complex) -> tuple[Complex, Complex]:
+    """Incident and scattered waves for unit sources, with the idle port reflecting a little."""
+    one = np.ones(len(s), dtype=complex)
+    back_from_2 = forward * s[:, 1, 0] / (1 - s[:, 1, 1] * forward)
+    back_from_1 = reverse * s[:, 0, 1] / (1 - s[:, 0, 0] * reverse)
+    a = _two_port(one, back_from_1, back_from_2, one)
+    return a, s @ a

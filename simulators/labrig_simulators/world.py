@@ -1,0 +1,133 @@
+"""The one physical bench that the simulated VNA and stage share."""
+
+from collections.abc import Callable
+from enum import IntEnum, auto
+
+import numpy as np
+
+from labrig.arrays import Complex, Real
+from labrig.config.simulation import Simulation
+from labrig.instruments.clock import Clock
+from labrig_simulators import physics
+from labrig_simulators.carriage import Carriage
+from labrig_simulators.faults import Faults, schedule
+
+_CELL_M = 0.1e-3  # errors that are "independent" hold over this much travel
+_DRIFT_FREQUENCY_HZ = 18e9
+
+
+class _Stream(IntEnum):
+    """Keeps the random numbers of one effect apart from those of the others."""
+
+    HARDWARE = auto()
+    NOISE = auto()
+    PLACE = auto()
+    RAIL = auto()
+    CABLE = auto()
+
+
+class World:
+    """A line with a slider between two error boxes.
+
+    What it gives is a function of the seed, the step and the attempt, once `begin` names them.
+    Until then it counts the sweeps itself.
+    """
+
+    def __init__(
+        self,
+        simulation: Simulation,
+        clock: Clock,
+        *,
+        start_m: float = 0.05,
+        length_m: float = 0.2,
+        sweeps: int = 100,
+    ) -> None:
+        self.simulation = simulation
+        self.clock = clock
+        self.carriage = Carriage(start_m, simulation.backlash)
+        self.faults = Faults(schedule(simulation, sweeps))
+        self.switched_on = clock.now()
+        self.cable_moves = 0
+        self.connected: Callable[[Real], Complex] | None = None
+        """The S-parameters of a standard that takes the place of the line."""
+        self._length_m = length_m
+        self._step, self._attempt, self._count = 0, 0, 0
+        self._counting = True
+
+    def begin(self, step: int, attempt: int) -> None:
+        """Say which sweep of the plan comes next."""
+        self._counting = False
+        self._step, self._attempt, self._count = step, attempt, 0
+        self._reach(step)
+
+    def waves(
+        self, frequency: Real, if_bandwidth_hz: float, power_dbm: float
+    ) -> tuple[Complex, Complex]:
+        """One sweep's A and B, (F, receiving port, driving port), as a VNA's receivers see them.
+
+        It takes no time: the VNA lets its sweep time pass on the clock.
+        """
+        hardware = self._rng(_Stream.HARDWARE)
+        boxes = physics.error_box(frequency, hardware), physics.error_box(frequency, hardware)
+        forward = physics.switch_term(frequency, self.simulation.switch_terms, hardware)
+        reverse = physics.switch_term(frequency, self.simulation.switch_terms, hardware)
+        device = self.connected(frequency) if self.connected else self._line(frequency)
+        s = physics.cascade(boxes[0], self._cable(frequency), device, boxes[1])
+        both = np.array(physics.waves(s, forward, reverse))
+
+        rng = self._rng(_Stream.NOISE, self._step, self._attempt, self._count)
+        both *= 10 ** (power_dbm / 20) * np.exp(2j * np.pi * rng.random((len(frequency), 1, 2)))
+        noise = self.simulation.noise * np.sqrt(if_bandwidth_hz / 100)
+        both += noise * (rng.standard_normal(both.shape) + 1j * rng.standard_normal(both.shape))
+        self._count += 1
+        if self._counting:
+            self._reach(self._count)
+        a, b = both.astype(np.complex64).astype(complex)
+        return a, b
+
+    def true_position_m(self) -> float:
+        """Where the slider is, with the errors of the rail."""
+        self.carriage.catch_up()
+        x = self.carriage.slider_m
+        errors = self.simulation.position_errors
+        rail = self._rng(_Stream.RAIL)
+        ripples = rail.standard_normal(64) / errors.correlation_length
+        smooth = np.sqrt(2 / 64) * np.cos(ripples * x + rail.uniform(0, 2 * np.pi, 64)).sum()
+        return float(x + errors.independent * self._local()[0] + errors.smooth * smooth)
+
+    def _reach(self, step: int) -> None:
+        self.faults.reach(step)
+        while fault := self.faults.take("lost-steps"):
+            self.carriage.stall(fault.distance)
+        while self.faults.take("cable-moved"):
+            self.cable_moves += 1
+
+    def _rng(self, stream: _Stream, *keys: int) -> np.random.Generator:
+        return np.random.default_rng([self.simulation.seed, stream, *keys])
+
+    def _local(self) -> Real:
+        """Two normal numbers that belong to the slider's place."""
+        cell = round(self.carriage.slider_m / _CELL_M) % 2**32
+        return self._rng(_Stream.PLACE, cell).standard_normal(2)
+
+    def _line(self, frequency: Real) -> Complex:
+        x = self.true_position_m()
+        gamma = physics.gamma(self.simulation.line, frequency)
+        change = self.simulation.slider.change * self._local()[1]
+        return physics.cascade(
+            physics.matched(np.exp(-gamma * (0.01 + x))),
+            physics.slider(self.simulation.slider, frequency, gamma, change),
+            physics.matched(np.exp(-gamma * (0.01 + self._length_m - x))),
+        )
+
+    def _cable(self, frequency: Real) -> Complex:
+        """The cable at port 1, which drifts, and which a fault may bend."""
+        drift = self.simulation.drift
+        age = self.clock.now() - self.switched_on
+        part = -np.expm1(-age / drift.time_constant) if drift.time_constant else age / 3600
+        phase, level = drift.phase * part, drift.level * part
+        if self.cable_moves:
+            bend = self._rng(_Stream.CABLE, self.cable_moves).uniform(0.5, 1)
+            phase, level = phase + np.radians(8) * bend * self.cable_moves, level + 0.1 * bend
+        turn = np.exp(-1j * phase * frequency / _DRIFT_FREQUENCY_HZ)
+        return physics.matched(10 ** (-level / 20) * turn)
