@@ -1,0 +1,64 @@
+"""A length of waveguide between two test ports: the cascade of figure 11 in NIST TN 2109."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from labrig.arrays import Complex, Real
+from labrig.models.junctions import Junction, Misalignment, height_step, misaligned, width_step
+from labrig.models.media import Value
+from labrig.models.waveguide import Guide
+
+
+@dataclass(frozen=True)
+class Port:
+    """A test port's aperture, with sharp corners, and how the shim sits on it."""
+
+    width: Value
+    height: Value
+    misalignment: Misalignment = Misalignment()
+
+
+def shim(frequency: Real, guide: Guide, length: Value, port1: Port, port2: Port) -> Complex:
+    """S (..., F, 2, 2) between the shim's faces, normalised at each to that test port's guide."""
+    transmission = np.exp(-length * guide.gamma(frequency))
+    if guide.model == "physical":
+        rounded_beta = np.sqrt(guide.k(frequency) ** 2 - guide.cutoff_wavenumber**2)
+        corners = Junction(ratio=guide.sharp_beta(frequency) / rounded_beta)
+        reflection: Value = 0.0
+    else:
+        corners, reflection = Junction(), guide.corner_reflection(frequency)
+    left, right = (_entrance(frequency, port, guide).then(corners) for port in (port1, port2))
+    return _enclose(left, right, reflection, transmission)
+
+
+def _entrance(frequency: Real, port: Port, guide: Guide) -> Junction:
+    """From a test port into the shim."""
+    test_port = Guide(port.width, port.height, model=guide.model)
+    return (
+        width_step(frequency, test_port, guide.width)
+        .then(height_step(frequency, replace(test_port, width=guide.width), guide.height))
+        .then(misaligned(frequency, guide, port.misalignment))
+    )
+
+
+def _enclose(left: Junction, right: Junction, reflection: Value, transmission: Complex) -> Complex:
+    """S of a symmetric line between two junctions, each of which has its port 2 on the line."""
+    outer1, through1, inner1 = _scattering(left)
+    outer2, through2, inner2 = _scattering(right)
+    loop1, loop2 = 1 - reflection * inner1, 1 - reflection * inner2
+    there_and_back = transmission**2
+    bounces = 1 / (loop1 * loop2 - there_and_back * inner1 * inner2)
+
+    s = np.empty((*bounces.shape, 2, 2), dtype=complex)
+    s[..., 0, 0] = outer1 + through1**2 * (reflection * loop2 + there_and_back * inner2) * bounces
+    s[..., 1, 1] = outer2 + through2**2 * (reflection * loop1 + there_and_back * inner1) * bounces
+    s[..., 1, 0] = s[..., 0, 1] = through1 * through2 * transmission * bounces
+    return s
+
+
+def _scattering(junction: Junction) -> tuple[Complex, Complex, Complex]:
+    """S11, S21 and S22."""
+    conductance = 1 / junction.ratio
+    voltage = np.asarray(2 / (1 + conductance + 1j * junction.susceptance))
+    return voltage - 1, voltage * np.sqrt(conductance), voltage * conductance - 1
