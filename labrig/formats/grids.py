@@ -1,0 +1,77 @@
+"""Whether files share their frequencies. Raw data turn too fast to be interpolated."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from labrig.arrays import Index, Mask, Real
+from labrig.errors import InputError, Problem
+from labrig.units import hz
+
+_SAME = 1e-7  # relative; as much as a frequency changes when it is saved with eight digits
+
+Band = tuple[float, float]
+WHOLE_BAND: Band = (0.0, np.inf)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One file's frequencies."""
+
+    name: str
+    frequency: Real
+    lines: Sequence[int] | Index | None = None
+
+    def line(self, point: int) -> int | None:
+        return None if self.lines is None else int(self.lines[point])
+
+
+def in_band(frequency: Real, band: Band) -> Mask:
+    """The points in `band`, with its ends. 0 Hz, which some programs add, is never one."""
+    low, high = band[0] * (1 - 1e-12), band[1] * (1 + 1e-12)
+    return (frequency > 0) & (frequency >= low) & (frequency <= high)
+
+
+def same_frequencies(one: Real, other: Real) -> bool:
+    return one.shape == other.shape and bool(np.all(abs(one - other) <= _SAME * one))
+
+
+def common_frequency(grids: Sequence[Grid]) -> Real:
+    """The frequencies that all `grids` have. Raises for each that differs from the most usual."""
+    kinds: list[list[Grid]] = []
+    for grid in grids:
+        kind = next((k for k in kinds[:20] if same_frequencies(k[0].frequency, grid.frequency)), [])
+        if not kind:
+            kinds.append(kind)
+        kind.append(grid)
+    usual = max(kinds, key=lambda kind: (len(kind), len(kind[0].frequency)))
+    odd = [grid for kind in kinds if kind is not usual for grid in kind]
+    if odd:
+        raise InputError(*(_difference(grid, usual[0]) for grid in odd[:10]))
+    return usual[0].frequency
+
+
+def _difference(grid: Grid, usual: Grid) -> Problem:
+    mine, theirs = grid.frequency, usual.frequency
+    shared = min(len(mine), len(theirs))
+    differs = abs(mine[:shared] - theirs[:shared]) > _SAME * theirs[:shared]
+    point = int(differs.argmax()) if differs.any() else min(shared, len(mine) - 1)
+    remedy = "Measure all files with one sweep"
+    if not differs.any() and len(mine) < len(theirs):
+        remedy = "If it was cut short, copy it again"
+    low, high = max(mine[0], theirs[0]), min(mine[-1], theirs[-1])
+    overlap = [f[in_band(f, (low, high))] for f in (mine, theirs)]
+    if len(overlap[0]) > 1 and same_frequencies(*overlap):
+        remedy += f"; the two agree from {hz(low)} to {hz(high)}, so that band can be used alone"
+    return Problem(
+        f"its frequency grid ({_describe(mine)}) differs from that of {usual.name} "
+        f"({_describe(theirs)})",
+        remedy,
+        grid.name,
+        grid.line(point),
+    )
+
+
+def _describe(frequency: Real) -> str:
+    return f"{len(frequency)} points, {hz(frequency[0])} to {hz(frequency[-1])}"

@@ -1,0 +1,164 @@
+"""The sweeps of one offset or standard, from any files that labrig reads."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from labrig.arrays import Complex, Real
+from labrig.errors import InputError, Problem, bad_input
+from labrig.formats.entries import Entry, find_entries
+from labrig.formats.grids import WHOLE_BAND, Band, Grid, common_frequency, in_band
+from labrig.formats.pairs import group_pairs, read_group
+from labrig.formats.readers import is_readable
+from labrig.formats.trace import Remark, Trace, as_notes
+from labrig.rf.propagation import Note
+from labrig.rf.waves import s_from_waves
+from labrig.units import hz
+
+_NOT_MEASURED = 1.01e-10  # Keysight writes -200 dB, and others write zero
+
+
+@dataclass(frozen=True)
+class Measurement:
+    grid: Grid
+    s: Complex
+    """(R, F, ports, ports): S of each sweep, never renormalised. NaN where there is no reading."""
+    from_waves: bool
+    """Whether S was formed from waves, and so is free of switch terms."""
+    corrected: bool
+    """Whether a file says that the VNA's error correction was on."""
+    simulated: bool
+    remarks: tuple[Remark, ...]
+
+    @property
+    def frequency(self) -> Real:
+        return self.grid.frequency
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        return as_notes(self.remarks)
+
+
+def read_measurement(
+    paths: Path | Sequence[Path], ports: int | None = 2, band: Band = WHOLE_BAND
+) -> Measurement:
+    """Every sweep in these files, archives or folders, as repeats of one measurement.
+
+    `ports` is the number that the files must have, or None for any.
+    """
+    entries: list[Entry] = []
+    strays: list[Remark] = []
+    for path in [paths] if isinstance(paths, Path) else paths:
+        found = find_entries(path)
+        # A file that was asked for by name is never passed over: its reader says what is wrong.
+        wanted = [entry for entry in found if is_readable(entry) or entry.name == str(path)]
+        if not wanted:
+            raise bad_input("it holds no file that labrig reads", "Check the path", path)
+        entries += wanted
+        strays += [
+            Remark("ignored, since it is not a data file", entry.name, warning=False)
+            for entry in found
+            if not is_readable(entry)
+        ]
+    measurement = read_entries(entries, ports, band)
+    return replace(measurement, remarks=(*measurement.remarks, *strays))
+
+
+def read_entries(
+    entries: Sequence[Entry], ports: int | None = 2, band: Band = WHOLE_BAND
+) -> Measurement:
+    """The same, from files that were found already. Raises the problems of all of them at once."""
+    sweeps: list[Measurement] = []
+    problems: list[Problem] = []
+    for group in group_pairs(entries):
+        try:
+            for trace in read_group(group):
+                ports = ports or trace.values.shape[-1]
+                sweeps.append(_one_sweep(trace, ports, band))
+        except InputError as error:
+            problems += error.problems
+        if len(problems) >= 10:
+            break
+    if problems:
+        raise InputError(*problems)
+    check_alike(sweeps)
+    return replace(
+        sweeps[0],
+        s=np.concatenate([sweep.s for sweep in sweeps]),
+        remarks=tuple(remark for sweep in sweeps for remark in sweep.remarks),
+    )
+
+
+def check_alike(measurements: Sequence[Measurement]) -> None:
+    """Refuse measurements that cannot have passed through the same error boxes."""
+    common_frequency([measurement.grid for measurement in measurements])
+    for quality, wording in (
+        ("simulated", "is simulated"),
+        ("from_waves", "holds waves"),
+        ("corrected", "was saved with the VNA's correction on"),
+    ):
+        names = {getattr(each, quality): each.grid.name for each in reversed(measurements)}
+        if len(names) > 1:
+            raise bad_input(
+                f"this file {wording}, unlike {names[False]}",
+                "Use files of one kind, measured in the same way",
+                names[True],
+            )
+
+
+def transmission_problem(measurement: Measurement) -> Problem | None:
+    """What is wrong, if a two-port that should transmit lacks one of its parameters."""
+    absent = ~(abs(measurement.s) > _NOT_MEASURED).any(axis=1)
+    names = [f"S{i + 1}{j + 1}" for i, j in np.argwhere(absent.any(axis=0))]
+    if not names:
+        return None
+    one_path = ": this is one-path data" if names == ["S12", "S22"] else ""
+    return Problem(
+        f"{' and '.join(names)} {'are' if names[1:] else 'is'} zero or -200 dB throughout, as a "
+        f"VNA writes what it did not measure{one_path}",
+        "Measure all four S-parameters, driving each port in turn",
+        measurement.grid.name,
+        measurement.grid.line(0),
+    )
+
+
+def _one_sweep(trace: Trace, ports: int, band: Band) -> Measurement:
+    if (found := trace.values.shape[-1]) != ports:
+        cause = f"the file holds {found}-port data, where {ports}-port data are needed"
+        raise bad_input(cause, "Check that it is the right file", trace.name, trace.line(0))
+    used = in_band(trace.frequency, band)
+    if not used.any():
+        raise bad_input(
+            f"its sweep, {hz(trace.frequency[0])} to {hz(trace.frequency[-1])}, "
+            "has no point in the band that was asked for",
+            "Widen the band",
+            trace.name,
+        )
+    points = slice(used.argmax(), used.argmax() + used.sum())
+    lines = None if trace.lines is None else np.array(trace.lines[points])
+    return Measurement(
+        Grid(trace.name, trace.frequency[points], lines),
+        _s_parameters(trace)[None, points],
+        from_waves=trace.incident is not None,
+        corrected=trace.corrected,
+        simulated=trace.simulated,
+        remarks=trace.remarks,
+    )
+
+
+@np.errstate(all="ignore")
+def _s_parameters(trace: Trace) -> Complex:
+    a, b = trace.incident, trace.values
+    if a is None:
+        return b
+    s = b / a if b.shape[-1] == 1 else s_from_waves(a, b)
+    if not np.isfinite(s).all(axis=(1, 2)).any():
+        raise bad_input(
+            "the incident waves of a port are zero throughout, as in one-path data",
+            "Measure all waves, driving each port in turn",
+            trace.name,
+            trace.line(0),
+        )
+    return np.where(np.isfinite(s), s, np.nan)

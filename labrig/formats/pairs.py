@@ -1,0 +1,106 @@
+"""A and B wave files: Touchstone files that hold incident or scattered waves in place of S.
+
+Only the name (`NAME_A_01.s2p`) and a comment (`"Parameter type": "A"`) tell them from S-parameters.
+"""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from labrig.arrays import Complex, Real
+from labrig.errors import InputError, bad_input
+from labrig.formats.entries import Entry
+from labrig.formats.grids import Grid, common_frequency
+from labrig.formats.readers import read_trace
+from labrig.formats.touchstone import write_touchstone
+from labrig.formats.trace import Remark, Trace
+
+_LETTER = re.compile(r"(.*[-_ ]|)([AB])([-_ ]\d+|[-_ ]+[-+]?[\d._]+ ?[a-zµ]m|)", re.I)
+_STATED = re.compile(r'Parameter type"?\s*:\s*"?([AB])\b')
+
+
+def group_pairs(entries: Sequence[Entry]) -> list[list[Entry]]:
+    """`entries` one by one, but with A and B files of the same name and counter together."""
+    groups: dict[object, list[Entry]] = {}
+    for position, entry in enumerate(entries):
+        match = _name(entry)
+        folder = entry.name.removesuffix(entry.parts[-1])
+        key = (folder, match[1].lower(), match[3].lower()) if match else position
+        groups.setdefault(key, []).append(entry)
+    return list(groups.values())
+
+
+def read_group(group: Sequence[Entry]) -> Iterator[Trace]:
+    """The sweeps in one of `group_pairs`' groups: one from a pair of waves, else one a file."""
+    traces = [read_trace(entry) for entry in group]
+    letters = [_letter(entry, trace) for entry, trace in zip(group, traces, strict=True)]
+    stated = any(trace.find(_STATED) for trace in traces)
+    if sorted(letters) == ["A", "B"]:
+        a, b = traces if letters[0] == "A" else traces[::-1]
+        common_frequency([Grid(t.name, t.frequency, t.lines) for t in (a, b)])
+        if stated or not _alike(a.values, b.values):
+            yield _paired(a, b, stated)
+            return
+    else:
+        for entry, trace, letter in zip(group, traces, letters, strict=True):
+            if trace.find(_STATED) or (letter and re.search(r"_[AB]_\d+$", entry.stem)):
+                raise _unpaired(trace, letter)
+    yield from traces
+
+
+def _name(entry: Entry) -> re.Match[str] | None:
+    return _LETTER.fullmatch(entry.stem) if entry.suffix in (".s1p", ".s2p") else None
+
+
+def _letter(entry: Entry, trace: Trace) -> str:
+    match, found = _name(entry), trace.find(_STATED)
+    named = match[2].upper() if match else ""
+    if found and named and found[1][1] != named:
+        raise bad_input(
+            f"the name says {named} waves, but this comment says {found[1][1]}",
+            "Give the file its right name",
+            trace.name,
+            found[0],
+        )
+    return found[1][1] if found else named
+
+
+def _alike(one: Complex, other: Complex) -> bool:
+    """True of two repeats that happen to be called A and B, and never of waves."""
+    if one.shape != other.shape:
+        return True
+    return bool(np.mean(abs(one - other) < 0.2 * abs(one)) > 0.5)
+
+
+def _paired(a: Trace, b: Trace, stated: bool) -> Trace:
+    if a.values.shape != b.values.shape:
+        raise bad_input(f"it has another number of ports than {a.name}", file=b.name)
+    trace = replace(b, incident=a.values, comments=a.comments + b.comments).remarking(*a.remarks)
+    if stated:
+        return trace
+    text = "taken as the incident waves of the B file beside it, going by their names alone"
+    return trace.remarking(Remark(text, a.name, warning=False))
+
+
+def _unpaired(trace: Trace, letter: str) -> InputError:
+    found, other = trace.find(_STATED), "B" if letter == "A" else "A"
+    return bad_input(
+        f"the file holds {letter} waves, not S-parameters, and has no {other} file to go with it",
+        "Keep both together, named like NAME_A_01.s2p and NAME_B_01.s2p",
+        trace.name,
+        found[0] if found else None,
+    )
+
+
+def write_pair(
+    stem: Path, counter: str, frequency: Real, a: Complex, b: Complex, comments: Iterable[str]
+) -> list[Path]:
+    """Write one sweep's waves, each (F, 2, 2), as `STEM_A_counter.s2p` and `STEM_B_counter.s2p`."""
+    paths, comments = [], list(comments)
+    for letter, waves in (("A", a), ("B", b)):
+        paths.append(stem.with_name(f"{stem.name}_{letter}_{counter}.s2p"))
+        write_touchstone(paths[-1], frequency, waves, [f'"Parameter type": "{letter}"', *comments])
+    return paths

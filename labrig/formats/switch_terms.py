@@ -1,0 +1,78 @@
+"""Switch-term files. At least four conventions are in use, so the user names the one that holds."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from labrig.arrays import Complex, Real
+from labrig.errors import bad_input
+from labrig.formats.grids import WHOLE_BAND, Band, Grid, common_frequency
+from labrig.formats.measurement import read_measurement
+from labrig.rf.propagation import Note
+
+SLOTS = {"S11": (0, 0), "S21": (1, 0), "S12": (0, 1), "S22": (1, 1)}
+
+
+@dataclass(frozen=True)
+class SwitchTerms:
+    grid: Grid
+    forward: Complex
+    """(F,): a2/b2 while port 1 is driven."""
+    reverse: Complex
+    """(F,): a1/b1 while port 2 is driven."""
+    notes: tuple[Note, ...]
+
+    @property
+    def frequency(self) -> Real:
+        return self.grid.frequency
+
+
+def read_switch_terms(
+    file: Path, forward: str, reverse: str, band: Band = WHOLE_BAND
+) -> SwitchTerms:
+    """Both terms from one two-port file, in the slots named, such as `S21` and `S12`."""
+    slots = forward.upper(), reverse.upper()
+    if slots[0] == slots[1] or not set(slots) <= SLOTS.keys():
+        raise bad_input(
+            f"{forward[:40]!r} and {reverse[:40]!r} are not two slots of a two-port file",
+            "Name two of S11, S21, S12 and S22: that of the forward term, then that of the reverse",
+            file,
+        )
+    measurement = read_measurement(file, 2, band)
+    if measurement.from_waves:
+        raise bad_input("the file holds waves, not switch terms", "Give their ratios", file)
+    s = measurement.s.mean(axis=0)
+    terms = {slot: s[:, row, column] for slot, (row, column) in SLOTS.items()}
+    filled = [slot for slot, term in terms.items() if (abs(term) > 1.01e-10).any()]
+    if empty := [slot for slot in slots if slot not in filled]:
+        raise bad_input(
+            f"its {empty[0]} slot is empty, so it follows another convention",
+            f"The slots that hold values are: {', '.join(filled) or 'none'}",
+            file,
+            measurement.grid.line(0),
+        )
+    return _checked(measurement.grid, terms[slots[0]], terms[slots[1]], measurement.notes)
+
+
+def read_switch_term_pair(forward: Path, reverse: Path, band: Band = WHOLE_BAND) -> SwitchTerms:
+    """Each term from a one-port file of its own."""
+    one, other = (read_measurement(path, 1, band) for path in (forward, reverse))
+    common_frequency([one.grid, other.grid])
+    terms = one.s.mean(axis=0)[:, 0, 0], other.s.mean(axis=0)[:, 0, 0]
+    return _checked(one.grid, *terms, one.notes + other.notes)
+
+
+def _checked(
+    grid: Grid, forward: Complex, reverse: Complex, notes: tuple[Note, ...]
+) -> SwitchTerms:
+    if np.array_equal(forward, reverse):
+        raise bad_input("the forward and reverse terms are the same", "Give both", grid.name)
+    if np.mean(abs(forward * reverse) > 1) > 0.5:
+        raise bad_input(
+            "the terms are larger than 1, so they are upside down or not switch terms",
+            "The forward term is a2/b2 with port 1 driven, the reverse a1/b1 with port 2 driven",
+            grid.name,
+            grid.line(0),
+        )
+    return SwitchTerms(grid, forward, reverse, notes)
