@@ -225,12 +225,16 @@ def _doubts(options: Options, table: Real) -> Iterable[str]:
         yield "the option line says DB, but the angles are too small to be degrees"
 
 
-def write_touchstone(path: Path, frequency: Real, s: Complex, comments: Iterable[str] = ()) -> None:
+def write_touchstone(
+    path: Path, frequency: Real, s: Complex, comments: Iterable[str] = (), unit: str = "Hz"
+) -> None:
     """Write S (F, n, n) as Touchstone 1, with every digit kept."""
     ports = s.shape[-1]
     columns = (s.swapaxes(1, 2) if ports == 2 else s).reshape(len(s), -1)
-    header = [*comment_lines(comments), "# Hz S RI R 50"]
-    write_rows(path, header, frequency, columns, wrap=ports if ports > 2 else None)
+    header = [*comment_lines(comments), f"# {unit} S RI R 50"]
+    write_rows(
+        path, header, frequency / UNITS[unit.upper()], columns, wrap=ports if ports > 2 else None
+    )
 
 
 def comment_lines(comments: Iterable[str]) -> list[str]:
