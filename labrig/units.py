@@ -12,7 +12,13 @@ from dataclasses import dataclass
 from decimal import Decimal, DecimalException
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, GetCoreSchemaHandler, GetJsonSchemaHandler
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    GetCoreSchemaHandler,
+    GetJsonSchemaHandler,
+    model_validator,
+)
 from pydantic_core import CoreSchema, core_schema
 
 from labrig.errors import bad_input
@@ -141,12 +147,28 @@ Temperature = Annotated[float, TEMPERATURE]  # degrees Celsius
 TemperatureStep = Annotated[float, TEMPERATURE_STEP]
 
 
+@dataclass(frozen=True)
+class UnknownKey:
+    """Stands in for the value of a key that its block lacks, so that the error can suggest one."""
+
+    known: tuple[str, ...]
+
+
 class Settings(BaseModel):
     """The base of every block in a file that users write: frozen, and strict about its keys."""
 
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _mark_unknown_keys(cls, block: Any) -> Any:
+        if not isinstance(block, dict):
+            return block
+        known = tuple(field.alias or name for name, field in cls.model_fields.items())
+        allowed = {*known, *cls.model_fields}
+        return {key: block[key] if key in allowed else UnknownKey(known) for key in block}
 
 
 def mm(length_m: float) -> str:

@@ -129,5 +129,5 @@ class World:
         if self.cable_moves:
             bend = self._rng(_Stream.CABLE, self.cable_moves).uniform(0.5, 1)
             phase, level = phase + np.radians(8) * bend * self.cable_moves, level + 0.1 * bend
-        turn = np.exp(-1j * phase * frequency / _DRIFT_FREQUENCY_HZ)
+        turn: Complex = np.exp(-1j * phase * frequency / _DRIFT_FREQUENCY_HZ, dtype=complex)
         return physics.matched(10 ** (-level / 20) * turn)

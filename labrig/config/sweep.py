@@ -1,0 +1,78 @@
+"""The `sweep` block of a recipe or kit."""
+
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from labrig import instruments
+from labrig.errors import bad_input
+from labrig.units import Frequency, Power, Settings, hz
+
+MAX_POINTS = 100_001
+MAX_AVERAGES = 100_000
+
+_Edge = Annotated[Frequency, Field(gt=0, le=10e12)]
+_Points = Annotated[int, Field(ge=2, le=MAX_POINTS)]
+
+
+def _above_start(stop: float | None, info: ValidationInfo) -> float | None:
+    start = info.data.get("start")
+    if start is not None and stop is not None and stop <= start:
+        raise bad_input(
+            f"stop ({hz(stop)}) is not above start ({hz(start)})", "Check both, and their units"
+        )
+    return stop
+
+
+class Segment(Settings):
+    start: _Edge
+    stop: _Edge
+    points: _Points
+
+    _rises = field_validator("stop")(_above_start)
+
+
+class Sweep(Settings):
+    """Give either `start`, `stop` and `points`, or `segments`."""
+
+    start: _Edge | None = None
+    stop: _Edge | None = None
+    points: _Points | None = None
+    spacing: Literal["linear", "log"] = "linear"
+    segments: Annotated[tuple[Segment, ...], Field(min_length=1, max_length=100)] | None = None
+    if_bandwidth: Annotated[Frequency, Field(ge=1, le=1e8)]
+    power: Annotated[Power, Field(ge=-150, le=50)] | None = None
+    """Needed unless the bench forbids labrig to set the power."""
+    averages: Annotated[int, Field(ge=1, le=MAX_AVERAGES)] = 1
+    """Sweeps at each offset, over all passes; in a kit, of each connection."""
+
+    _rises = field_validator("stop")(_above_start)
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        absent = [key for key in ("start", "stop", "points") if getattr(self, key) is None]
+        if self.segments is None:
+            if absent:
+                raise bad_input(f"`{'`, `'.join(absent)}` is missing", "Add it, or give `segments`")
+        elif len(absent) < 3 or self.spacing == "log":
+            raise bad_input(
+                "`segments` cannot go with start, stop, points or log spacing", "Keep one form"
+            )
+        elif any(second.start <= first.stop for first, second in pairwise(self.segments)):
+            raise bad_input("the segments overlap", "Start each above the end of the one before")
+        elif sum(segment.points for segment in self.segments) > MAX_POINTS:
+            raise bad_input(f"the segments have more than {MAX_POINTS} points", "Use fewer")
+        return self
+
+    def settings(self, *, set_power: bool = True) -> instruments.SweepSettings:
+        """This sweep as a driver takes it."""
+        parts = self.segments or (
+            Segment.model_validate(self.model_dump(include={"start", "stop", "points"})),
+        )
+        return instruments.SweepSettings(
+            segments=tuple(instruments.Segment(p.start, p.stop, p.points) for p in parts),
+            if_bandwidth_hz=self.if_bandwidth,
+            power_dbm=self.power if set_power else None,
+            log=self.spacing == "log",
+        )

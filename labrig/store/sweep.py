@@ -1,0 +1,123 @@
+"""One stored sweep: an `.npz` with a JSON header and the raw arrays."""
+
+import io
+import json
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from labrig.arrays import Complex, Real
+from labrig.errors import LabrigError
+from labrig.instruments import SweepKind
+from labrig.rf.waves import s_from_waves
+
+Role = Literal["measurement", "check"]
+
+
+class DamagedSweep(LabrigError):
+    """A sweep file that is cut, changed, or not what its name says."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class SweepHeader:
+    run_id: str
+    role: Role
+    step: int
+    """A measurement's place in the plan; for a check, the step that it came before."""
+    visit: int | None = None
+    """The plan's visit: sweeps of one visit follow each other without a move."""
+    pass_index: int | None = None
+    offset_m: float | None = None
+    """As planned."""
+    standard: str | None = None
+    """What was connected, in a kit's run."""
+    position_m: float | None = None
+    """As the stage read it back, from home."""
+    measured_offset_m: float | None = None
+    """That position as an offset, with the stage's scale applied. The analysis uses this one."""
+    homings: int = 0
+    """How often the stage had been referenced."""
+    part: int = 0
+    """Rises when the bench was found changed after a gap. Parts are never averaged together."""
+    attempt: int = 0
+    time: float
+    """The sweep's end, in seconds since the epoch."""
+    kind: SweepKind
+    simulated: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class StoredSweep(SweepHeader):
+    frequency: Real
+    a: Complex | None
+    """Incident waves, (F, receiving port, driving port); None for the kind `raw_s`."""
+    b: Complex
+    """Scattered waves, or for `raw_s` the ratios b_ij / a_jj."""
+
+    @property
+    def s(self) -> Complex:
+        """Raw S, (F, 2, 2). It is free of switch terms unless the kind is `raw_s`."""
+        return self.b if self.a is None else s_from_waves(self.a, self.b)
+
+    def network(self) -> Any:
+        """Raw S as a scikit-rf network."""
+        return as_network(self.frequency, self.s, f"{self.role}_{self.step}")
+
+
+def as_network(frequency: Real, s: Complex, name: str) -> Any:
+    import skrf
+
+    return skrf.Network(frequency=skrf.Frequency.from_f(frequency, unit="Hz"), s=s, name=name)
+
+
+def encode(sweep: StoredSweep) -> bytes:
+    header = SweepHeader(**{f.name: getattr(sweep, f.name) for f in fields(SweepHeader)})
+    arrays: dict[str, Any] = {"frequency_hz": sweep.frequency, "b": sweep.b}
+    if sweep.a is not None:
+        arrays["a"] = sweep.a
+    buffer = io.BytesIO()
+    np.savez(buffer, header=np.array(json.dumps(asdict(header))), **arrays)
+    return buffer.getvalue()
+
+
+def read_header(path: Path) -> SweepHeader:
+    with _opened(path) as file:
+        return SweepHeader(**json.loads(file["header"].item()))
+
+
+def read_sweep(path: Path) -> StoredSweep:
+    with _opened(path) as file:
+        header = json.loads(file["header"].item())
+        a = None if header["kind"] == "raw_s" else file["a"]
+        sweep = StoredSweep(**header, frequency=file["frequency_hz"], a=a, b=file["b"])
+        if any(x is not None and x.shape != (len(sweep.frequency), 2, 2) for x in (a, sweep.b)):
+            raise ValueError("its arrays differ in size")
+        return sweep
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[dict[str, Any]]:
+    try:
+        with path.open("rb") as file, zipfile.ZipFile(file) as archive:
+            yield _Members(archive)
+    except (
+        OSError, EOFError, ValueError, LookupError, TypeError, RuntimeError,
+        zipfile.BadZipFile, zlib.error,
+    ) as error:  # fmt: skip
+        raise DamagedSweep(f"{path} is damaged ({error})") from error
+
+
+class _Members(dict[str, Any]):
+    """Arrays read on demand. Each member is read to its end first, which checks its CRC."""
+
+    def __init__(self, archive: zipfile.ZipFile) -> None:
+        self._archive = archive
+
+    def __missing__(self, name: str) -> Any:
+        return np.load(io.BytesIO(self._archive.read(f"{name}.npy")), allow_pickle=False)
