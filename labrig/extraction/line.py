@@ -1,9 +1,24 @@
 """What the sliding-network method gives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from labrig.arrays import Complex, Real
 from labrig.rf.propagation import Propagation
+
+
+@dataclass(frozen=True)
+class Frame:
+    """All that was solved besides γ: enough to place any other raw sweep on the line."""
+
+    switch_terms: Complex | None
+    """(2, F): the forward and reverse terms that were removed."""
+    boxes: Complex
+    """(4, F): see `estimator.solve_boxes`."""
+    reference: Complex
+    """(2, F): the left and right reflections at the reference offset."""
+    sign: Real
+    """(F,): ±1, such that sign · log τ = 2γl + intercept."""
+    intercept: Complex
 
 
 @dataclass(frozen=True)
@@ -16,3 +31,7 @@ class Line(Propagation):
     """(N,), metres, as given."""
     position_errors: Real
     """(N,), metres: true minus stated, less a common shift and scale."""
+    frame: Frame | None = field(default=None, repr=False)
+    """Internal: what `labrig.extraction.probe` needs."""
+    suspects: tuple[int, ...] = ()
+    """Indices of the offsets that seem to be mislabelled or misplaced."""

@@ -1,0 +1,39 @@
+"""What the sliding-network method starts from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from labrig.arrays import Complex, Real
+from labrig.rf.propagation import C0
+
+
+@dataclass(frozen=True)
+class Slide:
+    """The arguments of `labrig.extract`, checked and at their full shapes."""
+
+    frequency: Real
+    """(F,), in any order."""
+    s: Complex
+    """(N, F, 2, 2)."""
+    offsets: Real
+    """(N,), metres, at least three of them distinct."""
+    eps_eff_estimate: Real | None
+    """(F,)."""
+    kappa_estimate: Real | None
+    """(F,): magnitudes."""
+    switch_terms: Literal["auto", "none", "recover"] | Complex
+    """A mode, or (2, F): forward, reverse."""
+    s_noise: Real | None
+    """(N, F, 2, 2), and NaN where it is not known."""
+    sweeps: Real | None
+    """(N,)."""
+    scale_uncertainty: float | None
+    expansion_uncertainty: float | None
+
+    @cached_property
+    def wavenumber(self) -> Real:
+        """k₀, in free space."""
+        return self.frequency * (2 * np.pi / C0)
