@@ -5,11 +5,11 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from pathlib import Path, PurePosixPath
 
-from labrig.errors import bad_input
+from labrig.errors import InputError, Problem, bad_input
 
 MAX_FILE_BYTES = 100_000_000
 MAX_ARCHIVE_BYTES = 4_000_000_000
@@ -30,6 +30,8 @@ class Entry:
     parts: tuple[str, ...]
     """The folders and archives that hold it, below the one that was given, then its own name."""
     read: Callable[[], bytes] = field(compare=False, repr=False)
+    problem: Problem | None = None
+    """Why an archive stands here in place of its files. It matters only if they are wanted."""
 
     @property
     def label(self) -> str:
@@ -124,8 +126,12 @@ class _Finder:
             yield entry
 
     def _in_archive(self, source: Path | Entry, archive: Entry) -> Iterator[Entry]:
-        members = [member for member in self._open(source).infolist() if member.filename]
-        self._check_archive(members, archive.name)
+        try:
+            members = [member for member in self._open(source).infolist() if member.filename]
+            self._check_archive(members, archive.name)
+        except InputError as error:
+            yield replace(archive, problem=error.problems[0])
+            return
         for member in members:
             parts = PurePosixPath(member.filename.replace("\\", "/").lstrip("/")).parts
             if member.is_dir() or not parts or any(map(_hidden, parts)):

@@ -11,7 +11,7 @@ from labrig.errors import InputError, Problem, bad_input
 from labrig.formats.entries import Entry, find_entries
 from labrig.formats.grids import WHOLE_BAND, Band, Grid, common_frequency, in_band
 from labrig.formats.pairs import group_pairs, read_group
-from labrig.formats.readers import is_readable
+from labrig.formats.readers import holds_data
 from labrig.formats.trace import Remark, Trace, as_notes
 from labrig.rf.propagation import Note
 from labrig.rf.waves import s_from_waves
@@ -53,14 +53,14 @@ def read_measurement(
     for path in [paths] if isinstance(paths, Path) else paths:
         found = find_entries(path)
         # A file that was asked for by name is never passed over: its reader says what is wrong.
-        wanted = [entry for entry in found if is_readable(entry) or entry.name == str(path)]
+        wanted = [entry for entry in found if holds_data(entry) or entry.name == str(path)]
         if not wanted:
             raise bad_input("it holds no file that labrig reads", "Check the path", path)
         entries += wanted
         strays += [
             Remark("ignored, since it is not a data file", entry.name, warning=False)
             for entry in found
-            if not is_readable(entry)
+            if not holds_data(entry)
         ]
     measurement = read_entries(entries, ports, band)
     return replace(measurement, remarks=(*measurement.remarks, *strays))

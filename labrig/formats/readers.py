@@ -5,6 +5,8 @@ from collections.abc import Callable
 
 from labrig.errors import bad_input
 from labrig.formats import nist
+from labrig.formats.citi import read_citi
+from labrig.formats.columns import read_columns
 from labrig.formats.entries import Entry
 from labrig.formats.touchstone import read_touchstone
 from labrig.formats.trace import Trace
@@ -13,9 +15,12 @@ _READERS: dict[str, Callable[[Entry], Trace]] = {
     r"\.s\d+p|\.ts|\.snp": read_touchstone,
     r"\.w[12]p": nist.read_waves,
     r"\.[sw][12]p_binary": nist.read_binary,
+    r"\.csv|\.tsv|\.sdatcv": read_columns,
+    r"\.cti|\.citi": read_citi,
 }
 _AS_TOUCHSTONE = "Save the data as Touchstone (.s2p)"
 _NOT_READ = {
+    ".zip": ("the archive lies too deep inside others", "Unpack the outer ones"),
     ".meas": ("a .meas file only lists other files", "Give the nominal .s2p file that it names"),
     ".switch": (
         "the meaning of a .switch file's columns is not published",
@@ -35,8 +40,15 @@ def is_readable(entry: Entry) -> bool:
     return _reader(entry) is not None
 
 
+def holds_data(entry: Entry) -> bool:
+    """Whether its kind is one that holds measurements, even if labrig cannot read it."""
+    return is_readable(entry) or entry.suffix in _NOT_READ
+
+
 def why_not_read(entry: Entry) -> tuple[str, str]:
     """The cause and the remedy, for a file that has no reader."""
+    if entry.problem:
+        return entry.problem.cause, entry.problem.remedy
     return _NOT_READ.get(entry.suffix, ("labrig reads no data from such a file", _AS_TOUCHSTONE))
 
 

@@ -48,10 +48,12 @@ def _split_quoted(line: str) -> list[str]:
     return [cell.replace(",", ".") for cell in cells if cell.strip()]
 
 
-def read_rows(text: Text, lines: Sequence[TextLine], width: int, expected: str) -> Rows:
-    """Rows of a frequency and then pairs of numbers. A row may go on over several lines.
+def read_rows(
+    text: Text, lines: Sequence[TextLine], width: int, expected: str, wraps: bool = True
+) -> Rows:
+    """Rows of `width` numbers. `expected` names what has so many, for messages: "a 2-port row".
 
-    `expected` names what has `width` numbers, for messages: "a two-port row".
+    Where `wraps`, a row is a frequency and then pairs, and may go on over several lines.
     """
     split = splitter(lines)
     values, starts, held = array("d"), [], 0
@@ -69,7 +71,7 @@ def read_rows(text: Text, lines: Sequence[TextLine], width: int, expected: str) 
         held += len(cells)
         if held == width:
             held = 0
-        elif held > width or not held % 2:
+        elif held > width or not held % 2 or not wraps:
             break
     if held:
         last = starts[-1] == lines[-1][0] and len(starts) > 1 and held < width

@@ -1,0 +1,180 @@
+"""Tables with named columns: the CSV of Keysight, R&S and Anritsu, and .sdatcv from METAS."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from labrig.arrays import Complex
+from labrig.formats.entries import Entry
+from labrig.formats.grids import same_frequencies
+from labrig.formats.rows import Rows, read_rows
+from labrig.formats.text import Text, TextLine, read_text
+from labrig.formats.touchstone import UNITS
+from labrig.formats.trace import NumberFormat, Trace, complex_columns, from_text, make_trace
+
+_HEADER = re.compile(r'[\s,;"#%]*(?:freq|pnt\b|stimulus)', re.I)
+_HAS_DATA = re.compile(r"S[\[(_]?\d,?\d|R\d,\s?\d|[ab]\d,\s?\d|^\W*PNT\b", re.I)
+_PARTS = {
+    "re": r"\breal|\bre(?:\b|trc|s\d)",
+    "im": r"\bimag|\bim(?:\b|trc|s\d)",
+    "rad": r"\brad",
+    "deg": r"\bdeg|\bang|\bphase",
+    "db": r"\bdb|\blog ?mag",
+    "mag": r"\bmag|\blin",
+}
+_FORMS: dict[tuple[str, str], NumberFormat] = {
+    ("re", "im"): "RI",
+    ("db", "deg"): "DB",
+    ("mag", "deg"): "MA",
+}
+_RECEIVERS = {"r1": "a1", "r2": "a2", "a": "b1", "b": "b2"}  # Keysight's names
+
+
+@dataclass
+class _Block:
+    header: TextLine
+    data: list[TextLine] = field(default_factory=list)
+
+
+def has_named_columns(entry: Entry) -> bool:
+    """Whether a CSV file is a VNA's export, and not some other table."""
+    return any(_is_header(line) for _, line in read_text(entry).lines[:500])
+
+
+def read_columns(entry: Entry) -> Trace:
+    text = read_text(entry)
+    blocks, comments = _split_blocks(text)
+    first, unit_hz, found = _read_block(text, blocks[0], comments)
+    for block in blocks[1:]:
+        rows, unit, more = _read_block(text, block, comments)
+        if not same_frequencies(first.values[:, 0] * unit_hz, rows.values[:, 0] * unit):
+            cause = "this channel has other frequencies than the first"
+            raise text.error(cause, "Save one channel", block.header[0])
+        if twice := found.keys() & more.keys():
+            cause = f"{min(twice)} is in two channels"
+            raise text.error(cause, "Save one channel", block.header[0])
+        found |= more
+    values, incident = assemble(text, blocks[0].header[0], found)
+    return from_text(make_trace(text.name, first, unit_hz, values, incident), text, comments)
+
+
+def assemble(text: Text, line: int, found: dict[str, Complex]) -> tuple[Complex, Complex | None]:
+    """The matrix of S, or those of the b and a waves, from parameters named like `S21` or `a12`."""
+
+    def matrix(letter: str, ports: list[str]) -> Complex | None:
+        names = [letter + i + j for i in ports for j in ports]
+        if not names or not found.keys() >= set(names):
+            return None
+        return np.stack([found[name] for name in names], -1).reshape(-1, len(ports), len(ports))
+
+    ports = sorted({port for name in found for port in name[1:]})
+    a, b, s = (matrix(letter, ports) for letter in "abS")
+    if a is not None and b is not None:
+        return b, a
+    if s is not None:
+        return s, None
+    raise text.error(
+        f"the file holds {', '.join(sorted(found)) or 'no parameter'} in full, "
+        "which is not a whole matrix",
+        "Save S11, S21, S12 and S22, each as real and imaginary parts or as magnitude and phase",
+        line,
+    )
+
+
+def _is_header(line: str) -> bool:
+    return bool(_HEADER.match(line) and _HAS_DATA.search(line))
+
+
+def _split_blocks(text: Text) -> tuple[list[_Block], list[TextLine]]:
+    blocks: list[_Block] = []
+    comments: list[TextLine] = []
+    begun = ended = False
+    for number, line in text.lines:
+        word = line.strip(' \t,;"').upper()
+        if _is_header(line):
+            blocks.append(_Block((number, line)))
+            ended = False
+        elif word.startswith("BEGIN"):
+            begun = True
+        elif word == "END":
+            begun, ended = False, True
+        elif not blocks or word.startswith(("!", "#", "%")) or (ended and word[:1].isalpha()):
+            comments.append((number, line))
+        elif word and ended:
+            raise text.error("data follow END", "Keep one sweep in each file", number)
+        elif word:
+            blocks[-1].data.append((number, line))
+    if not blocks:
+        raise text.error(
+            "no line names the columns, as Freq(Hz),S11(REAL),S11(IMAG) or freq;reTrc1_S11 do",
+            "Save the data again with their header, or as Touchstone",
+            text.lines[0][0],
+        )
+    if begun:
+        raise text.error("the file ends without END", "It was cut short", text.lines[-1][0])
+    return blocks, comments
+
+
+def _read_block(
+    text: Text, block: _Block, comments: list[TextLine]
+) -> tuple[Rows, float, dict[str, Complex]]:
+    """The frequency column, its unit, and each parameter that has both of its parts."""
+    line, names = block.header[0], _column_names(block.header[1])
+    rows = read_rows(text, block.data, len(names), "the header", wraps=False)
+    stimulus = [k for k, name in enumerate(names) if re.match(r"\W*(freq|stimulus)", name, re.I)]
+    if not stimulus or (rows.values[:, stimulus] != rows.values[:, stimulus[:1]]).any():
+        raise text.error("the traces do not share one frequency column", "Save one channel", line)
+    unit = re.search(r"[KMGT]?HZ", names[stimulus[0]].upper())
+    parts: dict[str, dict[str, int]] = {}
+    traces = _anritsu_traces(comments) if names[0].upper() == "PNT" else []
+    for column, name in enumerate(names):
+        parameter, part = _parameter(name, traces), _part(name)
+        if (
+            parameter
+            and part
+            and parts.setdefault(parameter, {}).setdefault(part, column) != column
+        ):
+            earlier = parts[parameter][part]
+            if not np.array_equal(rows.values[:, earlier], rows.values[:, column]):
+                cause = f"{names[earlier]} and {name} are two different traces of {parameter}"
+                raise text.error(cause, "Save each parameter once", line)
+    found = {}
+    for parameter, columns in parts.items():
+        if pair := next((pair for pair in _FORMS if columns.keys() >= set(pair)), None):
+            picked = Rows(
+                rows.values[:, [stimulus[0], *map(columns.__getitem__, pair)]], rows.lines
+            )
+            found[parameter] = complex_columns(text.name, picked, _FORMS[pair])[:, 0]
+    frequency = Rows(rows.values[:, stimulus[:1]], rows.lines)
+    return frequency, UNITS[unit[0]] if unit else 1.0, found
+
+
+def _column_names(header: str) -> list[str]:
+    """Split at the separator, but not inside quotes or brackets: `"R1,1"(REAL)`, `S[1,1]re`."""
+    protected = r'"[^"]*"|\([^()]*\)|\[[^\[\]]*\]'
+    bare = re.sub(protected, "", header)
+    separator = next((sign for sign in ";\t," if sign in bare), " ")
+    cells = re.findall(rf"(?:{protected}|[^{separator}])+", header)
+    return [name for cell in cells if (name := cell.replace('"', "").strip(" #%"))]
+
+
+def _anritsu_traces(comments: list[TextLine]) -> list[str]:
+    """Anritsu numbers its columns by trace, and lists the traces' parameters in a comment."""
+    listed = (line for _, line in comments if re.match(r"\W*PARAMETER", line, re.I))
+    return re.findall(r"[^,;\t]+", re.sub(r"\W*PARAMETER\W*", "", next(listed, ""), flags=re.I))
+
+
+def _parameter(name: str, traces: list[str]) -> str | None:
+    if traces and (number := re.search(r"\d{1,3}", name)) and 0 < int(number[0]) <= len(traces):
+        name = traces[int(number[0]) - 1]
+    if s := re.search(r"S[\[(_]?(\d),?(\d)(?!\d)", name, re.I):
+        return f"S{s[1]}{s[2]}"
+    if wave := re.match(r"(r[12]|[ab][12]?),\s?([12])\b", name.lower()):
+        return _RECEIVERS.get(wave[1], wave[1]) + wave[2]
+    return None
+
+
+def _part(name: str) -> str | None:
+    words = re.sub(r"_|(?<=\d)(?=[a-z])", " ", name.lower())
+    return next((part for part, pattern in _PARTS.items() if re.search(pattern, words)), None)

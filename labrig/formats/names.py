@@ -1,0 +1,121 @@
+"""Offsets from file names. The names are read as a set, since one often explains another."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from labrig.units import LENGTH
+
+_LENGTH = re.compile(
+    r"(?:(?P<lead>[0-9]+)_)?(?P<number>[0-9]+(?:[.,p][0-9]+)?)[ _]?"
+    r"(?P<unit>mm|um|cm|mil|inch|in|m)(?![a-z])"
+)
+_MINUS = re.compile(r"(?:^|[^a-z0-9])(?:-|m|n|minus[ _]?|neg[ _]?)$")
+
+
+@dataclass(frozen=True)
+class Ambiguous:
+    cause: str
+
+
+@dataclass(frozen=True)
+class _Found:
+    """`line_21_5mm` has the head `line_`, the lead `21`, the number `5` and the unit `mm`."""
+
+    head: str
+    lead: str
+    number: str
+    unit: str
+
+
+def has_length(name: str) -> bool:
+    return bool(_find(name))
+
+
+def offsets_from_names(names: Iterable[str]) -> dict[str, float | Ambiguous]:
+    """The offset in metres, for each name that holds a length."""
+    found = {name: _find(name) for name in names}
+    single = list({lengths[0] for lengths in found.values() if len(lengths) == 1})
+    numbers = {each: _whole_number(each, single) for each in single}
+    heads = {number[0] for number in numbers.values() if not isinstance(number, Ambiguous)}
+    offsets: dict[str, float | Ambiguous] = {}
+    for name, lengths in found.items():
+        if len(lengths) > 1:
+            offsets[name] = Ambiguous("it holds more than one length")
+        elif lengths and isinstance(number := numbers[lengths[0]], Ambiguous):
+            offsets[name] = number
+        elif lengths and isinstance(number, tuple):
+            offsets[name] = _signed(*number, lengths[0].unit, heads)
+    return offsets
+
+
+def _find(name: str) -> list[_Found]:
+    plain = unicodedata.normalize("NFKC", name).lower().translate(str.maketrans("μ−–", "u--"))
+    found = []
+    for match in _LENGTH.finditer(plain):
+        head, lead, number = plain[: match.start()], match["lead"] or "", match["number"]
+        if lead and not number.isdigit():
+            head, lead = f"{head}{lead}_", ""
+        # A bare `1m` or `2in1` is more often a cable or a word than an offset.
+        bare_metres = match["unit"] == "m" and number.isdigit()
+        if not bare_metres and not re.match(r"in\d", plain[match.start("unit") :]):
+            found.append(_Found(head, lead, number, match["unit"].replace("inch", "in")))
+    return found
+
+
+def _whole_number(found: _Found, others: Sequence[_Found]) -> tuple[str, str] | Ambiguous:
+    """What stands before the number, and the number with a decimal point."""
+    head, lead, number, unit = found.head, found.lead, found.number, found.unit
+    if re.fullmatch(r"[1-9][0-9]{0,2},[0-9]{3}", number):
+        return Ambiguous(f"the comma in {number} may mark decimals or thousands")
+    if not lead:
+        return head, re.sub("[,p]", ".", number)
+    match _lead_is_part(found, [other for other in others if other.head == head]):
+        case True:
+            return head, f"{lead}.{number}"
+        case False:
+            return f"{head}{lead}_", number
+        case _:
+            return Ambiguous(f"it may mean {lead}.{number} {unit} or {int(number)} {unit}")
+
+
+def _lead_is_part(found: _Found, family: Sequence[_Found]) -> bool | None:
+    """Whether the underscore is a decimal point, going by all names that start alike."""
+    if any(not other.lead for other in family):
+        return True  # line_21mm beside line_21_5mm
+    leads = sorted({int(other.lead) for other in family})
+    in_word = bool(re.search(r"(?:[a-z]|[0-9][-.])$", found.head))
+    tenths = all(len(other.number) == 1 for other in family)
+    if len(found.lead) > (5 if found.unit == "um" else 3):
+        return False  # a date, a time or a part number
+    if leads == [0]:
+        return True
+    if len(leads) == 1 and len(family) > 1:
+        return False if in_word else None  # wr90_21mm beside wr90_66mm
+    if tenths:
+        return None if in_word and len(family) == 1 else True
+    if leads[0] <= 1 and leads[-1] - leads[0] == len(leads) - 1:
+        return False if in_word and leads[0] == 1 else None  # a counter: pos1_0mm, pos2_21mm
+    same_digits = len({len(other.number) for other in family}) == 1
+    return True if same_digits and len(family) > 1 and not in_word else None
+
+
+def _signed(head: str, number: str, unit: str, heads: set[str]) -> float | Ambiguous:
+    value = LENGTH.parse(f"{number} {unit}")
+    if _MINUS.search(head):
+        return -value + 0.0
+    if re.search(r"[0-9]e[-+]?$", head):
+        return Ambiguous("its number seems to have an exponent")
+    if not value or not head.endswith(("-", ".")):
+        return value
+    # After a word, a hyphen may be a minus sign and a dot a decimal point.
+    if head[-1] == "-" and heads & {head[:-1], f"{head[:-1]}+"}:
+        return -value
+    after_digit = head[-2:-1].isdigit()
+    if head[:-1] and all(
+        other.startswith(head) if after_digit else other.endswith(head[-1]) for other in heads
+    ):
+        return value
+    role = "a minus sign" if head[-1] == "-" and not after_digit else "a decimal point"
+    return Ambiguous(f"the {head[-1]!r} before {number} may be {role} or only a separator")

@@ -1,0 +1,153 @@
+"""A table of files and their offsets, as a spreadsheet saves it."""
+
+import csv
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import zip_longest
+
+from labrig.errors import InputError, Problem, bad_input
+from labrig.formats.entries import Entry
+from labrig.formats.text import Text, read_text
+from labrig.units import LENGTH
+
+MAX_ROWS = 20_000
+
+_TITLE = re.compile(r"offset|position|\bpos\b|distance|length|versatz", re.I)
+_UNIT = re.compile(r"(?<![a-z])(mm|[uµμ]m|cm|mil|m|in)\W*$", re.I)
+_QUANTITY = re.compile(r"([-+]?[\d.,]*\d[.,]?(?:e[-+]?\d+)?)\s*([a-zµμ]*)", re.I)
+_EXAMPLE = "Give it a column of file names and one headed like 'offset (mm)'"
+
+_Row = tuple[int, list[str]]
+
+
+@dataclass(frozen=True)
+class OffsetRow:
+    name: str
+    offset_m: float
+    line: int
+
+
+def read_offset_table(entry: Entry, is_file: Callable[[str], bool]) -> list[OffsetRow]:
+    """The table's rows. `is_file` says whether a cell names any of the files at hand."""
+    if entry.suffix in (".xlsx", ".xls", ".ods", ".numbers"):
+        raise bad_input("labrig does not read workbooks", "Save the sheet as CSV", entry.name)
+    text = read_text(entry)
+    if len(text.lines) > MAX_ROWS:
+        raise text.error(f"the table has more than the limit of {MAX_ROWS:,} rows")
+    delimiter, rows, names = _layout(text, is_file)
+    start = next(k for k, (_, cells) in enumerate(rows) if _is_data(cells, names, is_file))
+    header, body = _header(rows[:start]), rows[start:]
+    column = _offset_column(text, header, body, names)
+    unit = _UNIT.search(_cell(header, column))
+    width = max(len(header), min(len(cells) for _, cells in body))
+    decimal_comma = any("," in _cell(cells, column) for _, cells in body)
+    found, problems = [], []
+    for line, cells in body:
+        try:
+            if not is_file(name := _cell(cells, names)):
+                raise bad_input(f"there is no data file {name[:80]!r}", "Mend or remove the row")
+            if delimiter == "," and len(cells) > width and _cell(cells, column + 1)[:1].isdigit():
+                raise bad_input(
+                    "the row has a cell too many, perhaps from a decimal comma", "Use a point"
+                )
+            offset = _offset(
+                _cell(cells, column), unit[1] if unit else "", delimiter, decimal_comma
+            )
+            found.append(OffsetRow(name, offset, line))
+        except InputError as error:
+            problems += [Problem(p.cause, p.remedy, text.name, line) for p in error.problems]
+    if problems:
+        raise InputError(*problems[:10])
+    return found
+
+
+def _cell(cells: list[str], column: int) -> str:
+    return cells[column] if column < len(cells) else ""
+
+
+def _layout(text: Text, is_file: Callable[[str], bool]) -> tuple[str, list[_Row], int]:
+    """The delimiter, the rows and the column by which the most files are named."""
+    best: tuple[int, str, list[_Row], int] = (0, "", [], 0)
+    for delimiter in ";\t,| ":
+        rows = _rows(text, delimiter)
+        for column in range(min(50, max((len(cells) for _, cells in rows), default=0))):
+            named = {_cell(cells, column) for _, cells in rows if len(cells) > 1}
+            if (count := sum(map(is_file, named))) > best[0]:
+                best = (count, delimiter, rows, column)
+    if not best[0]:
+        raise text.error("no row names one of the data files", _EXAMPLE, text.lines[0][0])
+    return best[1:]
+
+
+def _rows(text: Text, delimiter: str) -> list[_Row]:
+    reader = csv.reader(
+        (line + "\n" for _, line in text.lines), delimiter=delimiter, skipinitialspace=True
+    )
+    rows, start = [], 0
+    try:
+        for raw in reader:
+            cells = [" ".join(cell.split()) for cell in raw]
+            while cells and not cells[-1]:
+                cells.pop()
+            if delimiter == " " and len(cells) > 2 and _UNIT.fullmatch(cells[-1].strip("([")):
+                cells[-2:] = [" ".join(cells[-2:])]
+            if cells and not cells[0].startswith(("# ", "!")):
+                rows.append((text.lines[start][0], cells))
+            start = reader.line_num
+    except csv.Error:
+        return []
+    return rows
+
+
+def _is_data(cells: list[str], names: int, is_file: Callable[[str], bool]) -> bool:
+    """Also true of a row whose file is missing, so that it is not passed over as a title."""
+    name = _cell(cells, names)
+    return is_file(name) or bool(re.search(r"\.([sw]\dp|zip)$", name, re.I) and cells[1:])
+
+
+def _header(rows: list[_Row]) -> list[str]:
+    """The titles of the columns, joined with the row of units below them if there is one."""
+    header = rows[-1][1] if rows else []
+    if len(rows) > 1 and all(not cell or _UNIT.fullmatch(cell.strip("([")) for cell in header):
+        return [" ".join(pair) for pair in zip_longest(rows[-2][1], header, fillvalue="")]
+    return header
+
+
+def _offset_column(text: Text, header: list[str], body: list[_Row], names: int) -> int:
+    others = [k for k in range(max(len(cells) for _, cells in body)) if k != names]
+    quantities = {k: [_QUANTITY.fullmatch(_cell(cells, k)) for _, cells in body] for k in others}
+    numeric = [k for k in others if any(quantities[k])]
+    lengths = [
+        k
+        for k in numeric
+        if _UNIT.search(_cell(header, k)) or any(q and _UNIT.match(q[2]) for q in quantities[k])
+    ]
+    for candidates in (
+        [k for k in others if re.search("offset", _cell(header, k), re.I)],
+        [k for k in lengths if _TITLE.search(_cell(header, k))],
+        lengths,
+        numeric,
+    ):
+        if len(candidates) == 1:
+            return candidates[0]
+    raise text.error("it is not clear which column holds the offsets", _EXAMPLE, body[0][0])
+
+
+def _offset(cell: str, unit: str, delimiter: str, decimal_comma: bool) -> float:
+    match = _QUANTITY.fullmatch(cell.lstrip("'"))
+    if not match:
+        raise bad_input(f"{cell[:40]!r} is not an offset", "Write it like 21.5 or 21.5 mm")
+    number, unit = match[1], match[2] or unit
+    if not unit:
+        raise bad_input(f"{cell!r} has no unit", "Which unit? Head the column like 'offset (mm)'")
+    # Where semicolons part the cells, the comma is the decimal sign, and a point may be the other.
+    doubtful = "." if delimiter == ";" and (decimal_comma or unit[0] in "uµμ") else ""
+    doubtful += "," if delimiter != ";" else ""
+    grouped = re.fullmatch(r"[-+]?[1-9]\d{0,2}([.,])\d{3}", number)
+    if (grouped and grouped[1] in doubtful) or len(re.findall("[.,]", number)) > 1:
+        raise bad_input(
+            f"{cell!r} may have a separator between thousands",
+            "Write the number without one, or with one more decimal",
+        )
+    return LENGTH.parse(f"{number.replace(',', '.')} {unit}")
