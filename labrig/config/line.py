@@ -23,7 +23,16 @@ Metal = Annotated[Conductivity, Field(gt=0)]
 MetalTolerance = Annotated[Conductivity, Field(ge=0)]
 
 
-class Dielectric(Settings):
+class _Uncertain(Settings):
+    @model_validator(mode="after")
+    def _refuse_an_uncertainty_of_nothing(self) -> Self:
+        for key in ("conductivity", "outer_conductivity", "loss_tangent"):
+            if getattr(self, f"u_{key}", None) is not None and getattr(self, key) is None:
+                raise bad_input(f"u_{key} is stated without {key}", "State both or neither")
+        return self
+
+
+class Dielectric(_Uncertain):
     """A filling or a substrate. Its permittivity is always measured."""
 
     permittivity: Annotated[Number, Field(ge=1)] | None = None
@@ -33,7 +42,7 @@ class Dielectric(Settings):
     u_loss_tangent: Annotated[Number, Field(ge=0)] | None = None
 
 
-class _Line(Settings):
+class _Line(_Uncertain):
     conductivity: Metal | None = None
     """If known. The rest of the loss then gives the loss tangent. In air it is only nominal."""
     u_conductivity: MetalTolerance | None = None

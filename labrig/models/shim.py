@@ -1,6 +1,6 @@
 """A length of waveguide between two test ports: the cascade of figure 11 in NIST TN 2109."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,15 +16,14 @@ class Port:
 
     width: Value
     height: Value
-    misalignment: Misalignment = Misalignment()
+    misalignment: Misalignment = field(default_factory=Misalignment)
 
 
 def shim(frequency: Real, guide: Guide, length: Value, port1: Port, port2: Port) -> Complex:
     """S (..., F, 2, 2) between the shim's faces, normalised at each to that test port's guide."""
     transmission = np.exp(-length * guide.gamma(frequency))
     if guide.model == "physical":
-        rounded_beta = np.sqrt(guide.k(frequency) ** 2 - guide.cutoff_wavenumber**2)
-        corners = Junction(ratio=guide.sharp_beta(frequency) / rounded_beta)
+        corners = Junction(ratio=guide.sharp_beta(frequency) / guide.beta(frequency))
         reflection: Value = 0.0
     else:
         corners, reflection = Junction(), guide.corner_reflection(frequency)

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from labrig.arrays import Complex, Real
-from labrig.models.media import AIR, ETA0, MU0, Value, wavenumber
+from labrig.models.media import AIR, ETA0, Value, surface_impedance, wavenumber
 
 Model = Literal["physical", "tn2109"]
 
@@ -49,26 +49,29 @@ class Guide:
         """β with sharp corners and no loss (2.7). Not a number below cutoff."""
         return np.sqrt(self.k(frequency) ** 2 - (np.pi / self.width) ** 2)
 
-    def gamma(self, frequency: Real) -> Complex:
-        """α + jβ of the empty guide (2.7, 2.11)."""
-        k_squared = self.k(frequency) ** 2
-        beta = np.sqrt(k_squared - self.cutoff_wavenumber**2)
-        alpha = self._wall_loss(frequency, k_squared) / beta
-        return alpha + 1j * (beta + alpha if self.model == "physical" else beta)
+    def beta(self, frequency: Real) -> Real:
+        """β with no loss."""
+        return np.sqrt(self.k(frequency) ** 2 - self.cutoff_wavenumber**2)
 
-    def filled_gamma(self, frequency: Real, permittivity: Complex) -> Complex:
-        """α + jβ with a filling of this complex permittivity in place of the air."""
-        k_squared = wavenumber(frequency) ** 2 * permittivity
-        lossy = 1j * np.sqrt(k_squared - self.cutoff_wavenumber**2)
-        alpha = self._wall_loss(frequency, k_squared.real) / np.abs(lossy)
-        return lossy + alpha * (1 + 1j if self.model == "physical" else 1)
+    def gamma(self, frequency: Real) -> Complex:
+        """α + jβ of the empty guide."""
+        beta = self.beta(frequency)
+        wall = surface_impedance(frequency, 1.0) / np.sqrt(self.conductivity)
+        return 1j * beta + self._from_walls(frequency, self.permittivity, beta, wall)
+
+    def gamma_with(self, frequency: Real, permittivity: Complex, wall: Complex) -> Complex:
+        """α + jβ with another filling, and walls of another surface impedance."""
+        beta = np.sqrt(wavenumber(frequency) ** 2 * permittivity - self.cutoff_wavenumber**2)
+        return 1j * beta + self._from_walls(frequency, permittivity.real, np.abs(beta), wall)
 
     def corner_reflection(self, frequency: Real) -> Real:
         """Where a guide with sharp corners meets this one (2.14)."""
         return (np.pi / self.width / self.sharp_beta(frequency)) ** 2 * (self.corner_area / 2)
 
-    def _wall_loss(self, frequency: Real, k_squared: Real) -> Real:
-        """α times β (2.10, 2.11)."""
-        per_root_conductivity = np.sqrt(np.pi * frequency * MU0) / (wavenumber(frequency) * ETA0)
-        currents = 2 * np.pi**2 / self.width**3 + k_squared / self.height
-        return per_root_conductivity * currents / np.sqrt(self.conductivity)
+    def _from_walls(
+        self, frequency: Real, permittivity: Value, beta: Real, wall: Complex
+    ) -> Complex | Real:
+        """What walls of surface impedance `wall` add to γ (2.11)."""
+        k0 = wavenumber(frequency)
+        currents = 2 * np.pi**2 / self.width**3 + permittivity * k0**2 / self.height
+        return (wall if self.model == "physical" else wall.real) * (currents / (beta * (k0 * ETA0)))

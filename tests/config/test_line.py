@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+from pydantic import TypeAdapter, ValidationError
+
+from labrig.config.line import LineDescription
+
+ADAPTER = TypeAdapter(LineDescription)
+WR90 = {"kind": "waveguide", "size": "WR-90"}
+COAX = {"kind": "coax", "inner_diameter": "3.04 mm", "outer_diameter": "7 mm"}
+SLAB = {"kind": "slab", "inner_diameter": "3.04 mm", "spacing": "5.556 mm"}
+PCB = {"kind": "microstrip", "width": "1 mm", "height": "1 mm", "thickness": "1 um"}
+STRIP = {"kind": "stripline", "width": "1 mm", "spacing": "2 mm", "thickness": "35 um"}
+
+
+@pytest.mark.parametrize(
+    ("keys", "cutoff_hz", "eps_eff"),
+    [
+        (WR90, 6.555e9, 1.00065 - 6.557**2),
+        (WR90 | {"filling": {"permittivity": "4"}}, 3.2786e9, 4 - 6.557**2),
+        ({"kind": "waveguide", "width": "0.9 in", "height": "400 mil"}, 6.555e9, -41.99),
+        (SLAB, 0, 1.00065),
+        (COAX | {"filling": {"permittivity": "2.1"}}, 0, 2.1),
+        (STRIP | {"substrate": {"permittivity": "3"}}, 0, 3),
+    ],
+)
+def test_what_to_expect_at_1_ghz(keys, cutoff_hz, eps_eff):
+    line = ADAPTER.validate_python(keys)
+    assert line.cutoff_hz == pytest.approx(cutoff_hz, rel=1e-4)
+    assert line.eps_eff(np.array([1e9])) == pytest.approx([eps_eff], rel=2e-4)
+    assert ADAPTER.validate_json(ADAPTER.dump_json(line)) == line
+
+
+def test_a_microstrip_is_near_schneiders_formula():
+    line = ADAPTER.validate_python(PCB | {"substrate": {"permittivity": "10"}})
+    assert line.eps_eff(np.array([1e8])) == pytest.approx([5.5 + 4.5 / 13**0.5], rel=0.01)
+
+
+@pytest.mark.parametrize("keys", [PCB, STRIP, COAX | {"filling": {}}])
+def test_an_unknown_dielectric_gives_no_estimate(keys):
+    assert ADAPTER.validate_python(keys).eps_eff(np.array([1e9])) is None
+
+
+@pytest.mark.parametrize(
+    ("keys", "said"),
+    [
+        ({"kind": "waveguide"}, "either its size"),
+        ({"kind": "waveguide", "width": "3 mm"}, "either its size"),
+        (WR90 | {"width": "3 mm"}, "either its size"),
+        (WR90 | {"size": "WR-91"}, "not a standard"),
+        ({"kind": "waveguide", "width": "1 mm", "height": "2 mm"}, "height of 2 mm is not less"),
+        (WR90 | {"corner_radius": "6 mm"}, "corner_radius of 6 mm"),
+        (WR90 | {"filling": {}}, "rough permittivity"),
+        (COAX | {"outer_diameter": "3 mm"}, "not less than the outer_diameter"),
+        (SLAB | {"spacing": "2.778 mm"}, "not less than the spacing"),
+        (STRIP | {"thickness": "35 mm"}, "not less than the spacing"),
+        (PCB | {"conductivity": "58 MS/m", "substrate": {"loss_tangent": "0"}}, "no loss is left"),
+        (PCB | {"u_conductivity": "1 MS/m"}, "u_conductivity is stated without conductivity"),
+        (PCB | {"substrate": {"u_loss_tangent": "1e-4"}}, "without loss_tangent"),
+        (SLAB | {"u_outer_conductivity": "1 MS/m"}, "without outer_conductivity"),
+        (PCB | {"width": "1"}, "no unit"),
+    ],
+)
+def test_an_impossible_line_is_refused(keys, said):
+    with pytest.raises(ValidationError, match=said):
+        ADAPTER.validate_python(keys)
