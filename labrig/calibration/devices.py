@@ -1,0 +1,130 @@
+"""A corrected device: its S-parameters, their uncertainty, and its verdict as a check standard."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import stdtrit
+
+from labrig.arrays import Complex, Mask, Real
+from labrig.rf.propagation import Flag
+from labrig.rf.waves import matrix
+from labrig.uncertainty.budget import Array, Budget
+from labrig.uncertainty.spread import Spread
+
+CHECK_COVERAGE = 0.9973
+"""A check's limits are three standard uncertainties, widened for few degrees of freedom."""
+CHECK_SHARE = 0.95
+"""The share of the sound points that must lie within those limits, for each quantity."""
+_ROUNDING = 1e-9
+
+
+@np.errstate(all="ignore")
+def departure(s: Complex, reference: Complex) -> Complex:
+    """How far `s` is from `reference`: the difference in each reflection, and the logarithm of the
+    ratio of each transmission, so nepers and radians."""
+    difference = s - reference
+    forward, backward = (
+        np.log1p(np.where(difference[at] == 0, 0, difference[at] / reference[at]))
+        for at in ((..., 1, 0), (..., 0, 1))
+    )
+    return matrix(difference[..., 0, 0], backward, forward, difference[..., 1, 1])
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """One thing that is reported of a device."""
+
+    key: str
+    label: str
+    unit: str
+    entry: tuple[int, int]
+
+    def change(self, departures: Complex) -> Array:
+        """In this unit. That of a reflection stays complex: near zero its phase means nothing."""
+        entry = departures[..., self.entry[0], self.entry[1]]
+        if self.unit == "dB":
+            return 20 / np.log(10) * entry.real
+        return np.degrees(entry.imag) if self.unit == "°" else entry
+
+    @np.errstate(divide="ignore")
+    def value(self, s: Complex) -> Real:
+        entry = s[..., self.entry[0], self.entry[1]]
+        if self.unit == "dB":
+            return 20 * np.log10(np.abs(entry))
+        return np.angle(entry, deg=True) if self.unit == "°" else np.abs(entry)
+
+
+QUANTITIES = (
+    Quantity("s21_db", "|S21|", "dB", (1, 0)),
+    Quantity("s21_deg", "arg S21", "°", (1, 0)),
+    Quantity("s11", "S11", "", (0, 0)),
+    Quantity("s12_db", "|S12|", "dB", (0, 1)),
+    Quantity("s12_deg", "arg S12", "°", (0, 1)),
+    Quantity("s22", "S22", "", (1, 1)),
+)
+
+
+@dataclass(frozen=True)
+class Check:
+    """A device against its model."""
+
+    modelled: Complex
+    """(F, 2, 2): the model, as a calibration on the modelled lines reads it."""
+    departures: Budget
+    """Of the measurement from `modelled`. An input that moves both alike cancels here."""
+    monte_carlo: Spread | None = None
+
+    def limit(self, quantity: Quantity) -> Real:
+        budget = self.departures.map(quantity.change)
+        systematic = budget.only("systematic").u
+        if self.monte_carlo is not None:
+            scatter, mean = map(quantity.change, (self.monte_carlo.u, self.monte_carlo.mean))
+            systematic = np.maximum(systematic, np.hypot(np.abs(scatter), np.abs(mean)))
+        factor = stdtrit(np.minimum(budget.dof, 1e6), (1 + CHECK_COVERAGE) / 2)
+        return factor * np.hypot(systematic, budget.only("random").u)
+
+    def within(self, quantity: Quantity) -> Mask:
+        return np.abs(quantity.change(self.departures.value)) <= self.limit(quantity) + _ROUNDING
+
+
+@dataclass(frozen=True)
+class Device:
+    name: str
+    s: Budget
+    """(F, 2, 2), from the sensitivity analysis."""
+    flags: tuple[Flag, ...]
+    monte_carlo: Spread | None = None
+    """Of the `departure` from `s.value` that the stated inputs cause."""
+    check: Check | None = None
+
+    @cached_property
+    def ok(self) -> Mask:
+        """False where a point is flagged."""
+        flagged = [flag.where for flag in self.flags]
+        return ~np.any([np.zeros(len(self.s.value), dtype=bool), *flagged], axis=0)
+
+    @cached_property
+    def _departures(self) -> Budget:
+        return self.s.map(lambda s: departure(s, self.s.value))
+
+    def budget(self, quantity: Quantity) -> Budget:
+        changes = self._departures.map(quantity.change)
+        return Budget(quantity.value(self.s.value), changes.contributions, changes.missing)
+
+    def u_monte_carlo(self, quantity: Quantity) -> Real | None:
+        return None if self.monte_carlo is None else np.abs(quantity.change(self.monte_carlo.u))
+
+    @cached_property
+    def agreement(self) -> dict[Quantity, float]:
+        """For a check standard, the share of the sound points that agree with the model."""
+        if self.check is None or not self.ok.any():
+            return {}
+        return {q: float(self.check.within(q)[self.ok].mean()) for q in QUANTITIES}
+
+    @property
+    def passed(self) -> bool | None:
+        """None if it is no check standard. With no sound point, it fails."""
+        if self.check is None:
+            return None
+        return min(self.agreement.values(), default=0) >= CHECK_SHARE

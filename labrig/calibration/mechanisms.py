@@ -1,0 +1,143 @@
+"""Every line of a calibration's budget, each with its effect."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from labrig.arrays import Complex, Real
+from labrig.calibration.devices import departure
+from labrig.calibration.effects import Corrected, Effect
+from labrig.calibration.trl import ErrorBoxes
+from labrig.uncertainty.budget import Contribution
+from labrig.uncertainty.inputs import stepped
+from labrig.uncertainty.repeats import condensed, scatter_of_mean, unexplained, variances
+
+KNOWN_DIFFERENCES = "known differences between the lines"
+MISFIT = "misfit of the lines"
+_POINTS_IN_A_BLOCK = 4000  # so that a block's arrays stay in the processor's cache
+_ROUNDING = 1e-11
+
+Connections = tuple[Complex, ...]
+"""For each time that a standard was connected, its sweeps: (sweep, F, 2, 2)."""
+
+
+@dataclass(frozen=True)
+class Cause:
+    """A `Contribution`, before it has shifts."""
+
+    name: str
+    category: Literal["systematic", "random"] = "systematic"
+    dof: float = np.inf
+    white: bool = False
+
+
+def block_size(frequency: Real) -> int:
+    """How many trials to work on at once."""
+    return max(1, _POINTS_IN_A_BLOCK // len(frequency))
+
+
+class Ledger:
+    """Gathers the mechanisms of γ, of each device and of each check."""
+
+    def __init__(self, corrected: Corrected) -> None:
+        self._corrected = corrected
+        self._shifts: dict[tuple[str, str], dict[Cause, list[Complex]]] = {}
+        self._explained_misfit: Real = np.zeros(())
+
+    def contributions(
+        self, kind: Literal["gamma", "device", "check"], name: str = ""
+    ) -> tuple[Contribution, ...]:
+        return tuple(
+            Contribution(cause.name, np.stack(rows), cause.category, cause.dof, cause.white)
+            for cause, rows in self._shifts.get((kind, name), {}).items()
+        )
+
+    def add_inputs(self) -> None:
+        """The sensitivity analysis."""
+        corrected = self._corrected
+        for trials in stepped(corrected.standards.inputs, block_size(corrected.frequency)):
+            causes = [Cause(stated.group or stated.name) for stated in trials.columns]
+            self._add(causes, corrected.restated(trials))
+        self._add([Cause(KNOWN_DIFFERENCES)], corrected.known_differences())
+
+    def add_line(self, index: int, name: str, raw: Connections) -> None:
+        for cause, shifts in _scatter(name, raw, self._corrected.solution.boxes):
+            self._move_line(index, cause, self._corrected.lines[index] + shifts)
+
+    def add_reflect(self, name: str, raw: Connections) -> None:
+        corrected = self._corrected
+        assert corrected.reflect is not None
+        for cause, shifts in _scatter(name, raw, corrected.solution.boxes):
+            effect = corrected.remeasured(corrected.lines, corrected.reflect + shifts)
+            self._keep_all([cause] * len(shifts), effect)
+
+    def add_device(self, name: str, raw: Connections) -> None:
+        s = self._corrected.devices[name]
+        for cause, shifts in _scatter(name, raw, self._corrected.solution.boxes):
+            causes = [cause] * len(shifts)
+            self._keep("device", {name: self._corrected.at_planes(shifts)}, causes)
+            if name in self._corrected.standards.checks:
+                self._keep("check", {name: departure(s + shifts, s)}, causes)
+
+    def add_misfit(self) -> None:
+        """What the lines' disagreement shows beyond all that was added before.
+
+        Any line might have had any other's residual. Two lines always agree.
+        """
+        lines = self._corrected.lines
+        if (dof := len(lines) - 2) == 0:
+            return
+        residuals = unexplained(self._corrected.surprise, self._explained_misfit) / np.sqrt(dof)
+        reflects = np.eye(2, dtype=bool)
+        for index, line in enumerate(lines):
+            moved = np.where(reflects, line + residuals, line * np.exp(residuals))
+            self._move_line(index, Cause(MISFIT, "random", dof), moved)
+
+    def _move_line(self, index: int, cause: Cause, moved: Complex) -> None:
+        corrected, block = self._corrected, block_size(self._corrected.frequency)
+        for start in range(0, len(moved), block):
+            rows = moved[start : start + block]
+            lines = np.repeat(corrected.lines[None], len(rows), axis=0)
+            lines[:, index] = rows
+            self._add([cause] * len(rows), corrected.remeasured(lines, corrected.reflect))
+
+    def _add(self, causes: list[Cause], effect: Effect) -> None:
+        self._explained_misfit = self._explained_misfit + variances(effect.misfit).sum(axis=0)
+        self._keep_all(causes, effect)
+
+    def _keep_all(self, causes: list[Cause], effect: Effect) -> None:
+        self._keep("gamma", {"": effect.gamma}, causes)
+        self._keep("device", effect.devices, causes)
+        self._keep("check", effect.checks, causes)
+
+    def _keep(self, kind: str, shifts: Mapping[str, Complex], causes: list[Cause]) -> None:
+        for name, rows in shifts.items():
+            kept = self._shifts.setdefault((kind, name), {})
+            for cause, row in zip(causes, rows, strict=True):
+                if np.any(np.abs(row) > _ROUNDING):
+                    kept.setdefault(cause, []).append(row)
+
+
+def mean(raw: Connections) -> Complex:
+    """Each connection counts the same, however many sweeps it has."""
+    return np.mean([sweeps.mean(axis=0) for sweeps in raw], axis=0)
+
+
+def shows_noise(raw: Connections) -> bool:
+    return min(map(len, raw)) > 1
+
+
+@np.errstate(all="ignore")
+def _scatter(name: str, raw: Connections, boxes: ErrorBoxes) -> Iterator[tuple[Cause, Complex]]:
+    """The noise of a standard's mean, and what its connections differ by beyond that noise."""
+    connections = [boxes.correct(sweeps) for sweeps in raw]
+    noise = np.zeros_like(connections[0][:1])
+    if shows_noise(raw):
+        noise = condensed(np.concatenate([scatter_of_mean(s) for s in connections]) / len(raw))
+        yield Cause(f"{name} noise", "random", sum(len(s) - 1 for s in raw), white=True), noise
+    if len(raw) > 1:
+        between = scatter_of_mean(np.stack([sweeps.mean(axis=0) for sweeps in connections]))
+        cause = Cause(f"{name} reconnection", "random", len(raw) - 1)
+        yield cause, unexplained(between, variances(noise))

@@ -1,0 +1,211 @@
+"""A kit as a model: the S-parameters of its standards for any values of its inputs."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields, is_dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from labrig.arrays import Complex, Real
+from labrig.models.flange import Face, Pins, mate
+from labrig.models.junctions import Misalignment, validity_warnings
+from labrig.models.media import expanded
+from labrig.models.shim import Port, shim
+from labrig.models.waveguide import Guide, Model
+from labrig.rf.waves import matrix
+from labrig.uncertainty.inputs import NOMINAL, Input, Trials
+
+MEASURED_AT = 20.0
+"""The temperature at which lengths are stated, in °C (ISO 1)."""
+
+Pair = tuple[Input, Input]
+
+
+@dataclass(frozen=True)
+class Flange:
+    """Displacements are along the guide's width and along its height."""
+
+    aperture: Pair
+    holes: tuple[Pair, Pair]
+    hole_diameters: Pair
+
+    def face(self, trials: Trials, back: bool = False) -> Face:
+        """A shim's holes run through it, so its back is the mirror image of its front."""
+        aperture, *holes = (
+            (-1 if back else 1) * trials[x] + 1j * trials[y]
+            for x, y in (self.aperture, *self.holes)
+        )
+        first, second = self.hole_diameters
+        return Face((trials[first], trials[second]), aperture, (holes[0], holes[1]))
+
+
+@dataclass(frozen=True)
+class Seat:
+    """The pins of one joint, and where in their play it has come to rest."""
+
+    diameters: Pair
+    distance: Input
+    shift: Pair
+    turn: Input
+
+    def pins(self, trials: Trials) -> Pins:
+        (first, second), (x, y) = self.diameters, self.shift
+        diameters, shift = (trials[first], trials[second]), trials[x] + 1j * trials[y]
+        return Pins(diameters, trials[self.distance], shift, trials[self.turn])
+
+
+@dataclass(frozen=True)
+class Aperture:
+    width: Input
+    height: Input
+    corner_radius: Input
+    flange: Flange | None = None
+
+
+@dataclass(frozen=True)
+class Section:
+    """A length of line. Only an empty waveguide has an aperture."""
+
+    name: str
+    length: Input
+    aperture: Aperture | None = None
+    seats: tuple[Seat, Seat] | None = None
+
+
+@dataclass(frozen=True)
+class Reflect:
+    ideal: float
+    """−1 for a short, +1 for an open."""
+    offset: float
+    asymmetry: Input
+    """How much farther away it is at port 2 than at port 1."""
+
+    def reflection(self, gamma: Complex) -> Complex:
+        return self.ideal * np.exp(-2 * gamma * self.offset)
+
+
+@dataclass(frozen=True)
+class Walls:
+    """What all the shims of a waveguide kit share."""
+
+    model: Model
+    conductivity: Input
+    ports: tuple[Aperture, Aperture]
+
+
+@dataclass(frozen=True)
+class Standards:
+    """The methods take `gamma`, (F,), for lines whose cross-section has no model: they are then
+    matched lines with that propagation constant. Results have a leading axis of trials."""
+
+    lines: tuple[Section, ...]
+    reflect: Reflect | None
+    checks: Mapping[str, Section]
+    """The devices that have a model."""
+    temperature: Input
+    expansion: Input
+    walls: Walls | None = None
+    missing: tuple[str, ...] = ()
+    """What the kit states no uncertainty for."""
+
+    @cached_property
+    def all_inputs(self) -> tuple[Input, ...]:
+        """Each input once, however often it is used."""
+        return tuple(dict.fromkeys(_inputs_in(self)))
+
+    @property
+    def inputs(self) -> tuple[Input, ...]:
+        """Those that are uncertain."""
+        return tuple(stated for stated in self.all_inputs if stated.u)
+
+    @property
+    def lengths(self) -> Real:
+        """(N,): what the calibration takes the lines to be."""
+        return np.array([self._length(line, NOMINAL).item() for line in self.lines])
+
+    def _length(self, section: Section, trials: Trials) -> Real:
+        warming = trials[self.temperature] - MEASURED_AT
+        return np.asarray(expanded(trials[section.length], trials[self.expansion], warming))
+
+    def guide(self, aperture: Aperture, trials: Trials) -> Guide:
+        assert self.walls is not None
+        return Guide(
+            trials[aperture.width],
+            trials[aperture.height],
+            np.abs(trials[self.walls.conductivity]),
+            np.abs(trials[aperture.corner_radius]),
+            self.walls.model,
+        )
+
+    def _ports(self, section: Section, trials: Trials) -> Iterator[Port]:
+        assert self.walls is not None and section.aperture is not None
+        flange = section.aperture.flange
+        for side, port in enumerate(self.walls.ports):
+            by = Misalignment()
+            if flange and port.flange and section.seats:
+                facing = flange.face(trials, back=side == 1)
+                by = mate(port.flange.face(trials), facing, section.seats[side].pins(trials))
+            yield Port(trials[port.width], trials[port.height], by)
+
+    def network(self, section: Section, frequency: Real, gamma: Complex, trials: Trials) -> Complex:
+        """(trial, F, 2, 2), between the test ports."""
+        length = self._length(section, trials)
+        if section.aperture is None:
+            transmission = np.exp(-gamma * length)
+            s = matrix(0 * transmission, transmission, transmission, 0 * transmission)
+        else:
+            guide = self.guide(section.aperture, trials)
+            s = shim(frequency, guide, length, *self._ports(section, trials))
+        return np.broadcast_to(s, (trials.count, *s.shape[1:]))
+
+    def line_networks(self, frequency: Real, gamma: Complex, trials: Trials) -> Complex:
+        """(trial, N, F, 2, 2)"""
+        return np.stack([self.network(line, frequency, gamma, trials) for line in self.lines], 1)
+
+    def reflect_network(self, gamma: Complex, trials: Trials) -> Complex | None:
+        if self.reflect is None:
+            return None
+        mean = self.reflect.reflection(gamma)
+        lead = np.exp(gamma * trials[self.reflect.asymmetry])
+        return matrix(mean * lead, 0 * lead, 0 * lead, mean / lead)
+
+    def line_gamma(self, frequency: Real, gamma: Complex, trials: Trials) -> Complex:
+        """(trial, F): what a faultless calibration would find."""
+        mean = self._mean_aperture
+        return gamma[None] if mean is None else self.guide(mean, trials).gamma(frequency)
+
+    @cached_property
+    def _mean_aperture(self) -> Aperture | None:
+        apertures = [line.aperture for line in self.lines if line.aperture]
+        sizes = [(a.width.value, a.height.value, a.corner_radius.value) for a in apertures]
+        return Aperture(*(Input("", size) for size in np.mean(sizes, axis=0))) if sizes else None
+
+    def alike(self) -> "Standards":
+        """This kit as multiline TRL assumes it: lines of one cross-section, their mean."""
+        mean = self._mean_aperture
+        return replace(self, lines=tuple(replace(line, aperture=mean) for line in self.lines))
+
+    def warnings(self, frequency: Real, trials: Trials) -> tuple[str, ...]:
+        """The limits of the flange model that these trials pass."""
+        found = (
+            warning
+            for section in (*self.lines, *self.checks.values())
+            if section.aperture and section.seats
+            for port in self._ports(section, trials)
+            for warning in validity_warnings(
+                frequency, self.guide(section.aperture, trials), port.misalignment
+            )
+        )
+        return tuple(dict.fromkeys(found))
+
+
+def _inputs_in(part: object) -> Iterator[Input]:
+    if isinstance(part, Input):
+        yield part
+    elif is_dataclass(part):
+        yield from _inputs_in(tuple(getattr(part, field.name) for field in fields(part)))
+    elif isinstance(part, Mapping):
+        yield from _inputs_in(tuple(part.values()))
+    elif isinstance(part, tuple):
+        for each in part:
+            yield from _inputs_in(each)

@@ -1,0 +1,153 @@
+"""A kit: the standards of a multiline TRL calibration, and the devices to correct with it."""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from labrig.arrays import Real
+from labrig.config.line import LineDescription, Waveguide
+from labrig.config.simulation import Simulation
+from labrig.config.sweep import Sweep
+from labrig.config.text import FileName, Label, Text
+from labrig.config.uncertain import UncertainExpansion, UncertainLength, UncertainTemperature
+from labrig.units import Length, Number, Settings
+
+MAX_LINES = 30
+
+_Files = Annotated[tuple[FileName, ...], Field(min_length=1)]
+Data = Annotated[
+    _Files,
+    BeforeValidator(
+        lambda given: (given,) if isinstance(given, str) else given,
+        json_schema_input_type=FileName | _Files,
+    ),
+]
+
+
+class TestPort(Settings):
+    """An aperture. What is left out comes from the kit's `line`."""
+
+    width: UncertainLength | None = None
+    height: UncertainLength | None = None
+
+
+class _Shim(TestPort):
+    corner_radius: UncertainLength | None = None
+    data: Data | None = None
+    """A file, archive or folder of sweeps; or a list of them, one for each connection."""
+
+
+class KitLine(_Shim):
+    name: Label | None = None
+    length: UncertainLength
+
+
+class KitDevice(_Shim):
+    length: UncertainLength | None = None
+    """That of a device which is one more of the kit's lines. It is then a check standard."""
+
+
+class KitReflect(Settings):
+    kind: Literal["short", "open"]
+    data: Data | None = None
+    offset: Length = 0.0
+    """Roughly how far beyond the thru's ends it reflects; negative towards the VNA."""
+    asymmetry: UncertainLength = UncertainLength(value=0.0)
+    """How much farther away it is at port 2 than at port 1."""
+
+
+class SwitchTermFiles(Settings):
+    """One two-port `file` and the slots of its terms, or a one-port file for each term."""
+
+    file: FileName | None = None
+    forward: FileName
+    """a2/b2 while port 1 is driven."""
+    reverse: FileName
+    """a1/b1 while port 2 is driven."""
+
+
+class Flanges(Settings):
+    """The two-pin flanges of every shim and test port. Each part errs by itself."""
+
+    pin_diameter: UncertainLength
+    hole_diameter: UncertainLength
+    pin_distance: Annotated[Length, Field(gt=0)]
+    """From the flange's centre to each pin."""
+    aperture_offset: UncertainLength = UncertainLength(value=0.0)
+    """From its place on the drawing, along the width and again along the height."""
+    hole_offset: UncertainLength = UncertainLength(value=0.0)
+    """The same for each pin's hole."""
+
+
+class MonteCarlo(Settings):
+    trials: Annotated[int, Field(ge=0, le=1_000_000)] = 1000
+    """0 leaves it out."""
+    seed: Annotated[int, Field(ge=0)] = 0
+
+
+def _data_alone(given: Any) -> Any:
+    """A device may be written as its data, or as nothing if it is yet to be measured."""
+    return {"data": given} if given is None or isinstance(given, str | list) else given
+
+
+class Kit(Settings):
+    name: Label
+    description: Text | None = None
+    lines: Annotated[tuple[KitLine, ...], Field(min_length=2, max_length=MAX_LINES)]
+    """The first is the thru."""
+    reflect: KitReflect | None = None
+    """Without one, the kit gives only the propagation constant."""
+    duts: dict[
+        Label,
+        Annotated[
+            KitDevice,
+            BeforeValidator(_data_alone, json_schema_input_type=KitDevice | Data | None),
+        ],
+    ] = {}
+    switch_terms: SwitchTermFiles | None = None
+    """Not needed with waves."""
+    line: LineDescription | None = None
+    """The lines' cross-section. It gives material properties, and a waveguide's model."""
+    eps_eff: Annotated[Number, Field(gt=0, le=1e4)] | None = None
+    """A rough estimate, needed only where the result says that the data leave γ open."""
+    reference_plane: Length = 0.0
+    """How far beyond the thru's ends to put both planes; half its length is its centre."""
+    temperature: UncertainTemperature | None = None
+    """Of the lines while they are measured. Their lengths are stated at 20 °C."""
+    expansion: UncertainExpansion | None = None
+    test_ports: tuple[TestPort, TestPort] | None = None
+    flanges: Flanges | None = None
+    monte_carlo: MonteCarlo = MonteCarlo()
+    bench: FileName | None = None
+    """The bench file, relative to this one. With it and `sweep`, labrig can measure the kit."""
+    sweep: Sweep | None = None
+    connections: Annotated[int, Field(ge=1, le=100)] = 1
+    """How many times each standard and device is connected and measured."""
+    simulation: Simulation = Simulation()
+
+    @property
+    def line_names(self) -> tuple[str, ...]:
+        return tuple(
+            line.name or (f"line {number}" if number > 1 else "thru")
+            for number, line in enumerate(self.lines, 1)
+        )
+
+    def standards(self) -> tuple[str, ...]:
+        """The names of all that is measured, in order: lines, reflect, devices."""
+        return (*self.line_names, *([self.reflect.kind] if self.reflect else []), *self.duts)
+
+    @property
+    def parts(self) -> tuple[KitLine | KitReflect | KitDevice, ...]:
+        """In the order of `standards`."""
+        return (*self.lines, *([self.reflect] if self.reflect else []), *self.duts.values())
+
+    @property
+    def empty_guide(self) -> Waveguide | None:
+        """The one kind of line whose steps and flanges have a model."""
+        return self.line if isinstance(self.line, Waveguide) and not self.line.filling else None
+
+    def expected_eps_eff(self, frequency: Real) -> Real | None:
+        if self.eps_eff is not None:
+            return np.full(len(frequency), self.eps_eff)
+        return self.line.eps_eff(frequency) if self.line else None

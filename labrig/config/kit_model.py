@@ -1,0 +1,135 @@
+"""From a kit's keys to the model of its standards. This is where each input gets its name."""
+
+import math
+from collections.abc import Iterator
+
+from labrig.calibration.standards import (
+    MEASURED_AT,
+    Aperture,
+    Flange,
+    Pair,
+    Reflect,
+    Seat,
+    Section,
+    Standards,
+    Walls,
+)
+from labrig.config.kit import Flanges, Kit, KitDevice, KitLine, KitReflect, TestPort
+from labrig.config.line import Waveguide
+from labrig.config.uncertain import UncertainExpansion, UncertainLength, UncertainTemperature
+from labrig.models.media import COPPER
+from labrig.uncertainty.inputs import Input
+
+
+def model_of(kit: Kit) -> Standards:
+    temperature = kit.temperature or UncertainTemperature(value=MEASURED_AT)
+    expansion = kit.expansion or UncertainExpansion(value=0.0)
+    lines = zip(kit.line_names, kit.lines, strict=True)
+    return Standards(
+        lines=tuple(_section(kit, name, line, line.length) for name, line in lines),
+        reflect=_reflect(kit.reflect) if kit.reflect else None,
+        checks={
+            name: _section(kit, name, device, device.length)
+            for name, device in kit.duts.items()
+            if device.length is not None
+        },
+        temperature=temperature.input("temperature", unit="°C"),
+        expansion=expansion.input("expansion coefficient", unit="1/K"),
+        walls=_walls(kit, kit.empty_guide) if kit.empty_guide else None,
+        missing=tuple(_unstated(kit)),
+    )
+
+
+def _reflect(reflect: KitReflect) -> Reflect:
+    asymmetry = reflect.asymmetry.input(f"{reflect.kind} asymmetry")
+    return Reflect(-1 if reflect.kind == "short" else 1, reflect.offset, asymmetry)
+
+
+def _walls(kit: Kit, guide: Waveguide) -> Walls:
+    first, second = (
+        _aperture(kit, guide, f"test port {number}", port)
+        for number, port in enumerate(kit.test_ports or (TestPort(), TestPort()), 1)
+    )
+    metal = Input(
+        "conductivity", guide.conductivity or COPPER, guide.u_conductivity or 0, unit="S/m"
+    )
+    return Walls(guide.model, metal, (first, second))
+
+
+def _section(kit: Kit, name: str, part: KitLine | KitDevice, length: UncertainLength) -> Section:
+    guide, flanges = kit.empty_guide, kit.flanges
+    return Section(
+        name,
+        length.input(f"{name} length"),
+        _aperture(kit, guide, name, part) if guide else None,
+        (_seat(flanges, name, 1), _seat(flanges, name, 2)) if flanges else None,
+    )
+
+
+def _aperture(kit: Kit, guide: Waveguide, name: str, part: TestPort) -> Aperture:
+    width, height = guide.aperture
+    radius = UncertainLength(value=0.0)
+    if isinstance(part, KitLine | KitDevice):
+        usual = UncertainLength(value=guide.corner_radius, u=guide.u_corner_radius)
+        radius = part.corner_radius or usual
+    return Aperture(
+        (part.width or UncertainLength(value=width, u=guide.u_width)).input(f"{name} width"),
+        (part.height or UncertainLength(value=height, u=guide.u_height)).input(f"{name} height"),
+        radius.input(f"{name} corner radius"),
+        _flange(kit.flanges, name) if kit.flanges else None,
+    )
+
+
+def _flange(flanges: Flanges, name: str) -> Flange:
+    def offsets(stated: UncertainLength, what: str, group: str) -> Pair:
+        h_plane, e_plane = (
+            stated.input(f"{name} {what} offset, {plane}", group.format(plane))
+            for plane in ("H-plane", "E-plane")
+        )
+        return h_plane, e_plane
+
+    first, second = (
+        flanges.hole_diameter.input(f"{name} hole {number} diameter", "pin and hole diameters")
+        for number in (1, 2)
+    )
+    return Flange(
+        offsets(flanges.aperture_offset, "aperture", "aperture offsets, {}"),
+        (
+            offsets(flanges.hole_offset, "hole 1", "pin hole offsets"),
+            offsets(flanges.hole_offset, "hole 2", "pin hole offsets"),
+        ),
+        (first, second),
+    )
+
+
+def _seat(flanges: Flanges, name: str, port: int) -> Seat:
+    def play(way: str, limit: float) -> Input:
+        label = f"{name} play at port {port}, {way}"
+        return Input(label, 0.0, limit / math.sqrt(3), "rectangular", "", "play of the pins")
+
+    first, second = (
+        flanges.pin_diameter.input(f"pin {number} diameter", "pin and hole diameters")
+        for number in (1, 2)
+    )
+    # The square inside the circle of play, which has the variance of the note's polar form.
+    shift = play("H-plane", math.sqrt(0.5)), play("E-plane", math.sqrt(0.5))
+    return Seat(
+        (first, second), Input("pin distance", flanges.pin_distance), shift, play("turn", 1)
+    )
+
+
+def _unstated(kit: Kit) -> Iterator[str]:
+    if any(line.length.exact for line in kit.lines):
+        yield "the lines' lengths"
+    if kit.temperature is None or kit.temperature.exact:
+        yield "the lines' temperature"
+    guide = kit.empty_guide
+    if guide is None:
+        yield "the lines' cross-sections"
+        return
+    for key, words in (("width", "widths"), ("height", "heights"), ("corner_radius", "corners")):
+        usual = UncertainLength(value=0.0, u=getattr(guide, f"u_{key}"))
+        if any((getattr(line, key) or usual).exact for line in kit.lines):
+            yield f"the lines' {words}"
+    if kit.flanges is None:
+        yield "the alignment of the flanges"

@@ -1,0 +1,35 @@
+"""The outcome of a Monte Carlo, summed as it goes so that memory does not grow with the trials."""
+
+import numpy as np
+
+from labrig.arrays import Complex, Real
+
+
+class Spread:
+    """The mean and scatter of complex departures from a nominal result."""
+
+    def __init__(self) -> None:
+        self.trials = 0
+        self._sum: Complex = np.zeros((), dtype=complex)
+        self._squares: Complex = np.zeros((), dtype=complex)
+
+    def add(self, departures: Complex) -> None:
+        """Take in more trials, along the first axis."""
+        self.trials += len(departures)
+        self._sum = self._sum + departures.sum(axis=0)
+        real, imag = (np.sum(part**2, axis=0) for part in (departures.real, departures.imag))
+        self._squares = self._squares + real + 1j * imag
+
+    @property
+    def mean(self) -> Complex:
+        return self._sum / self.trials
+
+    @property
+    def u(self) -> Complex:
+        """The standard deviations of the real and the imaginary part, as one complex number."""
+        return self._deviation(self._squares.real, self._sum.real) + 1j * self._deviation(
+            self._squares.imag, self._sum.imag
+        )
+
+    def _deviation(self, squares: Real, total: Real) -> Real:
+        return np.sqrt(np.maximum(squares - total**2 / self.trials, 0) / (self.trials - 1))
