@@ -1,0 +1,186 @@
+"""A serial port that never hangs, and tells the wire all it carries. Public, for plug-ins."""
+
+import socket
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+import serial
+from serial.tools import list_ports
+from serial.urlhandler import protocol_socket
+
+from labrig.instruments import Context, LinkLost, Refused
+
+_SLICE_S = 0.02  # changing a port's timeout reconfigures it, so reads come in fixed slices
+_LONGEST_LINE = 4096
+
+
+class SerialLink:
+    """`port` is a port's name, `usb:SERIAL` or `socket://HOST:PORT`. Failures are `LinkLost`."""
+
+    def __init__(
+        self,
+        port: str,
+        context: Context,
+        *,
+        timeout: float,
+        baud: int,
+        rtscts: bool = False,
+        xonxoff: bool = False,
+    ) -> None:
+        self.port = port
+        self.timeout = timeout
+        self._wire = context.wire
+        self._baud, self._rtscts, self._xonxoff = baud, rtscts, xonxoff
+        self._serial: serial.SerialBase | None = None
+        self._buffer = bytearray()
+        self._last_sent = b""
+
+    @property
+    def is_open(self) -> bool:
+        return self._serial is not None
+
+    def open(self) -> None:
+        self.close()
+        name = _usb_port(self.port[4:]) if self.port.startswith("usb:") else self.port
+        remedy = "Check the cable and the bench's `port`, and that no other program has it open"
+        with self._failing_as(f"does not open. {remedy}"):
+            self._serial = (_Socket if name.startswith("socket://") else serial.Serial)(
+                name,
+                self._baud,
+                timeout=_SLICE_S,
+                write_timeout=self.timeout,
+                rtscts=self._rtscts,
+                xonxoff=self._xonxoff,
+                exclusive=True,
+            )
+        self._wire("stage", "open", self.port.encode())
+
+    def close(self) -> None:
+        port, self._serial = self._serial, None
+        self._buffer.clear()
+        if port is not None:
+            with suppress(Exception):
+                port.close()
+            self._wire("stage", "close", b"")
+
+    def write(self, data: bytes) -> None:
+        port = self._open_port()
+        self._last_sent = data
+        self._wire("stage", "sent", data)
+        with self._failing_as(f"failed while sending {data!r}"):
+            port.write(data)
+
+    def read(self, size: int) -> bytes:
+        """Exactly `size` bytes."""
+        if not self._wait(lambda: len(self._buffer) >= size, self.timeout):
+            raise self.no_reply()
+        return self._take(size)
+
+    def lines(self, timeout: float | None = None) -> Iterator[str]:
+        """The lines that arrive in time, stripped. A chattering peer cannot prolong that time."""
+        end = time.monotonic() + (self.timeout if timeout is None else timeout)
+        self._fill(wait=False)
+        while self._wait(self._has_line, end - time.monotonic()):
+            size = self._buffer.find(b"\n") + 1 or _LONGEST_LINE
+            yield self._take(size).decode("ascii", "replace").strip()
+
+    def discard_input(self) -> None:
+        """Forget what has arrived, such as the answer to an interrupted question."""
+        self._fill(wait=False)
+        self._buffer.clear()
+
+    def no_reply(self) -> LinkLost:
+        """The error for a reply that did not come. Any fragment of it is dropped."""
+        fragment = self._take(len(self._buffer))
+        got = f"only {fragment[:80]!r} in reply" if fragment else "no reply"
+        return LinkLost(
+            f"The stage on {self.port} gave {got} to {self._last_sent!r} in time. "
+            "Check its power, its cable and the bench's `driver` and `baud`."
+        )
+
+    def bad_reply(self, reply: str | bytes) -> LinkLost:
+        """The error for a reply that makes no sense."""
+        return LinkLost(
+            f"The stage on {self.port} answered {self._last_sent!r} with {reply[:80]!a}. "
+            "Check its cable and the bench's `driver` and `baud`."
+        )
+
+    def _has_line(self) -> bool:
+        return b"\n" in self._buffer or len(self._buffer) >= _LONGEST_LINE
+
+    def _take(self, size: int) -> bytes:
+        data = bytes(self._buffer[:size])
+        del self._buffer[:size]
+        return data
+
+    def _wait(self, enough: Callable[[], bool], timeout: float) -> bool:
+        end = time.monotonic() + timeout
+        while not enough() and time.monotonic() < end:
+            self._fill(wait=True)
+        return enough()
+
+    def _fill(self, *, wait: bool) -> None:
+        port = self._open_port()
+        with self._failing_as(f"failed after {self._last_sent!r}"):
+            data = port.read(1) if wait else b""
+            if waiting := port.in_waiting:  # type: ignore[attr-defined]
+                data += port.read(waiting)
+        if data:
+            self._buffer += data
+            self._wire("stage", "received", data)
+
+    def _open_port(self) -> serial.SerialBase:
+        if self._serial is None:
+            raise LinkLost(f"The stage's port {self.port} is not open.")
+        return self._serial
+
+    @contextmanager
+    def _failing_as(self, what: str) -> Iterator[None]:
+        # pyserial also lets out ValueError and termios.error, which is no OSError.
+        try:
+            yield
+        except Exception as error:
+            raise LinkLost(f"The stage's port {self.port} {what} ({error}).") from error
+
+
+class _Socket(protocol_socket.Serial):
+    """pyserial's socket port, without its delays: Nagle, bytewise reads and a pause to close."""
+
+    _socket: socket.socket
+
+    def open(self) -> None:
+        super().open()
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    @property
+    def in_waiting(self) -> int:
+        try:
+            return len(self._socket.recv(_LONGEST_LINE, socket.MSG_PEEK))
+        except BlockingIOError:
+            return 0
+
+    def close(self) -> None:
+        if self.is_open:
+            self.is_open = False
+            self._socket.close()
+
+
+def _usb_port(serial_number: str) -> str:
+    """Looked up at every opening, because a replugged adapter may get another name."""
+    ports = {port.device: port.serial_number for port in list_ports.comports()}
+    # Windows adds the letter of the channel to the serial number of an FTDI chip.
+    wanted = (serial_number.upper(), f"{serial_number.upper()}A")
+    found = sorted(name for name, number in ports.items() if number and number.upper() in wanted)
+    if len(found) > 1:
+        raise Refused(
+            f"The ports {', '.join(found)} share the USB serial number {serial_number}. "
+            "Name one of them in the bench's `port`."
+        )
+    if not found:
+        present = ", ".join(f"usb:{number} ({name})" for name, number in ports.items() if number)
+        raise LinkLost(
+            f"No port has the USB serial number {serial_number}. "
+            f"Check the cable and the bench's `port`. Present: {present or 'none'}."
+        )
+    return found[0]

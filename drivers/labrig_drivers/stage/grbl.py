@@ -1,0 +1,212 @@
+"""GRBL 1.1, grblHAL and FluidNC."""
+
+import math
+import re
+from collections.abc import Iterator
+from typing import Literal
+
+from labrig.instruments import Context, Identity, PositionLost, Refused, StageInfo
+from labrig_drivers.stage.base import Axis, Reading, SerialStage, SerialStageSettings
+from labrig_drivers.stage.grbl_session import Report, Session
+
+_BOOT_S = 2.5  # opening the port restarts an Arduino, whose bootloader must not be spoken to
+_BRAKING_S = 10.0
+_NAMES = {"grbl": "GRBL", "grblhal": "grblHAL", "fluidnc": "FluidNC"}
+_UNREFERENCED_ALARMS = (3, 6, 11, 14)  # two resets; "not homed" in grblHAL and in FluidNC
+_ALARMS = {
+    1: "hit a limit switch",
+    2: "was sent beyond its soft limits",
+    8: "could not get off its home switch: check the wiring, or raise the pull-off $27",
+    9: "found no home switch; unless rebuilt, GRBL needs one on each of Z, X and Y",
+}
+
+
+class GrblSettings(SerialStageSettings):
+    axis: Literal["X", "Y", "Z"] = "X"
+    firmware: Literal["grbl", "grblhal", "fluidnc"] | None = None
+    """The controller must run this, and the simulator does. By default, any of them will do."""
+    allow_motor_off: bool = False
+    """Accept a controller that releases the motor between moves, though it may then slip."""
+
+
+class Grbl(SerialStage):
+    Settings = GrblSettings
+
+    def __init__(self, settings: GrblSettings, context: Context) -> None:
+        super().__init__(settings, context)
+        self.settings = settings
+        self._session = Session(self.link, self._restarted, self._alarm)
+        self._index = "XYZ".index(settings.axis)
+        self._values: dict[int, float] = {}
+        self._firmware = self._options = ""
+        self._deaf = False  # GRBL heeds only a reset while it homes, and after some alarms
+
+    def _connect(self) -> Axis:
+        self._session.await_banner(_BOOT_S / self.clock.speed)
+        self._halt()
+        identity = self._identify()
+        self._read_settings()
+        if self._read().count_m == 0:
+            self._forget("its count is zero, as after a restart")
+        step_m = 1e-3 / self._of_axis(100)
+        can_home = self.settings.homing != "never" and self._homing_on
+        # Work positions are the sum of two rounded numbers.
+        rounding_m = self._unit_m * (1e-4 if self._values.get(13) else 1e-3)
+        return Axis(
+            StageInfo(identity, can_home, step_m + rounding_m, tuple(self._warnings(can_home))),
+            travel_m=(0.0, (self._of_axis(130) - self._values.get(27, 0)) / 1e3),
+            tolerance_m=step_m / 2 + rounding_m,
+            speed=min(self.settings.speed, self._of_axis(110) / 60e3),
+            direction=-1 if self._homing_on and not int(self._values[23]) >> self._index & 1 else 1,
+        )
+
+    def _identify(self) -> Identity:
+        about = " ".join(self._session.command("$I"))
+        version = re.search(r"\[VER:([^:\]]*)", about)
+        options = re.search(r"\[OPT:([^,\]]*)", about)
+        self._options = options[1] if options else ""
+        relatives = (name for name in ("fluidnc", "grblhal") if name in about.lower())
+        self._firmware = next(relatives, "grbl")
+        name = _NAMES[self._firmware]
+        if not version or (self._firmware == "grbl" and not version[1].startswith("1.1")):
+            raise Refused(f"{self._name} answered `$I` with {about!r}. It needs GRBL 1.1.")
+        if self.settings.firmware not in (None, self._firmware):
+            raise Refused(f"{self._name} runs {name}. Correct the bench's `port` or `firmware`.")
+        return Identity(name, "controller", firmware=version[1])
+
+    def _read_settings(self) -> None:
+        found = (re.match(r"\$(\d+)=(\d+\.?\d*)", line) for line in self._session.command("$$"))
+        self._values = {int(match[1]): float(match[2]) for match in found if match}
+        for number in (22, 23, *(first + self._index for first in (100, 110, 130))):
+            if number not in self._values or (number >= 100 and not self._values[number]):
+                raise Refused(
+                    f"{self._name} lists no usable ${number} in answer to `$$`. "
+                    f"Check that it has an axis {self.settings.axis}."
+                )
+        if self._releases_motor and not self.settings.allow_motor_off:
+            raise Refused(
+                f"{self._name} switches its motor off after each move ($1={self._values[1]:g}), "
+                "so the carriage may slip. Send it $1=255, or set `allow_motor_off: true`."
+            )
+
+    def _warnings(self, can_home: bool) -> Iterator[str]:
+        axis = self.settings.axis
+        if self._releases_motor:
+            yield "The motor is switched off between moves, and may slip. $1=255 keeps it on."
+        if self.settings.speed * 60e3 > self._of_axis(110) * 1.001:
+            yield (
+                f"${110 + self._index} caps the speed at {self._of_axis(110):g} mm/min. "
+                "Raise it, or lower the bench's `speed`."
+            )
+        if self.settings.homing != "never" and not can_home:
+            yield "Homing is off in the controller. Send it $22=1, or set `homing: never`."
+        if can_home and self._firmware == "grbl" and not self._homes_one_axis:
+            yield (
+                f"Unless rebuilt, GRBL homes Z and then X and Y, which fails with a switch on "
+                f"{axis} alone. Build it with HOMING_SINGLE_AXIS_COMMANDS."
+            )
+        if can_home and self._values.get(21) == 0:
+            yield "Hard limits are off, so a switch does not stop the motor. $21=1 turns them on."
+
+    def _read(self) -> Reading:
+        report = self._session.status()
+        if report is None and not self._deaf:
+            report = self._session.hail()
+        if report is None and self._fault:
+            return Reading(math.nan, moving=False, referenced=False)
+        if report is None or len(report.position) <= self._index:
+            raise self.link.no_reply()
+        state, trouble = report.state.partition(":")[0], ""
+        if self.settings.axis in report.pins:
+            trouble = "stands on a limit switch"
+        elif state not in ("Idle", "Run", "Jog", "Home", "Alarm"):
+            trouble = f"was put into the state {report.state}"
+        count_m = report.position[self._index] * self._unit_m
+        return Reading(count_m, report.moving, state != "Alarm", trouble)
+
+    def _start_move(self, count_m: float) -> None:
+        target = f"{self.settings.axis}{count_m * 1e3:.4f}"
+        self._session.command(f"G21 G90 G94 G53 G1 {target} F{self.axis.speed * 60e3:.3f}")
+
+    def _home(self) -> float:
+        # Each of three axes may search 1.5 times its travel. FluidNC does not list its rate.
+        travel = sum(self._values.get(number, 0) for number in (130, 131, 132))
+        seconds = 120 + 1.5 * travel / (self._values.get(25) or 50) * 60
+        self._deaf = True
+        command = f"$H{self.settings.axis}" if self._homes_one_axis else "$H"
+        self._session.command(command, seconds / self.clock.speed + self.link.timeout)
+        if not self._deaf:
+            raise PositionLost(f"{self._name} restarted while it was homing.")
+        self._deaf = False
+        reading = self._at_rest()
+        if not reading.referenced:
+            raise PositionLost(f"{self._name} is still locked after `{command}`.")
+        return reading.count_m
+
+    def _accept_position(self, position_m: float) -> None:
+        if self._values.get(20):
+            raise Refused(
+                f"{self._name} has soft limits, which mean nothing until it is homed. "
+                "Let it home, or send it $20=0."
+            )
+        self._session.command("$X")
+
+    def _halt(self) -> None:
+        """A reset drops the queue, but loses the position unless a feed hold came first."""
+        signs = self._session.signs_of_life
+        expected_silence, report = self._deaf, None
+        if not self._deaf:
+            report = self._hold()
+        self._session.reset()
+        self._deaf = False
+        silent = not expected_silence and self._session.signs_of_life == signs
+        after = self._session.hail()
+        if after is None:
+            raise self.link.no_reply()
+        if silent and after.state.startswith("Alarm"):
+            self._trip("was locked by a limit alarm")
+        if report and report.state.startswith("Alarm:"):
+            self._alarm(int(report.state[6:]))
+            self._deaf = False
+
+    def _hold(self) -> Report | None:
+        """The report at rest; none if the controller is silent or will not brake."""
+        self.link.write(b"!")
+        previous = None
+        for _ in self._polls(_BRAKING_S):
+            report = self._session.hail()
+            if report is None or (report == previous and not report.moving):
+                return report
+            previous = report
+        return None
+
+    def _restarted(self) -> None:
+        self._deaf = False
+        self._forget("its controller has restarted")
+
+    def _alarm(self, code: int) -> None:
+        self._forget(f"its controller reported ALARM:{code}")
+        self._deaf = code not in _UNREFERENCED_ALARMS
+        if self._deaf:
+            self._trip(f"{_ALARMS.get(code, 'raised an alarm')} (ALARM:{code})")
+
+    def _of_axis(self, first: int) -> float:
+        return self._values[first + self._index]
+
+    @property
+    def _unit_m(self) -> float:
+        return 0.0254 if self._values.get(13) else 1e-3
+
+    @property
+    def _homing_on(self) -> bool:
+        return bool(int(self._values[22]) & 1)
+
+    @property
+    def _homes_one_axis(self) -> bool:
+        if self._firmware == "grblhal":
+            return bool(int(self._values[22]) & 2)
+        return self._firmware == "grbl" and "H" in self._options
+
+    @property
+    def _releases_motor(self) -> bool:
+        return self._values.get(1, 255) != 255

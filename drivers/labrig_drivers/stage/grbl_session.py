@@ -1,0 +1,148 @@
+"""The conversation with GRBL: lines and their `ok`, status reports, and what comes unasked."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from labrig.instruments import Refused
+from labrig_drivers.links.serial import SerialLink
+
+_REPORT = re.compile(r"<([A-Za-z]+(?::\d+)?)((?:\|\w+:?[^|<>]*)+)>")
+_COORDINATES = re.compile(r"-?\d+\.\d+(?:,-?\d+\.\d+)*")
+_ERRORS = {
+    "3": "it does not know the command",
+    "5": "homing is off: set $22=1",
+    "8": "it is not idle",
+    "9": "it is locked by an alarm",
+    "13": "its safety door is open",
+}
+
+
+@dataclass(frozen=True)
+class Report:
+    state: str
+    position: tuple[float, ...]
+    """Machine coordinates, in the unit that $13 chooses. Empty until the work offset is known."""
+    pins: str
+
+    @property
+    def moving(self) -> bool:
+        return self.state in ("Run", "Jog", "Home", "Hold:1", "Door:2", "Door:3")
+
+
+class Session:
+    def __init__(
+        self, link: SerialLink, on_restart: Callable[[], None], on_alarm: Callable[[int], None]
+    ) -> None:
+        self._link = link
+        self._on_restart, self._on_alarm = on_restart, on_alarm
+        self._offset: tuple[float, ...] = ()
+        self._signs_of_life = 0
+
+    def command(self, line: str, timeout: float | None = None) -> list[str]:
+        """Send a line and return what precedes its `ok`. An alarm or a restart ends the wait."""
+        self._catch_up()
+        self._link.write(f"{line}\n".encode("ascii"))
+        replies: list[str] = []
+        for reply in self._lines(timeout):
+            if reply == "ok" or _interrupts(reply):
+                return replies
+            if reply.startswith("error:"):
+                reason = _ERRORS.get(reply[6:], "see the firmware's list of errors")
+                raise Refused(
+                    f"GRBL on {self._link.port} answered `{line}` with {reply}: {reason}."
+                )
+            replies.append(reply)
+        raise self._link.no_reply()
+
+    def status(self) -> Report | None:
+        """None if an alarm or a restart came instead: the request may then never be answered."""
+        if self._catch_up():
+            return None
+        self._link.write(b"?")
+        for line in self._lines():
+            if _interrupts(line):
+                return None
+            if line.startswith("<"):
+                return self._parse(line)
+        raise self._link.no_reply()
+
+    def hail(self) -> Report | None:
+        """Like `status`, but bears noise and silence. A restart is asked again."""
+        for _ in range(2):
+            self._link.write(b"?")
+            for line in self._lines(strict=False):
+                if _REPORT.fullmatch(line):
+                    return self._parse(line)
+                if _interrupts(line):
+                    break
+            else:
+                break
+        return None
+
+    def await_banner(self, timeout: float | None = None) -> None:
+        """FluidNC's banner is the user's to change, so its absence is no error."""
+        any(line.startswith("Grbl") for line in self._lines(timeout, strict=False))
+
+    def reset(self) -> None:
+        """Empty the controller's buffers, and ours. At rest, that keeps the position."""
+        self._link.write(b"\x18")
+        for line in self._link.lines():
+            if line.startswith("Grbl"):
+                break
+            self._note(line)
+        self._link.write(b"\n")
+        if "ok" not in self._lines(strict=False):
+            raise self._link.no_reply()
+
+    @property
+    def signs_of_life(self) -> int:
+        """Counts the lines that a controller locked by a limit switch would not send."""
+        return self._signs_of_life
+
+    def _catch_up(self) -> bool:
+        """Read what came unasked; true if that was an alarm or a restart."""
+        return bool([line for line in self._lines(0) if _interrupts(line)])
+
+    def _lines(self, timeout: float | None = None, *, strict: bool = True) -> Iterator[str]:
+        for line in self._link.lines(timeout):
+            # A line that makes no sense may have been an alarm.
+            if not self._note(line) and strict:
+                raise self._link.bad_reply(line)
+            yield line
+
+    def _note(self, line: str) -> bool:
+        """Act on a line, whatever was asked; false if it is not GRBL's."""
+        if line in ("", "ok") or line.startswith(("[", "$", ">", "error:")):
+            return True
+        self._signs_of_life += 1
+        if line.startswith("Grbl"):
+            self._on_restart()
+        elif alarm := re.fullmatch(r"ALARM:(\d+)", line):
+            self._on_alarm(int(alarm[1]))
+        elif _REPORT.fullmatch(line):
+            self._parse(line)
+        else:
+            return False
+        return True
+
+    def _parse(self, line: str) -> Report:
+        state, *parts = line[1:-1].split("|")
+        fields = {name: value for name, _, value in (part.partition(":") for part in parts)}
+
+        def numbers(name: str) -> tuple[float, ...]:
+            if not _COORDINATES.fullmatch(fields.get(name, "")):
+                raise self._link.bad_reply(line)
+            return tuple(map(float, fields[name].split(",")))
+
+        if "WCO" in fields:
+            self._offset = numbers("WCO")
+        if "MPos" in fields:
+            position = numbers("MPos")
+        else:
+            position = tuple(map(sum, zip(numbers("WPos"), self._offset, strict=False)))
+        return Report(state, position, fields.get("Pn", ""))
+
+
+def _interrupts(line: str) -> bool:
+    return line.startswith(("Grbl", "ALARM:"))

@@ -1,0 +1,166 @@
+"""The motion side of GRBL: three axes, a queue of moves, homing and status reports."""
+
+import math
+from collections import deque
+from collections.abc import Generator, Iterator
+
+from labrig_simulators.carriage import Carriage
+from labrig_simulators.stage.gcode import AXES, Block
+from labrig_simulators.stage.grbl_builds import FACTORY_SETTINGS, Build
+from labrig_simulators.stage.motor import SWITCH_M, Motor
+from labrig_simulators.world import World
+
+Waits = Iterator[float]
+"""A job that takes time. It yields when it wants to go on; infinity waits for the host."""
+
+
+class Machine:
+    """Coordinates are in mm, and feeds in mm/min."""
+
+    def __init__(self, world: World, build: Build) -> None:
+        self.build = build
+        self.settings = {**FACTORY_SETTINGS, **build.settings}
+        self.work_offset = dict.fromkeys(AXES, 0.0) | {build.axis: build.work_offset_mm}
+        self.queue: deque[tuple[dict[str, float], float]] = deque()
+        self.held = False
+        self.motors = {
+            axis: Motor(
+                world.clock,
+                world.carriage if axis == build.axis else Carriage(0.005, 0.0),
+                1e-3 / self.setting(100, axis),
+                1e-3 * self.setting(130, axis),
+            )
+            for axis in AXES
+        }
+        self._under_way: tuple[dict[str, float], float] | None = None
+        self._reports = 0
+        self.apply_settings()
+
+    def setting(self, first: int, axis: str) -> float:
+        return self.settings[first + AXES.index(axis)]
+
+    def apply_settings(self) -> None:
+        for axis, motor in self.motors.items():
+            step_m = 1e-3 / self.setting(100, axis)
+            motor.count_m *= step_m / motor.step_m
+            motor.step_m = step_m
+            motor.direction = -1 if self.settings[22] and not self._homes_down(axis) else 1
+
+    @property
+    def moving(self) -> bool:
+        return any(motor.moving for motor in self.motors.values())
+
+    @property
+    def closed_switches(self) -> str:
+        return "".join(axis for axis in self.build.switches if self.motors[axis].switch)
+
+    def advance(self) -> None:
+        for motor in self.motors.values():
+            motor.advance()
+        while not self.moving and not self.held:
+            self._under_way = self.queue.popleft() if self.queue else None
+            if self._under_way is None:
+                return
+            targets, feed = self._under_way
+            for axis, target in targets.items():
+                speed = min(feed, self.setting(110, axis)) / 60e3
+                self.motors[axis].start(target / 1e3, speed, self.setting(120, axis) / 1e3)
+
+    def hold(self) -> None:
+        if self._under_way:
+            self.queue.appendleft(self._under_way)
+        self.held, self._under_way = True, None
+        for motor in self.motors.values():
+            motor.brake()
+
+    def kill(self) -> None:
+        self.queue.clear()
+        self.held, self._under_way = False, None
+        for motor in self.motors.values():
+            motor.kill()
+
+    def until_rest(self) -> Waits:
+        while self.moving:
+            yield max(motor.ends for motor in self.motors.values())
+
+    def targets(self, block: Block) -> dict[str, float]:
+        """Where a block leads, in machine coordinates."""
+        if block.action == 53:
+            return block.axes
+        start = self.work_offset
+        if block.modes.distance == 91:
+            start = {axis: motor.count_m * 1e3 for axis, motor in self.motors.items()}
+            for targets, _ in filter(None, (self._under_way, *self.queue)):
+                start |= targets
+        return {axis: start[axis] + value for axis, value in block.axes.items()}
+
+    def within_soft_limits(self, targets: dict[str, float]) -> bool:
+        for axis, target in targets.items():
+            counts_up = "Z" in self.build.options and self._homes_down(axis)
+            if not 0 <= (target if counts_up else -target) <= self.setting(130, axis):
+                return not self.settings[20]
+        return True
+
+    def home(self, cycles: tuple[str, ...]) -> Generator[float, None, int | None]:
+        """Returns the alarm that ended it, if any."""
+        pull_off_m = self.settings[27] / 1e3
+        for cycle in cycles:
+            for axis in cycle:
+                farthest = self.motors[axis].carriage.motor_m - 1.5e-3 * self.setting(130, axis)
+                wired = axis in self.build.switches
+                self._seek(axis, max(SWITCH_M, farthest) if wired else farthest, self.settings[25])
+            yield from self.until_rest()
+            if not all(self._found_switch(axis) for axis in cycle):
+                return 9
+            for axis in cycle:
+                self._seek(axis, SWITCH_M + pull_off_m, self.settings[24])
+            yield from self.until_rest()
+            if set(cycle) & set(self.closed_switches):
+                return 8
+            for axis in cycle:
+                self.motors[axis].count_m = self._homed_mm(axis) / 1e3
+        return None
+
+    def report(self, state: str, slider_count_m: float) -> str:
+        place = {axis: motor.count_m * 1e3 for axis, motor in self.motors.items()}
+        place[self.build.axis] = slider_count_m * 1e3
+        mask = int(self.settings[10])
+        if not mask & 1:
+            place = {axis: place[axis] - self.work_offset[axis] for axis in AXES}
+        fields = [state, f"{'MPos' if mask & 1 else 'WPos'}:{self._coordinates(place)}"]
+        if mask & 2:
+            fields.append(f"Bf:{15 - len(self.queue)},128")
+        feed = 0 if state == "Idle" else 60e3 * math.hypot(*(m.speed for m in self.motors.values()))
+        fields.append(f"FS:{feed / 25.4:.1f},0" if self.settings[13] else f"FS:{feed:.0f},0")
+        if self.closed_switches:
+            fields.append(f"Pn:{self.closed_switches}")
+        if self._reports % 10 == 0:
+            fields.append(f"WCO:{self._coordinates(self.work_offset)}")
+        elif self._reports % 10 == 1:
+            fields.append("Ov:100,100,100")
+        self._reports += 1
+        return f"<{'|'.join(fields)}>"
+
+    def report_offset_next(self) -> None:
+        self._reports = 0
+
+    def _coordinates(self, place: dict[str, float]) -> str:
+        unit, decimals = (25.4, 4) if self.settings[13] else (1, 3)
+        values = (place[axis] / unit for axis in AXES)
+        return ",".join(f"{round(v * (1 + 1e-9), decimals) + 0.0:.{decimals}f}" for v in values)
+
+    def _homes_down(self, axis: str) -> bool:
+        return bool(int(self.settings[23]) >> AXES.index(axis) & 1)
+
+    def _found_switch(self, axis: str) -> bool:
+        motor = self.motors[axis]
+        return axis in self.build.switches and motor.carriage.motor_m < SWITCH_M + motor.step_m
+
+    def _homed_mm(self, axis: str) -> float:
+        if "Z" in self.build.options:
+            return 0.0
+        pull_off = self.settings[27]
+        return pull_off - self.setting(130, axis) if self._homes_down(axis) else -pull_off
+
+    def _seek(self, axis: str, place_m: float, feed: float) -> None:
+        self.motors[axis].seek(place_m, feed / 60e3, self.setting(120, axis) / 1e3)

@@ -1,0 +1,65 @@
+"""Serve the simulated controller that suits a bench."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from labrig.errors import bad_input
+from labrig_simulators.servers.tcp import LoopbackServer
+from labrig_simulators.stage.controller import Controller
+from labrig_simulators.stage.gcode import AXES
+from labrig_simulators.stage.grbl import GrblController
+from labrig_simulators.stage.grbl_builds import FIRMWARES, Build
+from labrig_simulators.world import World
+
+Block = Mapping[str, Any]
+"""The `stage` block of a bench, in SI units."""
+
+
+def grbl_build(settings: Block) -> Build:
+    """A one-axis rig, set up as the docs advise, with a work offset left by its last user."""
+    axis, firmware = settings.get("axis", "X"), settings.get("firmware") or "grbl"
+    index, homes = AXES.index(axis), settings.get("homing") != "never"
+    return Build(
+        FIRMWARES[firmware],
+        {
+            1: 25 if settings.get("allow_motor_off") else 255,
+            20: homes,
+            21: homes,
+            22: homes * (7 if firmware == "grblhal" else 1),
+            24: 100,
+            110 + index: max(1200, math.ceil(60e3 * settings.get("speed", 0))),
+            120 + index: 50,
+            130 + index: max(200, math.ceil(1e3 * settings["limits"][1]) + 2),
+        },
+        options="VH" if firmware == "grbl" else "V",
+        axis=axis,
+        switches=axis if homes else "",
+        homing_cycles=(axis,),
+        work_offset_mm=-12.5,
+    )
+
+
+_CONTROLLERS: dict[str, Callable[[World, Block], Controller]] = {
+    "grbl": lambda world, settings: GrblController(world, grbl_build(settings)),
+}
+
+
+def make_controller(world: World, settings: Block) -> Controller:
+    if (driver := settings["driver"]) not in _CONTROLLERS:
+        raise bad_input(
+            f"the stage driver {driver!r} has no simulator",
+            f"Simulate a bench with one of {', '.join(_CONTROLLERS)} or manual",
+        )
+    return _CONTROLLERS[driver](world, settings)
+
+
+@contextmanager
+def serve_stage(world: World, settings: Block) -> Iterator[dict[str, Any]]:
+    """Yields the keys of the `stage` block that lead to the simulator."""
+    if settings["driver"] == "manual":
+        yield {}
+        return
+    with LoopbackServer(make_controller(world, settings).serve) as server:
+        yield {"port": f"socket://127.0.0.1:{server.port}"}
