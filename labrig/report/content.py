@@ -1,0 +1,58 @@
+"""What a page is made of. Every string here is plain text, and is escaped where it is shown."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True)
+class Chart:
+    """One plot, the width of a journal's column."""
+
+    title: str
+    caption: str
+    draw: Callable[["Axes"], None]
+    file_stem: str = ""
+    """If given, the chart is also saved for a paper, under this name."""
+
+
+@dataclass(frozen=True)
+class Row:
+    cells: Sequence[str]
+    marked: bool = False
+    """Whether the row needs the reader's attention. One of its cells must say why."""
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Row]
+    numeric: Sequence[int] = ()
+    """The columns that hold numbers."""
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Listing:
+    """Text whose layout matters, such as YAML."""
+
+    title: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Section:
+    """Shown in the order of these fields. A section with nothing but a title is left out."""
+
+    title: str
+    text: str = ""
+    charts: Sequence[Chart] = ()
+    tables: Sequence[Table] = ()
+    listings: Sequence[Listing] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.text or self.charts or self.tables or self.listings)

@@ -1,0 +1,167 @@
+"""The sections that every propagation constant has: its values, flags and budget."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+
+from labrig.arrays import Index, Mask, Real
+from labrig.report import thin
+from labrig.report.content import Chart, Row, Section, Table
+from labrig.report.draw import COLOURS, INK, Curve, plot_curves
+from labrig.report.wording import NO_VALUE, counted, fixed, number, plus_minus
+from labrig.rf.propagation import Propagation
+from labrig.uncertainty.budget import Budget
+from labrig.units import hz
+
+EPS_EFF, LOSS = "Effective permittivity", "Loss (dB/cm)"
+
+_MOST_RANGES = 6
+_MOST_BUDGET_CURVES = 7
+
+
+def value_charts(line: Propagation, eps_eff: Budget, loss: Budget) -> list[Chart]:
+    key = "The band is the 95 % interval."
+    if not line.ok.all():
+        key += (
+            " Flagged ranges are shaded: × is a flagged point, and ▲ ▼ one that is off the scale."
+        )
+
+    def chart(title: str, label: str, budget: Budget, caption: str, stem: str) -> Chart:
+        curve = Curve(line.frequency, budget.value, budget.u95, line.ok)
+        return Chart(title, caption, partial(plot_curves, curves=[curve], label=label), stem)
+
+    return [
+        chart(EPS_EFF, EPS_EFF, eps_eff, f"The real part. {key}", "eps_eff"),
+        chart("Loss", LOSS, loss, "Per length of line. The band is the 95 % interval.", "loss"),
+    ]
+
+
+def values_section(line: Propagation, eps_eff: Budget, loss: Budget) -> Section:
+    tables = [_values_table(line, eps_eff, loss), flags_table(line)]
+    charts = value_charts(line, eps_eff, loss)
+    return Section("Result", charts=charts, tables=[table for table in tables if table.rows])
+
+
+def spread_points(frequency: Real, among: Mask, count: int = 6) -> Index:
+    """Up to `count` of the points `among`, evenly spread across their band."""
+    at = np.flatnonzero(among)
+    if not at.size:
+        return at
+    at = at[np.argsort(frequency[at])]
+    wanted = np.linspace(frequency[at[0]], frequency[at[-1]], count)
+    return at[np.unique(np.abs(frequency[at] - wanted[:, None]).argmin(axis=1))]
+
+
+def _values_table(line: Propagation, eps_eff: Budget, loss: Budget) -> Table:
+    columns = [(b.value, b.u95) for b in (eps_eff, loss, line.budget("beta"))]
+    rows = [
+        Row([hz(line.frequency[at]), *(plus_minus(value[at], u95[at]) for value, u95 in columns)])
+        for at in spread_points(line.frequency, line.ok)
+    ]
+    return Table(
+        "Across the band",
+        ["Frequency", EPS_EFF, LOSS, "β (rad/m)"],
+        rows,
+        numeric=range(4),
+        caption="Sound points, with 95 % intervals. result.csv has every point.",
+    )
+
+
+def flags_table(line: Propagation) -> Table:
+    rows = [
+        Row(
+            [
+                flag.name,
+                f"{flag.where.sum():,}",
+                _ranges(line.frequency, flag.where),
+                f"{flag.meaning.rstrip('.')}. {flag.remedy}",
+            ]
+        )
+        for flag in line.flags
+        if flag.where.any()
+    ]
+    return Table("Flagged points", ["Flag", "Points", "Where", "What it means"], rows, numeric=[1])
+
+
+def _ranges(frequency: Real, where: Mask) -> str:
+    order = np.argsort(frequency)
+    found = thin.ranges(where[order])
+    ends = [frequency[order[[first, last]]] for first, last in found[:_MOST_RANGES]]
+    words = [hz(low) if low == high else f"{hz(low)} to {hz(high)}" for low, high in ends]
+    if len(found) > _MOST_RANGES:
+        words.append(f"and {counted(len(found) - _MOST_RANGES, 'more range')}")
+    return ", ".join(words)
+
+
+def budget_section(line: Propagation, eps_eff: Budget, loss: Budget) -> Section:
+    missing = "; ".join(item.rstrip(".") for item in line.gamma_budget.missing)
+    text = f"Not evaluated, and so in no interval on this page: {missing}." if missing else ""
+    if not line.gamma_budget.contributions:
+        return Section("Uncertainty budget", text or "No uncertainty was evaluated.")
+    frequency, ok = line.frequency, line.ok
+    charts = [
+        budget_chart("Budget of the permittivity", frequency, eps_eff, ok, "", "eps_eff-budget"),
+        budget_chart("Budget of the loss", frequency, loss, ok, "dB/cm", "loss-budget"),
+    ]
+    table = budget_table("Contributions", frequency, {"Permittivity": eps_eff, LOSS: loss}, ok)
+    return Section("Uncertainty budget", text, charts, [table])
+
+
+def budget_chart(
+    title: str, frequency: Real, budget: Budget, ok: Mask, unit: str, file_stem: str = ""
+) -> Chart:
+    """The total standard uncertainty and its largest contributions."""
+    shown = ok if ok.any() else ~ok
+    parts = [(part.name, np.where(shown, part.u, np.nan)) for part in budget.contributions]
+    sizes = np.array([np.nansum(u) for _, u in parts])
+    largest = [at for at in sorted(np.argsort(-sizes)[:_MOST_BUDGET_CURVES]) if sizes[at] > 0]
+    curves = [
+        Curve(frequency, np.where(shown, budget.u, np.nan), ok=ok, label="total", colour=INK),
+        *(
+            Curve(frequency, parts[at][1], label=parts[at][0], colour=colour)
+            for at, colour in zip(largest, _colours(largest), strict=True)
+        ),
+    ]
+    label = f"Standard uncertainty ({unit})" if unit else "Standard uncertainty"
+    draw = partial(plot_curves, curves=curves, label=label, log=True)
+    return Chart(title, "Contributions add as the root of their squares.", draw, file_stem)
+
+
+def _colours(places: list[int]) -> list[str]:
+    """A contribution keeps its colour from chart to chart, while there are colours enough."""
+    if max(places, default=0) < len(COLOURS):
+        return [COLOURS[at] for at in places]
+    return list(COLOURS[: len(places)])
+
+
+def budget_table(title: str, frequency: Real, budgets: Mapping[str, Budget], ok: Mask) -> Table:
+    """Budgets with the same contributions, side by side, at the sound point nearest mid-band."""
+    middle = (frequency.min() + frequency.max()) / 2
+    at = int(np.lexsort((np.abs(frequency - middle), ~ok))[0])
+    totals = [budget.u[at] for budget in budgets.values()]
+    rows = []
+    for parts in zip(*(budget.contributions for budget in budgets.values()), strict=True):
+        cells = [parts[0].name, parts[0].category]
+        for part, total in zip(parts, totals, strict=True):
+            u = part.u[at]
+            cells += [number(u), f"{fixed(100 * (u / total) ** 2, 0)} %" if total > 0 else NO_VALUE]
+        rows.append(Row(cells))
+    for name, values in (
+        ("Combined", [number(total) for total in totals]),
+        ("Degrees of freedom", [_dof(budget.dof[at]) for budget in budgets.values()]),
+        ("95 % interval, ±", [number(budget.u95[at]) for budget in budgets.values()]),
+    ):
+        rows.append(Row([name, "", *(cell for value in values for cell in (value, ""))]))
+    header = ["Source", "Kind", *(cell for name in budgets for cell in (name, "Share"))]
+    return Table(
+        f"{title} at {hz(frequency[at])}{'' if ok[at] else ', a flagged point'}",
+        header,
+        rows,
+        numeric=range(2, len(header)),
+        caption="Standard uncertainties, and their shares of the variance.",
+    )
+
+
+def _dof(dof: float) -> str:
+    return "over 1000" if dof > 1000 else fixed(dof, 0)

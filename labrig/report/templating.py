@@ -1,0 +1,54 @@
+"""Pages as single files: styles and images are inside, and nothing is fetched."""
+
+import base64
+import re
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+import labrig
+from labrig.report import figures
+from labrig.report.content import Chart, Section
+from labrig.store.files import write_whole
+
+
+def render(template: str, **values: Any) -> bytes:
+    text = _environment().get_template(template).render(values)
+    return text.encode("utf-8", "replace")  # a file's name may hold bytes that are not text
+
+
+def write_page(
+    template: str, path: Path, sections: Sequence[Section], simulated: bool, **values: Any
+) -> Path:
+    """Write a page of sections, and beside it those charts that are meant for a paper."""
+    sections = [section for section in sections if section]
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_whole(path, render(template, sections=sections, simulated=simulated, **values))
+    for chart in (chart for section in sections for chart in section.charts if chart.file_stem):
+        figures.save(chart, path.parent, simulated)
+    return path
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("labrig.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals["version"] = labrig.__version__
+    environment.filters.update(image=_image, anchor=_anchor)
+    return environment
+
+
+def _image(chart: Chart) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(figures.as_svg(chart)).decode("ascii")
+
+
+def _anchor(title: str) -> str:
+    return re.sub(r"\W+", "-", title.lower()).strip("-")
