@@ -18,7 +18,7 @@ from labrig.formats.readers import read_trace
 from labrig.formats.touchstone import write_touchstone
 from labrig.formats.trace import Remark, Trace
 
-_LETTER = re.compile(r"(.*[-_ ]|)([AB])([-_ ]\d+|[-_ ]+[-+]?[\d._]+ ?[a-zµ]m|)", re.I)
+_LETTER = re.compile(r"(.*[-_ ]|)([AB])([-_ ]\d+)", re.I)
 _STATED = re.compile(r'Parameter type"?\s*:\s*"?([AB])\b')
 
 
@@ -45,8 +45,8 @@ def read_group(group: Sequence[Entry]) -> Iterator[Trace]:
             yield _paired(a, b, stated)
             return
     else:
-        for entry, trace, letter in zip(group, traces, letters, strict=True):
-            if trace.find(_STATED) or (letter and re.search(r"_[AB]_\d+$", entry.stem)):
+        for trace, letter in zip(traces, letters, strict=True):
+            if letter:
                 raise _unpaired(trace, letter)
     yield from traces
 

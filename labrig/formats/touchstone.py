@@ -26,6 +26,8 @@ _OPTION_WORDS = {*UNITS, "S", "Y", "Z", "G", "H", "RI", "MA", "DB", "R"}
 _KEYWORD = re.compile(r"\[([^\]]*)\](.*)")
 _SKIPPED_SECTIONS = {"begin information", "reference", "noise data"}
 _ROW_ORDER = (["11", "12", "21", "22"], ["1,1", "1,2", "2,1", "2,2"])
+_QUOTED = " > "
+"""Starts a comment that is only text, whatever it seems to say."""
 _EXAMPLE = "such as # GHz S RI R 50"
 
 
@@ -78,7 +80,7 @@ def split_sections(text: Text) -> Sections:
         line = line.strip()
         if line.startswith((";", "%", "//")):
             line, mark, comment = "", line[0], whole.strip()[1:]
-        if mark:
+        if mark and not comment.startswith(_QUOTED):
             sections.comments.append((number, comment))
         if not line.strip(',"'):
             continue
@@ -242,7 +244,7 @@ def comment_lines(comments: Iterable[str]) -> list[str]:
     lines = []
     for comment in comments:
         plain = re.sub(r"[^ -~]", lambda m: ascii(m[0])[1:-1], " ".join(comment.split()))
-        # scikit-rf reads comments that start with these words as a field solver's data.
-        quote = "> " if re.match(r"gamma|port|modal|terminal", plain, re.I) else ""
-        lines.append(f"! {quote}{plain[:1000]}")
+        # scikit-rf takes the first words for a field solver's data, and labrig heeds the others.
+        misleading = re.search(r"^(gamma|port|modal|terminal)|s_?1,?2|correct", plain, re.I)
+        lines.append(f"!{_QUOTED if misleading else ' '}{plain[:1000]}")
     return lines

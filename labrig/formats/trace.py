@@ -16,7 +16,7 @@ from labrig.units import hz
 
 NumberFormat = Literal["RI", "MA", "DB"]
 
-LOWEST_STOP_HZ, HIGHEST_STOP_HZ = 1e4, 5e12
+LOWEST_STOP_HZ, HIGHEST_STOP_HZ = 1e4, 1e13
 SIMULATED = "labrig: SIMULATED data, not a measurement"
 """The comment in every file that is written from simulated sweeps."""
 
