@@ -2,18 +2,20 @@
 
 import re
 from dataclasses import dataclass, field
+from itertools import pairwise, product
 
 import numpy as np
 
 from labrig.arrays import Complex
 from labrig.formats.entries import Entry
 from labrig.formats.grids import same_frequencies
-from labrig.formats.rows import Rows, read_rows
+from labrig.formats.rows import Rows, read_columns_of
 from labrig.formats.text import Text, TextLine, read_text
 from labrig.formats.touchstone import UNITS
 from labrig.formats.trace import NumberFormat, Trace, complex_columns, from_text, make_trace
 
-_HEADER = re.compile(r'[\s,;"#%]*(?:freq|pnt\b|stimulus)', re.I)
+_STIMULUS = re.compile(r"\W*(?:freq|stimulus)", re.I)
+_HAS_STIMULUS = re.compile(r'(?:^|[,;|\t])[ "#%]*(?:freq|stimulus)', re.I)
 _HAS_DATA = re.compile(r"S[\[(_]?\d,?\d|R\d,\s?\d|[ab]\d,\s?\d|^\W*PNT\b", re.I)
 _PARTS = {
     "re": r"\breal|\bre(?:\b|trc|s\d)",
@@ -83,7 +85,7 @@ def assemble(text: Text, line: int, found: dict[str, Complex]) -> tuple[Complex,
 
 
 def _is_header(line: str) -> bool:
-    return bool(_HEADER.match(line) and _HAS_DATA.search(line))
+    return line[0] != "!" and bool(_HAS_STIMULUS.search(line) and _HAS_DATA.search(line))
 
 
 def _split_blocks(text: Text) -> tuple[list[_Block], list[TextLine]]:
@@ -92,12 +94,12 @@ def _split_blocks(text: Text) -> tuple[list[_Block], list[TextLine]]:
     begun = ended = False
     for number, line in text.lines:
         word = line.strip(' \t,;"').upper()
-        if _is_header(line):
+        if not word[:1].isdigit() and _is_header(line):
             blocks.append(_Block((number, line)))
             ended = False
         elif word.startswith("BEGIN"):
             begun = True
-        elif word == "END":
+        elif re.match(r"END\b", word):
             begun, ended = False, True
         elif not blocks or word.startswith(("!", "#", "%")) or (ended and word[:1].isalpha()):
             comments.append((number, line))
@@ -120,43 +122,38 @@ def _read_block(
     text: Text, block: _Block, comments: list[TextLine]
 ) -> tuple[Rows, float, dict[str, Complex]]:
     """The frequency column, its unit, and each parameter that has both of its parts."""
-    line, names = block.header[0], _column_names(block.header[1])
-    rows = read_rows(text, block.data, len(names), "the header", wraps=False)
-    stimulus = [k for k, name in enumerate(names) if re.match(r"\W*(freq|stimulus)", name, re.I)]
-    if not stimulus or (rows.values[:, stimulus] != rows.values[:, stimulus[:1]]).any():
-        raise text.error("the traces do not share one frequency column", "Save one channel", line)
-    unit = re.search(r"[KMGT]?HZ", names[stimulus[0]].upper())
-    parts: dict[str, dict[str, int]] = {}
+    line, (separator, names) = block.header[0], _column_names(block.header[1])
+    stimulus = [k for k, name in enumerate(names) if _STIMULUS.match(name)]
     traces = _anritsu_traces(comments) if names[0].upper() == "PNT" else []
-    for column, name in enumerate(names):
-        parameter, part = _parameter(name, traces), _part(name)
-        if (
-            parameter
-            and part
-            and parts.setdefault(parameter, {}).setdefault(part, column) != column
-        ):
-            earlier = parts[parameter][part]
-            if not np.array_equal(rows.values[:, earlier], rows.values[:, column]):
-                cause = f"{names[earlier]} and {name} are two different traces of {parameter}"
-                raise text.error(cause, "Save each parameter once", line)
-    found = {}
-    for parameter, columns in parts.items():
-        if pair := next((pair for pair in _FORMS if columns.keys() >= set(pair)), None):
-            picked = Rows(
-                rows.values[:, [stimulus[0], *map(columns.__getitem__, pair)]], rows.lines
-            )
-            found[parameter] = complex_columns(text.name, picked, _FORMS[pair])[:, 0]
-    frequency = Rows(rows.values[:, stimulus[:1]], rows.lines)
-    return frequency, UNITS[unit[0]] if unit else 1.0, found
+    meanings = {k: (_parameter(name, traces), _part(name)) for k, name in enumerate(names)}
+    wanted = stimulus + [k for k, meaning in meanings.items() if all(meaning)]
+    rows = read_columns_of(text, block.data, separator, len(names), wanted)
+    columns = dict(zip(wanted, rows.values.T, strict=True))
+    if not stimulus or any((columns[k] != columns[stimulus[0]]).any() for k in stimulus[1:]):
+        raise text.error("the traces do not share one frequency column", "Save one channel", line)
+    first: dict[tuple[str | None, str | None], int] = {}
+    for k in wanted[len(stimulus) :]:
+        earlier = first.setdefault(meanings[k], k)
+        if not np.array_equal(columns[earlier], columns[k], equal_nan=True):
+            cause = f"{names[earlier]} and {names[k]} are two different traces of {meanings[k][0]}"
+            raise text.error(cause, "Save each parameter once", line)
+    found: dict[str, Complex] = {}
+    for (parameter, _), (parts, form) in product(first, _FORMS.items()):
+        picked = [columns[first[parameter, part]] for part in parts if (parameter, part) in first]
+        if parameter and parameter not in found and len(picked) == 2:
+            table = Rows(np.column_stack([columns[stimulus[0]], *picked]), rows.lines)
+            found[parameter] = complex_columns(text.name, table, form)[:, 0]
+    unit = re.search(r"[KMGT]?HZ", names[stimulus[0]].upper())
+    return Rows(rows.values[:, :1], rows.lines), UNITS[unit[0]] if unit else 1.0, found
 
 
-def _column_names(header: str) -> list[str]:
-    """Split at the separator, but not inside quotes or brackets: `"R1,1"(REAL)`, `S[1,1]re`."""
-    protected = r'"[^"]*"|\([^()]*\)|\[[^\[\]]*\]'
-    bare = re.sub(protected, "", header)
-    separator = next((sign for sign in ";\t," if sign in bare), " ")
-    cells = re.findall(rf"(?:{protected}|[^{separator}])+", header)
-    return [name for cell in cells if (name := cell.replace('"', "").strip(" #%"))]
+def _column_names(header: str) -> tuple[str, list[str]]:
+    """The separator and the names, which may hold it themselves: `"R1,1"(REAL)`, `S[1,1]re`."""
+    masked = re.sub(r'"[^"]*"|\([^()]*\)|\[[^\[\]]*\]', lambda m: "x" * len(m[0]), header)
+    separator = next((sign for sign in ";\t,|" if sign in masked), " ")
+    cuts = [-1, *(k for k, sign in enumerate(masked) if sign == separator), len(header)]
+    names = [header[a + 1 : b].replace('"', "").strip(" #%") for a, b in pairwise(cuts)]
+    return separator, list(filter(None, names)) if separator == " " else names
 
 
 def _anritsu_traces(comments: list[TextLine]) -> list[str]:

@@ -137,7 +137,7 @@ def _one_sweep(trace: Trace, ports: int, band: Band) -> Measurement:
             trace.name,
         )
     points = slice(used.argmax(), used.argmax() + used.sum())
-    lines = None if trace.lines is None else np.array(trace.lines[points])
+    lines = None if trace.lines is None else np.array(trace.lines, dtype=np.intp)[points]
     return Measurement(
         Grid(trace.name, trace.frequency[points], lines),
         _s_parameters(trace)[None, points],

@@ -141,6 +141,8 @@ def _offset(cell: str, unit: str, delimiter: str, decimal_comma: bool) -> float:
     number, unit = match[1], match[2] or unit
     if not unit:
         raise bad_input(f"{cell!r} has no unit", "Which unit? Head the column like 'offset (mm)'")
+    if both := re.fullmatch(r"[-+]?\d{1,3}([.,])\d{3}(?!\1)[.,]\d+", number):
+        return LENGTH.parse(f"{number.replace(both[1], '').replace(',', '.')} {unit}")
     # Where semicolons part the cells, the comma is the decimal sign, and a point may be the other.
     doubtful = "." if delimiter == ";" and (decimal_comma or unit[0] in "uµμ") else ""
     doubtful += "," if delimiter != ";" else ""

@@ -50,9 +50,7 @@ def place(source: Path, entries: Sequence[Entry], given: Path | Sequence[float] 
     else:
         own = [e for e in entries if _OWN_TABLE.fullmatch(e.parts[-1]) and _depth(e, entries) == 0]
         table = own[0] if own and given is None else None
-    others = [
-        e for e in entries if not table or Path(e.name).resolve() != Path(table.name).resolve()
-    ]
+    others = [entry for entry in entries if not table or entry.parts[-1] != table.parts[-1]]
     data = _data_files(source, others, placing)
     if table:
         _from_table(table, data, placing)

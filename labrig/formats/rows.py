@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from labrig.arrays import Complex, Real
+from labrig.errors import InputError
 from labrig.formats.text import Text, TextLine
 
 _DECIMAL_COMMA = re.compile(r"[-+]?\d*,\d+(?:[eE][-+]?\d+)?")
@@ -25,7 +26,7 @@ class Rows:
     """Where each row starts. None in a binary file."""
 
     def line(self, row: int | np.intp) -> int | None:
-        return None if self.lines is None else self.lines[row]
+        return None if self.lines is None else self.lines[int(row)]
 
 
 def splitter(lines: Sequence[TextLine]) -> Callable[[str], list[str]]:
@@ -83,8 +84,31 @@ def read_rows(
             starts[-1],
         )
     if not starts:
-        raise text.error("the file has a header but no data", "Save it again", text.lines[-1][0])
+        raise no_data(text)
     return Rows(np.frombuffer(values).reshape(-1, width), starts)
+
+
+def read_columns_of(
+    text: Text, lines: Sequence[TextLine], separator: str, width: int, wanted: list[int]
+) -> Rows:
+    """Some columns of a table with one row a line. The others may hold anything."""
+    if separator == " ":
+        rows = read_rows(text, lines, width, "the header", wraps=False)
+        return Rows(rows.values[:, wanted], rows.lines)
+    if not lines:
+        raise no_data(text)
+    values, needed = array("d"), max(wanted, default=0)
+    for number, line in lines:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        if len(cells) <= needed or any(map(str.strip, cells[width:])):
+            cause = f"this row has {len(cells)} cells, but the header has {width}"
+            raise text.error(cause, "Check that the file is whole", number)
+        values.extend(_numbers(text, number, [cells[k].replace(",", ".") for k in wanted]))
+    return Rows(np.array(values).reshape(len(lines), -1), [number for number, _ in lines])
+
+
+def no_data(text: Text) -> InputError:
+    return text.error("the file has a header but no data", "Save it again", text.lines[-1][0])
 
 
 def _numbers(text: Text, line: int, cells: list[str]) -> list[float]:
@@ -103,7 +127,7 @@ def _number(text: Text, line: int, cell: str) -> float:
         return float(re.sub(r"(?<=\d)[dD](?=[-+]\d)", "e", cell.replace("_", "?")))
     except ValueError:
         raise text.error(
-            f"{cell[:40]!r} is not a number",
+            f"{cell[:40]!r} is not a number" if cell.strip() else "a cell of this row is empty",
             "Mend the line, or start it with ! if it is a comment",
             line,
         ) from None

@@ -14,7 +14,7 @@ import numpy as np
 
 from labrig.arrays import Complex, Real
 from labrig.formats.entries import Entry
-from labrig.formats.rows import read_rows, splitter, write_rows
+from labrig.formats.rows import no_data, read_rows, splitter, write_rows
 from labrig.formats.text import Text, TextLine, read_text
 from labrig.formats.trace import NumberFormat, Remark, Trace, complex_columns, from_text, make_trace
 from labrig.units import FREQUENCY
@@ -53,7 +53,7 @@ def read_touchstone(entry: Entry) -> Trace:
     text = read_text(entry)
     sections = split_sections(text)
     if not sections.data:
-        raise text.error("the file has a header but no data", "Save it again", text.lines[-1][0])
+        raise no_data(text)
     if sections.options is None:
         raise text.error(
             "no option line comes before the data, so their unit and format are unknown",

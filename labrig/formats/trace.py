@@ -55,7 +55,7 @@ class Trace:
     remarks: tuple[Remark, ...] = ()
 
     def line(self, point: int | np.intp) -> int | None:
-        return None if self.lines is None else self.lines[point]
+        return None if self.lines is None else self.lines[int(point)]
 
     def find(self, pattern: str | re.Pattern[str]) -> tuple[int, re.Match[str]] | None:
         """The first comment that holds `pattern`: its line, and the match."""

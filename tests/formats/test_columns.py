@@ -53,6 +53,7 @@ SOUND = {
     "rohde-tab.csv": rohde_csv(sep="\t", decimal=","),
     "rohde-space.csv": rohde_csv(sep=" "),
     "rohde-colons.csv": rohde_csv().replace("Trc", ":Trc").replace("freq", "# Version\nfreq[Hz]"),
+    "rohde-with-a-text-column.csv": text(*(f"a note;{row}" for row in rohde_csv().splitlines())),
     "anritsu.csv": anritsu_csv(),
     "listed.cti": citi(LISTED),
     "segments.cti": citi(SEGMENTS),
@@ -83,7 +84,7 @@ def test_metas_covariance_file(tmp_path):
 
 REFUSED = {
     "cut.csv": (keysight_csv().removesuffix("END\n"), "line 17: the file ends without END"),
-    "short-row.csv": (rohde_csv() + "9e9;0.1;0.2;\n", "line 14: this row has 3 numbers"),
+    "short-row.csv": (rohde_csv() + "9e9;0.1;0.2;\n", "line 14: this row has 4 cells"),
     "one-path.csv": (channel(1, COLUMN_ORDER[:2]), "line 2: the file holds S11, S21 in full"),
     "no-phase.csv": (keysight_csv(parts=("DB", "SWR")), "line 5: the file holds no parameter"),
     "twice.csv": (rohde_csv().replace("S22", "S11"), "two different traces of S11"),
