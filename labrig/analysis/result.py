@@ -51,6 +51,8 @@ class Result:
     line: Propagation
     """A `Line` where the sliding network gave it."""
     simulated: bool = False
+    complete: bool = True
+    """False for a run that lacks some of its planned sweeps."""
     notes: tuple[Note, ...] = ()
     """What the analysis found beyond `line.notes`."""
     about: Mapping[str, str] = field(default_factory=dict)

@@ -1,0 +1,104 @@
+"""From averaged raw S to a result: the step that stored runs and users' files share."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from typing import Any
+
+from labrig.analysis.api import extract
+from labrig.analysis.materials import materials
+from labrig.analysis.result import Result
+from labrig.arrays import Complex, Real
+from labrig.config.recipe import Dut
+from labrig.extraction.line import Line
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the user chose. For a run, whatever is None comes from its recipe and bench."""
+
+    band: tuple[float, float] = (0.0, math.inf)
+    switch_terms: str | Sequence[Complex] = "auto"
+    """A mode of `labrig.extract`, or the forward and reverse terms over the band."""
+    eps_eff_estimate: float | None = None
+    dut: Dut | None = None
+    scale_uncertainty: float | None = None
+    expansion_uncertainty: float | None = None
+    exclude: tuple[float, ...] = ()
+    """Offsets to leave out, in metres."""
+    exclude_sweeps: tuple[range, ...] = ()
+    """A run's sweeps to leave out, by the numbers of their files."""
+    split_at: tuple[int, ...] = ()
+    """A run's sweeps that each begin a new part."""
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "band_hz": [edge if math.isfinite(edge) else None for edge in self.band],
+            "switch_terms": self.switch_terms if isinstance(self.switch_terms, str) else "given",
+            "eps_eff_estimate": self.eps_eff_estimate,
+            "dut": self.dut.model_dump(mode="json", exclude_none=True) if self.dut else None,
+            "scale_uncertainty": self.scale_uncertainty,
+            "expansion_uncertainty": self.expansion_uncertainty,
+            "exclude_m": list(self.exclude),
+            "exclude_sweeps": [[span.start, span.stop - 1] for span in self.exclude_sweeps],
+            "split_at": list(self.split_at),
+        }
+
+
+@dataclass(frozen=True)
+class Averaged:
+    """The mean raw S at each offset, within the band and without what was excluded."""
+
+    frequency: Real
+    s: Complex
+    """(N, F, 2, 2)."""
+    offsets: Real
+    from_waves: bool = False
+    """Whether S was formed from waves, and so is free of switch terms."""
+    s_noise: Real | None = None
+    sweeps: Real | None = None
+    """These two are as `labrig.extract` takes them."""
+
+
+def analyse_averaged(data: Averaged, options: Options, **described: Any) -> Result:
+    """The result of one set of offsets. `described` are fields of `Result`, with its `name`."""
+    return finished(Result(line=extract_line(data, options), raw=data.s, **described), options)
+
+
+def extract_line(data: Averaged, options: Options) -> Line:
+    estimate: float | Real | None = options.eps_eff_estimate
+    if estimate is None and options.dut:
+        estimate = options.dut.expected_eps_eff(data.frequency)
+    terms = options.switch_terms
+    return extract(
+        data.frequency,
+        data.s,
+        data.offsets,
+        eps_eff_estimate=estimate,
+        switch_terms="none" if data.from_waves and terms == "auto" else terms,
+        s_noise=data.s_noise,
+        sweeps=data.sweeps,
+        scale_uncertainty=options.scale_uncertainty,
+        expansion_uncertainty=options.expansion_uncertainty,
+    )
+
+
+def finished(result: Result, options: Options) -> Result:
+    """`result` with what the device's description adds, and a record of how it was analysed."""
+    dut = options.dut or Dut()
+    values, notes = materials(result.line, dut.line) if dut.line else ((), ())
+    device = {"device": dut.id, "device description": dut.description, "serial number": dut.serial}
+    software = {name: version(name) for name in ("labrig", "numpy", "scipy")}
+    return replace(
+        result,
+        materials=values,
+        notes=(*result.notes, *notes),
+        about={**{key: text for key, text in device.items() if text}, **result.about},
+        provenance={**result.provenance, "analysis": {**options.as_json(), "software": software}},
+    )
+
+
+def expansion_uncertainty(expansion: float | None, temperature: float | None) -> float | None:
+    """From a stage's `expansion` and `temperature_uncertainty`, if it states both."""
+    return None if expansion is None or temperature is None else expansion * temperature

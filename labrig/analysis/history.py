@@ -1,0 +1,115 @@
+"""A part of a run, extracted and then checked against its own visits, in plain words."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from labrig.analysis.averaged import Options, extract_line
+from labrig.analysis.parts import Part
+from labrig.analysis.result import Drift
+from labrig.extraction.line import Line
+from labrig.extraction.visits import History, Upset, compare_visits
+from labrig.rf.propagation import Flag, Note
+from labrig.uncertainty.budget import Contribution
+from labrig.units import duration, hz, mm
+
+_MOST_RIVALS = 3
+
+
+@dataclass(frozen=True)
+class CheckedPart:
+    part: Part
+    line: Line
+    drift: Drift | None
+    notes: tuple[Note, ...]
+
+
+def check_part(part: Part, options: Options) -> CheckedPart:
+    """Nothing is corrected: a sudden change flags every point, and drift widens the budget."""
+    line = extract_line(part.data, options)
+    history = compare_visits(line, part.visits)
+    notes = (
+        [Note(_describe(upset, part), warning=True) for upset in history.upsets] if history else []
+    )
+    if notes:
+        line = replace(line, flags=(*line.flags, _stall_flag(len(line.frequency))))
+    if history is None or len(part.visits.place) < len(line.offsets) + 2:
+        return CheckedPart(part, _without_repeats(line), None, (*notes, *_one_way(part)))
+    time_s = part.visits.time_s - part.visits.time_s[0]
+    drift = Drift(time_s, history.shift_m, history.level_db, _summary(history, line, time_s[-1]))
+    return CheckedPart(part, line if notes else _with_drift(line, history), drift, tuple(notes))
+
+
+def _stall_flag(points: int) -> Flag:
+    return Flag(
+        "stall",
+        "The stage lost steps or a cable moved, and sweeps from before and after were averaged.",
+        "Split the run there, or exclude those sweeps, as the warning says.",
+        np.ones(points, dtype=bool),
+    )
+
+
+def _describe(upset: Upset, part: Part) -> str:
+    visits = part.visits
+    first, last = visits.first_sweep[upset.visit], visits.last_sweep[upset.visit]
+    here, before = (part.sources[visits.place[upset.visit - back]].label for back in (0, 1))
+    rivals = visits.first_sweep[list(upset.rivals[:_MOST_RIVALS])].tolist()
+    rest = f"--exclude-sweeps {min([first, *rivals])}-{visits.last_sweep[-1]}"
+    if upset.kind == "erratic":
+        return (
+            f"From sweep {first}, at {here}, the visits do not repeat: the slider stuck or slipped "
+            f"there or earlier. Check the stage and the cables. Extract again with {rest}."
+        )
+    change = (
+        f"the slider seems to have jumped by {mm(abs(upset.shift_m))}"
+        if upset.shift_m
+        else f"the reflections jumped by {abs(upset.level_db):.2f} dB"
+    )
+    if upset.kind == "spike":
+        return (
+            f"For sweeps {first} to {last} alone, at {here}, {change}. "
+            f"Extract again with --exclude-sweeps {first}-{last}."
+        )
+    where = f"at {here}" if here == before else f"in the move from {before} to {here}"
+    cause = "a stall, or a cable that moved" if upset.shift_m else "a cable that moved"
+    doubt = f" It may instead have come before sweep {' or '.join(map(str, rivals))}." * bool(
+        rivals
+    )
+    split = " ".join(f"--split-at {sweep}" for sweep in sorted([first, *rivals]))
+    return (
+        f"Before sweep {first}, {where}, {change}: {cause}.{doubt} "
+        f"Extract again with {split} to use both sides, or with {rest} to drop the rest."
+    )
+
+
+def _without_repeats(line: Line) -> Line:
+    budget = line.gamma_budget
+    missing = (*budget.missing, "drift, since too few offsets were visited twice")
+    return replace(line, gamma_budget=replace(budget, missing=missing))
+
+
+def _one_way(part: Part) -> tuple[Note, ...]:
+    if abs(np.corrcoef(part.data.offsets[part.visits.place], part.visits.first_sweep)[0, 1]) < 0.7:
+        return ()
+    text = (
+        f"In {part.label} the slider went one way only, so drift or a stall can pass for a property "
+        "of the line. Mirrored passes, which are the default, cancel the one and show the other."
+    )
+    return (Note(text, warning=True),)
+
+
+def _with_drift(line: Line, history: History) -> Line:
+    """The drift that follows the position is invisible to the fit, so it is not counted twice."""
+    budget = line.gamma_budget
+    drift = Contribution("drift", history.gamma_error[None], "random")
+    return replace(line, gamma_budget=replace(budget, contributions=(*budget.contributions, drift)))
+
+
+def _summary(history: History, line: Line, seconds: float) -> str:
+    shift_m = np.ptp(history.drift_m)
+    top = np.argmax(line.frequency * np.isfinite(line.gamma) * (line.ok | ~line.ok.any()))
+    degrees = np.degrees(2 * line.gamma.imag[top] * shift_m)
+    return (
+        f"Over {duration(seconds)} the bench drifted by {degrees:.2f}° at {hz(line.frequency[top])}, "
+        f"as if the slider had moved {shift_m * 1e6:.1f} µm, and by {np.ptp(history.drift_db):.3f} dB."
+    )

@@ -1,0 +1,122 @@
+"""`result.csv` and `result.json`. Their columns and fields are listed in docs/results.md."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+
+from labrig.analysis.result import Result
+from labrig.analysis.verdict import verdict
+from labrig.arrays import Real
+from labrig.extraction.line import Line
+from labrig.rf.propagation import Propagation, Quantity
+from labrig.store.files import write_whole
+from labrig.uncertainty.budget import Budget
+
+FORMAT_VERSION = 1
+CSV, JSON = "result.csv", "result.json"
+
+
+@np.errstate(all="ignore")
+def write_csv(result: Result, out_dir: Path) -> Path:
+    """It holds numbers and labrig's own flag names, and so no text that a spreadsheet would run."""
+    columns = _columns(result.line)
+    table = np.column_stack(list(columns.values()))
+    rows = zip(np.where(np.isfinite(table), table, np.nan), _flag_names(result.line), strict=True)
+    lines = [",".join([*map(repr, numbers.tolist()), flags]) for numbers, flags in rows]
+    return _write(out_dir / CSV, "\n".join([",".join([*columns, "flags"]), *lines, ""]))
+
+
+@np.errstate(all="ignore")
+def write_json(result: Result, out_dir: Path, extra: Mapping[str, Any] | None = None) -> Path:
+    """Strict JSON, with null for what is not finite. `extra` adds top-level fields."""
+    fields = {**_document(result), **(extra or {})}
+    lines = (
+        f" {json.dumps(key)}: {json.dumps(_plain(value), allow_nan=False)}"
+        for key, value in fields.items()
+    )
+    return _write(out_dir / JSON, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def _write(path: Path, text: str) -> Path:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_whole(path, text)
+    return path
+
+
+def _columns(line: Propagation) -> dict[str, Real]:
+    return {
+        "frequency_hz": line.frequency,
+        "alpha_np_per_m": line.gamma.real,
+        "beta_rad_per_m": line.gamma.imag,
+        "eps_eff_re": line.eps_eff.real,
+        "eps_eff_im": line.eps_eff.imag,
+        "loss_db_per_cm": line.loss_db_per_cm,
+        **({"kappa_abs": np.abs(line.kappa)} if isinstance(line, Line) else {}),
+        "conditioning": line.conditioning,
+        "u_alpha_np_per_m": line.u_alpha,
+        "u_beta_rad_per_m": line.u_beta,
+        "u_eps_eff_re": line.u_eps_eff,
+        "u_loss_db_per_cm": line.u_loss_db_per_cm,
+    }
+
+
+def _flag_names(line: Propagation) -> list[str]:
+    names = [""] * len(line.frequency)
+    for flag in line.flags:
+        for point in np.flatnonzero(flag.where):
+            names[point] = f"{names[point]} {flag.name}".lstrip()
+    return names
+
+
+def _document(result: Result) -> dict[str, Any]:
+    line = result.line
+    document = {
+        "format_version": FORMAT_VERSION,
+        "name": result.name,
+        "simulated": result.simulated,
+        "complete": result.complete,
+        "about": result.about,
+        "verdict": asdict(verdict(result)),
+        "materials": {
+            m.key: {**_budget(m.budget), "assumption": m.assumption} for m in result.materials
+        },
+        "sources": [asdict(source) for source in result.sources],
+        "drift": asdict(result.drift) if result.drift else None,
+        "frequency_hz": line.frequency,
+        "flags": _flag_names(line),
+        "conditioning": line.conditioning,
+        **{quantity: _budget(line.budget(quantity)) for quantity in get_args(Quantity)},
+    }
+    if isinstance(line, Line):
+        document["kappa_abs"] = np.abs(line.kappa)
+        document["offsets_m"] = line.offsets
+        document["position_errors_m"] = line.position_errors
+    return {**document, "provenance": result.provenance}
+
+
+def _budget(budget: Budget) -> dict[str, Any]:
+    return {
+        "value": budget.value,
+        "u": budget.u,
+        "u95": budget.u95,
+        "dof": budget.dof,
+        "budget": [
+            {"name": p.name, "category": p.category, "u": p.u} for p in budget.contributions
+        ],
+    }
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        finite = np.issubdtype(value.dtype, np.floating) and np.isfinite(value).all()
+        return value.tolist() if finite else _plain(value.tolist())
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,184 @@
+"""From a stored run to a result."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from pydantic import BaseModel, ValidationError
+
+from labrig.analysis.averaged import Options, expansion_uncertainty, finished
+from labrig.analysis.history import CheckedPart, check_part
+from labrig.analysis.parts import AveragedRun, average_run
+from labrig.analysis.result import Drift, Result, Source
+from labrig.config.recipe import Conditions, Dut
+from labrig.errors import InputError, Problem, bad_input
+from labrig.extraction.pooling import pool
+from labrig.rf.propagation import Note
+from labrig.store import layout
+from labrig.store.run import Run
+
+_MOST_NAMED = 10
+
+
+class _Recipe(BaseModel):
+    """As much of a stored recipe as the analysis needs."""
+
+    description: str | None = None
+    dut: Dut = Dut()
+    conditions: Conditions = Conditions()
+
+
+class _Stage(BaseModel):
+    """The same of a stage, whose driver need not be installed."""
+
+    scale_uncertainty: float | None = None
+    expansion: float | None = None
+    temperature_uncertainty: float | None = None
+
+
+def analyse_run(run: Run, options: Options | None = None) -> Result:
+    """The result of whatever the run holds so far. Raises `InputError` if that is too little."""
+    recipe, stage = _stored_settings(run)
+    options = _with_defaults(options or Options(), recipe, stage)
+    averaged = average_run(run, options)
+    parts, left_out = _extract_parts(run, averaged, options)
+    line, main = pool([p.line for p in parts], [int(p.part.visits.sweeps.sum()) for p in parts])
+    result = Result(
+        name=run.name,
+        line=line,
+        simulated=run.simulated,
+        complete=not run.steps_missing,
+        notes=(
+            *_shortfalls(run),
+            *_exclusions(averaged.excluded),
+            *_splits(parts, len(averaged.parts), main),
+            *left_out,
+            *(note for part in parts for note in part.notes),
+        ),
+        about=_about(recipe),
+        sources=(*_sources(parts), *averaged.excluded),
+        raw=parts[main].part.data.s,
+        drift=_joined_drift(parts),
+        events=tuple(run.events),
+        provenance={"run": run.manifest},
+    )
+    return finished(result, options)
+
+
+def _stored_settings(run: Run) -> tuple[_Recipe, _Stage]:
+    try:
+        return (
+            _Recipe.model_validate(run.manifest.get("recipe") or {}),
+            _Stage.model_validate(run.manifest["bench"].get("stage") or {}),
+        )
+    except ValidationError as error:
+        key = ".".join(map(str, error.errors()[0]["loc"]))
+        raise bad_input(
+            f"the stored recipe or bench cannot be read at `{key}`",
+            "Restore the file from a backup, or upgrade labrig",
+            run.path / layout.MANIFEST,
+        ) from None
+
+
+def _with_defaults(options: Options, recipe: _Recipe, stage: _Stage) -> Options:
+    scale, expansion = options.scale_uncertainty, options.expansion_uncertainty
+    if expansion is None:
+        expansion = expansion_uncertainty(stage.expansion, stage.temperature_uncertainty)
+    return replace(
+        options,
+        dut=options.dut or recipe.dut,
+        scale_uncertainty=stage.scale_uncertainty if scale is None else scale,
+        expansion_uncertainty=expansion,
+    )
+
+
+def _extract_parts(
+    run: Run, averaged: AveragedRun, options: Options
+) -> tuple[list[CheckedPart], list[Note]]:
+    """Each part that can stand alone, and a note on each that cannot."""
+    checked, problems = [], []
+    for part in averaged.parts:
+        try:
+            if (count := len({source.label for source in part.sources})) < 3:
+                raise bad_input(
+                    f"the method needs three offsets, and there {'are 2' if count > 1 else 'is 1'}",
+                    "Measure more with `labrig resume`" if run.steps_missing else "",
+                )
+            checked.append(check_part(part, options))
+        except InputError as error:
+            problems += [replace(p, cause=f"in {part.label}, {p.cause}") for p in error.problems]
+    if checked:
+        return checked, [Note(f"Left out: {p.cause.rstrip('.')}.", warning=True) for p in problems]
+    if not problems:
+        problems = [
+            Problem("there is no sweep to extract", "See `labrig status` and any exclusions")
+        ]
+    raise InputError(
+        *(replace(problem, file=run.path) for problem in problems),
+        *(Problem(text) for text in list(run.damaged.values())[:_MOST_NAMED]),
+    )
+
+
+def _shortfalls(run: Run) -> Iterator[Note]:
+    done = f"{run.sweeps_done} of its {run.sweeps_planned} sweeps"
+    if run.steps_missing:
+        yield Note(f"The run is not complete: this result is from {done}.", warning=True)
+    elif run.sweeps_done < run.sweeps_planned:
+        yield Note(f"The run ended at its deadline, after {done}.")
+    if run.damaged:
+        names = [path.name for path in run.damaged]
+        more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+        yield Note(
+            f"Damaged sweep files were skipped: {', '.join(names[:_MOST_NAMED])}{more}. "
+            "`labrig resume` measures them again.",
+            warning=True,
+        )
+
+
+def _exclusions(excluded: Sequence[Source]) -> Iterator[Note]:
+    if excluded:
+        labels = [source.label for source in excluded]
+        where = ", ".join(labels) if len(labels) <= _MOST_NAMED else f"{len(labels)} offsets"
+        yield Note(f"As asked, {sum(s.sweeps for s in excluded)} sweeps at {where} were excluded.")
+
+
+def _splits(parts: Sequence[CheckedPart], found: int, main: int) -> Iterator[Note]:
+    if found > 1:
+        text = f"The bench changed during the run, so its {found} parts were not averaged together."
+        if len(parts) == 1:
+            yield Note(f"{text} The result is from {parts[0].part.label}.")
+        else:
+            yield Note(
+                f"{text} γ is pooled from {', '.join(p.part.label for p in parts)}, each where it "
+                f"is sound. Position errors and raw responses are those of {parts[main].part.label}."
+            )
+
+
+def _sources(parts: Sequence[CheckedPart]) -> Iterator[Source]:
+    for checked in parts:
+        within = f", {checked.part.label}" if len(parts) > 1 else ""
+        yield from (replace(s, label=s.label + within) for s in checked.part.sources)
+
+
+def _joined_drift(parts: Sequence[CheckedPart]) -> Drift | None:
+    """The parts on one time axis, each against its own first visit."""
+    found = [(p.part.visits.time_s, p.drift) for p in parts if p.drift]
+    if not found:
+        return None
+    return Drift(
+        time_s=np.concatenate([time_s for time_s, _ in found]) - found[0][0][0],
+        shift_m=np.concatenate([drift.shift_m for _, drift in found]),
+        level_db=np.concatenate([drift.level_db for _, drift in found]),
+        summary=" ".join(drift.summary for _, drift in found),
+    )
+
+
+def _about(recipe: _Recipe) -> dict[str, str]:
+    temperature, humidity = recipe.conditions.temperature, recipe.conditions.humidity
+    about = {
+        "description": recipe.description,
+        "operator": recipe.conditions.operator,
+        "temperature": None if temperature is None else f"{temperature:g} °C",
+        "humidity": None if humidity is None else f"{100 * humidity:g} %",
+    }
+    return {key: text for key, text in about.items() if text}

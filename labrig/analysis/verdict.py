@@ -1,0 +1,164 @@
+"""A result in plain words, for the console, `result.json` and the report alike."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from labrig.analysis.result import Result
+from labrig.arrays import Mask, Real
+from labrig.rf.propagation import Note, Propagation, Quantity
+from labrig.uncertainty.budget import Budget
+from labrig.units import hz
+
+Level = Literal["sound", "caution", "unusable"]
+
+_FEW_FLAGGED = 0.05
+_MOST_RANGES = 4
+_SHOWN: tuple[tuple[Quantity, str, str], ...] = (
+    ("eps_eff", "ε_eff", ""),
+    ("loss_db_per_cm", "Loss", "dB/cm"),
+)
+
+
+@dataclass(frozen=True)
+class Headline:
+    """One value with its standard uncertainty and the half-width of its 95 % interval."""
+
+    key: str
+    label: str
+    unit: str
+    value: float
+    u: float
+    u95: float
+    dof: float
+
+    @property
+    def text(self) -> str:
+        return with_uncertainty(self.value, self.u95, self.unit)
+
+
+@dataclass(frozen=True)
+class Flagged:
+    """A flag that is raised somewhere."""
+
+    name: str
+    meaning: str
+    remedy: str
+    points: int
+    ranges_hz: tuple[tuple[float, float], ...]
+
+    @property
+    def where(self) -> str:
+        return describe_ranges(self.ranges_hz)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    level: Level
+    summary: str
+    headlines: tuple[Headline, ...]
+    """From sound points only, so there are none if every point is flagged."""
+    flagged: tuple[Flagged, ...]
+    notes: tuple[Note, ...]
+    """Warnings first."""
+    missing: tuple[str, ...]
+    """What the uncertainty leaves out."""
+
+
+@np.errstate(all="ignore")
+def verdict(result: Result) -> Verdict:
+    line = result.line
+    notes = sorted(dict.fromkeys((*result.notes, *line.notes)), key=lambda note: not note.warning)
+    warnings = sum(note.warning for note in notes)
+    level: Level = "sound" if line.ok.mean() >= 1 - _FEW_FLAGGED and not warnings else "caution"
+    budgets = (line.gamma_budget, *(material.budget for material in result.materials))
+    return Verdict(
+        level=level if line.ok.any() else "unusable",
+        summary=_summary(result, warnings),
+        headlines=(
+            *_line_headlines(line),
+            *(_headline(m.key, m.label, m.unit, m.budget) for m in result.materials),
+        ),
+        flagged=tuple(
+            Flagged(
+                f.name, f.meaning, f.remedy, int(f.where.sum()), ranges(line.frequency, f.where)
+            )
+            for f in line.flags
+            if f.where.any()
+        ),
+        notes=tuple(notes),
+        missing=tuple(dict.fromkeys(text for budget in budgets for text in budget.missing)),
+    )
+
+
+def _summary(result: Result, warnings: int) -> str:
+    line = result.line
+    points, sound = len(line.ok), int(line.ok.sum())
+    band = describe_ranges(((line.frequency.min(), line.frequency.max()),))
+    if sound == points:
+        sentences = [f"No point is flagged ({points} measured, {band})."]
+    elif sound:
+        sentences = [f"{sound} of {points} points are sound ({band}); do not rely on the rest."]
+    else:
+        sentences = [f"Do not use this result: every point is flagged ({band})."]
+    if not result.complete:
+        sentences.append("The run is not complete.")
+    if warnings:
+        sentences.append("Read the warning." if warnings == 1 else f"Read the {warnings} warnings.")
+    if result.simulated:
+        sentences.insert(0, "This result is simulated, not measured.")
+    return " ".join(sentences)
+
+
+def _line_headlines(line: Propagation) -> list[Headline]:
+    """ε_eff and loss at the sound point nearest the middle of the band, and their means."""
+    if not line.ok.any():
+        return []
+    middle = (line.frequency.min() + line.frequency.max()) / 2
+    at = np.argmin(np.where(line.ok, np.abs(line.frequency - middle), np.inf))
+    one_point = (np.arange(len(line.ok)) == at).astype(float)
+    at_middle, means = [], []
+    for quantity, label, unit in _SHOWN:
+        budget, where = line.budget(quantity), f"{label} at {hz(line.frequency[at])}"
+        at_middle.append(_headline(f"{quantity}_mid_band", where, unit, budget.project(one_point)))
+        mean = budget.project(line.ok / line.ok.sum())
+        means.append(_headline(f"{quantity}_mean", f"{label}, mean of the band", unit, mean))
+    return at_middle + means
+
+
+def _headline(key: str, label: str, unit: str, budget: Budget) -> Headline:
+    numbers = (budget.value, budget.u, budget.u95, budget.dof)
+    return Headline(key, label, unit, *map(float, numbers))
+
+
+def ranges(frequency: Real, where: Mask) -> tuple[tuple[float, float], ...]:
+    """The first and last frequency of each unbroken stretch of `where`."""
+    order = np.argsort(frequency)
+    edges = np.flatnonzero(np.diff(where[order], prepend=False, append=False)).reshape(-1, 2)
+    return tuple((float(frequency[order[a]]), float(frequency[order[b - 1]])) for a, b in edges)
+
+
+def describe_ranges(ranges_hz: tuple[tuple[float, float], ...]) -> str:
+    shown = [
+        _rough(low) if low == high else f"{_rough(low)} to {_rough(high)}"
+        for low, high in ranges_hz[:_MOST_RANGES]
+    ]
+    more = len(ranges_hz) - len(shown)
+    return ", ".join(shown) + (f" and {more} more" if more else "")
+
+
+def _rough(frequency_hz: float) -> str:
+    return hz(float(f"{frequency_hz:.5g}"))
+
+
+def with_uncertainty(value: float, width: float, unit: str = "") -> str:
+    """`1.00712 ± 0.00043`: the width to two digits, and the value to the same place."""
+    if unit == "S/m":
+        value, width, unit = value / 1e6, width / 1e6, "MS/m"
+    if not (math.isfinite(value) and 0 < width < math.inf):
+        return f"{value:.6g} {unit}".rstrip() + " (uncertainty unknown)"
+    places = min(1 - math.floor(math.log10(float(f"{width:.2g}"))), 15)
+    value, width = (round(number, places) + 0.0 for number in (value, width))
+    return f"{value:.{max(places, 0)}f} ± {width:.{max(places, 0)}f} {unit}".rstrip()

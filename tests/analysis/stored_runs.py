@@ -1,0 +1,101 @@
+"""Stored runs made straight from the simulated bench, with no drivers in between."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from labrig.config.simulation import Simulation
+from labrig.instruments.clock import FastClock
+from labrig.sequencer.order import passes
+from labrig.store.run import Run
+from labrig.store.sweep import StoredSweep
+from labrig.store.writer import RunWriter
+from labrig_simulators import physics
+from labrig_simulators.world import World
+
+PAPER_OFFSETS = tuple(x / 1000 for x in (0, 21, 66, 81, 84, 93, 117, 123, 171, 192))
+ORIGIN_M, RUN_UP_M, SPEED_M_PER_S, SWEEP_S = 4e-3, 0.5e-3, 5e-3, 3.0
+
+
+class Night(Run):
+    """A run in memory. `mishaps` maps a step to a function of the world that comes before it."""
+
+    def __init__(
+        self,
+        offsets=PAPER_OFFSETS,
+        averages=4,
+        count=None,
+        *,
+        frequency=None,
+        mishaps=None,
+        kind="waves",
+        stage=None,
+        recipe=None,
+        **simulation,
+    ):
+        self.frequency = np.linspace(3e9, 18e9, 31) if frequency is None else frequency
+        self.plan = [
+            (number, offsets[index], sweeps)
+            for number, visits in enumerate(passes(offsets, averages, count))
+            for index, sweeps in visits
+        ]
+        self.path, self.name, self.simulated, self.damaged = None, "night", True, {}
+        self.sweeps_planned = len(offsets) * averages
+        self.manifest = {
+            "name": self.name,
+            "simulated": True,
+            "recipe": recipe or {},
+            "bench": {"stage": {"driver": "not-installed", **(stage or {})}},
+            "plan": {"sweeps": self.sweeps_planned},
+        }
+        self.world = World(Simulation.model_validate(simulation), FastClock(1.8e9))
+        self.gamma = physics.gamma(self.world.simulation.line, self.frequency)
+        self.taken = list(self._measure(mishaps or {}, kind))
+
+    def _measure(self, mishaps, kind):
+        world, step, at_m = self.world, 0, self.world.carriage.motor_m - ORIGIN_M
+        for visit, (number, offset_m, sweeps) in enumerate(self.plan):
+            for _ in range(sweeps):
+                world.begin(step, 0)
+                mishaps.get(step, lambda world: None)(world)
+                if at_m != offset_m:
+                    world.carriage.drive(offset_m - at_m - RUN_UP_M)
+                    world.carriage.drive(RUN_UP_M)
+                    world.clock.sleep(abs(offset_m - at_m) / SPEED_M_PER_S)
+                    at_m = offset_m
+                world.clock.sleep(SWEEP_S)
+                a, b = world.waves(self.frequency, 100, 0)
+                if kind == "raw_s":
+                    a, b = None, b / np.diagonal(a, axis1=1, axis2=2)[:, None, :]
+                yield StoredSweep(
+                    run_id="", role="measurement", step=step, visit=visit, pass_index=number,
+                    offset_m=offset_m, measured_offset_m=offset_m, time=world.clock.now(),
+                    kind=kind, simulated=True, frequency=self.frequency, a=a, b=b,
+                )  # fmt: skip
+                step += 1
+
+    def sweeps(self, role="measurement"):
+        return iter(self.taken)
+
+    @property
+    def steps_done(self):
+        return [sweep.step for sweep in self.taken]
+
+    @property
+    def events(self):
+        return []
+
+    def store(self, path):
+        """The same run on disk."""
+        with RunWriter(path, self.manifest) as writer:
+            for sweep in self.taken:
+                writer.add_sweep(replace(sweep, run_id=writer.run.manifest["id"]))
+        return Run(path)
+
+
+def stall(distance_m):
+    return lambda world: world.carriage.stall(distance_m)
+
+
+def bend_cable(world):
+    world.cable_moves += 1
