@@ -212,7 +212,7 @@ def _noise(s_noise: ArrayLike | None, shape: tuple[int, ...]) -> Real | None:
     noise = _spread("s_noise", s_noise, float, shape)
     if (noise < 0).any():
         raise bad_input("s_noise is negative", "Give the standard error of each averaged S")
-    return noise
+    return noise if np.isfinite(noise).any() else None
 
 
 def _sweeps(sweeps: ArrayLike | None, offsets: Real) -> Real | None:

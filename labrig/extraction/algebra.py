@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from labrig.arrays import Complex, Real
+from labrig.arrays import Complex, Index, Mask, Real
 
 Pair = tuple[Complex, Complex]
 
@@ -28,6 +28,16 @@ def power(x: NDArray[Any]) -> Real:
     return np.abs(x) ** 2
 
 
+def dot(x: Complex, y: Complex) -> Complex:
+    """The inner product of two (N, F) vectors, at each frequency."""
+    return (x.conj() * y).sum(axis=0)
+
+
+def sample(index: Index, most: int) -> Index:
+    """At most so many of the indices, spread evenly."""
+    return index[:: -(-len(index) // most) or 1]
+
+
 def centred(x: NDArray[Any]) -> NDArray[Any]:
     """(..., N, F), less its mean over N."""
     return x - x.sum(axis=-2, keepdims=True) * (1 / x.shape[-2])
@@ -42,7 +52,7 @@ def slope_weights(lengths: Real) -> Real:
 def orthonormal(first: Complex, second: Complex) -> Pair:
     """An orthonormal basis of two (N, F) vectors, at each frequency."""
     first = first * power(first).sum(axis=0) ** -0.5
-    second = second - first * (first.conj() * second).sum(axis=0)
+    second = second - first * dot(first, second)
     return first, second * power(second).sum(axis=0) ** -0.5
 
 
@@ -79,7 +89,7 @@ def rank_one_pair(plane: Pair) -> Pair:
     return large * p + pp * q, qq * p + large * q
 
 
-def ordered(pair: Pair, swap: NDArray[np.bool_]) -> Pair:
+def ordered(pair: Pair, swap: Mask) -> Pair:
     return np.where(swap, pair[1], pair[0]), np.where(swap, pair[0], pair[1])
 
 

@@ -4,15 +4,20 @@ Nothing here needs the offsets or γ. Raw S is held as (4, N, F): S11, S12, S21,
 """
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from labrig.arrays import Complex, Real
 from labrig.extraction.algebra import (
     Pair,
     centred,
+    dot,
     ordered,
     ordered_like,
+    orthonormal,
     power,
     rank_one_pair,
     weighted_planes,
@@ -31,8 +36,32 @@ class Reflections:
     right: Complex
     kappa: Complex
 
+    @cached_property
+    def basis(self) -> Pair:
+        """An orthonormal basis of how `right`, and then `left`, vary over the offsets."""
+        return orthonormal(centred(self.right), centred(self.left))
 
-def entries(s: Complex) -> Complex:
+    @cached_property
+    def _left_in_basis(self) -> Pair:
+        return dot(self.basis[0], self.left), dot(self.basis[1], self.left)
+
+    @property
+    def skew(self) -> Complex:
+        """(F,): how far the two vary alike. It is 0 at best, and grows without bound."""
+        return self._left_in_basis[0] / self._left_in_basis[1]
+
+    @cached_property
+    def motion(self) -> Real:
+        """(F,): the share of a reflection's power that varies over the offsets, from 0 to 1."""
+        return power(dot(self.basis[0], self.right)) / power(self.right).sum(axis=0)
+
+    @property
+    def conditioning(self) -> Real:
+        """(F,): the eigenvalue λ of eq. 17, scaled to run from 0, where it is blind, to 1."""
+        return self.motion * power(self._left_in_basis[1]) / power(self.left).sum(axis=0)
+
+
+def entries(s: NDArray[Any]) -> NDArray[Any]:
     """(N, F, 2, 2) as (4, N, F)."""
     return np.ascontiguousarray(np.moveaxis(s.reshape(*s.shape[:2], 4), -1, 0))
 
@@ -72,11 +101,3 @@ def log_tau(seen: Reflections, reference: Complex) -> tuple[Real, Real]:
     """
     tau = seen.right * (0.5 / reference[1]) + (0.5 * reference[0]) / seen.left
     return np.log(np.abs(tau)), np.angle(tau)
-
-
-def conditioning(seen: Reflections) -> Real:
-    """The eigenvalue λ of eq. 17, scaled to run from 0, where the offsets are blind, to 1."""
-    left, right = centred(seen.left), centred(seen.right)
-    area = power(left).sum(axis=0) * power(right).sum(axis=0)
-    area -= power((left.conj() * right).sum(axis=0))
-    return np.maximum(area, 0) / (power(seen.left).sum(axis=0) * power(seen.right).sum(axis=0))

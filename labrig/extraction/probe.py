@@ -36,6 +36,6 @@ def slider_kappa(s: Complex, *, recover_switch_terms: bool = False) -> tuple[Com
     """
     raw = estimator.entries(np.asarray(s, dtype=complex))
     if recover_switch_terms:
-        raw = switch_terms.remove(raw, switch_terms.recover(raw).terms)
+        raw = switch_terms.remove(raw, switch_terms.recover(raw))
     seen = estimator.reflections(raw, estimator.solve_boxes(raw))
-    return seen.kappa.mean(axis=0), np.nan_to_num(estimator.conditioning(seen))
+    return seen.kappa.mean(axis=0), np.nan_to_num(seen.conditioning)

@@ -1,64 +1,153 @@
 """From raw S to a `Line`."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from labrig.arrays import Complex
-from labrig.extraction import branch, estimator, switch_terms
-from labrig.extraction.algebra import centred, slope_weights
+from labrig.arrays import Complex, Mask, Real
+from labrig.extraction import flags, positions, refusals
+from labrig.extraction.algebra import slope_weights
+from labrig.extraction.branch import Branch, choose_probes
+from labrig.extraction.fit import fit_line
 from labrig.extraction.line import Frame, Line
+from labrig.extraction.positions import Suspect
 from labrig.extraction.slide import Slide
-from labrig.rf.propagation import Flag, Note
-from labrig.uncertainty.budget import Budget, Contribution
+from labrig.extraction.survey import survey
+from labrig.extraction.switch_terms import choose_treatment
+from labrig.extraction.uncertainty import gamma_budget
+from labrig.rf.propagation import Note
+from labrig.uncertainty.budget import Budget
 
 
 @np.errstate(all="ignore")
 def solve(slide: Slide) -> Line:
-    offsets, count = slide.offsets, len(slide.offsets)
-    raw = estimator.entries(slide.s)
-    terms: Complex | None = None
-    notes = []
-    if not isinstance(slide.switch_terms, str):
-        terms = slide.switch_terms
-    elif slide.switch_terms != "none":
-        found = switch_terms.recover(raw)
-        clear = np.nanmedian(found.explained / found.unexplained) * (count - 3) > 20
-        if clear or count == 3 or slide.switch_terms == "recover":
-            terms = found.terms
-            notes.append(Note("Switch terms were recovered from the slide and removed."))
-    if terms is not None:
-        raw = switch_terms.remove(raw, terms)
-    boxes = estimator.solve_boxes(raw)
-    seen = estimator.reflections(raw, boxes)
-    first = np.argmin(np.abs(offsets))
-    reference = np.stack([seen.left[first], seen.right[first]])
-    level, phase = estimator.log_tau(seen, reference)
-    conditioning = np.nan_to_num(estimator.conditioning(seen))
-    probes = branch.choose_probes(slide.wavenumber, conditioning * (slide.frequency > 0))
-    track = branch.find_branch(
-        slide.wavenumber,
-        probes,
-        level[:, probes],
-        phase[:, probes],
-        offsets,
-        slide.eps_eff_estimate,
+    """Bad points become NaN or garbage by themselves, and are flagged; they raise no warnings."""
+    refusals.check_raw(slide)
+    treatment = choose_treatment(slide)
+    found = survey(slide, treatment)
+    tests = flags.screen(slide.frequency, found)
+    refusals.check_survey(slide, found, ~tests["invalid"])
+
+    trusted = _most_trusted(tests)
+    probes = choose_probes(slide.wavenumber, np.where(trusted, found.conditioning + 1e-9, 0))
+    branch, strays = positions.branch_despite_strays(slide, found, probes)
+    fit = fit_line(found, slide.offsets, branch.gamma)
+    fit.gamma[tests["invalid"]] = complex(np.nan, np.nan)
+    if not strays:
+        tests["poor-fit"] |= flags.poor_fit(slide.frequency, found, fit, trusted)
+
+    sound = _most_trusted(tests)
+    budget = gamma_budget(slide, found, fit, sound, treatment.recovers)
+    errors = fit.position_errors(sound)
+    if strays:
+        errors = positions.errors_with_strays(slide.offsets, found, branch.gamma, strays, sound)
+    highest_beta = fit.gamma.imag[sound].max()
+    suspects = positions.find_suspects(slide.offsets, errors, highest_beta)
+
+    everywhere = np.ones_like(sound)
+    tests["gain"] = _gain(budget, tests["poor-fit"])
+    tests["branch"] = _off_branch(slide, branch, fit.gamma, tests["weak"] | tests["poor-fit"])
+    tests["offset"] = everywhere & (bool(strays) or _harmful(suspects, slide, errors, highest_beta))
+    tests["switch-terms"] = everywhere & treatment.left_in
+    notes = (
+        *treatment.notes,
+        *_branch_notes(slide, branch, sound),
+        *_estimate_notes(slide, fit.gamma, found.kappa, sound),
+        *_offset_notes(slide.offsets, suspects),
     )
-    logs, sign = branch.unwrap(level, phase, offsets, track.gamma)
-    weights = slope_weights(2 * offsets)
-    gamma = weights @ logs
-    rest = logs - 2 * np.outer(offsets, gamma)
-    residual = centred(rest)
-    scatter = residual * np.sqrt(weights @ weights / (count - 2))
-    sound = (np.abs(residual).max(axis=0) < 0.15) & (conditioning > 0.02)
-    beta = gamma.imag[sound]
-    flags = (Flag("poor-fit", "The data does not fit the model.", "Check the bench.", ~sound),)
+    terms = found.terms if treatment.removes else None
     return Line(
         frequency=slide.frequency,
-        gamma_budget=Budget(gamma, (Contribution("scatter", scatter, "random", count - 2),)),
-        conditioning=conditioning,
-        flags=flags,
-        notes=tuple(notes),
-        kappa=seen.kappa.mean(axis=0),
-        offsets=offsets,
-        position_errors=residual.imag[:, sound] @ beta / (2 * beta @ beta),
-        frame=Frame(terms, boxes, reference, sign, rest.mean(axis=0)),
+        gamma_budget=budget,
+        conditioning=found.conditioning,
+        flags=flags.raised(tests),
+        notes=notes,
+        kappa=found.kappa,
+        offsets=slide.offsets,
+        position_errors=errors,
+        frame=Frame(terms, found.boxes, found.reference, fit.sign, fit.intercept),
+        suspects=tuple(suspect.index for suspect in suspects),
     )
+
+
+def _most_trusted(tests: dict[str, Mask]) -> Mask:
+    """The points that pass the tests, or as many of the tests as leaves a few."""
+    trusted = ~tests["invalid"]
+    enough = max(1, min(3, trusted.sum() // 2))
+    for name in ("weak", "poor-fit", "low-reflection", "high-reflection"):
+        if (stricter := trusted & ~tests[name]).sum() >= enough:
+            trusted = stricter
+    return trusted
+
+
+def _gain(budget: Budget, poor: Mask) -> Mask:
+    """On a line with little loss, a sound α may fall below zero within its uncertainty."""
+    alpha = budget.value.real
+    if not (alpha < 0).any():
+        return alpha < 0
+    return alpha < np.where(poor, 0, -3.5 * budget.linear(1).u)
+
+
+def _off_branch(slide: Slide, branch: Branch, gamma: Complex, explained: Mask) -> Mask:
+    """Where the branch is in doubt, or a point strays from it for no known reason."""
+    if branch.rival is not None or not branch.physical:
+        return np.ones_like(explained)
+    return ~explained & (2 * slide.offsets.std() * np.abs(gamma - branch.gamma) > 0.4)
+
+
+def _harmful(suspects: list[Suspect], slide: Slide, errors: Real, highest_beta: float) -> bool:
+    """Whether suspects are gross, or pull γ further than the scatter that they add allows for."""
+    weights = slope_weights(slide.offsets)
+    pull = sum(weights[suspect.index] * suspect.error for suspect in suspects)
+    allowed = 3 * np.sqrt((weights @ weights) * (errors @ errors) / (len(errors) - 2))
+    gross = any(2 * highest_beta * abs(suspect.error) > 0.2 for suspect in suspects)
+    return bool(gross or abs(pull) > allowed)
+
+
+def _typical_eps_eff(slide: Slide, gamma: Complex, used: Mask) -> float:
+    return float(np.median(-(gamma[used] ** 2).real / slide.wavenumber[used] ** 2))
+
+
+def _branch_notes(slide: Slide, branch: Branch, sound: Mask) -> Iterator[Note]:
+    if branch.rival is not None:
+        best, rival = (_typical_eps_eff(slide, g, sound) for g in (branch.gamma, branch.rival))
+        yield Note(
+            f"The branch cannot be decided: ε_eff of about {best:.3g}, which is shown, and of "
+            f"about {rival:.3g} fit the data equally well. Give a close estimate of ε_eff.",
+            warning=True,
+        )
+    if not branch.physical:
+        yield Note(
+            "No branch behaves like a passive line. Check the offsets and their unit, and the "
+            "stage's steps per millimetre.",
+            warning=True,
+        )
+
+
+def _estimate_notes(slide: Slide, gamma: Complex, kappa: Complex, sound: Mask) -> Iterator[Note]:
+    for name, estimate, measured, tolerance in (
+        ("ε_eff", slide.eps_eff_estimate, -(gamma**2).real / slide.wavenumber**2, 1.5),
+        ("|κ|", slide.kappa_estimate, np.abs(kappa), 3.0),
+    ):
+        if estimate is not None and (used := sound & (estimate > 0)).any():
+            expected, found = np.median(estimate[used]), np.median(measured[used])
+            if not 1 / tolerance < found / expected < tolerance:
+                text = f"{name} is about {found:.3g}, far from its estimate of {expected:.3g}."
+                yield Note(text, warning=True)
+
+
+def _offset_notes(offsets: Real, suspects: list[Suspect]) -> Iterator[Note]:
+    for suspect in suspects:
+        stated = offsets[suspect.index]
+        yield Note(
+            f"The data for offset {stated * 1e3:g} mm fits {(stated + suspect.error) * 1e3:.3f} mm "
+            "instead: it is mislabelled, or the slider was misplaced. It was used as labelled; "
+            "correct it or exclude it.",
+            warning=True,
+        )
+    if len(offsets) == 3:
+        yield Note(
+            "With three offsets the scatter has one degree of freedom, and neither a wrong offset "
+            "nor a changing slider can be identified. Use five or more.",
+            warning=True,
+        )

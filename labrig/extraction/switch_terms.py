@@ -10,41 +10,85 @@ from dataclasses import dataclass
 import numpy as np
 
 from labrig.arrays import Complex, Real
-from labrig.extraction.algebra import Pair, centred, orthonormal, power
+from labrig.extraction.algebra import centred, dot, orthonormal, power, sample
+from labrig.extraction.estimator import entries
+from labrig.extraction.slide import Slide
+from labrig.rf.propagation import Note
+
+_ROUNDING = 1e-24
+_HARMFUL = 0.01
 
 
 @dataclass(frozen=True)
-class Recovery:
-    terms: Complex
-    basis: Pair
-    """Orthonormal, (N, F): the patterns over the offsets that switch terms can explain."""
-    explained: Real
-    """(F,): the sum of squares of the relative change in S12/S21 that the terms explain."""
-    unexplained: Real
-    """(F,): the rest of it, which is noise with N − 3 complex degrees of freedom."""
+class Treatment:
+    """What is done about switch terms."""
+
+    given: Complex | None = None
+    recovers: bool = False
+    left_in: bool = False
+    """Whether the data plainly holds terms that the user's choice leaves in it."""
+    notes: tuple[Note, ...] = ()
+
+    @property
+    def removes(self) -> bool:
+        return self.recovers or self.given is not None
 
 
-def recover(s: Complex) -> Recovery:
+def choose_treatment(slide: Slide) -> Treatment:
+    points = sample(np.argsort(slide.frequency), 200)
+    s = entries(slide.s[:, points])
+    mode = slide.switch_terms if isinstance(slide.switch_terms, str) else "given"
+    given = None if isinstance(slide.switch_terms, str) else slide.switch_terms
+    if given is not None:
+        s = remove(s, given[:, points])
+    terms = recover(s)
+    sizes = np.abs(terms[:, np.isfinite(terms).all(axis=0)])
+    forward, reverse = np.median(sizes, axis=1) if sizes.size else (0.0, 0.0)
+    size = f"of about {forward:.2g} (forward) and {reverse:.2g} (reverse)"
+    untestable = len(slide.offsets) == 3
+    present = untestable or stand_clear(s, terms)
+    if mode == "recover" or (mode == "auto" and present):
+        text = f"Switch terms {size} were recovered from the slide and removed."
+        if untestable:
+            text += " Three offsets cannot tell them from noise."
+        return Treatment(recovers=True, notes=(Note(text),))
+    if present and not untestable and max(forward, reverse) > _HARMFUL:
+        text = f"Switch terms {size} are left in the data."
+        return Treatment(given, left_in=True, notes=(Note(text, warning=True),))
+    return Treatment(given)
+
+
+def recover(s: Complex) -> Complex:
     s11, s12, s21, s22 = s
     ratio = s12 / s21
     with_reverse = s11 * ratio
-    x, y, change = centred(with_reverse), centred(s22), centred(ratio)
-    first, second = orthonormal(x, y)
-    along_first, along_second = _dot(first, change), _dot(second, change)
-    scaled_forward = along_second / _dot(second, y)
-    reverse = (along_first - scaled_forward * _dot(first, y)) / _dot(first, x)
+    first, second = orthonormal(centred(with_reverse), centred(s22))
+    change = centred(ratio)
+    scaled_forward = dot(second, change) / dot(second, s22)
+    reverse = dot(first, change - scaled_forward * s22) / dot(first, with_reverse)
     c = (ratio - reverse * with_reverse - scaled_forward * s22).mean(axis=0)
-    rest = change - along_first * first - along_second * second
-    return Recovery(
-        terms=np.stack([-scaled_forward / c, reverse]),
-        basis=(first, second),
-        explained=(power(along_first) + power(along_second)) / power(c),
-        unexplained=power(rest).sum(axis=0) / power(c),
-    )
+    return np.stack([-scaled_forward / c, reverse])
 
 
-def _dot(a: Complex, b: Complex) -> Complex:
-    return (a.conj() * b).sum(axis=0)
+def nonreciprocity(s: Complex) -> Real:
+    """(F,): the sum of squares of the relative change in S12/S21 over the offsets."""
+    ratio = s[1] / s[2]
+    mean = ratio.mean(axis=0)
+    return power(ratio - mean).sum(axis=0) / power(mean)
+
+
+def stand_clear(s: Complex, terms: Complex) -> bool:
+    """Whether recovered terms explain more of the change in S12/S21 than chance would.
+
+    It takes four offsets. The terms belong to the VNA, so the whole band decides together, and no
+    one frequency counts for much.
+    """
+    spare = s.shape[1] - 3
+    rest = (nonreciprocity(remove(s, terms)) + _ROUNDING) / (nonreciprocity(s) + _ROUNDING)
+    rest = rest[np.isfinite(rest)].clip(1e-30, 1)
+    # −log of the F-test's p-value, whose mean is 1 where there is only noise.
+    surprise = -spare * np.log(rest) - np.log1p(spare * (1 - rest))
+    return bool(rest.size and surprise.clip(max=8).mean() > 2 + 4 / np.sqrt(rest.size))
 
 
 def remove(s: Complex, terms: Complex) -> Complex:

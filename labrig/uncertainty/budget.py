@@ -52,6 +52,15 @@ class Budget:
         )
         return Budget(value, tuple(moved), self.missing)
 
+    def linear(self, gradient: complex | Array, value: Array | None = None) -> "Budget":
+        """The budget of `Re(gradient * self.value)` at each frequency, at less cost than `map`.
+
+        For a function that is not linear, pass its derivative and its result as `value`.
+        """
+        moved = (replace(p, shifts=(gradient * p.shifts).real) for p in self.contributions)
+        result = (gradient * self.value).real if value is None else value
+        return Budget(result, tuple(moved), self.missing)
+
     def project(self, weights: Array, value: float | None = None) -> "Budget":
         """The budget of `Re sum(weights * self.value)` over frequency: a band average, or a fit.
 

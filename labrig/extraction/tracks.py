@@ -1,0 +1,116 @@
+"""Every value of γ that fits the phases at a few probe frequencies, joined into tracks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from labrig.arrays import Complex, Index, Real
+from labrig.extraction.algebra import centred, slope_weights
+
+_TURN = 2 * np.pi
+_MOST_TRACKS = 10_000
+
+
+@dataclass(frozen=True)
+class _Candidates:
+    """The values of γ that fit one frequency, by rising β, and their rms phase residuals."""
+
+    gamma: Complex
+    misfit: Real
+
+
+def find_tracks(
+    k: Real, level: Real, phase: Real, offsets: Real, highest_index: float
+) -> tuple[Complex, Real]:
+    """γ and the rms phase residual along every track, each (probes, tracks).
+
+    `k` is k₀ at the probes, rising; log τ is (N, probes); β/k₀ goes up to `highest_index`.
+    """
+    candidates = _scan(k * highest_index, level, phase, offsets)
+    if len(k) == 1:
+        return candidates[0].gamma[None], candidates[0].misfit[None]
+    # Tracks start in several places, since any one probe may be a bad one.
+    starts = sorted({int(part * (len(k) - 1)) for part in (0.15, 0.5, 0.85)})
+    span = np.ptp(offsets)
+    picks = np.hstack([_follow(k, candidates, start, span, highest_index) for start in starts])
+    rows = list(zip(candidates, picks, strict=True))
+    return np.array([c.gamma[row] for c, row in rows]), np.array([c.misfit[row] for c, row in rows])
+
+
+def nearest_turn(angle: Real) -> tuple[Real, Real]:
+    """Angles within half a turn of their circular mean, and about the sum of their squares."""
+    angle = angle - _TURN * np.rint(angle * (1 / _TURN))
+    single = angle.astype(np.float32)  # numpy's sine is many times faster in single precision
+    sine, cosine = np.sin(single).sum(axis=0), np.cos(single).sum(axis=0)
+    angle -= _TURN * np.rint((angle - np.arctan2(sine, cosine)) * (1 / _TURN))
+    return angle, (centred(angle) ** 2).sum(axis=0)
+
+
+def _scan(highest: Real, level: Real, phase: Real, offsets: Real) -> list[_Candidates]:
+    """Each probe's candidates, with β up to its entry of `highest`."""
+    lever = 2 * (offsets - offsets.mean())
+    weights = slope_weights(lever)
+    step = np.pi / (6 * np.ptp(offsets))
+    grid = step * np.arange(highest.max() / step + 3)
+    phasors = np.exp(1j * np.concatenate([-phase, phase], axis=1)).T.astype(np.complex64)
+    parts = np.array_split(grid, 1 + len(grid) * len(offsets) // 1_000_000)
+    coherence = np.hstack([np.abs(phasors @ _phasors(np.outer(lever, part))) for part in parts])
+    found = []
+    for probe, (ahead, behind) in enumerate(zip(*np.split(coherence, 2), strict=True)):
+        reach = int(highest[probe] / step) + 2
+        curve = np.concatenate([[0], behind[reach:0:-1], ahead[: reach + 1], [0]])
+        inner = curve[1:-1]
+        peaks = (inner >= curve[:-2]) & (inner > curve[2:]) & (inner > 0.75 * inner.max())
+        beta = step * (np.flatnonzero(peaks) - reach)
+        rest = centred(nearest_turn(phase[:, [probe]] - np.outer(lever, beta))[0])
+        correction = weights @ rest
+        misfit = np.sqrt(((rest - np.outer(lever, correction)) ** 2).mean(axis=0))
+        gamma = weights @ level[:, probe] + 1j * (beta + correction)
+        gamma = np.where(gamma.imag < 0, -gamma, gamma)
+        order = np.argsort(gamma.imag)
+        found.append(_Candidates(gamma[order], misfit[order]))
+    return found
+
+
+def _phasors(angle: Real) -> Complex:
+    single = angle.astype(np.float32)
+    return np.cos(single) + 1j * np.sin(single)
+
+
+def _follow(
+    k: Real, candidates: list[_Candidates], start: int, span: float, highest_index: float
+) -> Index:
+    """(probes, tracks): the candidates on tracks through each pair at `start` and `start + 1`."""
+    betas = [found.gamma.imag for found in candidates]
+    most_rise = 2 * highest_index * (k[start + 1] - k[start])
+    first, second = _opening_pairs(candidates[start], candidates[start + 1], most_rise, span)
+    picks = np.empty((len(k), len(first)), dtype=np.intp)
+    picks[start], picks[start + 1] = first, second
+    x = k**2
+    opening = betas[start][first] ** 2, betas[start + 1][second] ** 2
+    for near, far, onward in ((1, 0, range(start + 2, len(k))), (0, 1, range(start - 1, -1, -1))):
+        # Each track is a straight line in (k₀², β²) through its last good point and its opening.
+        last_x, last_y = np.full(len(first), x[start + near]), opening[near]
+        for probe in onward:
+            slope = (last_y - opening[far]) / (last_x - x[start + far])
+            expected = np.sqrt(np.maximum(last_y + slope * (x[probe] - last_x), 0))
+            beta = betas[probe]
+            picks[probe] = pick = np.searchsorted((beta[1:] + beta[:-1]) / 2, expected)
+            good = np.abs(beta[pick] - expected) < 1 / span + 0.02 * expected
+            last_x = np.where(good, x[probe], last_x)
+            last_y = np.where(good, beta[pick] ** 2, last_y)
+    return picks
+
+
+def _opening_pairs(
+    low: _Candidates, high: _Candidates, most_rise: float, span: float
+) -> tuple[Index, Index]:
+    """Pairs of candidates at neighbouring probes between which β rises at a possible rate."""
+    beta, slack = low.gamma.imag, 0.5 / span
+    begin = np.searchsorted(high.gamma.imag, beta - slack).clip(max=len(high.gamma) - 1)
+    end = np.searchsorted(high.gamma.imag, beta + most_rise + slack)
+    counts = np.maximum(end - begin, 1)
+    first = np.repeat(np.arange(len(beta)), counts)
+    second = np.arange(len(first)) + np.repeat(begin - (np.cumsum(counts) - counts), counts)
+    kept = np.argsort(low.misfit[first] + high.misfit[second], kind="stable")[:_MOST_TRACKS]
+    return first[kept], second[kept]

@@ -1,0 +1,101 @@
+"""Seeded Monte Carlo studies. The tests run them briefly, and the benchmarks at length."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+import labrig
+from tests.extraction import synthetic as made
+
+SPAN = 0.192
+X_BAND = np.linspace(8.2e9, 12.4e9, 85)
+
+LINES = {
+    "air": (made.PAPER_BAND, made.tem),
+    "PTFE": (made.PAPER_BAND, lambda f: made.tem(f, 2.1, 0.01)),
+    "ε_eff 10": (made.PAPER_BAND, lambda f: made.tem(f, 10, 0.05)),
+    "ε_eff 35": (made.PAPER_BAND, lambda f: made.tem(f, 35, 0.05)),
+    "ε_eff 80": (made.PAPER_BAND, lambda f: made.tem(f, 80, 0.1)),
+    "alumina microstrip": (made.PAPER_BAND, made.microstrip),
+    "FR4 microstrip": (made.PAPER_BAND, made.fr4),
+    "empty WR-90": (X_BAND, made.waveguide),
+    "filled WR-90": (X_BAND / 1.6, lambda f: made.waveguide(f, eps_r=2.55)),
+    "empty WR-28": (np.linspace(26.5e9, 40e9, 101), lambda f: made.waveguide(f, 7.112e-3)),
+}
+
+ERRORS = {
+    "noise": {"noise": 3e-4},
+    "position": {"noise": 1e-5, "position": 20e-6},
+    "slider depth": {"noise": 1e-5, "slider_change": 4e-3, "change_kind": "depth"},
+    "slider tilt": {"noise": 1e-5, "slider_change": 4e-3, "change_kind": "tilt"},
+    "all": {"noise": 3e-4, "position": 3e-6, "slider_change": 1e-3},
+}
+
+
+def spread_offsets(count):
+    """Offsets within the paper's span that share no common step."""
+    if count == 5:
+        return np.array([0, 17.3, 71.9, 148.4, 192]) * 1e-3
+    if count == 10:
+        return np.array([0, 2.6, 7.6, 34.1, 95.7, 150, 167.7, 179.8, 181.8, 192]) * 1e-3
+    jitter = np.random.default_rng(count).uniform(-0.4, 0.4, count)
+    return (np.arange(count) + jitter) * SPAN / (count - 1)
+
+
+@dataclass
+class Tally:
+    """Shares of all points."""
+
+    right: float
+    flagged: float
+    wrong_unflagged: float
+    """On a wrong branch."""
+    beyond_5u_unflagged: float
+
+
+def tally(line, gamma):
+    error = line.gamma - gamma
+    wrong = ~(np.abs(error) * np.ptp(line.offsets) < 0.5)
+    beyond = (np.abs(error.real) > 5 * line.u_alpha) | (np.abs(error.imag) > 5 * line.u_beta)
+    right = ~wrong & (np.abs(error) < 0.003 * np.abs(gamma))
+    return Tally(*(np.mean(x) for x in (right, ~line.ok, wrong & line.ok, beyond & line.ok)))
+
+
+def right_or_flagged(name, trials):
+    """On a good bench with switch terms, at the paper's offsets shuffled, shifted and repeated."""
+    frequency, model = LINES[name]
+    gamma, tallies = model(frequency), []
+    for seed in range(trials):
+        rng = np.random.default_rng(seed)
+        offsets = rng.permutation(np.append(made.PAPER_OFFSETS, made.PAPER_OFFSETS[: seed % 3]))
+        offsets -= 0.1 * (seed % 2)
+        switch = made.switch_terms(frequency, seed=seed)
+        s = made.measure(frequency, gamma, offsets, seed=seed, switch=switch, **made.GOOD_BENCH)
+        line = labrig.extract(frequency, s, offsets * rng.choice([-1, 1]))
+        tallies.append(list(vars(tally(line, gamma)).values()))
+    return Tally(*np.mean(tallies, axis=0))
+
+
+def coverage(count, trials, *, db_per_cm=0.005, smooth=None, points=61, **errors):
+    """How often the 95 % intervals hold the truth: α, β, and the band averages of both.
+
+    `smooth` is the correlation length and kernel of position errors of 20 µm.
+    """
+    frequency, offsets = np.linspace(3e9, 18e9, points), spread_offsets(count)
+    gamma = made.tem(frequency, 2.1, db_per_cm)
+    hits, totals = np.zeros(4), np.zeros(4)
+    for seed in range(trials):
+        at = offsets
+        if smooth:
+            rng = np.random.default_rng([seed, 1])
+            at = offsets + made.smooth_errors(offsets, 20e-6, smooth[0], rng, smooth[1])
+        s = made.measure(frequency, gamma, at, seed=seed, **errors)
+        line = labrig.extract(frequency, s, offsets)
+        if not line.ok.any():
+            continue
+        for index, (name, truth) in enumerate((("alpha", gamma.real), ("beta", gamma.imag))):
+            each, mean = line.budget(name), line.band_average(name)
+            hits[index] += np.sum((np.abs(each.value - truth) <= each.u95)[line.ok])
+            hits[index + 2] += np.abs(mean.value - truth[line.ok].mean()) <= mean.u95
+        totals += line.ok.sum(), line.ok.sum(), 1, 1
+    return hits / totals
