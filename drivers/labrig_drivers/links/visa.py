@@ -1,0 +1,262 @@
+"""A link to a message-based instrument through pyvisa, which never hangs. Plug-ins may use it.
+
+pyvisa works in a thread of its own while the caller waits with a deadline. So a trickling peer
+cannot outlast a timeout, and Ctrl-C is heard on every system and with every VISA library.
+"""
+
+import socket
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from queue import Empty, SimpleQueue
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from labrig.instruments import Context, InstrumentError, LinkLost, Refused, VnaSettings
+
+if TYPE_CHECKING:
+    from pyvisa.resources import MessageBasedResource
+
+_T = TypeVar("_T")
+_SLICE_S = 0.1
+_CLOSING_S = 1.0
+_SHORT_REPLY = 1 << 14
+_REMEDY = "Check that the VNA is on, its cable, its remote interface and the bench's `address`."
+
+
+class NoReply(LinkLost):
+    """The time ran out. Instruments also answer a query that they refuse with silence."""
+
+
+class VisaLink:
+    """Any failure closes the link, since a reply that is still to come would answer the next query.
+
+    `context.wire` hears each message and each whole reply, both ending in a line feed.
+    """
+
+    def __init__(self, settings: VnaSettings, context: Context) -> None:
+        self._settings = settings
+        self._report = partial(context.wire, "vna")
+        self._session: _Session | None = None
+
+    def open(self) -> None:
+        self.close()
+        try:
+            import pyvisa
+
+            manager = pyvisa.ResourceManager(self._settings.visa_library)
+        except (OSError, ValueError) as error:
+            raise Refused(
+                f"The VISA library {self._settings.visa_library!r} does not load: {error}. "
+                "Correct the bench's `visa_library`, or leave it out to use pyvisa-py."
+            ) from error
+        self._session = session = _Session()
+        self._report("open", self._settings.address.encode())
+        connect = partial(session.open, manager, self._settings.address, self._settings.timeout)
+        self._attempt("connecting", connect, self._settings.timeout)
+
+    def write(self, message: str) -> None:
+        """Send a message that has no reply."""
+        self._exchange(message, self._settings.timeout, None)
+
+    def query(self, message: str, extra_s: float = 0.0) -> str:
+        """The text that answers `message`, which may take `extra_s` longer than usual."""
+        reply = self._exchange(message, self._settings.timeout + extra_s, _SHORT_REPLY)
+        text = reply.decode("latin-1").strip()
+        if not (text.isascii() and text.isprintable()):
+            raise self.garbled(message, reply)
+        return text
+
+    def query_block(self, message: str, size: int, extra_s: float = 0.0) -> bytes:
+        """The payload of the definite-length block, of about `size` bytes, that answers."""
+        reply = self._exchange(message, self._settings.timeout + extra_s, size + _SHORT_REPLY)
+        digits = int(reply[1:2]) if reply[:1] == b"#" and reply[1:2].isdigit() else 0
+        if not reply[2 : 2 + digits].isdigit():
+            raise self.garbled(message, reply)
+        end = 2 + digits + int(reply[2 : 2 + digits])
+        if len(reply) < end or reply[end:].strip():
+            raise self.garbled(message, reply)
+        return reply[2 + digits : end]
+
+    def garbled(self, message: str, reply: str | bytes) -> LinkLost:
+        """Close the link, and give the error for a reply that makes no sense."""
+        self.close()
+        return LinkLost(
+            f"The VNA at {self._settings.address} answered `{message}` with {reply[:60]!r}, "
+            "which is cut, garbled or meant for another query. "
+            "If this goes on, check that no other program is using it."
+        )
+
+    def close(self) -> None:
+        if session := self._session:
+            session.close()
+            self._session = None
+            self._report("close", b"")
+
+    def _exchange(self, message: str, seconds: float, reply_size: int | None) -> bytes:
+        if not self._session:
+            raise LinkLost(f"The link to the VNA at {self._settings.address} is closed.")
+        if not (message.isascii() and message.isprintable()):
+            raise Refused(f"{message!r} cannot be sent to a VNA. Use plain ASCII on one line.")
+        data = f"{message}\n".encode()
+        self._report("sent", data)
+        exchange = partial(self._session.exchange, data, seconds, reply_size)
+        reply = self._attempt(f"`{message}`", exchange, seconds)
+        if reply_size:
+            self._report("received", reply if reply.endswith(b"\n") else reply + b"\n")
+        return reply
+
+    def _attempt(self, what: str, work: Callable[[], _T], seconds: float) -> _T:
+        assert self._session
+        where = f"The VNA at {self._settings.address}"
+        try:
+            return self._session.worker.run(work, seconds)
+        except BaseException as error:
+            self.close()
+            if isinstance(error, InstrumentError) or not isinstance(error, Exception):
+                raise
+            if isinstance(error, TimeoutError) or _visa_status(error) == "VI_ERROR_TMO":
+                silence = f"{where} gave no answer to {what} within {seconds:.3g} s. {_REMEDY}"
+                raise NoReply(silence) from error
+            # pyvisa-py raises all kinds, down to a bare Exception.
+            raise LinkLost(f"{where} failed on {what}: {error}. {_REMEDY}") from error
+
+
+def _visa_status(error: Exception) -> str:
+    return getattr(error, "abbreviation", "")
+
+
+class _Worker:
+    """A thread that can be waited for with a deadline, and given up on."""
+
+    def __init__(self) -> None:
+        self.busy = False
+        self._jobs: SimpleQueue[tuple[Callable[[], Any], SimpleQueue[Any]] | None] = SimpleQueue()
+        threading.Thread(target=self._work, name="visa", daemon=True).start()
+
+    def run(self, job: Callable[[], _T], seconds: float) -> _T:
+        deadline = time.monotonic() + seconds
+        outcomes: SimpleQueue[_T | Exception] = SimpleQueue()
+        self.busy = True
+        self._jobs.put((job, outcomes))
+        while True:
+            try:
+                outcome = outcomes.get(timeout=min(_SLICE_S, seconds))
+            except Empty:
+                if time.monotonic() >= deadline:
+                    raise TimeoutError from None
+                continue
+            if isinstance(outcome, Exception):
+                raise outcome
+            self.busy = False
+            return outcome
+
+    def dismiss(self, last_job: Callable[[], object] = lambda: None) -> None:
+        self._jobs.put((last_job, SimpleQueue()))
+        self._jobs.put(None)
+
+    def _work(self) -> None:
+        for job, outcomes in iter(self._jobs.get, None):
+            try:
+                outcomes.put(job())
+            except Exception as error:
+                outcomes.put(error)
+
+
+class _Session:
+    """One pyvisa resource, from opening to closing. `open` and `exchange` run in its worker."""
+
+    _resource: "MessageBasedResource"
+
+    def __init__(self) -> None:
+        self.worker = _Worker()
+        self._sockets: list[socket.socket] = []
+        self._is_stream = False
+        self._timeout_s = 0.0
+
+    def open(self, manager: Any, address: str, seconds: float) -> None:
+        from pyvisa import VisaIOError
+
+        try:
+            self._resource = manager.open_resource(address, open_timeout=round(seconds * 1000))
+        except (ValueError, VisaIOError) as error:
+            if _visa_status(error) not in ("", "VI_ERROR_INV_RSRC_NAME"):
+                raise
+            raise Refused(
+                f"The VNA's address {address!r} cannot be used: {error} "
+                "Write it like TCPIP::192.0.2.7::INSTR; GPIB and USB need `visa_library: '@ivi'`."
+            ) from error
+        self._sockets = _mend_sockets(self._resource)
+        self._is_stream = address.upper().endswith("::SOCKET")
+        if self._is_stream:
+            self._resource.read_termination = "\n"
+        elif "hislip" not in address.lower():
+            # Sockets and HiSLIP start afresh with each connection; on a socket this may never end.
+            with suppress(VisaIOError):
+                self._resource.clear()
+
+    def exchange(self, message: bytes, seconds: float, reply_size: int | None) -> bytes:
+        if seconds != self._timeout_s:
+            self._resource.timeout = min(seconds * 1000 + 1, 2**31)
+            self._timeout_s = seconds
+        self._resource.write_raw(message)
+        if reply_size is None:
+            return b""
+        if self._is_stream:
+            return self._read_from_stream()
+        # In one piece: counted reads past the end of a HiSLIP message never return.
+        return bytes(self._resource.read_raw(reply_size))
+
+    def _read_from_stream(self) -> bytes:
+        """A line, or a block by its announced length, whether or not a line feed follows it."""
+        read = self._resource.read_bytes
+        while (reply := read(1)) in (b"\r", b"\n"):
+            pass
+        if reply != b"#":
+            return reply + self._resource.read_raw()
+        digits = read(1)
+        length = read(int(digits)) if digits.isdigit() else b""
+        return reply + digits + length + (read(int(length)) if length.isdigit() else b"")
+
+    def close(self) -> None:
+        """Let go politely if all is well. Otherwise cut the sockets, which frees the worker."""
+        if not self.worker.busy:
+            with suppress(Exception):
+                self.worker.run(self._release, _CLOSING_S)
+        for each in self._sockets:
+            with suppress(OSError):
+                each.shutdown(socket.SHUT_RDWR)
+        self.worker.dismiss(self._release)
+
+    def _release(self) -> None:
+        if hasattr(self, "_resource"):
+            self._resource.close()
+
+
+class _EndingSocket(socket.socket):
+    """pyvisa-py takes the end of a stream for silence, and spins until its timeout."""
+
+    def recv(self, size: int, flags: int = 0, /) -> bytes:
+        if data := super().recv(size, flags):
+            return data
+        raise ConnectionResetError("the connection was closed")
+
+
+def _mend_sockets(resource: Any) -> list[socket.socket]:
+    """pyvisa-py's sockets, made to notice a closed peer and to send at once.
+
+    It offers neither through VISA. Other libraries show no sockets, and need no mending.
+    """
+    session = getattr(resource.visalib, "sessions", {}).get(resource.session)
+    mended: list[socket.socket] = []
+    for owner in (session, getattr(session, "interface", None)):
+        for name, old in list(getattr(owner, "__dict__", {}).items()):
+            if isinstance(old, socket.socket):
+                timeout = old.gettimeout()
+                new = _EndingSocket(old.family, old.type, old.proto, old.detach())
+                new.settimeout(timeout)
+                setattr(owner, name, new)
+                mended.append(new)
+                new.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return mended

@@ -1,0 +1,399 @@
+"""The flow that every SCPI VNA shares. A maker's driver fills in its dialect."""
+
+import json
+import math
+import re
+import zlib
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import field_validator
+
+from labrig.instruments import (
+    AppliedSweep,
+    BadSweep,
+    Context,
+    Identity,
+    Refused,
+    Segment,
+    Sweep,
+    SweepKind,
+    SweepSettings,
+    VnaSettings,
+    bad_input,
+    hz,
+)
+from labrig_drivers.links.visa import VisaLink
+from labrig_drivers.vna.scpi import NEXT_ERROR, Scpi, exact, is_error
+from labrig_drivers.vna.traces import Wave, assemble, waves_of
+
+FILE_S = 60.0
+"""How long storing or loading a state may take."""
+_OVERRUN = 4.0  # real sweeps have taken twice what was announced
+_PREPARATION_S = 5.0
+_TRANSFER_S = 2e-4  # for one point, on a slow bus
+_POWER_STEP_DB = 0.051
+_LARGEST_VALUE = 1e30  # 9.91e37 marks a missing one
+
+
+class ScpiSettings(VnaSettings):
+    @field_validator("state")
+    @classmethod
+    def _is_a_file_name(cls, state: str | None) -> str | None:
+        if state is not None and (not re.fullmatch(r"[ -~]+", state) or set(state) & set("'\";")):
+            raise bad_input(
+                f"`state` ({state!r}) cannot be sent to a VNA",
+                "Name the file in plain ASCII, without quotes or semicolons",
+            )
+        return state
+
+
+@dataclass(frozen=True)
+class Readout:
+    """The messages that take a sweep and fetch it."""
+
+    trigger: str
+    traces: list[str]
+    """A query for each wave that was asked for."""
+    stimulus: str
+
+
+class ScpiVna(ABC):
+    Settings: ClassVar[type[VnaSettings]] = ScpiSettings
+
+    models: ClassVar[str]
+    """A regular expression for the start of the model's name."""
+    binary_format: ClassVar[str | None]
+    """The name of the 64-bit format; None for ASCII inside a block."""
+    points_header: ClassVar[str] = "SWE:POIN"
+    type_header: ClassVar[str] = "SWE:TYPE"
+    bandwidth_header: ClassVar[str] = "BWID"
+    has_output_switch: ClassVar[bool] = True
+    state_file: ClassVar[str]
+    """The path of a state file, with {} for its name."""
+    needs_state_file: ClassVar[bool] = False
+    """Whether the setup cannot be given back without one."""
+    store_command: ClassVar[str] = ":MMEM:STOR '{}'"
+    load_command: ClassVar[str] = ":MMEM:LOAD '{}'"
+    local_command: ClassVar[str | None] = None
+    status_bits: ClassVar[Mapping[int, str]] = {}
+
+    kind: SweepKind
+    status_queries: tuple[str, ...] = ()
+
+    def __init__(self, settings: VnaSettings, context: Context) -> None:
+        self.settings = settings
+        self.clock = context.clock
+        self.link = VisaLink(settings, context)
+        self.scpi = Scpi(self.link)
+        self.channel = 1
+        self.model = ""
+        self.warnings: list[str] = []
+        self.saved: dict[str, Any] | None = None
+        self._configured: tuple[AppliedSweep, Readout] | None = None
+        self._sweeping_s = 0.0
+
+    # What a maker's driver provides
+
+    @abstractmethod
+    def user_settings(self) -> list[str]:
+        """The headers of what labrig changes, in an order in which they can be written back."""
+
+    @abstractmethod
+    def take_channel(self, private: bool) -> None:
+        """Choose `channel` and hold it. With `private`, the present setup need not be built on."""
+
+    @abstractmethod
+    def power_headers(self, sweep: SweepSettings) -> list[str]: ...
+
+    @abstractmethod
+    def define_traces(self, waves: list[Wave]) -> Readout:
+        """Make a trace for each wave, and turn the factory correction off."""
+
+    def set_segments(self, sweep: SweepSettings) -> None:
+        """Fill the segment table. The data format is ASCII meanwhile."""
+        raise Refused(
+            f"labrig cannot make a segmented sweep on the {self.model}. Use a single band."
+        )
+
+    def announced_time(self, sweep: SweepSettings) -> float:
+        """Seconds for one source port."""
+        return self.scpi.number(f"{self.sense}:SWE:TIME?")
+
+    def inventory(self) -> list[str]:
+        """Replies, besides the user's settings, that tell the user's setup from labrig's."""
+        return []
+
+    def withdraw(self) -> None:  # noqa: B027
+        """Remove any private channel or setup, of this run or of one that was killed."""
+
+    # The `Vna` protocol
+
+    def open(self) -> Identity:
+        self.link.open()
+        # A sweep that was interrupted may keep the instrument from answering until it ends.
+        reply = self.link.query("*IDN?", self._sweeping_s)
+        self._sweeping_s = 0.0
+        fields = [field.strip() for field in re.sub("^.*(?=ANRITSU,)", "", reply).split(",")]
+        if len(fields) < 4 or not re.search("[A-Za-z]{3}", fields[0]):
+            raise self.link.garbled("*IDN?", reply)
+        identity = Identity(*fields[:4])
+        if not re.match(self.models, identity.model, re.IGNORECASE):
+            self.close()
+            raise Refused(
+                f"The instrument at {self.settings.address} is the {identity}, which the driver "
+                f"{self.settings.driver} is not for. Correct the bench's `driver` or `address`."
+            )
+        self.model = self.scpi.name = identity.model
+        return identity
+
+    def save_setup(self) -> Mapping[str, Any]:
+        if self.saved is None:
+            self.scpi.errors()
+            self.withdraw()
+            self.saved = self.describe_setup()
+        return self.saved
+
+    def configure(self, settings: SweepSettings) -> AppliedSweep:
+        self._configured, self.warnings = None, []
+        self.scpi.relied_on.clear()
+        self.scpi.errors()
+        power = settings.power_dbm if self.settings.set_power else None
+        if self.settings.state:
+            self.load(self.settings.state)
+        self.take_channel(private=power is not None and not self.settings.state)
+        level = self._set_power(settings, power)
+        readout = self.define_traces(waves_of(self.kind, self.settings.ports))
+        self.scpi.set(f"{self.sense}:CORR:STAT", "OFF")
+        self.scpi.set(f"{self.sense}:AVER", "OFF")
+        self._set_grid(settings)
+        header = f"{self.sense}:{self.bandwidth_header}"
+        bandwidth = self.scpi.set_number(header, settings.if_bandwidth_hz)
+        if bandwidth <= 0:
+            raise self.link.garbled(f"{header}?", exact(bandwidth))
+        self.scpi.set(":FORM:DATA", self.binary_format or "ASC")
+        if self.binary_format:
+            self.scpi.set(":FORM:BORD", "SWAP")
+        frequency = self._read_grid(readout.stimulus, settings.frequency)
+        self._switch_on(may_touch=power is not None)
+        seconds = 2 * max(self.announced_time(settings), len(frequency) / bandwidth)
+        self.scpi.send("*CLS")
+        applied = AppliedSweep(frequency, bandwidth, level, seconds, self.kind, (*self.warnings,))
+        self._configured = applied, readout
+        return applied
+
+    def sweep(self) -> Sweep:
+        if self._configured is None:
+            raise BadSweep(f"The {self.scpi.name} is not set up for a sweep.")
+        applied, readout = self._configured
+        points = len(applied.frequency)
+        self._trigger(readout.trigger, applied)
+        traces = np.array([self._read_trace(query, points) for query in readout.traces])
+        # Checked after reading, so that a change at any moment of the sweep is caught.
+        self._check_setup()
+        if not np.array_equal(self._read_array(readout.stimulus, points), applied.frequency):
+            raise self._changed("its frequencies are not those that were set")
+        if not (np.abs(traces) < _LARGEST_VALUE).all() or not traces.all():
+            raise BadSweep(f"The {self.model} sent a sweep with zeros or missing values in it.")
+        return assemble(self.kind, applied.frequency, traces)
+
+    def restore_setup(self, saved: Mapping[str, Any]) -> None:
+        self._configured = None
+        self.scpi.errors()
+        refusals = self.give_back(saved)
+        # Checking the command makes the instrument remote again, so it is sent twice.
+        if self.local_command and self.scpi.accepts(self.local_command):
+            self.link.write(self.local_command)
+        if refusals:
+            stored = f" It was stored on the VNA as {saved['file']}." if saved["file"] else ""
+            raise Refused(f"The user's setup is not wholly back.{stored} {refusals[0]}")
+        self.saved = None
+
+    def close(self) -> None:
+        self.link.close()
+
+    # Keeping the user's setup
+
+    def describe_setup(self) -> dict[str, Any]:
+        """Read the settings that labrig will change, and store a state file beside them."""
+        replies = [(h, self.scpi.ask_if_known(f"{h}?")) for h in self.user_settings()]
+        settings = [[header, reply] for header, reply in replies if reply is not None]
+        # A name made from the content cannot put labrig's state in the place of the user's.
+        name = f"labrig-{zlib.crc32(json.dumps([settings, self.inventory()]).encode()):08x}"
+        return {"settings": settings, "file": self.store(name)}
+
+    def store(self, name: str) -> str | None:
+        """Returns the file's path. Some instruments take only a name that is new."""
+        for stem in (name, f"{name}-{self.clock.now():.0f}"):
+            try:
+                self._use_file(self.store_command.format(self.state_file.format(stem)))
+            except Refused as error:
+                refusal = error
+            else:
+                return self.state_file.format(stem)
+        if self.needs_state_file or self.settings.state:
+            raise refusal
+        return None
+
+    def load(self, path: str) -> None:
+        self._use_file(self.load_command.format(path))
+
+    def _use_file(self, command: str) -> None:
+        self.scpi.send(command, FILE_S / self.clock.speed)
+        self.link.query("*OPC?", FILE_S / self.clock.speed)
+
+    def give_back(self, saved: Mapping[str, Any]) -> list[Refused]:
+        """Restore all that can be restored, and return what could not."""
+        refusals = []
+        if saved["file"]:
+            try:
+                self.load(saved["file"])
+            except Refused as error:
+                if self.needs_state_file or self.settings.state:
+                    refusals.append(error)
+        self.withdraw()
+        return refusals + self.write_back(saved["settings"])
+
+    def write_back(self, settings: list[list[str]]) -> list[Refused]:
+        """Set whatever differs. One refusal does not stop the rest."""
+        refusals = []
+        for header, value in settings:
+            try:
+                if self.scpi.ask(f"{header}?") != value:
+                    self.scpi.send(f"{header} {value}")
+            except Refused as error:
+                refusals.append(error)
+        return refusals
+
+    # Setting up
+
+    @property
+    def sense(self) -> str:
+        return f":SENS{self.channel}"
+
+    def channel_settings(self) -> list[str]:
+        """The headers that `configure` sets in the channel, the correction apart.
+
+        The start comes twice, in case the stop was in its way the first time.
+        """
+        names = (self.type_header, "FREQ:STAR", "FREQ:STOP", "FREQ:STAR", self.points_header)
+        return [f"{self.sense}:{name}" for name in (*names, self.bandwidth_header, "AVER")]
+
+    def _set_power(self, sweep: SweepSettings, power: float | None) -> float:
+        headers, most = self.power_headers(sweep), self.settings.max_power
+        if power is None:
+            levels = [self.scpi.number(f"{h}?", self.scpi.read_back(f"{h}?")) for h in headers]
+        else:
+            self._check_power(power, most)
+            levels = [self.scpi.set_number(header, power) for header in headers]
+            for header, level in zip(headers, levels, strict=True):
+                if abs(level - power) > _POWER_STEP_DB:
+                    raise Refused(
+                        f"The {self.model} made {level:g} dBm of `{header} {exact(power)}`. "
+                        "Choose a power within its range."
+                    )
+        self._check_power(max(levels) - _POWER_STEP_DB, most)
+        return max(levels)
+
+    def _check_power(self, level: float, most: float | None) -> None:
+        if most is not None and level > most:
+            raise Refused(
+                f"The {self.model} would sweep with more than the bench's `max_power` of "
+                f"{most:g} dBm. Lower the power in the recipe, or in the VNA's state."
+            )
+
+    def _switch_on(self, may_touch: bool) -> None:
+        if not self.has_output_switch:
+            return
+        if may_touch:
+            self.scpi.set(":OUTP", "ON")
+        elif not self.scpi.number(":OUTP?", self.scpi.read_back(":OUTP?")):
+            raise Refused(
+                f"The {self.model} has its RF output off, and labrig may not touch the power. "
+                "Switch it on, in the bench's `state` if there is one."
+            )
+
+    def _set_grid(self, sweep: SweepSettings) -> None:
+        if len(sweep.segments) > 1:
+            self.scpi.send(":FORM:DATA ASC")
+            self.set_segments(sweep)
+            self.scpi.set(f"{self.sense}:{self.type_header}", "SEGM")
+        else:
+            self.scpi.set(f"{self.sense}:{self.type_header}", "LOG" if sweep.log else "LIN")
+            self._set_band(sweep.segments[0])
+
+    def _set_band(self, band: Segment) -> None:
+        ends = [("STAR", band.start_hz), ("STOP", band.stop_hz)]
+        if band.start_hz >= self.scpi.number(f"{self.sense}:FREQ:STOP?"):
+            ends.reverse()
+        for end, frequency in ends:
+            self.scpi.send(f"{self.sense}:FREQ:{end} {exact(frequency)}")
+        self.scpi.set(f"{self.sense}:{self.points_header}", band.points)
+
+    def _read_grid(self, query: str, wanted: NDArray[np.float64]) -> NDArray[np.float64]:
+        actual = self._read_array(query, len(wanted))
+        if len(actual) != len(wanted) or not np.allclose(actual, wanted, rtol=1e-7, atol=1.0):
+            raise Refused(
+                f"The {self.model} would sweep {_described(actual)}, not {_described(wanted)}. "
+                "Keep the recipe's sweep within what the instrument can do."
+            )
+        return actual
+
+    # Sweeping
+
+    def _trigger(self, command: str, applied: AppliedSweep) -> None:
+        on_the_clock = _OVERRUN * applied.sweep_time_s + _PREPARATION_S
+        self._sweeping_s = on_the_clock / self.clock.speed
+        message = f"{command};*OPC?;{NEXT_ERROR}"
+        reply = self.link.query(message, self._sweeping_s + _TRANSFER_S * len(applied.frequency))
+        self._sweeping_s = 0.0
+        done, _, error = reply.partition(";")
+        if done.lstrip("+") != "1" or not error:
+            raise self.link.garbled(message, reply)
+        self._check_error(error.strip())
+
+    def _read_array(self, query: str, points: int) -> NDArray[np.float64]:
+        payload = self.link.query_block(query, 64 * points, _TRANSFER_S * points)
+        try:
+            if self.binary_format:
+                return np.frombuffer(payload, "<f8").astype(float)
+            return np.array(payload.replace(b",", b" ").split(), dtype=float)
+        except ValueError:
+            raise self.link.garbled(query, payload) from None
+
+    def _read_trace(self, query: str, points: int) -> NDArray[np.complex128]:
+        numbers = self._read_array(query, points)
+        if len(numbers) != 2 * points:
+            raise self._changed(f"`{query}` gave {len(numbers)} numbers, not {2 * points}")
+        return numbers.view(np.complex128)
+
+    def _check_setup(self) -> None:
+        relied_on = self.scpi.relied_on
+        replies = self.scpi.ask_together([*relied_on, *self.status_queries, NEXT_ERROR])
+        self._check_error(replies[NEXT_ERROR])
+        for query in self.status_queries:
+            status = int(self.scpi.number(query, replies[query]))
+            if states := [state for bit, state in self.status_bits.items() if status >> bit & 1]:
+                raise BadSweep(
+                    f"The {self.model} reports {' and '.join(states)} (`{query}` gave {status}). "
+                    "If this goes on, lower the power, and check the reference and the cables."
+                )
+        for query, expected in relied_on.items():
+            if replies[query] != expected:
+                raise self._changed(f"`{query}` gave {replies[query]}, not {expected}")
+
+    def _check_error(self, reply: str) -> None:
+        if is_error(reply):
+            raise BadSweep(f"The {self.model} reported an error during a sweep: {reply}.")
+
+    def _changed(self, evidence: str) -> BadSweep:
+        return BadSweep(f"The setup of the {self.model} was changed or preset: {evidence}.")
+
+
+def _described(frequency: NDArray[np.float64]) -> str:
+    low, high = (frequency[0], frequency[-1]) if len(frequency) else (math.nan, math.nan)
+    return f"{len(frequency)} points from {hz(low)} to {hz(high)}"

@@ -1,0 +1,163 @@
+"""Rohde & Schwarz ZNA, ZNB and ZVA. They work in a private setup, beside the user's."""
+
+from collections.abc import Mapping
+from pathlib import PureWindowsPath
+from typing import Any, ClassVar
+
+from labrig.instruments import Refused, SweepSettings
+from labrig_drivers.vna.base import Readout, ScpiVna
+from labrig_drivers.vna.scpi import exact
+from labrig_drivers.vna.traces import Wave
+
+_SETUP = "labrig"
+
+
+class Zna(ScpiVna):
+    """The factory correction has no switch, so the waves are read from before it."""
+
+    models = "ZN[AB]"
+    kind = "waves"
+    binary_format = "REAL,64"
+    bandwidth_header = "BAND"
+    state_file = "{}.znx"
+    needs_state_file = True
+    store_command = ":MMEM:STOR:STAT 1,'{}'"
+    load_command = ":MMEM:LOAD:STAT 1,'{}'"
+    local_command = "@LOC"
+    # The first is latched, and so misses a state that lasts; the second misses one that passed.
+    status_queries = (":STAT:QUES:INT:HARD?", ":STAT:QUES:INT:HARD:COND?")
+    status_bits: ClassVar = {
+        1: "an unlocked reference",
+        2: "an unlevelled source",
+        3: "a receiver overload",
+        6: "an internal communication error",
+        9: "unstable level control",
+        14: "port power over its limit",
+    }
+    raw_data: ClassVar[str] = "UCD"
+
+    def user_settings(self) -> list[str]:
+        return [":SYST:LANG", ":FORM:DATA", ":FORM:BORD", ":OUTP"]
+
+    def inventory(self) -> list[str]:
+        names = ("FREQ:STAR", "FREQ:STOP", "SWE:POIN", "BAND", "CORR:STAT", "AVER")
+        return [
+            self.scpi.ask(query)
+            for channel in self._channels()
+            for query in (
+                f":CALC{channel}:PAR:CAT?",
+                f":SOUR{channel}:POW?",
+                f":INIT{channel}:CONT?",
+                *(f":SENS{channel}:{name}?" for name in names),
+            )
+        ]
+
+    def describe_setup(self) -> dict[str, Any]:
+        return {
+            **super().describe_setup(),
+            "setups": self._setups(),
+            "active": self.scpi.ask(":MEM:SEL?").strip("'\""),
+            "inventory": self.inventory(),
+        }
+
+    def give_back(self, saved: Mapping[str, Any]) -> list[Refused]:
+        """Go back to the user's own setup. Only if that is gone or changed, open its copy."""
+        refusals = []
+        intact = saved["active"] in self._setups()
+        if intact:
+            self.scpi.send(f":MEM:SEL '{saved['active']}'")
+            intact = self.inventory() == saved["inventory"]
+        if not intact:
+            try:
+                self.load(saved["file"])
+            except Refused as error:
+                refusals.append(error)
+        self.withdraw()
+        if self.settings.state:
+            opened = PureWindowsPath(self.settings.state).stem
+            if opened not in saved["setups"]:
+                self._close_setup(opened)
+        return refusals + self.write_back(saved["settings"])
+
+    def withdraw(self) -> None:
+        self._close_setup(_SETUP)
+
+    def _setups(self) -> list[str]:
+        return self.scpi.items(":MEM:CAT?")
+
+    def _channels(self) -> list[int]:
+        query = ":CONF:CHAN:CAT?"
+        return [int(self.scpi.number(query, item)) for item in self.scpi.items(query)[::2]]
+
+    def _close_setup(self, name: str) -> None:
+        setups = self._setups()
+        others = [setup for setup in setups if setup != name]
+        if name in setups and others:
+            if self.scpi.items(":MEM:SEL?") == [name]:
+                self.scpi.send(f":MEM:SEL '{others[-1]}'")
+            self.scpi.send(f":MEM:DEL '{name}'")
+
+    def take_channel(self, private: bool) -> None:
+        if "SCPI" not in self.scpi.ask(":SYST:LANG?").upper():
+            self.scpi.set(":SYST:LANG", "'SCPI'")
+        if private:
+            self.scpi.send(f":MEM:{'SEL' if _SETUP in self._setups() else 'DEF'} '{_SETUP}'")
+        self.scpi.read_back(":MEM:SEL?")
+        self.channel = min(self._channels(), default=1)
+        self.hold()
+        self.scpi.set(f":INIT{self.channel}:CONT", "OFF")
+        self.scpi.set(f":TRIG{self.channel}:SOUR", "IMM")
+        self.scpi.set(f"{self.sense}:SWE:COUN", 1)
+
+    def hold(self) -> None:
+        self.scpi.send(":INIT:CONT:ALL OFF")
+
+    def power_headers(self, sweep: SweepSettings) -> list[str]:
+        return [f":SOUR{self.channel}:POW"]
+
+    def define_traces(self, waves: list[Wave]) -> Readout:
+        calc = f":CALC{self.channel}"
+        parameters = [f"{wave.receiver.upper()}{wave.port}D{wave.source}" for wave in waves]
+        for parameter in parameters:
+            self.scpi.send(f"{calc}:PAR:SDEF 'labrig_{parameter}','{parameter}'")
+        catalogue = self.scpi.read_back(f"{calc}:PAR:CAT?").upper()
+        if missing := [each for each in parameters if f"LABRIG_{each},{each}" not in catalogue]:
+            raise Refused(f"The {self.model} made no trace of the wave {missing[0]}. Preset it.")
+        queries = [f"{calc}:PAR:SEL 'labrig_{p}';{calc}:DATA? {self.raw_data}" for p in parameters]
+        return Readout(f":INIT{self.channel}", queries, f"{calc}:DATA:STIM?")
+
+    def set_segments(self, sweep: SweepSettings) -> None:
+        power = self.scpi.ask(f":SOUR{self.channel}:POW?")
+        self.scpi.send(f"{self.sense}:SEGM:CLE")
+        for number, band in enumerate(sweep.segments, 1):
+            for command in (
+                "ADD",
+                f"FREQ:STOP {exact(band.stop_hz)}",
+                f"FREQ:STAR {exact(band.start_hz)}",
+                f"SWE:POIN {band.points}",
+                f"POW {power}",
+                f"BWID {exact(sweep.if_bandwidth_hz)}",
+            ):
+                self.scpi.send(f"{self.sense}:SEGM{number}:{command}")
+
+    def announced_time(self, sweep: SweepSettings) -> float:
+        if len(sweep.segments) > 1:
+            return self.scpi.number(f"{self.sense}:SEGM:SWE:TIME:SUM?")
+        return super().announced_time(sweep)
+
+
+class Zva(Zna):
+    """It cannot read from before the corrections, but it can switch them off."""
+
+    models = "ZVA"
+    state_file = "{}.zvx"
+    raw_data = "SDAT"
+
+    def hold(self) -> None:
+        self.scpi.send(":INIT:CONT OFF")
+        self.scpi.set(":INIT:SCOP", "SING")
+
+    def define_traces(self, waves: list[Wave]) -> Readout:
+        self.scpi.set(f"{self.sense}:CORR:FACT", "OFF")
+        self.scpi.set(f"{self.sense}:CORR:EWAV", "OFF")
+        return super().define_traces(waves)

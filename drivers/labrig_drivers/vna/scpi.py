@@ -1,0 +1,143 @@
+"""SCPI over a link: commands that are checked, and settings that are read back."""
+
+import math
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+
+from labrig.instruments import LinkLost, Refused
+from labrig_drivers.links.visa import NoReply, VisaLink
+
+NEXT_ERROR = ":SYST:ERR?"
+_LONGEST_ERROR_QUEUE = 200
+_SWITCH = {"ON": "1", "OFF": "0"}
+
+
+class Scpi:
+    """Headers are given with their leading colon, so that they can share a line."""
+
+    def __init__(self, link: VisaLink) -> None:
+        self.link = link
+        self.name = "VNA"
+        self.relied_on: dict[str, str] = {}
+        """Every query that was used to read a setting back, with its reply."""
+        self._unanswered: set[str] = set()
+
+    def send(self, command: str, extra_s: float = 0.0) -> None:
+        """Raises `Refused`, naming the command, if it leaves an error."""
+        # On a line of its own: an instrument drops whatever follows a command it does not know.
+        self.link.write(command)
+        if errors := self.errors(extra_s):
+            raise self._refusal(command, errors)
+
+    def accepts(self, command: str, extra_s: float = 0.0) -> bool:
+        try:
+            self.send(command, extra_s)
+        except Refused:
+            return False
+        return True
+
+    def ask(self, query: str) -> str:
+        """Raises `Refused`, naming the query, if an error explains why no reply came."""
+        try:
+            return self.link.query(query)
+        except NoReply as silence:
+            errors = []
+            with suppress(LinkLost):
+                self.link.open()
+                self.link.query("*IDN?")  # takes any greeting with it
+                # The errors from -400 down only tell of the broken exchange.
+                errors = [error for error in self.errors() if not error.startswith("-4")]
+            if errors:
+                raise self._refusal(query, errors) from silence
+            self.link.close()
+            raise
+
+    def ask_if_known(self, query: str) -> str | None:
+        """None if the instrument refuses the query. That costs a timeout, so it is remembered."""
+        if query not in self._unanswered:
+            try:
+                return self.ask(query)
+            except Refused:
+                self._unanswered.add(query)
+        return None
+
+    def ask_together(self, queries: Iterable[str]) -> dict[str, str]:
+        """Several replies in few exchanges. A maker's own mnemonics go alone."""
+        queries = list(queries)
+        joined = [query for query in queries if query[0] in ":*"]
+        replies = {query: self.link.query(query) for query in queries if query not in joined}
+        if joined:
+            message = ";".join(joined)
+            reply = self.link.query(message)
+            parts = re.findall(r"""(?:"[^"]*"|'[^']*'|[^;])+""", reply)
+            if len(parts) != len(joined):
+                raise self.link.garbled(message, reply)
+            replies.update(zip(joined, (part.strip() for part in parts), strict=True))
+        return replies
+
+    def number(self, query: str, reply: str | None = None) -> float:
+        """The number that answers `query`, which is asked unless its `reply` is given."""
+        reply = self.ask(query) if reply is None else reply
+        with suppress(ValueError):
+            if math.isfinite(value := float(reply)):
+                return value
+        raise self.link.garbled(query, reply)
+
+    def items(self, query: str) -> list[str]:
+        """The entries of a quoted list."""
+        return [item.strip() for item in self.ask(query).strip("'\"").split(",") if item.strip()]
+
+    def read_back(self, query: str) -> str:
+        """Ask for a setting that must stay as it is from now on."""
+        self.relied_on[query] = self.ask(query)
+        return self.relied_on[query]
+
+    def set(self, header: str, value: str | int) -> None:
+        """Set and read back. Raises `Refused` if the instrument took another value."""
+        self.send(f"{header} {value}")
+        reply = self.read_back(f"{header}?")
+        if not _agrees(str(value), reply):
+            raise Refused(
+                f"The {self.name} answered `{header}?` with {reply} after `{header} {value}`. "
+                "Ask for a value that it supports."
+            )
+
+    def set_number(self, header: str, value: float) -> float:
+        """Set, and return what the instrument made of it."""
+        self.send(f"{header} {exact(value)}")
+        return self.number(f"{header}?", self.read_back(f"{header}?"))
+
+    def errors(self, extra_s: float = 0.0) -> list[str]:
+        """Empty the error queue."""
+        errors: list[str] = []
+        while is_error(reply := self.link.query(NEXT_ERROR, extra_s)):
+            errors.append(reply)
+            # A bare number is the reply to something else.
+            if len(errors) > _LONGEST_ERROR_QUEUE or not re.search("[A-Za-z]{2}", reply):
+                raise self.link.garbled(NEXT_ERROR, reply)
+        return errors
+
+    def _refusal(self, command: str, errors: list[str]) -> Refused:
+        return Refused(
+            f"The {self.name} refused `{command}`: {'; '.join(errors[:3])}. "
+            "Check that this model and its options can do what the recipe and the bench ask."
+        )
+
+
+def is_error(reply: str) -> bool:
+    """An empty queue gives the code 0, or from Anritsu only the words."""
+    return not re.match(r"[-+]?0\s*,|no error", reply, re.IGNORECASE)
+
+
+def exact(value: float) -> str:
+    """A number with every digit that it has."""
+    return repr(float(value)).removesuffix(".0")
+
+
+def _agrees(sent: str, reply: str) -> bool:
+    """Whether a reply means what was sent, whatever its sign, quotes or long form."""
+    sent, reply = (_SWITCH.get(text.upper(), text.upper()) for text in (sent, reply))
+    with suppress(ValueError):
+        return float(sent) == float(reply)
+    return re.sub(r"\W", "", reply).startswith(re.sub(r"\W", "", sent))

@@ -1,0 +1,229 @@
+"""The commands that all makers spell alike, and the means to define those that they do not."""
+
+import re
+from collections.abc import Callable
+from typing import ClassVar
+
+from labrig_simulators.vna.instrument import Instrument
+from labrig_simulators.vna.scpi import Call, ScpiError
+from labrig_simulators.vna.setup import Channel, Segment, Trace, s_parameter
+
+Options = Callable[[Call], dict[str, str]]
+
+
+class Analyser(Instrument):
+    clips_silently: ClassVar[bool] = False
+    """Whether a value out of range is moved to the limit, rather than refused."""
+    if_steps: ClassVar[tuple[float, ...]] = (1, 1.5, 2, 3, 5, 7)
+
+    def define_commands(self) -> None:
+        super().define_commands()
+        self.setting("SENSe#:FREQuency:STARt", "start", self._start)
+        self.setting("SENSe#:FREQuency:STOP", "stop", self._stop)
+        self.setting("SENSe#:BWIDth[:RESolution]", "if_bandwidth", self.if_bandwidth)
+        self.setting("SENSe#:BANDwidth[:RESolution]", "if_bandwidth", self.if_bandwidth)
+        self.setting("SENSe#:AVERage[:STATe]", "averaging", Call.switch)
+        self.setting("SENSe#:CORRection[:STATe]", "correction", self.correction)
+        self.commands.add("FORMat:BORDer", self._set_byte_order)
+        self.commands.add("FORMat:BORDer?", lambda _: self.interface.byte_order)
+
+    # Ways to define a command with its query
+
+    def setting(self, pattern: str, name: str, parse: Callable[[Call], object]) -> None:
+        """One of a channel's attributes. Changing it discards the channel's data."""
+
+        def change(call: Call) -> None:
+            setattr(self.channel(call), name, parse(call))
+            self.channel(call).forget_data()
+
+        def ask(call: Call) -> str:
+            value = getattr(self.channel(call), name)
+            if isinstance(value, bool):
+                return str(int(value))
+            return value if isinstance(value, str) else self.show(value)
+
+        self.commands.add(pattern, change)
+        self.commands.add(f"{pattern}?", ask)
+
+    def option(self, pattern: str, where: Options, name: str, *choices: str) -> None:
+        """A choice, of which the first is the default. `1` and `0` make a switch."""
+
+        def change(call: Call) -> None:
+            is_switch = set(choices) == {"0", "1"}
+            where(call)[name] = str(int(call.switch())) if is_switch else call.choice(*choices)
+            if where(call)[name] == default:
+                del where(call)[name]
+
+        default = Call((), choices).choice(*choices)
+        self.commands.add(pattern, change)
+        self.commands.add(f"{pattern}?", lambda call: where(call).get(name, default))
+
+    def of_channel(self, call: Call) -> dict[str, str]:
+        return self.channel(call).options
+
+    def of_setup(self, _: Call) -> dict[str, str]:
+        return self.setup.options
+
+    def of_interface(self, _: Call) -> dict[str, str]:
+        return self.interface.options
+
+    def define_format(self, bits: dict[str, int]) -> None:
+        """`bits` has every spelling of a format; the first of each is what the query gives."""
+
+        def change(call: Call) -> None:
+            spelling = ",".join(call.arguments).upper().replace("ASCII", "ASC").replace("+", "")
+            for name, size in bits.items():
+                if spelling == name.replace("+", ""):
+                    self.interface.bits = size
+                    return
+            raise ScpiError(-224)
+
+        names = {size: name for name, size in reversed(bits.items())}
+        self.commands.add("FORMat[:DATA]", change)
+        self.commands.add("FORMat[:DATA]?", lambda _: names[self.interface.bits])
+
+    def define_power(self, pattern: str, *, coupled: Callable[[Call], bool]) -> None:
+        """The header's second suffix, if it has one, is the port."""
+
+        def port(call: Call) -> int:
+            return self.port(call.suffixes[1]) if len(call.suffixes) > 1 else 1
+
+        def change(call: Call) -> None:
+            power = self.channel(call).power
+            level = round(self.limit(call.number(), *self.model.power), 2)
+            power.update(dict.fromkeys(power if coupled(call) else [port(call)], level))
+
+        self.commands.add(pattern, change)
+        self.commands.add(f"{pattern}?", lambda c: self.show(self.channel(c).power[port(c)]))
+
+    def define_sweep(self) -> None:
+        """As Keysight and Rohde & Schwarz spell it."""
+        self.setting("SENSe#:SWEep:POINts", "points", self.points)
+        self.setting("SENSe#:SWEep:TYPE", "sweep_type", self._sweep_type)
+        self.commands.add("SENSe#:SWEep:TIME?", lambda c: self.show(self.channel(c).sweep_time))
+        self.commands.add("OUTPut[:STATe]", lambda c: setattr(self.setup, "output", c.switch()))
+        self.commands.add("OUTPut[:STATe]?", lambda _: str(int(self.setup.output)))
+
+    def define_hardware_status(self) -> None:
+        register = "STATus:QUEStionable:INTegrity:HARDware"
+        self.commands.add(f"{register}[:EVENt]?", self.read_latched)
+        self.commands.add(f"{register}:CONDition?", lambda _: self.show(self.condition))
+
+    # What a command refers to
+
+    def channel(self, call: Call) -> Channel:
+        if call.suffixes[0] not in self.setup.channels:
+            raise ScpiError(-114)
+        return self.setup.channels[call.suffixes[0]]
+
+    def port(self, number: int | str) -> int:
+        if not 1 <= int(number) <= self.model.ports:
+            raise ScpiError(-224)
+        return int(number)
+
+    def selected_trace(self, call: Call) -> Trace:
+        channel = self.channel(call)
+        if not 0 <= channel.selected < len(channel.traces):
+            raise ScpiError(-200, "No measurement is selected")
+        return channel.traces[channel.selected]
+
+    def stimulus(self, call: Call) -> str | bytes:
+        return self.array(self.channel(call).frequency)
+
+    def selected_data(self, call: Call) -> str | bytes:
+        return self.array(self.read_trace(self.channel(call), self.selected_trace(call)))
+
+    def s_trace(self, definition: str) -> Trace | None:
+        match = re.fullmatch(r"S(\d)(\d)", definition.upper())
+        return s_parameter(self.port(match[1]), self.port(match[2])) if match else None
+
+    # Values
+
+    def limit(self, value: float, low: float, high: float) -> float:
+        if not (low <= value <= high or self.clips_silently):
+            raise ScpiError(-222)
+        return min(max(value, low), high)
+
+    def points(self, call: Call) -> int:
+        return int(self.limit(call.number(), 2, self.model.points))
+
+    def segment(self, start: float, stop: float, points: float) -> Segment:
+        band = self.setup.band
+        count = int(self.limit(points, 1, self.model.points))
+        return Segment(self.limit(start, *band), self.limit(stop, *band), count)
+
+    def if_bandwidth(self, call: Call) -> float:
+        wanted = self.limit(call.number(), 1, 1e6)
+        return min(step for step in self.if_bandwidths() if step >= wanted)
+
+    def if_bandwidths(self) -> list[float]:
+        return [float(step * 10**decade) for decade in range(7) for step in self.if_steps]
+
+    def correction(self, call: Call) -> bool:
+        if call.switch() and not self.channel(call).calibrated:
+            raise ScpiError(-221, "No calibration to apply")
+        return call.switch()
+
+    def _start(self, call: Call) -> float:
+        start = self.limit(call.number(), *self.setup.band)
+        self.channel(call).stop = max(self.channel(call).stop, start)
+        return start
+
+    def _stop(self, call: Call) -> float:
+        stop = self.limit(call.number(), *self.setup.band)
+        self.channel(call).start = min(self.channel(call).start, stop)
+        return stop
+
+    def _sweep_type(self, call: Call) -> str:
+        sweep_type = call.choice("LINear", "LOGarithmic", "SEGMent", "CW")
+        if sweep_type == "SEGM" and not self.channel(call).segments:
+            raise ScpiError(-221)
+        return sweep_type
+
+    def _set_byte_order(self, call: Call) -> None:
+        self.interface.byte_order = call.choice("NORMal", "SWAPped")
+
+
+class NumberedTraces(Analyser):
+    """An analyser with a fixed set of channels, whose traces go by number."""
+
+    clips_silently = True
+
+    def define_commands(self) -> None:
+        super().define_commands()
+        add = self.commands.add
+        add("CALCulate#:PARameter:COUNt", self._set_trace_count)
+        add("CALCulate#:PARameter:COUNt?", lambda call: self.show(len(self.channel(call).traces)))
+        add("CALCulate#:PARameter#:DEFine", self._define)
+        add("CALCulate#:PARameter#:DEFine?", lambda call: self.trace(call).definition)
+        add("CALCulate#:PARameter#:SELect", self._select)
+        add("CALCulate#[:SELected]:DATA:SDATa?", self.selected_data)
+        add("SENSe#:FREQuency:DATA?", self.stimulus)
+        add("MMEMory:STORe[:STATe]", lambda call: self.store(call.text()))
+        add("MMEMory:LOAD[:STATe]", lambda call: self.load(call.text()))
+
+    def wave_trace(self, call: Call) -> Trace | None:
+        """The trace for a definition that is no S-parameter, if the instrument has it."""
+        return None
+
+    def trace(self, call: Call) -> Trace:
+        traces = self.channel(call).traces
+        if not 1 <= call.suffixes[1] <= len(traces):
+            raise ScpiError(-114)
+        return traces[call.suffixes[1] - 1]
+
+    def _set_trace_count(self, call: Call) -> None:
+        channel, count = self.channel(call), int(self.limit(call.number(), 1, self.model.traces))
+        channel.traces = (channel.traces + [s_parameter(1, 1) for _ in range(count)])[:count]
+        channel.selected = min(channel.selected, count - 1)
+
+    def _define(self, call: Call) -> None:
+        display_format = self.trace(call).format
+        if not (trace := self.s_trace(call.word()) or self.wave_trace(call)):
+            raise ScpiError(-224)
+        trace.format = display_format
+        self.channel(call).traces[call.suffixes[1] - 1] = trace
+
+    def _select(self, call: Call) -> None:
+        self.trace(call)
+        self.channel(call).selected = call.suffixes[1] - 1

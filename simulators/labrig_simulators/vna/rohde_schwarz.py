@@ -1,0 +1,227 @@
+"""Rohde & Schwarz ZNA, ZNB and ZVA."""
+
+import re
+from collections.abc import Callable, Iterable
+from pathlib import PureWindowsPath
+from typing import ClassVar
+
+from labrig_simulators.vna.analyser import Analyser
+from labrig_simulators.vna.instrument import Model
+from labrig_simulators.vna.scpi import Call, ScpiError
+from labrig_simulators.vna.setup import Channel, Segment, Setup, Trace, Wave, s_parameter
+
+ZNA67 = Model(
+    "Rohde-Schwarz,ZNA67-4Port,1332450064101810,2.73",
+    (10e6, 67e9),
+    ports=4,
+    extender_band=(33e9, 330e9),
+)
+ZNB20 = Model("Rohde-Schwarz,ZNB20-2Port,1311601062103158,2.86", (100e3, 20e9), power=(-60, 25))
+ZVA50 = Model(
+    "Rohde&Schwarz,ZVA50-4Port,1145111052100151,3.60",
+    (10e6, 50e9),
+    ports=4,
+    points=60_001,
+    extender_band=(33e9, 330e9),
+)
+
+_WAVE = r"([AB])(\d)D(\d)(?:SAM)?"
+
+
+class _RohdeSchwarz(Analyser):
+    """It holds several setups, of which `setup` is the active one."""
+
+    default_byte_order = "SWAP"
+    no_error = '0,"No error"'
+    status_bits: ClassVar = {"vna-unlocked": 1, "vna-unlevelled": 2, "vna-overload": 3}
+    data_kinds: ClassVar[tuple[str, ...]] = ("SDATa",)
+
+    def define_commands(self) -> None:
+        super().define_commands()
+        add = self.commands.add
+        self.define_sweep()
+        self.define_hardware_status()
+        self.define_format({"ASC,0": 0, "REAL,64": 64, "REAL,32": 32, "ASC": 0, "REAL": 32})
+        self.define_power("SOURce#:POWer[:LEVel]", coupled=lambda _: True)
+        self.option("TRIGger#[:SEQuence]:SOURce", self.of_channel, "trigger", "IMMediate", "MANual")
+        self.option("SENSe#:SWEep:COUNt", self.of_channel, "sweeps", *map(str, range(1, 1000)))
+        self.option("SENSe#:CORRection:EWAVe[:STATe]", self.of_channel, "waves", "1", "0")
+        add("INITiate#:CONTinuous?", lambda call: str(int(self.channel(call).mode == "CONT")))
+        add("INITiate#[:IMMediate]", self._initiate)
+        add("SYSTem:LANGuage", lambda call: self.interface.options.update(language=call.text()))
+        add("SYSTem:LANGuage?", lambda _: f"'{self.interface.options.get('language', 'SCPI')}'")
+        add("INSTrument:PORT:COUNt?", lambda _: self.show(self.model.ports))
+        add("CONFigure:CHANnel:CATalog?", self._channels)
+        add("CALCulate#:PARameter:SDEFine", self._define)
+        add("CALCulate#:PARameter:SELect", self._select)
+        add("CALCulate#:PARameter:CATalog?", self._catalogue)
+        add("CALCulate#:DATA?", self._data)
+        add("CALCulate#:DATA:STIMulus?", self.stimulus)
+        add("@LOC", self.go_to_local)
+        self._define_setups()
+        self._define_segments()
+
+    def _define_setups(self) -> None:
+        add = self.commands.add
+        add("MEMory:CATalog?", lambda _: _listed(self.setups))
+        add("MEMory:DEFine", self._new_setup)
+        add("MEMory:SELect", lambda call: self._activate(self._setup_name(call)))
+        add("MEMory:SELect?", lambda _: f"'{self.active}'")
+        add("MEMory:DELete[:NAME]", self._close_setup)
+        add("MMEMory:STORe:STATe", lambda call: self.store(call.text(1)))
+        add("MMEMory:LOAD:STATe", lambda call: self.load(call.text(1)))
+
+    def _define_segments(self) -> None:
+        def setter(name: str, parse: Callable[[Call], float]) -> Callable[[Call], None]:
+            return lambda call: setattr(self._segment(call), name, parse(call))
+
+        def frequency(call: Call) -> float:
+            return self.limit(call.number(), *self.setup.band)
+
+        add = self.commands.add
+        add("SENSe#:SEGMent:CLEar", self._clear_segments)
+        add("SENSe#:SEGMent#:ADD", self._add_segment)
+        add("SENSe#:SEGMent#:FREQuency:STARt", setter("start", frequency))
+        add("SENSe#:SEGMent#:FREQuency:STOP", setter("stop", frequency))
+        add("SENSe#:SEGMent#:SWEep:POINts", setter("points", lambda c: max(int(c.number()), 1)))
+        add("SENSe#:SEGMent#:POWer[:LEVel]", setter("power", Call.number))
+        add("SENSe#:SEGMent#:BWIDth[:RESolution]", setter("if_bandwidth", self.if_bandwidth))
+        add("SENSe#:SEGMent:SWEep:TIME:SUM?", lambda c: self.show(self.channel(c).sweep_time))
+
+    def default_setup(self) -> Setup:
+        return Setup(self.model.band, {1: Channel(*self.model.band, [s_parameter(2, 1, "Trc1")])})
+
+    def preset(self) -> None:
+        self.setups = {"Set1": self.default_setup()}
+        self._activate("Set1")
+
+    def leave_untidy(self) -> None:
+        self.setups["Filter"] = self.default_setup()
+        self._activate("Filter")
+        self.setup.channels[2] = Channel(*self.model.band, [s_parameter(1, 1, "Trc2")])
+        super().leave_untidy()
+        self.setup.channels[1].options.update(sweeps="16", trigger="MAN")
+        self.interface.bits = 32
+
+    def show(self, value: float) -> str:
+        return f"{value:.15g}"
+
+    def load(self, name: str) -> None:
+        """A file opens as a setup of its own name."""
+        super().load(name)
+        self.active = PureWindowsPath(name).stem
+        self.setups[self.active] = self.setup
+
+    def _activate(self, name: str) -> None:
+        self.active, self.setup = name, self.setups[name]
+
+    def _setup_name(self, call: Call) -> str:
+        if call.text() not in self.setups:
+            raise ScpiError(-224)
+        return call.text()
+
+    def _new_setup(self, call: Call) -> None:
+        if call.text() in self.setups:
+            raise ScpiError(-221)
+        self.setups[call.text()] = self.default_setup()
+        self._activate(call.text())
+
+    def _close_setup(self, call: Call) -> None:
+        name = self._setup_name(call)
+        if len(self.setups) == 1:
+            raise ScpiError(-221)
+        del self.setups[name]
+        if name == self.active:
+            self._activate(next(iter(self.setups)))
+
+    def hold(self, call: Call, channels: Iterable[Channel]) -> None:
+        for channel in channels:
+            channel.mode = "CONT" if call.switch() else "HOLD"
+
+    def _initiate(self, call: Call) -> None:
+        channel = self.channel(call)
+        if channel.mode == "CONT":
+            raise ScpiError(-213)
+        if "trigger" not in channel.options:
+            self.start_sweep(channel, [channel] * (int(channel.options.get("sweeps", 1)) - 1))
+
+    def _channels(self, _: Call) -> str:
+        return _listed(f"{number},Ch{number}" for number in self.setup.channels)
+
+    def _define(self, call: Call) -> None:
+        channel, parameter = self.channel(call), call.text(1).upper()
+        trace = self.s_trace(parameter) or self._wave_trace(parameter)
+        trace.name = call.text(0)
+        for each in self.setup.channels.values():
+            each.traces = [t for t in each.traces if t.name.upper() != trace.name.upper()]
+        channel.traces.append(trace)
+        channel.selected = len(channel.traces) - 1
+
+    def _wave_trace(self, parameter: str) -> Trace:
+        waves = []
+        for part in parameter.split("/", 1):
+            if not (match := re.fullmatch(_WAVE, part)):
+                raise ScpiError(-224)
+            waves.append(Wave(match[1].lower(), self.port(match[2]), self.port(match[3])))
+        definition = parameter.removesuffix("SAM") + "SAM"
+        return Trace(definition, waves[0], waves[1] if len(waves) > 1 else None)
+
+    def _select(self, call: Call) -> None:
+        names = [trace.name.upper() for trace in self.channel(call).traces]
+        if call.text().upper() not in names:
+            raise ScpiError(-224)
+        self.channel(call).selected = names.index(call.text().upper())
+
+    def _catalogue(self, call: Call) -> str:
+        return _listed(f"{t.name.upper()},{t.definition}" for t in self.channel(call).traces)
+
+    def _data(self, call: Call) -> str | bytes:
+        trace, raw = self.selected_trace(call), call.choice(*self.data_kinds) == "UCD"
+        if raw and trace.is_s_parameter:
+            raise ScpiError(-200)
+        return self.array(self.read_trace(self.channel(call), trace, raw=raw))
+
+    def _segment(self, call: Call) -> Segment:
+        channel = self.channel(call)
+        if not 1 <= call.suffixes[1] <= len(channel.segments):
+            raise ScpiError(-114)
+        channel.forget_data()
+        return channel.segments[call.suffixes[1] - 1]
+
+    def _clear_segments(self, call: Call) -> None:
+        channel = self.channel(call)
+        channel.segments, channel.sweep_type = [], "LIN"
+        channel.forget_data()
+
+    def _add_segment(self, call: Call) -> None:
+        segments = self.channel(call).segments
+        if call.suffixes[1] != len(segments) + 1:
+            raise ScpiError(-114)
+        segments.append(Segment(*self.setup.band, points=51))
+        self.channel(call).forget_data()
+
+
+class Zna(_RohdeSchwarz):
+    """Its factory correction cannot be switched off, only bypassed when reading."""
+
+    data_kinds = ("SDATa", "UCData")
+
+    def define_commands(self) -> None:
+        super().define_commands()
+        add = self.commands.add
+        add("INITiate#:CONTinuous", lambda call: self.hold(call, [self.channel(call)]))
+        add("INITiate:CONTinuous:ALL", lambda call: self.hold(call, self.setup.channels.values()))
+
+
+class Zva(_RohdeSchwarz):
+    def define_commands(self) -> None:
+        super().define_commands()
+        self.setting("SENSe#:CORRection:FACTory[:STATe]", "factory_correction", Call.switch)
+        self.option("INITiate#[:IMMediate]:SCOPe", self.of_setup, "scope", "ALL", "SINGle")
+        self.commands.add(
+            "INITiate#:CONTinuous", lambda call: self.hold(call, self.setup.channels.values())
+        )
+
+
+def _listed(items: Iterable[str]) -> str:
+    return "'" + ",".join(items) + "'"

@@ -1,0 +1,145 @@
+"""A SCPI parser: short and long forms, suffixes, optional nodes and relative headers."""
+
+import math
+import re
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass
+from functools import cache
+
+_ERRORS = {
+    -102: "Syntax error",
+    -104: "Data type error",
+    -109: "Missing parameter",
+    -113: "Undefined header",
+    -114: "Header suffix out of range",
+    -200: "Execution error",
+    -211: "Trigger ignored",
+    -213: "Init ignored",
+    -221: "Settings conflict",
+    -222: "Data out of range",
+    -224: "Illegal parameter value",
+    -256: "File name not found",
+    -257: "File name error",
+}
+_QUOTED = r"""'[^']*'|"[^"]*\""""
+_NODE = re.compile(r"(\[)?:?(\w+)(#)?\]?")
+
+
+class ScpiError(Exception):
+    def __init__(self, code: int, text: str = "") -> None:
+        self.code, self.text = code, text or _ERRORS[code]
+
+    @property
+    def ends_message(self) -> bool:
+        """After a command that it cannot parse, an instrument drops the rest of the line."""
+        return -200 < self.code <= -100
+
+
+@dataclass(frozen=True)
+class Call:
+    """One command as it was sent."""
+
+    suffixes: tuple[int, ...]
+    """The numbers in its header, which are 1 where left out."""
+    arguments: tuple[str, ...]
+
+    def word(self, index: int = 0) -> str:
+        if index >= len(self.arguments):
+            raise ScpiError(-109)
+        return self.arguments[index]
+
+    def number(self, index: int = 0) -> float:
+        try:
+            value = float(self.word(index))
+        except ValueError:
+            raise ScpiError(-104) from None
+        if not math.isfinite(value):
+            raise ScpiError(-222)
+        return value
+
+    def switch(self) -> bool:
+        return self.choice("ON", "1", "OFF", "0") in ("ON", "1")
+
+    def choice(self, *options: str, index: int = 0) -> str:
+        """The short form of the option that was given."""
+        for option in options:
+            if self.word(index).upper() in (option.upper(), _short(option)):
+                return _short(option)
+        raise ScpiError(-224)
+
+    def text(self, index: int = 0) -> str:
+        if not re.fullmatch(_QUOTED, self.word(index)):
+            raise ScpiError(-104)
+        return self.word(index)[1:-1]
+
+
+Answer = str | bytes | None
+Handler = Callable[[Call], Answer]
+
+
+class Commands:
+    """An instrument's commands, spelt as in its manual: `SENSe#:AVERage[:STATe]?`.
+
+    A name without a colon, like `*IDN?` or `RTL`, stands outside the tree. `without` names
+    commands to leave out by their short form, like `SENS:AVER`.
+    """
+
+    def __init__(self, without: Collection[str] = ()) -> None:
+        self._without = without
+        self._handlers: dict[str, Handler] = {}
+        self._found: dict[str, tuple[Handler, tuple[int, ...]]] = {}
+
+    def add(self, pattern: str, handler: Handler) -> None:
+        if _short(re.sub(r"\[.*?\]|[#?]", "", pattern)) not in self._without:
+            self._handlers[pattern] = handler
+
+    def parse(self, message: str) -> Iterator[tuple[Handler, Call]]:
+        """Each command of a message in turn, up to the first that raises `ScpiError`."""
+        path = ":"
+        for unit in _split(message, ";"):
+            if not unit:
+                raise ScpiError(-102)
+            header, *rest = unit.split(maxsplit=1)
+            header = header.upper()
+            arguments = tuple(_split(rest[0], ",")) if rest else ()
+            if ":" not in header and header in self._handlers:
+                yield self._handlers[header], Call((), arguments)
+                continue
+            header = header if header.startswith(":") else path + header
+            path = header[: header.rindex(":") + 1]
+            handler, suffixes = self._find(header)
+            yield handler, Call(suffixes, arguments)
+
+    def _find(self, header: str) -> tuple[Handler, tuple[int, ...]]:
+        if header not in self._found:
+            for pattern, handler in self._handlers.items():
+                if ":" in pattern and (match := _compile(pattern).fullmatch(header)):
+                    self._found[header] = handler, tuple(int(n or 1) for n in match.groups())
+                    break
+            else:
+                raise ScpiError(-113)
+        return self._found[header]
+
+
+def _short(mnemonic: str) -> str:
+    return re.sub("[a-z]", "", mnemonic)
+
+
+@cache
+def _compile(pattern: str) -> re.Pattern[str]:
+    expression = ""
+    for optional, name, suffix in _NODE.findall(pattern):
+        node = f":(?:{name.upper()}|{_short(name)})" + (r"(\d{1,4})?" if suffix else "")
+        expression += f"(?:{node})?" if optional else node
+    return re.compile(expression + (r"\?" if pattern.endswith("?") else ""))
+
+
+def _split(text: str, separator: str) -> list[str]:
+    """Split outside quotes."""
+    parts = [""]
+    for token in re.findall(f"{_QUOTED}|[^'\"{separator}]+|.", text):
+        if token == separator:
+            parts.append("")
+        else:
+            parts[-1] += token
+    return [part.strip() for part in parts]

@@ -1,0 +1,83 @@
+"""Put the simulator for a bench's VNA on a loopback port."""
+
+import socket
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from labrig.errors import bad_input
+from labrig_simulators import physics
+from labrig_simulators.servers import hislip, scpi_socket, vxi11
+from labrig_simulators.servers.messages import turn_away
+from labrig_simulators.servers.tcp import LoopbackServer
+from labrig_simulators.vna import anritsu, keysight_ena, keysight_pna, rohde_schwarz
+from labrig_simulators.vna.instrument import Instrument, Model, Quirks
+from labrig_simulators.world import World
+
+SIMULATORS: dict[str, tuple[type[Instrument], Model]] = {
+    "anritsu-vectorstar": (anritsu.VectorStar, anritsu.MS4647B),
+    "anritsu-shockline": (anritsu.ShockLine, anritsu.MS46522B),
+    "rs-zna": (rohde_schwarz.Zna, rohde_schwarz.ZNA67),
+    "rs-znb": (rohde_schwarz.Zna, rohde_schwarz.ZNB20),
+    "rs-zva": (rohde_schwarz.Zva, rohde_schwarz.ZVA50),
+    "keysight-pna": (keysight_pna.Pna, keysight_pna.N5245A),
+    "keysight-e5080": (keysight_pna.E5080, keysight_pna.E5080B),
+    "keysight-ena": (keysight_ena.Ena, keysight_ena.E5071C),
+    "keysight-e5061b": (keysight_ena.Ena, keysight_ena.E5061B),
+    "keysight-e5063a": (keysight_ena.Ena, keysight_ena.E5063A),
+}
+TRANSPORTS = {
+    "socket": (scpi_socket.serve, scpi_socket.ADDRESS),
+    "vxi11": (vxi11.serve, vxi11.ADDRESS),
+    "hislip": (hislip.serve, hislip.ADDRESS),
+}
+
+
+@contextmanager
+def serve_vna(
+    world: World, settings: Mapping[str, Any], transport: str = "socket"
+) -> Iterator[dict[str, Any]]:
+    """Serve the VNA of a bench's `vna` block. Yields the keys to override in that block."""
+    overrides = {"visa_library": "@py"}
+    if "<" in (settings.get("state") or ""):
+        overrides["state"] = "simulated-extenders"
+    with serve(simulated_vna(world, {**settings, **overrides}), transport) as address:
+        yield {**overrides, "address": address}
+
+
+def simulated_vna(
+    world: World, settings: Mapping[str, Any], quirks: Quirks | None = None
+) -> Instrument:
+    """The instrument for a `vna` block, with the line at its ports and its state file on disk."""
+    if settings["driver"] not in SIMULATORS:
+        raise bad_input(
+            f"there is no simulator for the VNA driver {settings['driver']!r}",
+            f"Simulate with a bench that uses one of {', '.join(SIMULATORS)}",
+        )
+    simulator, model = SIMULATORS[settings["driver"]]
+    first, second = settings.get("ports", (1, 2))
+    instrument = simulator(world, model, (first, second), quirks or Quirks())
+    if settings.get("state"):
+        instrument.add_state_file(settings["state"])
+    return instrument
+
+
+@contextmanager
+def serve(instrument: Instrument, transport: str = "socket") -> Iterator[str]:
+    """Yields the instrument's VISA address."""
+    converse, address = TRANSPORTS[transport]
+
+    def attend(connection: socket.socket) -> None:
+        if instrument.admits():
+            converse(instrument, connection)
+        else:
+            turn_away(connection)
+
+    # The first cascade imports scikit-rf, which would make the first sweep miss a short timeout.
+    thru = physics.matched(np.ones(1, dtype=complex))
+    physics.cascade(thru, thru)
+    with LoopbackServer(attend) as server:
+        instrument.on_reboot = server.drop_clients
+        yield address.format(port=server.port)
