@@ -1,6 +1,5 @@
 """A bench: the instruments, and whom to tell."""
 
-import math
 import re
 from collections.abc import Iterator
 from typing import Annotated, Any
@@ -21,10 +20,6 @@ class Simulated(Settings):
     speed: Annotated[Number, Field(gt=0)] | None = None
     """Of their clock; absent for as fast as possible."""
     seed: int = 0
-
-    @property
-    def clock_speed(self) -> float:
-        return self.speed or math.inf
 
 
 class Bench(Settings):

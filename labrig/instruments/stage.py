@@ -98,8 +98,9 @@ class Stage(Protocol):
     def position(self) -> float:
         """Read the position, at rest and without a fault. Raises `PositionLost` if unknown."""
 
-    def move_to(self, position_m: float) -> float:
-        """Make one absolute move at the bench's speed; return the position read back at rest.
+    def move_to(self, position_m: float, *, slow: bool = False) -> float:
+        """Make one absolute move at the bench's speed, or half of it if `slow`, and return the
+        position read back at rest.
 
         Raises `Refused`, before any motion, for a target outside the limits, and `PositionLost`
         while the position is unknown. The caller makes the run-up and waits for settling.

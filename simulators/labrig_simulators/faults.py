@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from typing import get_args
 
 import numpy as np
@@ -39,6 +40,11 @@ class Faults:
         fault = Fault.model_construct(kind=kind, at_sweep=-1).model_copy(update=details)
         with self._lock:
             self._waiting.insert(0, fault)
+
+    def forget(self, struck: Fault) -> None:
+        """Leave out a fault that struck before the run was resumed."""
+        with self._lock, suppress(ValueError):
+            self._waiting.remove(struck)
 
     def take(self, prefix: str) -> Fault | None:
         """The next fault that is due and whose kind starts with `prefix`, if any."""

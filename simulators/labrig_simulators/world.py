@@ -24,6 +24,7 @@ class _Stream(IntEnum):
     PLACE = auto()
     RAIL = auto()
     CABLE = auto()
+    CHECK = auto()
 
 
 class World:
@@ -51,14 +52,19 @@ class World:
         self.connected: Callable[[Real], Complex] | None = None
         """The S-parameters of a standard that takes the place of the line."""
         self._length_m = length_m
-        self._step, self._attempt, self._count = 0, 0, 0
+        self._key = _Stream.NOISE, 0, 0
+        self._count = self._checks = 0
         self._counting = True
 
-    def begin(self, step: int, attempt: int) -> None:
-        """Say which sweep of the plan comes next."""
+    def begin(self, step: int, attempt: int, *, check: bool = False) -> None:
+        """Say which sweep of the plan comes next, or which one a check comes before."""
         self._counting = False
-        self._step, self._attempt, self._count = step, attempt, 0
-        self._reach(step)
+        if check:
+            self._checks += 1
+            self._key = _Stream.CHECK, step, self._checks
+        else:
+            self._key, self._count = (_Stream.NOISE, step, attempt), 0
+            self._reach(step)
 
     def waves(
         self, frequency: Real, if_bandwidth_hz: float, power_dbm: float
@@ -75,7 +81,7 @@ class World:
         s = physics.cascade(boxes[0], self._cable(frequency), device, boxes[1])
         both = np.array(physics.waves(s, forward, reverse))
 
-        rng = self._rng(_Stream.NOISE, self._step, self._attempt, self._count)
+        rng = self._rng(*self._key, self._count)
         both *= 10 ** (power_dbm / 20) * np.exp(2j * np.pi * rng.random((len(frequency), 1, 2)))
         noise = self.simulation.noise * np.sqrt(if_bandwidth_hz / 100)
         both += noise * (rng.standard_normal(both.shape) + 1j * rng.standard_normal(both.shape))

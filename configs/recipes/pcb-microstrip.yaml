@@ -1,0 +1,39 @@
+# A 50 ohm microstrip on a 20 mil laminate, with a dielectric block sliding on top of it.
+name: pcb-microstrip
+description: Dk and Df of a laminate
+bench: ../benches/zna-grbl.yaml
+
+dut:
+  id: coupon-1
+  travel: [-2 mm, 122 mm]         # the block must stay clear of both connectors
+  loss: 0.08 dB/cm                # rough, for planning
+  line:                           # the geometry turns the result into the laminate's Dk and Df
+    kind: microstrip
+    width: 1.1 mm
+    height: 0.508 mm
+    thickness: 35 um
+    conductivity: 58 MS/m         # the copper's loss is taken as known
+    substrate: {permittivity: 3.66}   # rough, for planning
+
+conditions:                       # recorded with the run; `operator` and `humidity` too
+  temperature: 23 degC
+
+sweep:
+  start: 2 GHz
+  stop: 20 GHz
+  points: 181
+  if_bandwidth: 100 Hz
+  power: -5 dBm
+  averages: 8
+
+offsets: {span: 120 mm, count: 24}    # labrig chooses them for this band and line
+
+warm_up: 30 min                   # after the checks, before the first sweep
+# finish_by: 07:30                # end early if need be, after a whole mirrored pair of passes
+
+simulation:
+  seed: 2
+  line: {eps_eff: 2.82, eps_eff_high: 3.66, dispersion_frequency: 70 GHz,
+         loss_tangent: 0.0035, skin_loss: 0.012 dB/cm}
+  slider: {kind: dielectric, permittivity: 4, length: 1.6 mm}
+  position_errors: {independent: 5 um}

@@ -1,0 +1,140 @@
+"""One run, new or resumed: measure, analyse, and say how it ended."""
+
+import platform
+import time
+from contextlib import ExitStack
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from labrig.analysis.bench_checks import BenchJudge
+from labrig.cli.console import quoted, say, warn
+from labrig.cli.display import Display
+from labrig.cli.hookup import BenchHookups, Hookup, last_time, own_simulators
+from labrig.cli.notifier import Notifier
+from labrig.cli.preparing import Prepared
+from labrig.config.bench import FROM_ENVIRONMENT, Bench
+from labrig.config.kit import Kit
+from labrig.config.recipe import Recipe
+from labrig.errors import LabrigError
+from labrig.sequencer.engine import Ending, Engine
+from labrig.sequencer.events import Event, Events
+from labrig.sequencer.plan import Plan
+from labrig.sequencer.rig import Rig
+from labrig.store.writer import RunWriter
+
+_LIBRARIES = ("labrig", "numpy", "scipy", "scikit-rf", "pyvisa", "pyvisa-py", "pyserial")
+
+
+def new_manifest(prepared: Prepared, *, simulate: bool) -> dict[str, Any]:
+    """All that a resume or an analysis will need, and no secret."""
+    job = prepared.job
+    bench = job.bench.model_copy(update={"simulated": None}) if simulate else job.bench
+    served_seed = bench.simulated.seed if bench.simulated else None
+    return {
+        "name": job.source.name,
+        "created": time.time(),
+        "simulated": simulate or bench.simulated is not None,
+        "seed": job.source.simulation.seed if simulate else served_seed,
+        "software": {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
+        "kit" if isinstance(job.source, Kit) else "recipe": job.source.model_dump(mode="json"),
+        "bench": bench.model_dump(mode="json"),
+        "bench_file": str(job.bench_file.path.resolve()),
+        "notify": [address for address in bench.notify if FROM_ENVIRONMENT.fullmatch(address)],
+        "plan": prepared.plan.as_json(),
+    }
+
+
+@dataclass(frozen=True)
+class Measurement:
+    source: Recipe | Kit
+    bench: Bench
+    plan: Plan
+    writer: RunWriter
+    notifier: Notifier
+    said: tuple[str, ...] = ()
+    """Warnings that the user has seen already."""
+
+    def carry_out(self, hookups: BenchHookups, *, attended: bool = True) -> Ending:
+        with ExitStack() as stack:
+            if self.writer.run.simulated and self.bench.simulated is None:
+                simulators = own_simulators(self.source, self.bench, self.plan, self.writer)
+                hookup = stack.enter_context(simulators)
+            else:
+                not_before = last_time(self.writer) if self.bench.simulated else 0.0
+                hookup = hookups.connect(self.bench, attended=attended, not_before=not_before)
+            ending = self._measure(hookup, attended)
+        if ending.kind == "complete":
+            self._notify("finished", self._analyse())
+        else:
+            run = self.writer.run
+            advice = f"{run.sweeps_done} of {run.sweeps_planned} sweeps are stored. {self._resume}"
+            say(advice)
+            title = (
+                "STOPPED, and the bench needs a look" if ending.kind == "unsafe" else ending.kind
+            )
+            self._notify(title, f"{ending.cause}\n{advice}")
+        return ending
+
+    def _measure(self, hookup: Hookup, attended: bool) -> Ending:
+        stage = hookup.instruments.stage
+        asks = self.plan.rail is None or stage is None or stage.settings.manual
+        with Display(bar=not asks, said=self.said) as display:
+            clock = hookup.instruments.context.clock
+            events = Events(clock, *hookup.observers, self._log, display, self._on_long_trouble)
+            run = self.writer.run
+            verb = "Resuming" if run.events else "Starting"
+            simulated = " on a SIMULATED bench" if run.simulated else ""
+            events.emit("started", f"{verb} {run.name}{simulated}.")
+            for warning in self.said:
+                events.warn(warning)
+            rig = Rig(hookup.instruments, self.plan, self.writer, events)
+            return Engine(rig, self._judge(), attended=attended).run()
+
+    def _judge(self) -> BenchJudge:
+        frequency = self.plan.sweep.frequency
+        dut = self.source.dut if isinstance(self.source, Recipe) else self.source
+        expected = dut.expected_eps_eff(frequency)
+        return BenchJudge() if expected is None else BenchJudge(float(np.mean(expected)))
+
+    def _analyse(self) -> str:
+        """Write the result into the run. Returns what to tell somebody who is not here."""
+        folder = self.writer.path
+        again = "calibrate" if isinstance(self.source, Kit) else "extract"
+        try:
+            if isinstance(self.source, Kit):
+                from labrig.cli.calibrate import publish_kit_run
+
+                publish_kit_run(folder, folder)
+            else:
+                from labrig.analysis.run import analyse_run
+                from labrig.cli.results import publish
+
+                publish(analyse_run(self.writer.run), folder)
+        except Exception as error:
+            cause = str(error) if isinstance(error, LabrigError | OSError) else repr(error)
+            message = (
+                f"The run is complete, but its analysis failed: {cause} "
+                f"To repeat it: labrig {again} {quoted(folder)} --out {quoted(folder)}"
+            )
+            warn(message)
+            return message
+        return f"The result is in {folder.resolve()}."
+
+    @property
+    def _resume(self) -> str:
+        return f"To go on: labrig resume {quoted(self.writer.path)}"
+
+    def _log(self, event: Event) -> None:
+        if event.level != "debug":
+            self.writer.add_event(event.as_json())
+
+    def _on_long_trouble(self, event: Event) -> None:
+        if event.kind == "long-trouble":
+            self._notify("in trouble", f"{event.message}\nIt is still trying. {self._resume}")
+
+    def _notify(self, what: str, body: str) -> None:
+        simulated = " (simulated)" if self.writer.run.simulated else ""
+        self.notifier.send(f"labrig: {self.source.name}{simulated} {what}", body)

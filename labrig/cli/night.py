@@ -1,0 +1,166 @@
+"""A night's work: one or more recipes, in turn."""
+
+import shutil
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from datetime import datetime
+from itertools import pairwise
+from pathlib import Path
+
+from labrig.cli.console import say, warn
+from labrig.cli.hookup import BenchHookups
+from labrig.cli.main import INTERRUPTED, STOPPED
+from labrig.cli.measuring import Measurement, new_manifest
+from labrig.cli.notifier import Notifier
+from labrig.cli.preparing import Prepared, prepare_all
+from labrig.cli.prompts import TerminalOperator
+from labrig.cli.unattended import kept_awake, signals_interrupt
+from labrig.config.bench import Bench
+from labrig.config.recipe import Recipe
+from labrig.errors import InputError, LabrigError, bad_input
+from labrig.sequencer.engine import Ending, clock_time
+from labrig.sequencer.locks import lock_instruments
+from labrig.sequencer.progress import disk_bytes
+from labrig.store.files import safe_name
+from labrig.store.writer import RunWriter, refuse_if_taken
+
+EXIT_CODES = {"complete": 0, "stopped": STOPPED, "unsafe": STOPPED, "interrupted": INTERRUPTED}
+
+
+@contextmanager
+def holding(benches: Sequence[Bench]) -> Iterator[BenchHookups]:
+    """Lock these benches, keep the computer awake for real ones, and take signals as Ctrl-C."""
+    with ExitStack() as stack:
+        stack.enter_context(signals_interrupt())
+        stack.enter_context(lock_instruments(benches))
+        is_real = any(bench.simulated is None for bench in benches)
+        if is_real and not stack.enter_context(kept_awake()):
+            warn("labrig cannot keep this computer awake. Switch its sleep off yourself.")
+        hookups = BenchHookups()
+        stack.callback(hookups.close)
+        yield hookups
+
+
+@contextmanager
+def notifying(addresses: Sequence[str]) -> Iterator[Notifier]:
+    notifier = Notifier(addresses)
+    for problem in notifier.problems:
+        warn(problem)
+    yield notifier
+    notifier.wait()
+
+
+def run_night(paths: Sequence[Path], bench: Path | None, out: Path | None, simulate: bool) -> int:
+    """Check everything, then measure. Returns the exit code."""
+    runs = prepare_all(paths, bench, time.time())
+    placeholders = [problem for run in runs for problem in run.job.bench_file.placeholders]
+    if placeholders and not simulate:
+        raise InputError(*dict.fromkeys(placeholders))
+    folders = _folders(runs, out)
+    _require_room(runs, folders[0])
+    _announce(runs)
+    with ExitStack() as stack:
+        hookups = stack.enter_context(holding([] if simulate else [run.job.bench for run in runs]))
+        addresses = dict.fromkeys(run.job.bench.notify for run in runs)
+        notifiers = {key: stack.enter_context(notifying(key)) for key in addresses}
+        night = _Night(hookups, simulate)
+        endings = [
+            night.take(run, folder, notifiers[run.job.bench.notify])
+            for run, folder in zip(runs, folders, strict=True)
+        ]
+    if len(runs) > 1:
+        for folder, ending in zip(folders, endings, strict=True):
+            say(f"{folder}: {ending.kind if folder.exists() else 'not started'}. {ending.cause}")
+    return max(EXIT_CODES[ending.kind] for ending in endings)
+
+
+class _Night:
+    def __init__(self, hookups: BenchHookups, simulate: bool) -> None:
+        self._hookups = hookups
+        self._simulate = simulate
+        self._mounted: Prepared | None = None
+        self._over: Ending | None = None
+
+    def take(self, run: Prepared, folder: Path, notifier: Notifier) -> Ending:
+        if self._over:
+            return self._over
+        first = self._mounted is None
+        try:
+            attended = self._mount(run, notifier)
+            with RunWriter(folder, new_manifest(run, simulate=self._simulate)) as writer:
+                say(f"The run is stored in {folder}")
+                job = run.job
+                measurement = Measurement(
+                    job.source, job.bench, run.plan, writer, notifier, run.warnings
+                )
+                ending = measurement.carry_out(self._hookups, attended=attended)
+        except (LabrigError, OSError) as error:
+            if first:
+                raise
+            ending = Ending("stopped", str(error))
+            notifier.send(f"labrig: {run.job.source.name} not started", ending.cause)
+        if ending.kind in ("unsafe", "interrupted"):
+            self._over = Ending(ending.kind, f"An earlier run ended {ending.kind}.")
+        return ending
+
+    def _mount(self, run: Prepared, notifier: Notifier) -> bool:
+        """Wait for a person if this run needs one. Returns whether one is here now."""
+        request = self._mounted and _change_between(self._mounted, run)
+        if request and not self._simulate:
+            notifier.send("labrig: waiting for you", request)
+            TerminalOperator().confirm(request)
+        attended = self._mounted is None or bool(request)
+        self._mounted = run
+        return attended
+
+
+def _change_between(before: Prepared, after: Prepared) -> str | None:
+    """What a person must do between two runs, if anything."""
+    old, new, stage = before.job.source, after.job.source, after.job.bench.stage
+    same = {"id", "serial", "travel", "origin", "line"}
+    if not (isinstance(old, Recipe) and isinstance(new, Recipe)):
+        return f"Set the bench up for {new.name}."
+    if old.dut.model_dump(include=same) != new.dut.model_dump(include=same):
+        device = " ".join(filter(None, (new.dut.id, new.dut.serial))) or "the device"
+        return f"Mount {device} for {new.name}."
+    if stage and stage != before.job.bench.stage and stage.homing != "unattended":
+        return f"See that the stage is free to move for {new.name}."
+    return None
+
+
+def _folders(runs: Sequence[Prepared], out: Path | None) -> list[Path]:
+    names = [safe_name(run.job.source.name) for run in runs]
+    stamp = f"{datetime.now():%Y%m%d-%H%M%S}"
+    if len(runs) == 1:
+        folders = [out or Path("runs", f"{names[0]}-{stamp}")]
+    else:
+        night = out or Path("runs", f"night-{stamp}")
+        folders = [night / f"{number:02d}-{name}" for number, name in enumerate(names, 1)]
+    for folder in folders:
+        refuse_if_taken(folder)
+    return folders
+
+
+def _require_room(runs: Sequence[Prepared], folder: Path) -> None:
+    existing = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
+    needed = sum(disk_bytes(run.plan, run.plan.sweeps) for run in runs)
+    if needed > (free := shutil.disk_usage(existing).free):
+        raise bad_input(
+            f"{needed / 1e6:.0f} MB of disk are needed, and {free / 1e6:.0f} MB are free",
+            "Make room, or choose another --out",
+            folder,
+        )
+
+
+def _announce(runs: Sequence[Prepared]) -> None:
+    for run in runs:
+        for warning in run.warnings:
+            warn(f"{run.job.path}: {warning}")
+    if len(runs) > 1:
+        end = time.time() + runs[0].seconds
+        for before, after in pairwise(runs):
+            if request := _change_between(before, after):
+                warn(f"At about {clock_time(end)} labrig will park and wait for you: {request}")
+            end += after.seconds
+        say(f"All {len(runs)} recipes are sound. Without a wait, they end at {clock_time(end)}.")

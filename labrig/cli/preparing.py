@@ -1,0 +1,133 @@
+"""From a recipe or kit to its plan, and what its user should hear before the night is spent."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from labrig.arrays import Real
+from labrig.config.job import Job, load_job
+from labrig.config.kit import Kit
+from labrig.config.rail import Rail
+from labrig.config.recipe import Recipe, deadline
+from labrig.errors import InputError, Problem, bad_input
+from labrig.instruments import StageSettings
+from labrig.sequencer.plan import Plan, connect, slide
+from labrig.sequencer.progress import run_seconds
+from labrig.sequencer.slider import shortened_run_up
+from labrig.units import duration, hz, mm
+
+_BANDS_NAMED = 6
+
+
+@dataclass(frozen=True)
+class Prepared:
+    job: Job
+    plan: Plan
+    offsets_m: tuple[float, ...]
+    """As the recipe lists them, or as they were chosen."""
+    warnings: tuple[str, ...]
+
+    @property
+    def seconds(self) -> float:
+        return run_seconds(self.plan, self.job.bench.stage if self.plan.rail else None)
+
+
+def prepare_all(paths: Sequence[Path], bench: Path | None, now: float) -> list[Prepared]:
+    """Raises one `InputError` with the problems of all these files."""
+    prepared: list[Prepared] = []
+    problems: list[Problem] = []
+    for path in paths:
+        try:
+            prepared.append(prepare(path, bench, now))
+        except InputError as error:
+            problems += error.problems
+    if problems:
+        raise InputError(*dict.fromkeys(problems))
+    return prepared
+
+
+def prepare(path: Path, bench: Path | None, now: float) -> Prepared:
+    job = load_job(path, bench)
+    source, stage = job.source, job.bench.stage
+    sweep = job.sweep.settings(set_power=job.bench.vna.set_power)
+    warnings = []
+    if sweep.power_dbm != job.sweep.power:
+        warnings.append("The bench forbids labrig to set the power, so `power` is not applied.")
+    if isinstance(source, Kit):
+        visits = connect(source.standards(), job.sweep.averages, source.connections)
+        return Prepared(job, Plan(sweep, visits), (), tuple(warnings))
+
+    assert stage is not None
+    offsets = source.offsets.listed or _choose_offsets(job, source, stage, sweep.frequency)
+    rail = Rail.of(stage, source.dut.origin, source.dut.travel)
+    plan = Plan(
+        sweep,
+        slide(offsets, job.sweep.averages, source.passes or (1 if stage.manual else None)),
+        rail,
+        source.warm_up,
+        deadline(source.finish_by, now) if source.finish_by else None,
+    )
+    warnings += _weaknesses(source, sweep.frequency, offsets)
+    warnings += _lateness(plan, now + run_seconds(plan, stage), now)
+    if not stage.manual:
+        warnings += _tight_places(stage, rail, plan.offsets_m)
+    return Prepared(job, plan, tuple(offsets), tuple(warnings))
+
+
+def _expected_eps_eff(recipe: Recipe, frequency: Real) -> Real:
+    expected = recipe.dut.expected_eps_eff(frequency)
+    return np.ones_like(frequency) if expected is None else expected
+
+
+def _choose_offsets(
+    job: Job, recipe: Recipe, stage: StageSettings, frequency: Real
+) -> tuple[float, ...]:
+    from labrig.extraction.planning import plan_offsets
+
+    wanted = recipe.offsets
+    assert wanted.span is not None and wanted.count is not None
+    eps_eff, loss = _expected_eps_eff(recipe, frequency), recipe.dut.loss or 0.0
+    try:
+        chosen = plan_offsets(frequency, eps_eff, loss, wanted.span, wanted.count, stage.step)
+    except InputError as error:
+        problem = error.problems[0]
+        raise bad_input(f"`offsets`: {problem.cause}", problem.remedy, job.path) from None
+    return tuple(round((wanted.start or 0.0) + float(offset), 12) for offset in chosen)
+
+
+def _weaknesses(recipe: Recipe, frequency: Real, offsets: Sequence[float]) -> Iterator[str]:
+    from labrig.extraction.planning import weak_bands
+
+    bands = weak_bands(frequency, _expected_eps_eff(recipe, frequency), np.array(offsets))
+    if bands:
+        named = [" to ".join(dict.fromkeys(hz(float(f"{f:.3g}")) for f in band)) for band in bands]
+        more = f" and {len(named) - _BANDS_NAMED} more" if len(named) > _BANDS_NAMED else ""
+        assumed = recipe.dut.expected_eps_eff(frequency) is None
+        yield (
+            f"These offsets are weak at {', '.join(named[:_BANDS_NAMED])}{more}"
+            f"{', if the line is air (see `dut.eps_eff`)' if assumed else ''}. "
+            "Add offsets, or let labrig choose them with `offsets: {span: ..., count: ...}`."
+        )
+
+
+def _lateness(plan: Plan, end: float, now: float) -> Iterator[str]:
+    if plan.deadline is None or end <= plan.deadline:
+        return
+    late = "has passed" if plan.deadline < now else f"is {duration(end - plan.deadline)} too early"
+    if plan.passes > 2:
+        yield f"`finish_by` {late}: the run will end after fewer passes, but at least two."
+    else:
+        yield f"`finish_by` {late}, but the run has no passes to spare: it will end late."
+
+
+def _tight_places(stage: StageSettings, rail: Rail, offsets: Sequence[float]) -> Iterator[str]:
+    for offset in offsets:
+        if (room := rail.run_up(offset, stage.run_up)) < stage.run_up:
+            yield shortened_run_up(offset, room, stage.run_up)
+    if stage.homing != "never" and rail.low_m > stage.limits[0] + 1e-9:
+        yield (
+            f"Homing takes the carriage {mm(rail.low_m)} beyond the low end of the device's "
+            "travel. If the slider cannot go there, set `homing: never` in the bench."
+        )

@@ -1,0 +1,56 @@
+"""The person at the terminal."""
+
+import sys
+from contextlib import suppress
+
+from labrig.cli.console import say
+from labrig.errors import InputError
+from labrig.instruments import Refused
+from labrig.units import LENGTH, mm
+
+_YES, _NO = ("", "y", "yes"), ("n", "no", "q", "quit")
+
+
+class TerminalOperator:
+    def confirm(self, request: str) -> None:
+        while _ask(request, "Press Enter when that is done, or type q to stop.") not in _YES:
+            pass
+
+    def ask_position(self, request: str, expected_m: float) -> float:
+        how = f"Press Enter if it is at {mm(expected_m)}, or type its position, or q to stop."
+        while (answer := _ask(request, how)) not in _YES:
+            try:
+                return LENGTH.parse(answer)
+            except InputError as error:
+                say(str(error))
+        return expected_m
+
+
+def _ask(request: str, how: str) -> str:
+    _discard_type_ahead()
+    say(f"{request} {how}")
+    try:
+        line = sys.stdin.readline() if sys.stdin else ""
+    except (OSError, ValueError):
+        line = ""
+    if not line:
+        raise Refused(f"Nobody is at a terminal to answer this: {request}")
+    if (answer := line.strip().lower()) in _NO:
+        raise Refused(f"The operator declined: {request}")
+    return answer
+
+
+def _discard_type_ahead() -> None:
+    """A key that was pressed hours ago must not pass for a person's word."""
+    if not (sys.stdin and sys.stdin.isatty()):
+        return
+    if sys.platform == "win32":
+        import msvcrt
+
+        while msvcrt.kbhit():
+            msvcrt.getwch()
+    else:
+        import termios
+
+        with suppress(termios.error):
+            termios.tcflush(sys.stdin, termios.TCIFLUSH)

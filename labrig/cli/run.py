@@ -1,0 +1,25 @@
+"""`labrig run`."""
+
+from pathlib import Path
+
+import click
+
+from labrig.cli.options import PATH, bench_option, simulate_option
+
+
+@click.command()
+@click.argument("recipes", nargs=-1, required=True, type=PATH)
+@bench_option
+@simulate_option
+@click.option(
+    "--out",
+    type=PATH,
+    help="The run folder; with several recipes, the folder for their runs. By default in runs/.",
+)
+def command(
+    recipes: tuple[Path, ...], bench: Path | None, simulate: bool, out: Path | None
+) -> None:
+    """Measure RECIPES or kits in turn, then extract and report. All are checked first."""
+    from labrig.cli.night import run_night
+
+    raise SystemExit(run_night(recipes, bench, out, simulate))

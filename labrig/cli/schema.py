@@ -1,0 +1,45 @@
+"""`labrig schema`."""
+
+from contextlib import suppress
+from typing import Any
+
+import click
+
+from labrig.cli.console import show_json
+from labrig.errors import InputError
+
+
+@click.command()
+@click.argument("kind", type=click.Choice(["recipe", "bench", "kit"]))
+def command(kind: str) -> None:
+    """Print a JSON Schema, with which an editor can complete and check these files."""
+    from labrig.config.kit import Kit
+    from labrig.config.recipe import Recipe
+
+    model: Any = {"recipe": Recipe, "kit": Kit}.get(kind) or _bench_with_drivers()
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    show_json(dialect | model.model_json_schema())
+
+
+def _bench_with_drivers() -> Any:
+    """The bench, with the settings of each installed driver spelled out."""
+    from functools import reduce
+    from operator import or_
+    from typing import Literal
+
+    from pydantic import create_model
+
+    from labrig.config.bench import Bench
+    from labrig.instruments.registry import Device, driver_class, driver_names
+
+    def choices(device: Device) -> Any:
+        models = []
+        for name in driver_names(device):
+            with suppress(InputError):  # a broken plug-in must not cost the others their schema
+                settings = driver_class(device, name).Settings
+                only_this: Any = (Literal[name], ...)
+                models.append(create_model(name, __base__=settings, driver=only_this))
+        return reduce(or_, models)
+
+    blocks: dict[str, Any] = {"vna": (choices("vna"), ...), "stage": (choices("stage"), None)}
+    return create_model("Bench", __base__=Bench, **blocks)

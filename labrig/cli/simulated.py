@@ -1,0 +1,70 @@
+"""A bench's simulators, served on loopback in place of its instruments."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from labrig.config.bench import Bench
+from labrig.config.simulation import Simulation
+from labrig.instruments import Clock
+from labrig_simulators.stage.serve import serve_stage
+from labrig_simulators.vna.serve import serve_vna
+from labrig_simulators.world import World
+
+
+@dataclass(frozen=True)
+class SimulatedOperator:
+    """Does at once what is asked."""
+
+    world: World
+
+    def confirm(self, request: str) -> None:
+        self.world.clock.sleep(20)
+
+    def ask_position(self, request: str, expected_m: float) -> float:
+        carriage = self.world.carriage
+        for target_m in (expected_m - self.world.simulation.backlash, expected_m):
+            carriage.drive(target_m - carriage.motor_m, homing=True)
+        self.world.clock.sleep(20)
+        return expected_m
+
+
+def make_world(
+    bench: Bench,
+    simulation: Simulation,
+    clock: Clock,
+    *,
+    sweeps: int = 100,
+    start_m: float | None = None,
+) -> World:
+    """The carriage starts wherever the last user left it, unless `start_m` says where."""
+    if bench.stage is None:
+        return World(simulation, clock, sweeps=sweeps)
+    low, high = bench.stage.limits
+    if start_m is None:
+        start_m = bench.stage.origin if bench.stage.homing == "never" else 0.7 * low + 0.3 * high
+    return World(simulation, clock, start_m=start_m, length_m=high, sweeps=sweeps)
+
+
+@contextmanager
+def serve_bench(world: World, bench: Bench) -> Iterator[dict[str, dict[str, Any]]]:
+    """Yields, for `vna` and `stage`, the keys that lead to the simulators."""
+    with ExitStack() as servers:
+        transport = world.simulation.transport
+        keys = {"vna": servers.enter_context(serve_vna(world, bench.vna.model_dump(), transport))}
+        if bench.stage:
+            keys["stage"] = servers.enter_context(serve_stage(world, bench.stage.model_dump()))
+        yield keys
+
+
+@contextmanager
+def simulated_bench(world: World, bench: Bench, timeout_s: float | None = None) -> Iterator[Bench]:
+    """The same bench with the simulators' addresses, and timeouts of at most `timeout_s`."""
+    with serve_bench(world, bench) as served:
+        blocks = {}
+        for name, keys in served.items():
+            block = getattr(bench, name)
+            timeout = min(block.timeout, timeout_s or block.timeout)
+            blocks[name] = block.model_copy(update=keys | {"timeout": timeout})
+        yield bench.model_copy(update=blocks)

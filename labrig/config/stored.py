@@ -1,0 +1,75 @@
+"""The recipe and the bench that a run stores, read back for a resume."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from labrig.config.bench import Bench
+from labrig.config.job import load_bench
+from labrig.config.kit import Kit
+from labrig.config.loader import Model
+from labrig.config.recipe import Recipe
+from labrig.errors import InputError, Problem, bad_input
+
+_MAY_CHANGE = {"address", "port", "baud", "visa_library", "timeout", "homing", "speed"}
+"""How an instrument is reached, and how fast. Nothing here changes what is measured."""
+
+
+def stored_source(manifest: Mapping[str, Any], path: Path) -> Recipe | Kit:
+    if "kit" in manifest:
+        return _stored(Kit, manifest["kit"], path)
+    return _stored(Recipe, manifest.get("recipe"), path)
+
+
+def bench_to_resume(manifest: Mapping[str, Any], path: Path, replacement: Path | None) -> Bench:
+    """The stored bench, or one that differs from it only in how its instruments are reached."""
+    stored = _stored(Bench, manifest["bench"], path)
+    if replacement is None:
+        return stored.model_copy(update={"notify": _addresses(manifest)})
+    given = load_bench(replacement)
+    problems = [
+        Problem(cause, "Resume with the same settings, or start a new run", replacement)
+        for cause in _differences(stored, given.bench)
+    ]
+    own_simulators = manifest["simulated"] and stored.simulated is None
+    if not own_simulators:
+        problems += given.placeholders
+        if (stored.simulated is None) != (given.bench.simulated is None):
+            cause = "real and simulated sweeps never mix in one run"
+            problems.append(Problem(cause, "Start a new run", replacement))
+    if problems:
+        raise InputError(*problems)
+    return given.bench.model_copy(update={"simulated": None}) if own_simulators else given.bench
+
+
+def _stored(model: type[Model], stored: Any, path: Path) -> Model:
+    try:
+        return model.model_validate(stored)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise bad_input(
+            f"the stored {model.__name__.lower()} cannot be used: "
+            f"{'.'.join(map(str, first['loc']))}: {first['msg']}",
+            "Install the driver that it names, or restore the file from a backup",
+            path,
+        ) from None
+
+
+def _addresses(manifest: Mapping[str, Any]) -> tuple[str, ...]:
+    """A run stores no secret, so they come from the bench's file if that is still there."""
+    with suppress(InputError, KeyError):
+        return load_bench(Path(manifest["bench_file"])).bench.notify
+    return tuple(manifest.get("notify", ()))
+
+
+def _differences(stored: Bench, given: Bench) -> list[str]:
+    old, new = stored.model_dump(), given.model_dump()
+    return [
+        f"`{block}.{key}` is {(new[block] or {}).get(key)!r}, but the run was started with {was!r}"
+        for block in ("vna", "stage")
+        for key, was in (old[block] or {}).items()
+        if key not in _MAY_CHANGE and (new[block] or {}).get(key) != was
+    ]

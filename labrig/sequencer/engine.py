@@ -1,0 +1,213 @@
+"""Carries out what is left of a plan. A new run and a resumed one differ only on disk."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime
+from functools import partial
+from typing import Literal
+
+from labrig.instruments import InstrumentError, Refused, Unsafe
+from labrig.sequencer.checks import History, Judge, check_after_gap, check_bench, check_disk
+from labrig.sequencer.plan import Visit
+from labrig.sequencer.progress import visit_seconds
+from labrig.sequencer.rig import Rig
+from labrig.store.layout import SWEEPS
+from labrig.units import duration
+
+_MOST_GAPS_IN_A_ROW = 5
+_OWN_TIME_A_SWEEP_S = 0.05
+
+
+@dataclass(frozen=True)
+class Ending:
+    kind: Literal["complete", "stopped", "unsafe", "interrupted"]
+    cause: str = ""
+
+
+class Engine:
+    def __init__(self, rig: Rig, judge: Judge, *, attended: bool = True) -> None:
+        self._rig = rig
+        self._judge = judge
+        self._attended = attended
+        self._plan = rig.plan
+        self._events = rig.events
+        self._history = History()
+        self._done = self._interrupts = 0
+        self._sweep_s = 0.0
+        self._expected_s = self._spent_s = 0.0
+
+    def run(self) -> Ending:
+        """Measure, and however that ends: stop the stage, restore the VNA and keep the data.
+
+        A clean-up step that fails does not cancel the next. A second Ctrl-C skips the VNA.
+        """
+        ending = Ending("interrupted", "Interrupted.")
+        try:
+            self._measure()
+            ending = Ending("complete")
+        except KeyboardInterrupt:
+            self._interrupts += 1
+        except Exception as error:
+            ending = _ending_for(error)
+        complete = ending.kind == "complete"
+        if not complete and (trouble := self._clean_up(self._halt, give_up_at=3)):
+            ending = Ending("unsafe", f"{ending.cause} THE STAGE MAY STILL BE MOVING. {trouble}")
+        give_back = partial(self._rig.give_back, patient=complete)
+        if trouble := self._clean_up(give_back, give_up_at=2):
+            message = f"The VNA's own setup is NOT restored; `labrig resume` will do it. {trouble}"
+            self._events.emit("not-restored", message, "error")
+        self._rig.analyser.close()
+        if self._interrupts and ending.kind != "unsafe":
+            ending = Ending("interrupted", ending.cause or "Interrupted.")
+        if ending.kind == "complete":
+            self._events.emit("finished", f"All {self._done} sweeps are stored.")
+        else:
+            self._events.emit(ending.kind, ending.cause, "error")
+        return ending
+
+    def _measure(self) -> None:
+        missing = self._take_stock()
+        if missing:
+            check_disk(self._rig, len(missing))
+            self._sweep_s = self._rig.connect(patient=not self._attended) + _OWN_TIME_A_SWEEP_S
+            if not self._done:
+                check_bench(self._rig, self._judge)
+            self._rig.recovery.gap = bool(self._done)
+            self._visit_all(missing)
+        if self._rig.slider and (missing or not self._was_parked()):
+            self._rig.recovery.persist(self._rig.slider.park)
+            self._events.emit("parked", "The slider is parked.")
+
+    def _was_parked(self) -> bool:
+        return any(event["kind"] == "parked" for event in self._rig.writer.run.events)
+
+    def _take_stock(self) -> set[int]:
+        """Read every stored sweep, set damaged ones aside, and return the steps that are left."""
+        rig, run = self._rig, self._rig.writer.run
+        self._done = sum(1 for _ in run.sweeps())
+        for path, damage in list(run.damaged.items()):
+            kept = rig.writer.set_aside(path)
+            message = f"{damage}. It is kept as {kept}, and will be measured again."
+            self._events.emit("damaged", message, "warning", file=f"{SWEEPS}/{path.name}")
+        for header in sorted(run.headers(), key=lambda header: (header.part, header.time)):
+            self._history.add(header)
+            rig.part = header.part
+            if rig.slider:
+                rig.slider.homings = max(rig.slider.homings, header.homings)
+        return set(run.steps_missing)
+
+    def _visit_all(self, missing: set[int]) -> None:
+        visits = [visit for visit in self._plan.visits if not missing.isdisjoint(visit.steps)]
+        warm_up_s = self._plan.warm_up_s
+        left_s = self._seconds(visits)
+        self._say_ready(warm_up_s + left_s)
+        if warm_up_s:
+            self._events.emit("warming", f"Waiting {duration(warm_up_s)} for the bench to warm up.")
+            self._rig.clock.sleep(warm_up_s)
+        for previous, visit in zip([visits[0], *visits], visits, strict=False):
+            if self._out_of_time(visit):
+                return
+            expected_s = self._seconds([previous, visit]) - self._seconds([previous])
+            for step in filter(missing.__contains__, visit.steps):
+                self._store(visit, step, expected_s / visit.sweeps)
+                left_s = max(left_s - expected_s / visit.sweeps, 0.0)
+                self._events.emit(
+                    "stored",
+                    level="debug",
+                    done=self._done,
+                    planned=self._plan.sweeps,
+                    seconds_left=left_s * self._pace,
+                )
+
+    def _store(self, visit: Visit, step: int, expected_s: float) -> None:
+        """Store one sweep, but only once the bench is known to be what it was before."""
+        recovery = self._rig.recovery
+        for _ in range(2 * _MOST_GAPS_IN_A_ROW):
+            if recovery.gap:
+                check_after_gap(self._rig, self._judge, self._history, step)
+                continue
+            began = self._rig.clock.now()
+            sweep = self._rig.take(visit, step)
+            if not recovery.gap or self._rig.slider is None:
+                break
+        else:
+            raise Refused("The bench fails again after every recovery. Check its links and power.")
+        self._rig.writer.add_sweep(sweep)
+        self._history.add(sweep)
+        self._done += 1
+        if not sweep.attempt:
+            self._expected_s += expected_s
+            self._spent_s += self._rig.clock.now() - began
+
+    @property
+    def _pace(self) -> float:
+        """The time taken so far over the time expected. The minute steadies its first values."""
+        return (self._spent_s + 60) / (self._expected_s + 60)
+
+    def _seconds(self, visits: list[Visit]) -> float:
+        stage = self._rig.instruments.stage
+        return visit_seconds(visits, stage.settings if stage else None, self._sweep_s)
+
+    def _out_of_time(self, visit: Visit) -> bool:
+        """Whether the mirrored pair of passes that starts here would end after the deadline."""
+        visits, deadline = self._plan.visits, self._plan.deadline
+        starts_pass = visit.index > 0 and visits[visit.index - 1].pass_index != visit.pass_index
+        if deadline is None or not starts_pass or visit.pass_index % 2:
+            return False
+        if visit.first_step != self._done:
+            return False  # later sweeps are stored already: this one replaces a damaged file
+        pair = [v for v in visits[visit.index :] if v.pass_index < visit.pass_index + 2]
+        if self._rig.clock.now() + self._seconds(pair) * self._pace <= deadline:
+            return False
+        self._events.emit(
+            "deadline",
+            f"Ending after {visit.pass_index} of {self._plan.passes} passes, to finish by "
+            f"{clock_time(deadline)}.",
+            "warning",
+            sweeps=visit.first_step,
+        )
+        return True
+
+    def _say_ready(self, seconds: float) -> None:
+        end = self._rig.clock.now() + seconds
+        message = f"The run will finish at about {clock_time(end)}, in {duration(seconds)}"
+        if self._plan.deadline is not None and self._plan.deadline < end:
+            message = f"The run will end early, at about {clock_time(self._plan.deadline)}"
+        if self._rig.needs_a_person:
+            message += ". It needs you at the bench throughout."
+        elif self._done:
+            message += "."
+        else:
+            message = f"The checks have passed: it is safe to go. {message}."
+        self._events.emit("ready", message, finish=end)
+
+    def _halt(self) -> None:
+        if self._rig.slider:
+            self._rig.slider.halt()
+
+    def _clean_up(self, step: Callable[[], None], give_up_at: int) -> str | None:
+        """Do a step, again if Ctrl-C cuts it, until so many have come. Returns why it failed."""
+        while self._interrupts < give_up_at:
+            try:
+                step()
+                return None
+            except KeyboardInterrupt:
+                self._interrupts += 1
+            except Exception as error:
+                return _ending_for(error).cause
+        return "That step was interrupted."
+
+
+def _ending_for(error: Exception) -> Ending:
+    if isinstance(error, InstrumentError):
+        return Ending("unsafe" if isinstance(error, Unsafe) else "stopped", str(error))
+    if isinstance(error, OSError):
+        return Ending(
+            "stopped",
+            f"The run cannot be stored: {error.strerror or error}. Make room on the disk.",
+        )
+    return Ending("stopped", f"labrig or a driver failed ({error!r}). Please report this.")
+
+
+def clock_time(time: float) -> str:
+    return f"{datetime.fromtimestamp(time):%H:%M on %a %d %b}"

@@ -1,0 +1,230 @@
+"""The stage during a run: referenced, kept on its rail, and always arriving from below."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+
+from labrig.config.rail import Rail
+from labrig.instruments import (
+    BadSweep,
+    Context,
+    Identity,
+    InstrumentError,
+    LinkLost,
+    PositionLost,
+    Refused,
+    Stage,
+    StageInfo,
+    StageSettings,
+    Unsafe,
+)
+from labrig.sequencer.events import Events
+from labrig.units import mm
+
+_READ_BACK_M = 2e-6  # controllers round their reports
+_MOST_HOMINGS_IN_A_ROW = 3
+
+
+@dataclass
+class StageLink:
+    """A stage's connection. It outlives a run, because reopening may cost the position."""
+
+    driver: Stage
+    settings: StageSettings
+    info: StageInfo | None = None
+    """None while it is closed."""
+    attended: bool = True
+    """Whether a person is known to be at the bench."""
+
+    def close(self) -> None:
+        self.info = None
+        with suppress(InstrumentError):
+            self.driver.close()
+
+
+class Slider:
+    def __init__(
+        self,
+        link: StageLink,
+        rail: Rail,
+        context: Context,
+        events: Events,
+        identify: Callable[[Identity], None] = lambda identity: None,
+    ) -> None:
+        self.homings = 0
+        self._link = link
+        self._rail = rail
+        self._context = context
+        self._events = events
+        self._identify = identify
+        self._position_m: float | None = None
+        self._arrived_at: float | None = None
+        """The offset at which it rests with the backlash taken up."""
+        self._may_be_moving = False
+        self._homings_in_a_row = 0
+        self._said: set[str] = set()
+
+    def connect(self) -> StageInfo:
+        """Open the link if need be. Nothing moves."""
+        with self._guard():
+            info = self._link.info or self._link.driver.open()
+            self._identify(info.identity)
+            self._link.info = info
+        for warning in info.warnings:
+            self._say_once(warning)
+        return info
+
+    def go(self, offset_m: float, *, slow: bool = False) -> float:
+        """Come to rest at an offset, settled. Returns the position read back."""
+        if self._position_m is not None and self._arrived_at == offset_m:
+            return self._position_m
+        target = self._rail.position(offset_m)
+        if not self._rail.allows(target):
+            raise Refused(f"The offset {mm(offset_m)} is outside the travel. Nothing was moved.")
+        step_m = self.connect().resolution_m
+        with self._guard():
+            if not self._link.settings.manual:
+                self._run_up(offset_m, step_m, slow)
+            position = self._move(self._rail.nearest(target), step_m, slow)
+        self._context.clock.sleep(self._link.settings.settle)
+        self._arrived_at = offset_m
+        return position
+
+    def confirm_rest(self) -> None:
+        """After a sweep: the stage must still be where it was before."""
+        before, step_m = self._position_m, self.connect().resolution_m
+        with self._guard():
+            now = self._link.driver.position()
+        if before is None or abs(now - before) > step_m + _READ_BACK_M:
+            self._position_m = self._arrived_at = None
+            raise BadSweep(f"The stage moved during the sweep, to {mm(now)}.")
+        self._homings_in_a_row = 0
+
+    def park(self) -> None:
+        """Go to the origin, or as near as the travel allows."""
+        if not self._link.settings.manual:
+            self.go(self._rail.offset(self._rail.nearest(self._rail.origin_m)))
+
+    def halt(self) -> None:
+        """Stop the carriage, or raise `Unsafe` if it may be moving still."""
+        self._arrived_at = None
+        if self._link.settings.manual or (self._link.info is None and not self._may_be_moving):
+            return
+        for _ in range(2):
+            try:
+                self.connect()
+                self._link.driver.stop()
+            except InstrumentError as error:
+                trouble = error
+                self._link.close()
+            else:
+                self._may_be_moving = False
+                return
+        if self._may_be_moving:
+            raise Unsafe(f"It could not be stopped: {trouble}")
+
+    @contextmanager
+    def _guard(self) -> Iterator[None]:
+        """After a fault nothing is assumed: the next try asks for the position."""
+        try:
+            yield
+        except LinkLost:
+            self._position_m = self._arrived_at = None
+            self._stop_or_close()
+            raise
+        except PositionLost as error:
+            self._position_m = self._arrived_at = None
+            raise LinkLost(str(error)) from error
+
+    def _stop_or_close(self) -> None:
+        """Keep a link that still works, since reopening restarts many controllers."""
+        try:
+            if self._link.info is not None:
+                self._link.driver.stop()
+                self._may_be_moving = False
+                return
+        except (LinkLost, PositionLost):
+            pass
+        self._link.close()
+
+    def _run_up(self, offset_m: float, step_m: float, slow: bool) -> None:
+        position = self._locate() if self._position_m is None else self._position_m
+        if self._arrived_at is not None and self._arrived_at < offset_m:
+            return
+        wanted = self._link.settings.run_up
+        room = self._rail.run_up(offset_m, wanted)
+        if room < wanted:
+            self._say_once(shortened_run_up(offset_m, room, wanted))
+        target = self._rail.nearest(self._rail.position(offset_m))
+        # One step inside the limit, so that rounding to a step cannot cross it.
+        start = min(max(target - room, self._rail.low_m + step_m), target)
+        if position > start and start < target:
+            self._move(start, step_m, slow)
+
+    def _move(self, target_m: float, step_m: float, slow: bool) -> float:
+        self._position_m = self._arrived_at = None
+        self._may_be_moving = True
+        position = self._link.driver.move_to(target_m, slow=slow)
+        self._may_be_moving = False
+        if not self._link.settings.manual and abs(position - target_m) > step_m + _READ_BACK_M:
+            raise Unsafe(
+                f"The stage stopped at {mm(position)} on its way to {mm(target_m)}. "
+                "Check that nothing blocks it."
+            )
+        self._position_m = position
+        return position
+
+    def _locate(self) -> float:
+        try:
+            position = self._link.driver.position()
+        except PositionLost as lost:
+            self._reference(lost)
+            position = self._link.driver.position()
+        self._link.attended = False
+        return position
+
+    def _reference(self, lost: PositionLost) -> None:
+        link = self._link
+        can_home = link.settings.homing != "never" and self.connect().can_home
+        if not link.attended and not (can_home and link.settings.homing == "unattended"):
+            raise Unsafe(
+                f"{lost} The bench does not allow homing with nobody there "
+                "(`homing: unattended`), so the stage stays where it is."
+            )
+        self._homings_in_a_row += 1
+        if self._homings_in_a_row > _MOST_HOMINGS_IN_A_ROW:
+            raise Unsafe(f"{lost} That keeps happening: check the controller's power and cable.")
+        if can_home:
+            self._events.emit("homing", "Homing the stage.")
+            self._may_be_moving = True
+            link.driver.home()
+            self._may_be_moving = False
+        else:
+            link.driver.declare_position(self._ask_position())
+        self.homings += 1
+
+    def _ask_position(self) -> float:
+        position = self._context.operator.ask_position(
+            "This stage is not homed, so it cannot know where it stands. "
+            "Where is the carriage, measured as the bench's limits are?",
+            self._rail.nearest(self._rail.origin_m),
+        )
+        if not self._rail.allows(position):
+            raise Refused(
+                f"{mm(position)} is outside the travel ({mm(self._rail.low_m)} to "
+                f"{mm(self._rail.high_m)}). Put the carriage inside it. Nothing was moved."
+            )
+        self._events.emit("position", f"The operator put the carriage at {mm(position)}.")
+        return position
+
+    def _say_once(self, warning: str) -> None:
+        if warning not in self._said:
+            self._said.add(warning)
+            self._events.warn(warning)
+
+
+def shortened_run_up(offset_m: float, room_m: float, wanted_m: float) -> str:
+    return (
+        f"The run-up to offset {mm(offset_m)} is shortened from {mm(wanted_m)} to {mm(room_m)} to "
+        "stay within the travel. Backlash beyond that will show as a position error."
+    )
