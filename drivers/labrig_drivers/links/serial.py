@@ -85,6 +85,10 @@ class SerialLink:
             size = self._buffer.find(b"\n") + 1 or _LONGEST_LINE
             yield self._take(size).decode("ascii", "replace").strip()
 
+    def has_input(self) -> bool:
+        self._fill(wait=False)
+        return bool(self._buffer)
+
     def discard_input(self) -> None:
         """Forget what has arrived, such as the answer to an interrupted question."""
         self._fill(wait=False)

@@ -23,7 +23,7 @@ from labrig_drivers.links.serial import SerialLink
 
 _POLL_S = 0.2  # GRBL asks for 5 Hz at most
 _GRACE_POLLS = 10  # under a fast clock, any deadline passes between two polls
-_BRAKING_S = 10.0
+BRAKING_S = 10.0
 _SLOWEST_HOMING = 0.5e-3
 _NEAR_HOME_M = 0.05e-3
 
@@ -110,8 +110,8 @@ class SerialStage(ABC):
         """Poll once. Report a limit or a stall to `_trip`, and acknowledge it."""
 
     @abstractmethod
-    def _start_move(self, count_m: float) -> None:
-        """Send one absolute move, at the bench's speed."""
+    def _start_move(self, count_m: float, speed: float) -> None:
+        """Send one absolute move."""
 
     @abstractmethod
     def _home(self) -> float:
@@ -166,7 +166,7 @@ class SerialStage(ABC):
         self._expected_m = (reading.count_m, reading.count_m)
         return round(position_m, 12) + 0.0
 
-    def move_to(self, position_m: float) -> float:
+    def move_to(self, position_m: float, *, slow: bool = False) -> float:
         check_limits(self._bench, position_m)
         start_m = self.position()
         distance_m = abs(position_m - start_m)
@@ -177,25 +177,28 @@ class SerialStage(ABC):
             raise Refused(f"{self._name} cannot go to {mm(position_m)}: {self._travel()}")
         target_m = self._known_zero_m() + self.axis.direction * position_m
         self._expected_m, self._under_way = (self._expected_m[0], target_m), True
-        self._start_move(target_m)
+        speed = self.axis.speed / (2 if slow else 1)
+        self._start_move(target_m, speed)
 
         def arrived(reading: Reading) -> bool:
             self._known_zero_m()
             return abs(reading.count_m - target_m) <= self.axis.tolerance_m
 
-        seconds = 2 * distance_m / self.axis.speed + 2 * _BRAKING_S
+        seconds = 2 * distance_m / speed + 2 * BRAKING_S
         count_m = self._await(arrived, seconds, f"reach {mm(position_m)}").count_m
         self._expected_m, self._under_way = (count_m, count_m), False
         return round(self.axis.direction * (count_m - self._known_zero_m()), 12) + 0.0
 
     def stop(self) -> None:
         if not self._under_way:
-            if self.link.is_open and self._observe().moving:
-                self._come_to_rest()
-            return
+            with suppress(LinkLost):
+                if not self.link.is_open or not self._observe().moving:
+                    return
         try:
             self._come_to_rest()
         except LinkLost:
+            if not self._under_way:
+                raise
             try:
                 self._reconnect()
             except LinkLost as error:
@@ -265,6 +268,8 @@ class SerialStage(ABC):
 
     def _at_rest(self) -> Reading:
         self._raise_fault()
+        if self._under_way:
+            self.stop()
         reading = self._observe()
         self._raise_fault()
         if reading.moving:
@@ -290,7 +295,7 @@ class SerialStage(ABC):
     def _come_to_rest(self) -> None:
         self._halt()
         previous = None
-        for _ in self._polls(_BRAKING_S):
+        for _ in self._polls(BRAKING_S):
             reading = self._observe()
             # Twice, since the first reply may be an old one, or come before the motor starts.
             if previous and not previous.moving and not reading.moving:

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from typing import Literal
 
 from labrig.instruments import Context, Identity, PositionLost, Refused, StageInfo
-from labrig_drivers.stage.base import Axis, Reading, SerialStage, SerialStageSettings
+from labrig_drivers.stage.base import BRAKING_S, Axis, Reading, SerialStage, SerialStageSettings
 from labrig_drivers.stage.grbl_session import Report, Session
 
 _BOOT_S = 2.5  # opening the port restarts an Arduino, whose bootloader must not be spoken to
-_BRAKING_S = 10.0
+_ZERO = 0.0015  # a work position and its offset are each rounded to 0.001
 _NAMES = {"grbl": "GRBL", "grblhal": "grblHAL", "fluidnc": "FluidNC"}
 _UNREFERENCED_ALARMS = (3, 6, 11, 14)  # two resets; "not homed" in grblHAL and in FluidNC
 _ALARMS = {
@@ -46,8 +46,6 @@ class Grbl(SerialStage):
         self._halt()
         identity = self._identify()
         self._read_settings()
-        if self._read().count_m == 0:
-            self._forget("its count is zero, as after a restart")
         step_m = 1e-3 / self._of_axis(100)
         can_home = self.settings.homing != "never" and self._homing_on
         # Work positions are the sum of two rounded numbers.
@@ -61,7 +59,7 @@ class Grbl(SerialStage):
         )
 
     def _identify(self) -> Identity:
-        about = " ".join(self._session.command("$I"))
+        about = " ".join(self._session.query("$I"))
         version = re.search(r"\[VER:([^:\]]*)", about)
         options = re.search(r"\[OPT:([^,\]]*)", about)
         self._options = options[1] if options else ""
@@ -75,7 +73,7 @@ class Grbl(SerialStage):
         return Identity(name, "controller", firmware=version[1])
 
     def _read_settings(self) -> None:
-        found = (re.match(r"\$(\d+)=(\d+\.?\d*)", line) for line in self._session.command("$$"))
+        found = (re.match(r"\$(\d+)=(\d+\.?\d*)", line) for line in self._session.query("$$"))
         self._values = {int(match[1]): float(match[2]) for match in found if match}
         for number in (22, 23, *(first + self._index for first in (100, 110, 130))):
             if number not in self._values or (number >= 100 and not self._values[number]):
@@ -124,9 +122,9 @@ class Grbl(SerialStage):
         count_m = report.position[self._index] * self._unit_m
         return Reading(count_m, report.moving, state != "Alarm", trouble)
 
-    def _start_move(self, count_m: float) -> None:
+    def _start_move(self, count_m: float, speed: float) -> None:
         target = f"{self.settings.axis}{count_m * 1e3:.4f}"
-        self._session.command(f"G21 G90 G94 G53 G1 {target} F{self.axis.speed * 60e3:.3f}")
+        self._session.command(f"G21 G90 G94 G53 G1 {target} F{speed * 60e3:.3f}")
 
     def _home(self) -> float:
         # Each of three axes may search 1.5 times its travel. FluidNC does not list its rate.
@@ -134,13 +132,13 @@ class Grbl(SerialStage):
         seconds = 120 + 1.5 * travel / (self._values.get(25) or 50) * 60
         self._deaf = True
         command = f"$H{self.settings.axis}" if self._homes_one_axis else "$H"
-        self._session.command(command, seconds / self.clock.speed + self.link.timeout)
-        if not self._deaf:
+        if self._session.command(command, seconds / self.clock.speed + self.link.timeout) is None:
+            self._raise_fault()
             raise PositionLost(f"{self._name} restarted while it was homing.")
         self._deaf = False
-        reading = self._at_rest()
-        if not reading.referenced:
-            raise PositionLost(f"{self._name} is still locked after `{command}`.")
+        reading = self._observe()
+        if reading.moving or not reading.referenced:
+            raise PositionLost(f"{self._name} is not ready after `{command}`.")
         return reading.count_m
 
     def _accept_position(self, position_m: float) -> None:
@@ -149,31 +147,32 @@ class Grbl(SerialStage):
                 f"{self._name} has soft limits, which mean nothing until it is homed. "
                 "Let it home, or send it $20=0."
             )
-        self._session.command("$X")
+        self._session.query("$X")
 
     def _halt(self) -> None:
         """A reset drops the queue, but loses the position unless a feed hold came first."""
-        signs = self._session.signs_of_life
-        expected_silence, report = self._deaf, None
-        if not self._deaf:
-            report = self._hold()
+        signs, expected_silence = self._session.signs_of_life, self._deaf
+        before = None if expected_silence else self._hold()
         self._session.reset()
         self._deaf = False
         silent = not expected_silence and self._session.signs_of_life == signs
-        after = self._session.hail()
-        if after is None:
+        if (after := self._session.hail()) is None:
             raise self.link.no_reply()
         if silent and after.state.startswith("Alarm"):
             self._trip("was locked by a limit alarm")
-        if report and report.state.startswith("Alarm:"):
-            self._alarm(int(report.state[6:]))
+        # grblHAL still answers when locked, and may name the alarm.
+        if self._in_use and before and before.state.startswith("Alarm:"):
+            self._alarm(int(before.state[6:]))
             self._deaf = False
+        # Without homing, a banner that was missed leaves no other trace.
+        if any(abs(count) < _ZERO for count in after.position[self._index : self._index + 1]):
+            self._forget("its count is zero, as after a restart")
 
     def _hold(self) -> Report | None:
         """The report at rest; none if the controller is silent or will not brake."""
         self.link.write(b"!")
         previous = None
-        for _ in self._polls(_BRAKING_S):
+        for _ in self._polls(BRAKING_S):
             report = self._session.hail()
             if report is None or (report == previous and not report.moving):
                 return report

@@ -37,15 +37,23 @@ class Session:
         self._link = link
         self._on_restart, self._on_alarm = on_restart, on_alarm
         self._offset: tuple[float, ...] = ()
-        self._signs_of_life = 0
+        self.signs_of_life = 0
+        """Counts the lines that a controller locked by a limit switch would not send."""
 
-    def command(self, line: str, timeout: float | None = None) -> list[str]:
-        """Send a line and return what precedes its `ok`. An alarm or a restart ends the wait."""
-        self._catch_up()
+    def command(self, line: str, timeout: float | None = None) -> list[str] | None:
+        """Send a line and return what precedes its `ok`.
+
+        None if an alarm or a restart came first. Then an `ok` would mean nothing, and a move that
+        is not yet sent must not be: it would count from the wrong place.
+        """
+        if self._catch_up():
+            return None
         self._link.write(f"{line}\n".encode("ascii"))
         replies: list[str] = []
         for reply in self._lines(timeout):
-            if reply == "ok" or _interrupts(reply):
+            if _interrupts(reply):
+                return None
+            if reply == "ok":
                 return replies
             if reply.startswith("error:"):
                 reason = _ERRORS.get(reply[6:], "see the firmware's list of errors")
@@ -54,6 +62,11 @@ class Session:
                 )
             replies.append(reply)
         raise self._link.no_reply()
+
+    def query(self, line: str) -> list[str]:
+        if (replies := self.command(line)) is None:
+            raise self._link.no_reply()
+        return replies
 
     def status(self) -> Report | None:
         """None if an alarm or a restart came instead: the request may then never be answered."""
@@ -82,7 +95,9 @@ class Session:
 
     def await_banner(self, timeout: float | None = None) -> None:
         """FluidNC's banner is the user's to change, so its absence is no error."""
-        any(line.startswith("Grbl") for line in self._lines(timeout, strict=False))
+        for line in self._lines(timeout, strict=False):
+            if line.startswith("Grbl"):
+                return
 
     def reset(self) -> None:
         """Empty the controller's buffers, and ours. At rest, that keeps the position."""
@@ -94,11 +109,6 @@ class Session:
         self._link.write(b"\n")
         if "ok" not in self._lines(strict=False):
             raise self._link.no_reply()
-
-    @property
-    def signs_of_life(self) -> int:
-        """Counts the lines that a controller locked by a limit switch would not send."""
-        return self._signs_of_life
 
     def _catch_up(self) -> bool:
         """Read what came unasked; true if that was an alarm or a restart."""
@@ -115,7 +125,7 @@ class Session:
         """Act on a line, whatever was asked; false if it is not GRBL's."""
         if line in ("", "ok") or line.startswith(("[", "$", ">", "error:")):
             return True
-        self._signs_of_life += 1
+        self.signs_of_life += 1
         if line.startswith("Grbl"):
             self._on_restart()
         elif alarm := re.fullmatch(r"ALARM:(\d+)", line):

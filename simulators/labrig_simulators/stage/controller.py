@@ -29,7 +29,7 @@ class Controller(ABC):
         self._port = threading.Lock()
         self._output = bytearray()
         self._wire_fault = ""
-        self._withholding = False
+        self._withholding = self._not_begun = False
         self._polls, self._began, self._origin_m = 2, 0.0, 0.0
         world.carriage.catch_up = self.catch_up
 
@@ -112,12 +112,14 @@ class Controller(ABC):
             self._wire_fault = ""
         self._output += message
 
+    def _motion_began(self) -> None:
+        if self.motor.moving:
+            self._polls, self._began, self._origin_m = 0, self.clock.now(), self.motor.count_m
+
     def _move_began(self) -> None:
         """Call once the motor is started: a fault that is due strikes this move."""
-        if not self.motor.moving:
-            return
-        self._polls, self._began, self._origin_m = 0, self.clock.now(), self.motor.count_m
-        if fault := self.world.faults.take("stage-"):
+        self._motion_began()
+        if self.motor.moving and (fault := self.world.faults.take("stage-")):
             if fault.kind == "stage-reboot":
                 self.motor.half_way(self.power_on)
             elif fault.kind == "stage-alarm":
@@ -127,7 +129,11 @@ class Controller(ABC):
 
     def _move_ended(self) -> None:
         """Call when the host has been told so: no poll can then show the move."""
-        self._polls = 2
+        self._polls, self._not_begun = 2, False
+
+    def _count_as_polled_m(self) -> float:
+        """For protocols that ask for the position apart from the status."""
+        return self._origin_m if self._not_begun else self.motor.count_m
 
     def _poll(self) -> tuple[float, bool]:
         """The count, and whether it is moving, as a status request finds them.
@@ -137,7 +143,8 @@ class Controller(ABC):
         """
         self._polls += 1
         just_sent = self.clock.now() - self._began < _FALSE_IDLE_S * self.clock.speed
-        if self._polls == 1 and self.eager and just_sent:
+        self._not_begun = self._polls == 1 and self.eager and just_sent
+        if self._not_begun:
             return self._origin_m, False
         glimpse = self._polls <= (2 if self.eager and just_sent else 1)
         if self.fast and self.motor.moving:

@@ -10,6 +10,8 @@ from labrig_simulators.stage.grbl_builds import FACTORY_SETTINGS, Build
 from labrig_simulators.stage.motor import SWITCH_M, Motor
 from labrig_simulators.world import World
 
+_STEP_BUFFER_S = 0.05  # of steps that are already prepared when a hold comes
+
 Waits = Iterator[float]
 """A job that takes time. It yields when it wants to go on; infinity waits for the host."""
 
@@ -28,7 +30,7 @@ class Machine:
                 world.clock,
                 world.carriage if axis == build.axis else Carriage(0.005, 0.0),
                 1e-3 / self.setting(100, axis),
-                1e-3 * self.setting(130, axis),
+                (0, 1e-3 * self.setting(130, axis)),
             )
             for axis in AXES
         }
@@ -71,7 +73,7 @@ class Machine:
             self.queue.appendleft(self._under_way)
         self.held, self._under_way = True, None
         for motor in self.motors.values():
-            motor.brake()
+            motor.brake(_STEP_BUFFER_S)
 
     def kill(self) -> None:
         self.queue.clear()
@@ -103,23 +105,26 @@ class Machine:
 
     def home(self, cycles: tuple[str, ...]) -> Generator[float, None, int | None]:
         """Returns the alarm that ended it, if any."""
-        pull_off_m = self.settings[27] / 1e3
         for cycle in cycles:
-            for axis in cycle:
-                farthest = self.motors[axis].carriage.motor_m - 1.5e-3 * self.setting(130, axis)
-                wired = axis in self.build.switches
-                self._seek(axis, max(SWITCH_M, farthest) if wired else farthest, self.settings[25])
-            yield from self.until_rest()
-            if not all(self._found_switch(axis) for axis in cycle):
-                return 9
-            for axis in cycle:
-                self._seek(axis, SWITCH_M + pull_off_m, self.settings[24])
-            yield from self.until_rest()
-            if set(cycle) & set(self.closed_switches):
-                return 8
+            for feed in (self.settings[25], self.settings[24]):
+                if alarm := (yield from self._touch_switches(cycle, feed)):
+                    return alarm
             for axis in cycle:
                 self.motors[axis].count_m = self._homed_mm(axis) / 1e3
         return None
+
+    def _touch_switches(self, axes: str, feed: float) -> Generator[float, None, int | None]:
+        for axis in axes:
+            farthest = self.motors[axis].carriage.motor_m - 1.5e-3 * self.setting(130, axis)
+            wired = axis in self.build.switches
+            self._seek(axis, max(SWITCH_M, farthest) if wired else farthest, feed)
+        yield from self.until_rest()
+        if not all(self._found_switch(axis) for axis in axes):
+            return 9
+        for axis in axes:
+            self._seek(axis, SWITCH_M + self.settings[27] / 1e3, self.settings[25])
+        yield from self.until_rest()
+        return 8 if set(axes) & set(self.closed_switches) else None
 
     def report(self, state: str, slider_count_m: float) -> str:
         place = {axis: motor.count_m * 1e3 for axis, motor in self.motors.items()}

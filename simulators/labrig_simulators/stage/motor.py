@@ -13,7 +13,7 @@ SWITCH_M = -1e-3
 
 @dataclass(frozen=True)
 class _Profile:
-    """Speed up, cruise, slow down. A braking move has only the last part."""
+    """Speed up, cruise, slow down. A braking move lacks the first part."""
 
     began: float
     origin_m: float
@@ -43,7 +43,9 @@ class _Profile:
 class Motor:
     """`count_m` is what the controller believes: steps sent, times their length."""
 
-    def __init__(self, clock: Clock, carriage: Carriage, step_m: float, travel_m: float) -> None:
+    def __init__(
+        self, clock: Clock, carriage: Carriage, step_m: float, travel_m: tuple[float, float]
+    ) -> None:
         self.carriage = carriage
         self.step_m = step_m
         self.count_m = 0.0
@@ -52,7 +54,8 @@ class Motor:
         self.on_switch: Callable[[], None] | None = None
         """Called once a switch has stopped the motor. Without it, no switch does."""
         self._clock = clock
-        self._far_switch_m = max(travel_m, carriage.motor_m) - SWITCH_M
+        self._near_switch_m = travel_m[0] + SWITCH_M
+        self._far_switch_m = max(travel_m[1], carriage.motor_m) - SWITCH_M
         self._profile: _Profile | None = None
         self._homing = False
         self._mishap: tuple[float, Callable[[], None]] | None = None
@@ -74,7 +77,7 @@ class Motor:
     def switch(self) -> int:
         """-1 on the home switch, 1 on the far one, else 0."""
         place = self.carriage.motor_m
-        return (place >= self._far_switch_m - 1e-9) - (place <= SWITCH_M + 1e-9)
+        return (place >= self._far_switch_m - 1e-9) - (place <= self._near_switch_m + 1e-9)
 
     def start(
         self, target_m: float, speed: float, acceleration: float, *, homing: bool = False
@@ -98,14 +101,16 @@ class Motor:
         """Have the move in progress end abruptly at half its time, and `mishap` happen."""
         self._mishap = ((self._clock.now() + self.ends) / 2, mishap)
 
-    def brake(self) -> None:
+    def brake(self, delay_s: float = 0.0) -> None:
         if (profile := self._profile) is None:
             return
         speed, left = self.speed, profile.target_m - self.count_m
-        distance = min(speed**2 / 2 / profile.acceleration, abs(left))
+        distance = speed * delay_s + speed**2 / 2 / profile.acceleration
+        if distance >= abs(left):
+            return
         target = self._on_step(self.count_m + math.copysign(distance, left))
         self._profile = _Profile(
-            self._clock.now(), self.count_m, target, speed, profile.acceleration, 0, 0
+            self._clock.now(), self.count_m, target, speed, profile.acceleration, 0, delay_s
         )
 
     def kill(self) -> None:
@@ -127,7 +132,8 @@ class Motor:
 
     def _turn_to(self, count_m: float) -> None:
         distance = self.direction * (count_m - self.count_m)
-        room = (self._far_switch_m if distance > 0 else SWITCH_M) - self.carriage.motor_m
+        switch_m = self._far_switch_m if distance > 0 else self._near_switch_m
+        room = switch_m - self.carriage.motor_m
         if self.on_switch and not self._homing and distance and room / distance <= 1:
             room = room if room / distance > 0 else 0.0
             self.carriage.drive(room)

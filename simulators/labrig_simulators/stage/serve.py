@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 from labrig.errors import bad_input
@@ -11,6 +12,9 @@ from labrig_simulators.stage.controller import Controller
 from labrig_simulators.stage.gcode import AXES
 from labrig_simulators.stage.grbl import GrblController
 from labrig_simulators.stage.grbl_builds import FIRMWARES, Build
+from labrig_simulators.stage.newport import NewportController, NewportModel
+from labrig_simulators.stage.thorlabs import AptController, AptModel
+from labrig_simulators.stage.zaber import ZaberController, ZaberModel
 from labrig_simulators.world import World
 
 Block = Mapping[str, Any]
@@ -41,8 +45,39 @@ def grbl_build(settings: Block) -> Build:
     )
 
 
+def _zaber(world: World, settings: Block) -> Controller:
+    keys = (settings[key] for key in ("microstep", "travel", "device", "axis"))
+    return ZaberController(world, ZaberModel(*keys))
+
+
+def _newport(world: World, settings: Block) -> Controller:
+    low, high = settings["limits"]
+    model = NewportModel(
+        address=settings["device"],
+        travel_m=(min(low, 0.0), max(high, 0.0) + 2e-3),
+        homes_in_place=settings["homing"] == "never",
+    )
+    if settings["driver"] == "newport-conex":
+        model = replace(model, version="CONEX-CC V2.0.0")
+    return NewportController(world, model)
+
+
+def _thorlabs(world: World, settings: Block) -> Controller:
+    counts, travel_m = settings["counts_per_mm"], settings["travel"]
+    model = AptModel(name="LTS150" if travel_m <= 0.15 else "LTS300", travel_m=travel_m)
+    if counts > 1e6:
+        model = AptModel("KST101", 26001234, counts, counts * 53.68, travel_m, speed=2e-3)
+    elif counts == 25600:
+        model = replace(model, counts_per_mm=counts, counts_per_mm_s=counts)
+    return AptController(world, model)
+
+
 _CONTROLLERS: dict[str, Callable[[World, Block], Controller]] = {
     "grbl": lambda world, settings: GrblController(world, grbl_build(settings)),
+    "zaber": _zaber,
+    "newport-smc100": _newport,
+    "newport-conex": _newport,
+    "thorlabs-apt": _thorlabs,
 }
 
 

@@ -1,0 +1,188 @@
+"""Thorlabs LTS stages and KST101 cubes, in the binary APT protocol."""
+
+import math
+import re
+import struct
+import time
+from contextlib import suppress
+from enum import IntEnum
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from labrig.instruments import Context, Identity, Length, LinkLost, Number, Refused, StageInfo, mm
+from labrig_drivers.stage.base import Axis, Reading, SerialStage, SerialStageSettings
+
+_HOST, _HAS_DATA, _CHANNEL = 0x01, 0x80, 1
+_ADDRESSES = (0x50, 0x21)  # a stand-alone unit; the first bay, which some LTS code uses
+_LIMITS, _MOVING, _CONNECTED, _HOMING, _HOMED = 0x3, 0xF0, 0x100, 0x200, 0x400
+_PURGE_S = 0.05
+_CLEAR_OF_HOME_M = 0.5e-3
+_LTS, _KST101, _OLD_LTS_COUNTS = "45", "26", 25600
+_COUNTS_PER_MM = {_LTS: (409600, _OLD_LTS_COUNTS), _KST101: (2008645.63, 2184533.33)}
+_VELOCITY_FACTOR = 21987328 / 409600
+
+
+class Message(IntEnum):
+    """The reply to a request has the next number."""
+
+    IDENTIFY = 0x0005
+    STOP_UPDATES = 0x0012
+    INITIALISE = 0x0018
+    ENABLE = 0x0210
+    POSITION = 0x0411
+    SET_VELOCITY = 0x0413
+    VELOCITY = 0x0414
+    STATUS_BITS = 0x0429
+    HOME = 0x0443
+    HOMED = 0x0444
+    MOVE = 0x0453
+    STOP = 0x0465
+    SERVER_ALIVE = 0x0492
+
+
+class AptSettings(SerialStageSettings):
+    counts_per_mm: Annotated[Number, Field(gt=0)]
+    """LTS: 409600, or 25600 on old ones. KST101: 2008645.63 with a ZST, 2184533.33 with a ZFS."""
+    travel: Annotated[Length, Field(gt=0, le=0.5)]
+    """Of the stage or actuator. The controller cannot be trusted to keep to it."""
+
+
+class Apt(SerialStage):
+    Settings = AptSettings
+
+    def __init__(self, settings: AptSettings, context: Context) -> None:
+        super().__init__(settings, context, rtscts=True)
+        self.settings = settings
+        self._count_m = 1e-3 / settings.counts_per_mm
+        old = settings.counts_per_mm == _OLD_LTS_COUNTS
+        self._speed_unit = self._count_m / (1 if old else _VELOCITY_FACTOR)
+        self._address = _ADDRESSES[0]
+        self._users_velocity: bytes | None = None
+        self._homing_unseen = False
+
+    def _connect(self) -> Axis:
+        self._homing_unseen = False
+        identity = self._identify()
+        travel_m = self.settings.travel
+        if length := re.match(r"LTS(\d{3})", identity.model):
+            travel_m = min(travel_m, int(length[1]) / 1e3)
+        speed = self._stored_speed(identity)
+        warnings = []
+        if speed < self.settings.speed * 0.999:
+            warnings.append(
+                f"The controller's own speed, {mm(speed)}/s, is kept, as the bench's is higher. "
+                "Raise it in Kinesis, or lower `speed`."
+            )
+        if not self._request(Message.STATUS_BITS, "<2xL")[0] & _CONNECTED:
+            warnings.append("The controller reports no motor. Check the actuator's cable.")
+        self._send(Message.ENABLE, _CHANNEL, 1)
+        tolerance_m = max(self._count_m, 0.1e-6)
+        info = StageInfo(identity, self.settings.homing != "never", tolerance_m, tuple(warnings))
+        return Axis(info, (0.0, travel_m), tolerance_m, min(speed, self.settings.speed))
+
+    def _identify(self) -> Identity:
+        for address in (self._address, *(set(_ADDRESSES) - {self._address})):
+            self._address = address
+            self._send(Message.STOP_UPDATES)
+            self._send(Message.INITIALISE)
+            self._purge()
+            with suppress(LinkLost):
+                serial, model = self._request(Message.IDENTIFY, "<l8s", channel=0)
+                name = model.partition(b"\0")[0].decode("ascii", "replace").strip()
+                return Identity("Thorlabs", name, str(serial))
+        raise self.link.no_reply()
+
+    def _stored_speed(self, identity: Identity) -> float:
+        """A wrong scale would multiply each move by 16, but it shows here first."""
+        family, counts = identity.serial[:2], self.settings.counts_per_mm
+        if family not in _COUNTS_PER_MM:
+            raise Refused(f"{self._name} is a {identity}. This driver knows the LTS and KST101.")
+        stored = self._users_velocity or self._request(Message.VELOCITY, "14s")[0]
+        speed = struct.unpack("<10xl", stored)[0] * self._speed_unit
+        likely = family != _LTS or min(0.06e-3, self.settings.speed / 3) < speed < 0.1
+        if not likely or all(abs(counts - known) > 1 for known in _COUNTS_PER_MM[family]):
+            choices = " or ".join(map(str, _COUNTS_PER_MM[family]))
+            raise Refused(
+                f"{self._name} is a {identity}, which {counts:.9g} `counts_per_mm` do not suit: "
+                f"its speed would be {mm(speed)}/s. It has {choices}."
+            )
+        return speed
+
+    def _read(self) -> Reading:
+        self._send(Message.SERVER_ALIVE)
+        (bits,) = self._request(Message.STATUS_BITS, "<2xL")
+        count_m = self._request(Message.POSITION, "<2xl")[0] * self._count_m
+        # Just behind the command to home, the bits may still be those of the last homing.
+        self._homing_unseen = self._homing_unseen and not bits & _HOMING
+        referenced = bool(bits & _HOMED) and not self._homing_unseen
+        on_switch = bits & _LIMITS and abs(count_m) > _CLEAR_OF_HOME_M
+        trouble = f"hit a limit switch (status {bits:#x})" if on_switch else ""
+        return Reading(count_m, bool(bits & (_MOVING | _HOMING)), referenced, trouble)
+
+    def _start_move(self, count_m: float, speed: float) -> None:
+        if not -1e-9 <= count_m <= self.axis.travel_m[1] + 1e-9:
+            raise Refused(f"{self._name} cannot go to its own {mm(count_m)}: {self._travel()}")
+        self._set_speed(speed)
+        self._send_data(Message.MOVE, struct.pack("<Hl", _CHANNEL, round(count_m / self._count_m)))
+
+    def _set_speed(self, speed: float) -> None:
+        wanted = max(1, round(speed / self._speed_unit))
+        ramp, found = self._request(Message.VELOCITY, "<10sl")
+        if not math.isclose(found, wanted, rel_tol=0.01):
+            self._users_velocity = self._users_velocity or ramp + struct.pack("<l", found)
+            self._send_data(Message.SET_VELOCITY, ramp + struct.pack("<l", wanted))
+            if not math.isclose(self._request(Message.VELOCITY, "<10xl")[0], wanted, rel_tol=0.01):
+                raise Refused(f"{self._name} did not take its speed (message 0x0413).")
+
+    def _home(self) -> float:
+        self._homing_unseen = True
+        self._send(Message.HOME, _CHANNEL)
+        return self._await_home()
+
+    def _accept_position(self, position_m: float) -> None:
+        if not self._read().referenced:
+            raise Refused(f"{self._name} cannot be trusted to move until homed. Allow `homing`.")
+
+    def _halt(self) -> None:
+        self._send(Message.STOP, _CHANNEL, 2)
+        self._purge()
+
+    def _leave(self) -> None:
+        if self._users_velocity:
+            self._send_data(Message.SET_VELOCITY, self._users_velocity)
+
+    def _purge(self) -> None:
+        """Messages have no start marker: only a pause shows where the next one begins."""
+        self.clock.sleep(_PURGE_S)
+        self.link.discard_input()
+
+    def _send(self, message: Message, first: int = 0, second: int = 0) -> None:
+        self.link.write(struct.pack("<H4B", message, first, second, self._address, _HOST))
+
+    def _send_data(self, message: Message, data: bytes) -> None:
+        header = struct.pack("<HHBB", message, len(data), self._address | _HAS_DATA, _HOST)
+        self.link.write(header + data)
+
+    def _request(self, message: Message, layout: str, channel: int = _CHANNEL) -> tuple[Any, ...]:
+        end = time.monotonic() + self.link.timeout
+        while self.link.has_input() and time.monotonic() < end:
+            self._receive()
+        self._send(message, channel)
+        while True:
+            number, data = self._receive()
+            if number == message + 1:
+                if len(data) < struct.calcsize(layout):
+                    raise self.link.bad_reply(data)
+                return struct.unpack_from(layout, data)
+            if time.monotonic() > end:
+                raise self.link.no_reply()
+
+    def _receive(self) -> tuple[int, bytes]:
+        header = self.link.read(6)
+        number, length, destination, _ = struct.unpack("<HHBB", header)
+        length = length if destination & _HAS_DATA else 0
+        if destination & ~_HAS_DATA > _HOST or length > 255 or number > 0x0FFF:
+            raise self.link.bad_reply(header)
+        self._homing_unseen = self._homing_unseen and number != Message.HOMED
+        return number, self.link.read(length)

@@ -1,0 +1,135 @@
+"""Zaber X-series stages, in the ASCII protocol."""
+
+import re
+from typing import Annotated, NamedTuple
+
+from pydantic import Field
+
+from labrig.instruments import Context, Identity, Length, Refused, StageInfo, mm
+from labrig_drivers.stage.base import Axis, Reading, SerialStage, SerialStageSettings
+
+_REPLY = re.compile(r"@(\d\d) (\d) (\d\d) (OK|RJ) (IDLE|BUSY) (\S\S) ([^:]*)(?::(\w\w))?")
+_SPEED_UNIT = 1.6384
+_FAULTS = {"FS": "stalled", "WL": "hit a limit switch", "FE": "missed a limit switch"}
+_TROUBLES = {"WS": "stalled and went on", "WM": "was pushed out of place"}
+_WARNINGS = {"WV": "Its supply voltage is out of range", "WT": "Its controller is hot"}
+
+
+class ZaberSettings(SerialStageSettings):
+    microstep: Annotated[Length, Field(gt=0)]
+    """From the data sheet, at the `resolution` that the device is set to."""
+    travel: Annotated[Length, Field(gt=0)]
+    """The distance from home to the device's `limit.max`. It is a check on `microstep`."""
+    device: Annotated[int, Field(ge=1, le=99)] = 1
+    """Its address in the chain."""
+    axis: Annotated[int, Field(ge=1, le=9)] = 1
+
+
+class _Reply(NamedTuple):
+    accepted: bool
+    busy: bool
+    flag: str
+    data: str
+
+
+class Zaber(SerialStage):
+    Settings = ZaberSettings
+
+    def __init__(self, settings: ZaberSettings, context: Context) -> None:
+        super().__init__(settings, context)
+        self.settings = settings
+        self._message_id = 0
+        self._users_speed: int | None = None
+
+    def _connect(self) -> Axis:
+        microstep = self.settings.microstep
+        # Firmware 6 and 7 spell this differently.
+        spelling = "device.id" if self._ask("get device.id", axis=0).accepted else "deviceid"
+        model, serial = self._get(spelling, axis=0), self._get("system.serial", axis=0)
+        travel_m = (self._get("limit.min") * microstep, self._get("limit.max") * microstep)
+        if abs(travel_m[1] / self.settings.travel - 1) > 0.05:
+            raise Refused(
+                f"{self._name} reaches {mm(travel_m[1])} by the bench's `microstep`, but its "
+                f"`travel` is {mm(self.settings.travel)}. Correct one of them from the data sheet; "
+                f"the device's resolution is {self._get('resolution')} microsteps a step."
+            )
+        flags = self._command("warnings").data.split()
+        warnings = [f"{text} ({flag})." for flag, text in _WARNINGS.items() if flag in flags]
+        identity = Identity("Zaber", f"device {model}", str(serial))
+        info = StageInfo(identity, self.settings.homing != "never", microstep, tuple(warnings))
+        return Axis(info, travel_m, microstep, self.settings.speed)
+
+    def _read(self) -> Reading:
+        reply = self._command("get pos")
+        # A reply shows only the gravest flag.
+        flags = [] if reply.flag == "--" else self._command("warnings").data.split()[1:]
+        if faults := [flag for flag in flags if flag in _FAULTS or flag.startswith("F")]:
+            self._trip(f"{_FAULTS.get(faults[0], 'has a fault')} ({' '.join(faults)})")
+            self._command("warnings clear")
+        trouble = next((f"{_TROUBLES[flag]} ({flag})" for flag in flags if flag in _TROUBLES), "")
+        count_m = self._number(reply) * self.settings.microstep
+        return Reading(count_m, reply.busy, "WR" not in flags, trouble)
+
+    def _start_move(self, count_m: float, speed: float) -> None:
+        self._set_speed(speed)
+        self._command(f"move abs {round(count_m / self.settings.microstep)}")
+
+    def _home(self) -> float:
+        self._set_speed(self.settings.speed)
+        self._command("home")
+        return self._await_home()
+
+    def _accept_position(self, position_m: float) -> None:
+        if not self._read().referenced:
+            self._command(f"set pos {round(position_m / self.settings.microstep)}")
+
+    def _halt(self) -> None:
+        self._command("stop")
+
+    def _leave(self) -> None:
+        if self._users_speed is not None:
+            self._send(f"set maxspeed {self._users_speed}", self.settings.axis)
+
+    def _set_speed(self, speed: float) -> None:
+        wanted = max(1, round(speed / self.settings.microstep * _SPEED_UNIT))
+        if (found := self._get("maxspeed")) != wanted:
+            self._users_speed = self._users_speed or found
+            self._command(f"set maxspeed {wanted}")
+
+    def _get(self, name: str, axis: int | None = None) -> int:
+        return self._number(self._command(f"get {name}", axis))
+
+    def _number(self, reply: _Reply) -> int:
+        if not re.fullmatch(r"-?\d+", reply.data):
+            raise self.link.bad_reply(reply.data)
+        return int(reply.data)
+
+    def _command(self, words: str, axis: int | None = None) -> _Reply:
+        reply = self._ask(words, axis)
+        if not reply.accepted:
+            raise Refused(
+                f"{self._name} rejected `{words}` with {reply.data}. "
+                "Check the bench's `axis`, `speed` and `limits`, and that the stage is not parked."
+            )
+        return reply
+
+    def _ask(self, words: str, axis: int | None = None) -> _Reply:
+        """Only the reply that bears this command's number counts."""
+        sent = self._send(words, self.settings.axis if axis is None else axis)
+        for line in self.link.lines():
+            reply = _REPLY.fullmatch(line)
+            if reply and tuple(map(int, reply.group(1, 2, 3))) == sent:
+                if reply[8] and reply[8] != _checksum(line[1:-3]):
+                    raise self.link.bad_reply(line)
+                return _Reply(reply[4] == "OK", reply[5] == "BUSY", reply[6], reply[7].strip())
+        raise self.link.no_reply()
+
+    def _send(self, words: str, axis: int) -> tuple[int, int, int]:
+        self._message_id = (self._message_id + 1) % 100
+        body = f"{self.settings.device} {axis} {self._message_id:02d} {words}"
+        self.link.write(f"/{body}:{_checksum(body)}\n".encode("ascii"))
+        return self.settings.device, axis, self._message_id
+
+
+def _checksum(body: str) -> str:
+    return f"{-sum(body.encode()) & 0xFF:02X}"
