@@ -145,6 +145,7 @@ def _device(
     return Device(
         name,
         Budget(corrected.at_planes(s), ledger.contributions("device", name), missing),
+        ledger.mechanisms(name),
         flags.device_flags(s, (*nominal.line_flags, *nominal.reflect_flags)),
         spreads.devices[name] if spreads else None,
         check,

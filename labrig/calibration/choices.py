@@ -21,6 +21,7 @@ from labrig.extraction.branch import Branch, choose_probes, find_branch, unwrap
 from labrig.models.media import wavenumber
 
 _NEIGHBOURS = 9
+_NO_PHASE = np.radians(1)
 _DOUBTFUL = np.radians(60)
 
 
@@ -42,10 +43,10 @@ def line_phases(frequency: Real, lines: Complex, lengths: Real, estimate: Real |
     boxes = boxes_from_lines(t, (first.conj(), second.conj()))
     z = transmissions(correct_lines(boxes, lines))[0]
     conditioning = np.nan_to_num(_conditioning(z))
-    if not (conditioning > 1e-3).any():
+    if not (conditioning > _NO_PHASE).any():
         raise bad_input(
-            "the lines' data do not differ, as if one line had been measured every time",
-            "Check that each line has its own data",
+            "the lines' data do not differ in phase, as if one line had been measured every time",
+            "Check that each line has its own data, and that they are long enough for the band",
         )
     logs = np.log(z)
     # To the sliding network's branch finder, a line is a round trip over half of its length.

@@ -1,6 +1,6 @@
 """A corrected device: its S-parameters, their uncertainty, and its verdict as a check standard."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,9 +9,10 @@ from scipy.special import stdtrit
 from labrig.arrays import Complex, Mask, Real
 from labrig.rf.propagation import Flag
 from labrig.rf.waves import matrix
-from labrig.uncertainty.budget import Array, Budget
+from labrig.uncertainty.budget import Array, Budget, Contribution
 from labrig.uncertainty.spread import Spread
 
+KNOWN_DIFFERENCES = "known differences between the lines"
 CHECK_COVERAGE = 0.9973
 """A check's limits are three standard uncertainties, widened for few degrees of freedom."""
 CHECK_SHARE = 0.95
@@ -93,6 +94,8 @@ class Device:
     name: str
     s: Budget
     """(F, 2, 2), from the sensitivity analysis."""
+    mechanisms: tuple[tuple[str, ...], ...]
+    """For each contribution to `s`, the names of its mechanisms."""
     flags: tuple[Flag, ...]
     monte_carlo: Spread | None = None
     """Of the `departure` from `s.value` that the stated inputs cause."""
@@ -105,15 +108,36 @@ class Device:
         return ~np.any([np.zeros(len(self.s.value), dtype=bool), *flagged], axis=0)
 
     @cached_property
-    def _departures(self) -> Budget:
-        return self.s.map(lambda s: departure(s, self.s.value))
+    def _budgets(self) -> dict[Quantity, Budget]:
+        departures = self.s.map(lambda s: departure(s, self.s.value))
+        return {
+            q: replace(departures.map(q.change), value=q.value(self.s.value)) for q in QUANTITIES
+        }
 
     def budget(self, quantity: Quantity) -> Budget:
-        changes = self._departures.map(quantity.change)
-        return Budget(quantity.value(self.s.value), changes.contributions, changes.missing)
+        return self._budgets[quantity]
+
+    def ranked(self, quantity: Quantity) -> list[tuple[Contribution, float]]:
+        """The contributions, largest first, each with its RMS over the sound points."""
+        used = self.ok if self.ok.any() else ~self.ok
+        sizes = [
+            (part, float(np.sqrt(np.mean(np.nan_to_num(part.u[used]) ** 2))))
+            for part in self.budget(quantity).contributions
+        ]
+        return sorted(sizes, key=lambda pair: -pair[1])
 
     def u_monte_carlo(self, quantity: Quantity) -> Real | None:
-        return None if self.monte_carlo is None else np.abs(quantity.change(self.monte_carlo.u))
+        """The counterpart of the systematic uncertainty. Known differences are added to it."""
+        if self.monte_carlo is None:
+            return None
+        fixed = (p.u**2 for p in self.budget(quantity).contributions if p.name == KNOWN_DIFFERENCES)
+        return np.sqrt(sum(fixed, np.abs(quantity.change(self.monte_carlo.u)) ** 2))
+
+    def monte_carlo_ratio(self, quantity: Quantity) -> Real:
+        """Monte Carlo over sensitivity analysis, at the sound points where both are there."""
+        u, linear = self.u_monte_carlo(quantity), self.budget(quantity).only("systematic").u
+        used = self.ok & (linear > _ROUNDING)
+        return np.empty(0) if u is None else u[used] / linear[used]
 
     @cached_property
     def agreement(self) -> dict[Quantity, float]:

@@ -25,6 +25,7 @@ def line_flags(phases: Phases, solution: Solution, lengths: Real) -> tuple[Flag,
     branch = phases.branch
     off_course = (solution.gamma - branch.gamma) * np.ptp(lengths)
     kink = np.abs(off_course - _usual(off_course.real) - 1j * _usual(off_course.imag))
+    wild = _stands_out(misfit, by=0.02) | _stands_out(kink, by=0.1)
     flags = (
         _no_reading(~read),
         Flag(
@@ -37,7 +38,7 @@ def line_flags(phases: Phases, solution: Solution, lengths: Real) -> tuple[Flag,
             "misfit",
             "The lines disagree with each other, or with the neighbouring frequencies.",
             "Check each line's length and data, and the switch terms; then measure again.",
-            read & ~blind & ((misfit > _GROSS_MISFIT) | _stands_out(misfit) | _stands_out(kink)),
+            read & ~blind & ((misfit > _GROSS_MISFIT) | wild),
         ),
         Flag(
             "ambiguous",
@@ -58,7 +59,7 @@ def line_flags(phases: Phases, solution: Solution, lengths: Real) -> tuple[Flag,
 def reflect_flags(reflection: Complex, sure: bool) -> Iterator[Flag]:
     """Reasons to doubt S11 and S22 alone. `reflection` is the reflect's, as calibrated."""
     level = np.abs(reflection)
-    weak = ~(level > _WEAKEST_REFLECT) | _stands_out(np.abs(level - _usual(level)))
+    weak = ~(level > _WEAKEST_REFLECT) | _stands_out(np.abs(level - _usual(level)), by=0.05)
     if weak.any():
         yield Flag(
             "reflect",
@@ -89,5 +90,5 @@ def _usual(values: Real) -> Real:
     return median_filter(np.nan_to_num(values), _NEIGHBOURS, mode="mirror")
 
 
-def _stands_out(size: Real) -> Mask:
-    return size > 10 * _usual(size) + 0.02
+def _stands_out(size: Real, by: float) -> Mask:
+    return size > 10 * _usual(size) + by

@@ -1,20 +1,21 @@
 """Every line of a calibration's budget, each with its effect."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import count
 from typing import Literal
 
 import numpy as np
 
 from labrig.arrays import Complex, Real
-from labrig.calibration.devices import departure
+from labrig.calibration.devices import KNOWN_DIFFERENCES, departure
 from labrig.calibration.effects import Corrected, Effect
 from labrig.calibration.trl import ErrorBoxes
 from labrig.uncertainty.budget import Contribution
 from labrig.uncertainty.inputs import stepped
 from labrig.uncertainty.repeats import condensed, scatter_of_mean, unexplained, variances
 
-KNOWN_DIFFERENCES = "known differences between the lines"
 MISFIT = "misfit of the lines"
 _POINTS_IN_A_BLOCK = 4000  # so that a block's arrays stay in the processor's cache
 _ROUNDING = 1e-11
@@ -33,6 +34,10 @@ class Cause:
     white: bool = False
 
 
+Mechanism = tuple[Cause, str]
+"""Its line of the budget, and its own name."""
+
+
 def block_size(frequency: Real) -> int:
     """How many trials to work on at once."""
     return max(1, _POINTS_IN_A_BLOCK // len(frequency))
@@ -43,24 +48,29 @@ class Ledger:
 
     def __init__(self, corrected: Corrected) -> None:
         self._corrected = corrected
-        self._shifts: dict[tuple[str, str], dict[Cause, list[Complex]]] = {}
+        self._shifts: dict[tuple[str, str], dict[Cause, dict[str, Complex]]] = {}
+        self._counters: dict[Cause, Iterator[int]] = defaultdict(lambda: count(1))
         self._explained_misfit: Real = np.zeros(())
 
     def contributions(
         self, kind: Literal["gamma", "device", "check"], name: str = ""
     ) -> tuple[Contribution, ...]:
         return tuple(
-            Contribution(cause.name, np.stack(rows), cause.category, cause.dof, cause.white)
-            for cause, rows in self._shifts.get((kind, name), {}).items()
+            Contribution(c.name, np.stack(list(rows.values())), c.category, c.dof, c.white)
+            for c, rows in self._shifts.get((kind, name), {}).items()
         )
+
+    def mechanisms(self, device: str) -> tuple[tuple[str, ...], ...]:
+        """The names of the mechanisms in each of a device's contributions."""
+        return tuple(map(tuple, self._shifts.get(("device", device), {}).values()))
 
     def add_inputs(self) -> None:
         """The sensitivity analysis."""
         corrected = self._corrected
         for trials in stepped(corrected.standards.inputs, block_size(corrected.frequency)):
-            causes = [Cause(stated.group or stated.name) for stated in trials.columns]
-            self._add(causes, corrected.restated(trials))
-        self._add([Cause(KNOWN_DIFFERENCES)], corrected.known_differences())
+            mechanisms = [(Cause(x.group or x.name), x.name) for x in trials.columns]
+            self._add(mechanisms, corrected.restated(trials))
+        self._add([(Cause(KNOWN_DIFFERENCES), KNOWN_DIFFERENCES)], corrected.known_differences())
 
     def add_line(self, index: int, name: str, raw: Connections) -> None:
         for cause, shifts in _scatter(name, raw, self._corrected.solution.boxes):
@@ -71,15 +81,15 @@ class Ledger:
         assert corrected.reflect is not None
         for cause, shifts in _scatter(name, raw, corrected.solution.boxes):
             effect = corrected.remeasured(corrected.lines, corrected.reflect + shifts)
-            self._keep_all([cause] * len(shifts), effect)
+            self._keep_all(self._numbered(cause, shifts), effect)
 
     def add_device(self, name: str, raw: Connections) -> None:
         s = self._corrected.devices[name]
         for cause, shifts in _scatter(name, raw, self._corrected.solution.boxes):
-            causes = [cause] * len(shifts)
-            self._keep("device", {name: self._corrected.at_planes(shifts)}, causes)
+            mechanisms = self._numbered(cause, shifts)
+            self._keep("device", {name: self._corrected.at_planes(shifts)}, mechanisms)
             if name in self._corrected.standards.checks:
-                self._keep("check", {name: departure(s + shifts, s)}, causes)
+                self._keep("check", {name: departure(s + shifts, s)}, mechanisms)
 
     def add_misfit(self) -> None:
         """What the lines' disagreement shows beyond all that was added before.
@@ -101,23 +111,26 @@ class Ledger:
             rows = moved[start : start + block]
             lines = np.repeat(corrected.lines[None], len(rows), axis=0)
             lines[:, index] = rows
-            self._add([cause] * len(rows), corrected.remeasured(lines, corrected.reflect))
+            self._add(self._numbered(cause, rows), corrected.remeasured(lines, corrected.reflect))
 
-    def _add(self, causes: list[Cause], effect: Effect) -> None:
+    def _numbered(self, cause: Cause, rows: Complex) -> list[Mechanism]:
+        return [(cause, f"{cause.name} {next(self._counters[cause])}") for _ in rows]
+
+    def _add(self, mechanisms: list[Mechanism], effect: Effect) -> None:
         self._explained_misfit = self._explained_misfit + variances(effect.misfit).sum(axis=0)
-        self._keep_all(causes, effect)
+        self._keep_all(mechanisms, effect)
 
-    def _keep_all(self, causes: list[Cause], effect: Effect) -> None:
-        self._keep("gamma", {"": effect.gamma}, causes)
-        self._keep("device", effect.devices, causes)
-        self._keep("check", effect.checks, causes)
+    def _keep_all(self, mechanisms: list[Mechanism], effect: Effect) -> None:
+        self._keep("gamma", {"": effect.gamma}, mechanisms)
+        self._keep("device", effect.devices, mechanisms)
+        self._keep("check", effect.checks, mechanisms)
 
-    def _keep(self, kind: str, shifts: Mapping[str, Complex], causes: list[Cause]) -> None:
+    def _keep(self, kind: str, shifts: Mapping[str, Complex], mechanisms: list[Mechanism]) -> None:
         for name, rows in shifts.items():
             kept = self._shifts.setdefault((kind, name), {})
-            for cause, row in zip(causes, rows, strict=True):
+            for (cause, label), row in zip(mechanisms, rows, strict=True):
                 if np.any(np.abs(row) > _ROUNDING):
-                    kept.setdefault(cause, []).append(row)
+                    kept.setdefault(cause, {})[label] = row
 
 
 def mean(raw: Connections) -> Complex:

@@ -66,6 +66,12 @@ class SwitchTermFiles(Settings):
     reverse: FileName
     """a1/b1 while port 2 is driven."""
 
+    @property
+    def files(self) -> dict[str, str]:
+        """The keys that name files, with those names."""
+        pair = {"forward": self.forward, "reverse": self.reverse}
+        return {"file": self.file} if self.file else pair
+
 
 class Flanges(Settings):
     """The two-pin flanges of every shim and test port. Each part errs by itself."""
@@ -104,7 +110,7 @@ class Kit(Settings):
             KitDevice,
             BeforeValidator(_data_alone, json_schema_input_type=KitDevice | Data | None),
         ],
-    ] = {}
+    ] = Field(default_factory=dict)
     switch_terms: SwitchTermFiles | None = None
     """Not needed with waves."""
     line: LineDescription | None = None

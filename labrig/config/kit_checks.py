@@ -49,9 +49,9 @@ def cutoff_refusal(kit: Kit, lowest_hz: float) -> tuple[str, str] | None:
     # Nearer than this, a guide a little narrower than stated would carry no wave at all.
     if lowest_hz > 1.02 * cutoff:
         return None
+    where = "too near" if lowest_hz > cutoff else "below"
     return (
-        f"the band starts at {hz(lowest_hz)}, which is {'too near' if lowest_hz > cutoff else 'below'} "
-        f"this guide's cutoff of {hz(round(cutoff, -6))}",
+        f"the band starts at {hz(lowest_hz)}, {where} the cutoff of {hz(round(cutoff, -6))}",
         f"Start above {hz(round(1.02 * cutoff, -6))}, or check the guide's size",
     )
 
@@ -155,9 +155,8 @@ def _files(kit: Kit, document: Document) -> Iterator[Refusal]:
         for where, part in zip(locations(kit), kit.parts, strict=True)
         for index, name in enumerate(part.data or ())
     ]
-    if terms := kit.switch_terms:
-        keys = ("file",) if terms.file else ("forward", "reverse")
-        named += [(("switch_terms", key), getattr(terms, key)) for key in keys]
+    if kit.switch_terms:
+        named += [(("switch_terms", key), name) for key, name in kit.switch_terms.files.items()]
     for where, name in named:
         if not document.resolve(name).exists():
             cause = f"there is no file {document.resolve(name)}"

@@ -1,0 +1,79 @@
+"""The Monte Carlo of the NIST WR-15 kit, against looping scikit-rf's multiline TRL.
+
+Targets: 1000 trials at least 50 times faster, in under 1 GB, and no more memory for 10 000.
+labrig's time includes the models of the standards and the sensitivity analysis. scikit-rf is handed
+finished standards, and is timed on a few trials.
+"""
+
+import sys
+import time
+import tracemalloc
+import warnings
+from pathlib import Path
+
+import numpy as np
+import psutil
+import skrf
+from skrf.calibration import TUGMultilineTRL
+
+from labrig.analysis.kit import modelled_networks
+from labrig.calibration.calibrate import Sweeps, calibrate
+from labrig.config.kit_checks import load_kit
+from labrig.config.kit_model import model_of
+from labrig.uncertainty.inputs import drawn
+
+KIT = load_kit(Path(__file__).parent.parent / "configs" / "kits" / "nist-wr15.yaml")
+MODEL = model_of(KIT)
+FREQUENCY = np.linspace(50e9, 75e9, 501)
+ESTIMATE = KIT.expected_eps_eff(FREQUENCY)
+NETWORKS = modelled_networks(KIT, FREQUENCY, 0j * FREQUENCY)
+TRIALS, LOOPED = 1000, 10
+
+
+def run_labrig(trials):
+    raw = {name: (s[None],) for name, s in NETWORKS.items()}
+    lines = tuple(raw[name] for name in KIT.line_names)
+    sweeps = Sweeps(FREQUENCY, lines, raw["short"], {name: raw[name] for name in KIT.duts})
+    start = time.process_time()
+    calibrate(sweeps, MODEL, ESTIMATE, trials=trials)
+    return time.process_time() - start
+
+
+def scikit_rf_seconds_a_trial():
+    def network(s):
+        return skrf.Network(f=FREQUENCY, f_unit="Hz", s=s)
+
+    short, device = network(NETWORKS["short"]), network(NETWORKS["210332"])
+    draws = next(drawn(MODEL.inputs, LOOPED, seed=0, block=LOOPED))
+    trials = [list(map(network, s)) for s in MODEL.line_networks(FREQUENCY, 0j * FREQUENCY, draws)]
+    warnings.filterwarnings("ignore", "No switch terms")
+    start = time.process_time()
+    for lines in trials:
+        solver = TUGMultilineTRL(lines, list(MODEL.lengths), ESTIMATE[0], short, reflect_est=-1)
+        solver.apply_cal(device)
+    return (time.process_time() - start) / LOOPED
+
+
+def peak_megabytes(trials):
+    """What the process holds before, and the most that the calibration adds."""
+    before = psutil.Process().memory_info().rss
+    tracemalloc.start()
+    run_labrig(trials)
+    added = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return before / 1e6, added / 1e6
+
+
+def main():
+    ours, theirs = run_labrig(TRIALS), TRIALS * scikit_rf_seconds_a_trial()
+    print(f"{TRIALS} trials: {ours:.2f} CPU s; scikit-rf {theirs:.0f} s; {theirs / ours:.0f} times")
+    (base, few), (_, many) = peak_megabytes(TRIALS), peak_megabytes(10 * TRIALS)
+    print(
+        f"Memory: {base:.0f} MB, plus {few:.1f} MB; with ten times the trials, plus {many:.1f} MB"
+    )
+    met = theirs / ours >= 50 and base + few < 1000 and many < 1.05 * few
+    return 0 if met else "A target was missed."
+
+
+if __name__ == "__main__":
+    sys.exit(main())

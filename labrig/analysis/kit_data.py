@@ -1,0 +1,214 @@
+"""A kit's sweeps, from the files that it names or from the run that measured it."""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from pydantic import ValidationError
+
+from labrig.arrays import Complex, Real
+from labrig.calibration.mechanisms import Connections
+from labrig.config.kit import Kit, SwitchTermFiles
+from labrig.config.kit_checks import cutoff_refusal, locations, validate_kit
+from labrig.config.loader import Document, raise_problems
+from labrig.errors import InputError, bad_input
+from labrig.formats.grids import common_frequency
+from labrig.formats.measurement import (
+    Measurement,
+    check_alike,
+    read_measurement,
+    transmission_problem,
+)
+from labrig.formats.switch_terms import SwitchTerms, read_switch_term_pair, read_switch_terms
+from labrig.formats.trace import as_notes
+from labrig.rf.propagation import Note
+from labrig.rf.waves import remove_switch_terms
+from labrig.store import layout
+from labrig.store.run import Run
+
+Read = TypeVar("Read")
+
+_NO_SWITCH_TERMS = Note(
+    "The data are S-parameters, not waves, and no switch terms were given. Unless those were "
+    "removed beforehand, every result is in error: add `switch_terms`, or measure waves.",
+    warning=True,
+)
+
+
+@dataclass(frozen=True)
+class KitData:
+    kit: Kit
+    frequency: Real
+    sweeps: Mapping[str, Connections]
+    """Raw S, free of switch terms, for each of `kit.standards()`."""
+    simulated: bool = False
+    complete: bool = True
+    notes: tuple[Note, ...] = ()
+    files: tuple[Path, ...] = ()
+    """What was read."""
+    events: tuple[Mapping[str, Any], ...] = ()
+    provenance: Mapping[str, Any] = field(default_factory=dict)
+
+
+def read_kit_files(path: Path) -> KitData:
+    """A kit file and all the data that it names. Raises every problem that it can find at once."""
+    document = Document(path)
+    kit = validate_kit(document)
+    if kit is not None:
+        _need_data(kit, document)
+    raise_problems(document)
+    assert kit is not None
+
+    paths = {
+        name: [document.resolve(file) for file in part.data or ()]
+        for name, part in zip(kit.standards(), kit.parts, strict=True)
+    }
+    measured = {name: _read_all(document, files) for name, files in paths.items()}
+    terms = _noting(document, lambda: _switch_terms(kit.switch_terms, document))
+    for name in kit.line_names:
+        document.problems += filter(None, map(transmission_problem, measured[name]))
+    raise_problems(document)
+
+    everything = [measurement for each in measured.values() for measurement in each]
+    check_alike(everything)
+    first = everything[0]
+    if refusal := cutoff_refusal(kit, first.frequency[0]):
+        raise InputError(document.problem(("line",), *refusal))
+    _refuse_twins(kit, measured, document)
+    notes = as_notes(remark for each in everything for remark in each.remarks)
+    notes += tuple(_switch_term_notes(first, terms))
+    term_files = map(document.resolve, kit.switch_terms.files.values() if kit.switch_terms else ())
+    return KitData(
+        kit,
+        first.frequency,
+        {name: tuple(_unswitched(m, terms) for m in each) for name, each in measured.items()},
+        first.simulated,
+        notes=notes,
+        files=(*(file for files in paths.values() for file in files), *term_files),
+        provenance={"kit_file": str(path), "kit": kit.model_dump(mode="json")},
+    )
+
+
+def _need_data(kit: Kit, document: Document) -> None:
+    absent = [
+        (where, name)
+        for where, name, part in zip(locations(kit), kit.standards(), kit.parts, strict=True)
+        if part.data is None
+    ]
+    if len(absent) == len(kit.parts):
+        remedy = "Give each standard its `data`, measure the kit with `labrig run`, or --simulate"
+        document.refuse(("lines",), "the kit names no data", remedy)
+        return
+    for where, name in absent:
+        document.refuse(where, f"{name!r} has no `data`", "Name its file")
+
+
+def _noting(document: Document, read: Callable[[], Read]) -> Read | None:
+    try:
+        return read()
+    except InputError as error:
+        document.problems += error.problems
+        return None
+
+
+def _read_all(document: Document, files: list[Path]) -> list[Measurement]:
+    found = (_noting(document, partial(read_measurement, file)) for file in files)
+    return [measurement for measurement in found if measurement is not None]
+
+
+def _switch_terms(stated: SwitchTermFiles | None, document: Document) -> SwitchTerms | None:
+    if stated is None:
+        return None
+    if stated.file:
+        return read_switch_terms(document.resolve(stated.file), stated.forward, stated.reverse)
+    return read_switch_term_pair(*map(document.resolve, (stated.forward, stated.reverse)))
+
+
+def _switch_term_notes(data: Measurement, terms: SwitchTerms | None) -> Iterator[Note]:
+    if data.from_waves or data.corrected:
+        if terms:
+            yield Note("These data hold no switch terms, so the kit's were not used.")
+    elif terms:
+        yield from terms.notes
+    else:
+        yield _NO_SWITCH_TERMS
+
+
+def _unswitched(data: Measurement, terms: SwitchTerms | None) -> Complex:
+    if terms is None or data.from_waves or data.corrected:
+        return data.s
+    common_frequency([data.grid, terms.grid])
+    return remove_switch_terms(data.s, terms.forward, terms.reverse)
+
+
+def _refuse_twins(kit: Kit, measured: Mapping[str, list[Measurement]], document: Document) -> None:
+    """The same sweeps for two standards, or for two connections, are a slip of the pen."""
+    seen: dict[bytes, str] = {}
+    for where, name in zip(locations(kit), kit.standards(), strict=True):
+        for measurement in measured[name]:
+            # A standard may well be corrected as a device too.
+            twin = seen.get(key := hashlib.sha256(measurement.s.tobytes()).digest())
+            if twin == name or (twin and name not in kit.duts):
+                other = "another of its connections" if twin == name else repr(twin)
+                cause = f"{name!r} has the same data as {other}"
+                document.refuse((*where, "data"), cause, "Check the file names")
+            seen[key] = name
+    raise_problems(document)
+
+
+def read_kit_run(run: Run) -> KitData:
+    """Each pass of the run is one connection."""
+    kit = _stored_kit(run)
+    parts: dict[int, dict[str, dict[int, list[Complex]]]] = {}
+    frequency, unswitched = np.empty(0), False
+    for sweep in run.sweeps():
+        standards = parts.setdefault(sweep.part, defaultdict(lambda: defaultdict(list)))
+        standards[sweep.standard or ""][sweep.pass_index or 0].append(sweep.s)
+        frequency, unswitched = sweep.frequency, unswitched or sweep.kind == "raw_s"
+    whole = [part for part in parts.values() if set(kit.standards()) <= part.keys()]
+    if not whole:
+        raise _incomplete(
+            run, [n for n in kit.standards() if all(n not in p for p in parts.values())]
+        )
+    best = max(whole, key=lambda part: sum(len(s) for c in part.values() for s in c.values()))
+
+    notes = [Note(f"{text}, and was left out.", warning=True) for text in run.damaged.values()]
+    if len(parts) > 1:
+        text = "The bench changed during this run. Only its largest whole part was used."
+        notes.append(Note(text, warning=True))
+    if run.steps_missing:
+        text = f"The run is not finished: {run.sweeps_done} of {run.sweeps_planned} sweeps."
+        notes.append(Note(text, warning=True))
+    return KitData(
+        kit,
+        frequency,
+        {name: tuple(map(np.stack, best[name].values())) for name in kit.standards()},
+        run.simulated,
+        complete=not run.steps_missing,
+        notes=(*notes, *([_NO_SWITCH_TERMS] if unswitched else [])),
+        events=tuple(run.events),
+        provenance={"run": run.manifest},
+    )
+
+
+def _stored_kit(run: Run) -> Kit:
+    if not run.manifest.get("kit"):
+        raise bad_input("this is a recipe's run, not a kit's", "Use `labrig extract`", run.path)
+    try:
+        return Kit.model_validate(run.manifest["kit"])
+    except ValidationError as error:
+        cause = f"the stored kit is damaged ({error.errors()[0]['msg']})"
+        raise bad_input(cause, "Restore the file", run.path / layout.MANIFEST) from None
+
+
+def _incomplete(run: Run, absent: list[str]) -> InputError:
+    if absent:
+        cause = f"the run has no sweep of {', '.join(absent)}"
+        return bad_input(cause, "Finish it with `labrig resume`", run.path)
+    cause = "the bench changed during this run, so its standards share no error boxes"
+    return bad_input(cause, "Measure the kit again", run.path)

@@ -1,0 +1,126 @@
+"""The files of a kit's devices, and its fields in `result.json`. See docs/calibration.md."""
+
+import zlib
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from labrig.analysis.kit import KitResult, file_stems
+from labrig.analysis.kit_data import KitData
+from labrig.analysis.output import _budget, _flag_names
+from labrig.arrays import Complex, Real
+from labrig.calibration.devices import QUANTITIES, Device, Quantity
+from labrig.errors import bad_input
+from labrig.formats.meas import write_meas
+from labrig.formats.touchstone import write_touchstone
+from labrig.formats.trace import SIMULATED
+from labrig.store.files import write_whole
+
+
+def refuse_to_overwrite(data: KitData, out_dir: Path) -> None:
+    """A device's result must neither replace raw data, nor land where it would be read as such."""
+    for stem in file_stems(data.kit.duts).values():
+        target = out_dir / f"{stem}.s2p"
+        for file in data.files:
+            replaces = target.exists() and target.samefile(file)
+            if replaces or target.resolve().is_relative_to(file.resolve()):
+                cause = f"the result {target.name} would be written over or among these raw data"
+                raise bad_input(cause, "Choose another --out", file)
+
+
+@np.errstate(all="ignore")
+def write_devices(result: KitResult, out_dir: Path) -> None:
+    out_dir.mkdir(parents=True, exist_ok=True)
+    frequency = result.line.frequency
+    for device in result.devices:
+        stem, comments = result.stems[device.name], _comments(result, device)
+        write_touchstone(out_dir / f"{stem}.s2p", frequency, device.s.value, comments)
+        columns = {"frequency_hz": frequency, **_uncertainties(device)}
+        rows = zip(
+            np.column_stack(list(columns.values())),
+            _flag_names(replace(result.line, flags=device.flags)),
+            strict=True,
+        )
+        lines = [",".join([*map(repr, numbers.tolist()), flags]) for numbers, flags in rows]
+        write_whole(
+            out_dir / f"{stem}-uncertainty.csv",
+            "\n".join([",".join([*columns, "flags"]), *lines, ""]),
+        )
+
+
+def write_mechanisms(result: KitResult, out_dir: Path) -> None:
+    for device in result.devices:
+        write_meas(
+            out_dir / f"{result.stems[device.name]}.meas",
+            result.line.frequency,
+            device.s.value,
+            _moved(result, device),
+            list(_comments(result, device)),
+        )
+
+
+def _comments(result: KitResult, device: Device) -> Iterator[str]:
+    yield f"Device {device.name}, calibrated by labrig's multiline TRL with the kit {result.name}."
+    if result.simulated:
+        yield SIMULATED
+    yield f"Reference planes: {result.reference_plane}."
+    yield f"Reference impedance: {result.reference_impedance}. The R 50 below is only a form."
+    if doubtful := int(np.sum(~device.ok)):
+        yield f"Flagged points: {doubtful}. The uncertainty file marks them."
+
+
+def _uncertainties(device: Device) -> dict[str, Real]:
+    budgets = {q.key: device.budget(q) for q in QUANTITIES}
+    drawn = {q.key: device.u_monte_carlo(q) for q in QUANTITIES}
+    return {
+        **{f"u_{key}": budget.u for key, budget in budgets.items()},
+        **{f"u_{key}_systematic": budget.only("systematic").u for key, budget in budgets.items()},
+        **{f"u_{key}_monte_carlo": u for key, u in drawn.items() if u is not None},
+    }
+
+
+def _moved(result: KitResult, device: Device) -> Iterator[tuple[str, Complex]]:
+    """A kit's inputs are the same mechanisms in every calibration. Its random errors are not."""
+    tag = f" ({zlib.crc32(result.line.gamma.tobytes()):08x})"
+    for part, names in zip(device.s.contributions, device.mechanisms, strict=True):
+        for name, shift in zip(names, part.shifts, strict=True):
+            label = f"{result.name}: {name}{tag if part.category == 'random' else ''}"
+            yield label, device.s.value + shift
+
+
+@np.errstate(all="ignore")
+def json_fields(result: KitResult) -> dict[str, Any]:
+    spread = result.gamma_monte_carlo
+    drawn = spread and {"trials": spread.trials, "u_alpha": spread.u.real, "u_beta": spread.u.imag}
+    return {
+        "reference_plane": result.reference_plane,
+        "reference_impedance": result.reference_impedance,
+        "inputs": [asdict(stated) for stated in result.inputs],
+        "monte_carlo": drawn,
+        "devices": {
+            device.name: {
+                "file": f"{result.stems[device.name]}.s2p",
+                "missing": device.s.missing,
+                "check": _check(device),
+                **{quantity.key: _quantity(device, quantity) for quantity in QUANTITIES},
+            }
+            for device in result.devices
+        },
+    }
+
+
+def _check(device: Device) -> dict[str, Any] | None:
+    shares = {quantity.key: share for quantity, share in device.agreement.items()}
+    return {"passed": device.passed, "share_within": shares} if device.check else None
+
+
+def _quantity(device: Device, quantity: Quantity) -> dict[str, Any]:
+    ranked = tuple(part for part, _ in device.ranked(quantity))
+    return {
+        **_budget(replace(device.budget(quantity), contributions=ranked)),
+        "u_monte_carlo": device.u_monte_carlo(quantity),
+        "modelled": quantity.value(device.check.modelled) if device.check else None,
+    }

@@ -1,0 +1,82 @@
+"""`labrig calibrate`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from labrig.cli.console import show
+from labrig.cli.options import PATH
+from labrig.errors import bad_input
+
+if TYPE_CHECKING:
+    from labrig.analysis.kit import KitResult
+    from labrig.analysis.kit_data import KitData
+
+
+@click.command()
+@click.argument("kit", type=PATH)
+@click.option("--out", type=PATH, required=True, help="The folder for the results.")
+@click.option(
+    "--simulate", is_flag=True, help="First measure the kit's model on a simulated VNA, into --out."
+)
+@click.option(
+    "--meas", is_flag=True, help="Also write each device with its mechanisms, as NIST's .meas."
+)
+def command(kit: Path, out: Path, simulate: bool, meas: bool) -> None:
+    """Calibrate by multiline TRL. KIT is a kit file, or the run folder of a measured kit."""
+    from labrig.analysis.kit import analyse_kit
+    from labrig.analysis.kit_data import read_kit_files, read_kit_run
+    from labrig.analysis.kit_output import write_mechanisms
+    from labrig.store.run import open_run
+
+    if out.exists() and not out.is_dir():
+        raise bad_input("--out names a file", "Give it a folder", out)
+    if simulate:
+        _measure_simulated(kit, out)
+        if meas:
+            write_mechanisms(analyse_kit(read_kit_run(open_run(out))), out)
+        return
+    result = _publish(read_kit_run(open_run(kit)) if kit.is_dir() else read_kit_files(kit), out)
+    if meas:
+        write_mechanisms(result, out)
+
+
+def publish_kit_run(run_folder: Path, out: Path) -> None:
+    """Analyse the run of a kit, and write its results into `out`."""
+    from labrig.analysis.kit_data import read_kit_run
+    from labrig.store.run import open_run
+
+    _publish(read_kit_run(open_run(run_folder)), out)
+
+
+def _measure_simulated(kit: Path, out: Path) -> None:
+    """The run publishes its own results as it ends."""
+    from labrig.cli.night import run_night
+    from labrig.config.kit_checks import load_kit
+
+    if kit.is_dir():
+        raise bad_input("a run has been measured already", "Leave out --simulate", kit)
+    load_kit(kit)  # a run would take a recipe too
+    if code := run_night([kit], None, out, simulate=True):
+        raise SystemExit(code)
+
+
+def _publish(data: "KitData", out: Path) -> "KitResult":
+    from labrig.analysis.kit import analyse_kit
+    from labrig.analysis.kit_output import json_fields, refuse_to_overwrite, write_devices
+    from labrig.analysis.output import write_csv, write_json
+    from labrig.cli.results import show_verdict
+    from labrig.report.calibration import calibration_sections
+    from labrig.report.page import write_report
+
+    refuse_to_overwrite(data, out)
+    result = analyse_kit(data)
+    write_devices(result, out)
+    write_csv(result, out)
+    write_json(result, out, json_fields(result))
+    show_verdict(result)
+    write_report(result, out, calibration_sections(result))
+    for device in result.devices:
+        show(f"Device {device.name}: {out / result.stems[device.name]}.s2p")
+    return result

@@ -1,0 +1,189 @@
+"""The sections of a kit's report, after figures 13 to 22 of NIST TN 2109."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from labrig.analysis.kit import KitResult, check_in_words
+from labrig.arrays import Real
+from labrig.calibration.devices import CHECK_SHARE, QUANTITIES, Check, Device, Quantity
+from labrig.report.content import Chart, Row, Section, Table
+from labrig.report.draw import COLOURS, INK, Curve, plot_curves
+from labrig.report.line_sections import budget_chart, flags_table, spread_points
+from labrig.report.wording import NO_VALUE, fixed, number, plus_minus
+from labrig.rf.propagation import eps_eff_from_gamma
+from labrig.uncertainty.inputs import Input
+from labrig.units import hz
+
+_MAIN = QUANTITIES[:3]
+_MOST_RANKED = 10
+
+
+def calibration_sections(result: KitResult) -> list[Section]:
+    frequency = result.line.frequency
+    sections = [_gamma_section(result)]
+    for device in result.devices:
+        sections += [
+            _device_section(result, device),
+            _budget_section(frequency, device),
+        ]
+    return [*sections, _inputs_section(result.inputs)]
+
+
+def _label(quantity: Quantity) -> str:
+    return f"{quantity.label} ({quantity.unit})" if quantity.unit else f"|{quantity.label}|"
+
+
+def _gamma_section(result: KitResult) -> Section:
+    line = result.line
+    imaginary = line.gamma_budget.map(lambda g: eps_eff_from_gamma(line.frequency, g).imag)
+    charts = [
+        Chart(
+            title,
+            "The band is the 95 % interval.",
+            partial(
+                plot_curves, curves=[Curve(line.frequency, b.value, b.u95, line.ok)], label=label
+            ),
+        )
+        for title, label, b in (
+            ("Imaginary part of the permittivity", "Im effective permittivity", imaginary),
+            ("Attenuation constant", "α (Np/m)", line.budget("alpha")),
+        )
+    ]
+    return Section("The lines' loss", charts=charts)
+
+
+def _device_section(result: KitResult, device: Device) -> Section:
+    frequency, stem = result.line.frequency, result.stems[device.name]
+    text = (
+        f"The reference planes are {result.reference_plane}. The reference impedance is "
+        f"{result.reference_impedance}. {stem}.s2p has every point."
+    )
+    charts = [_value_chart(frequency, device, q) for q in (*_MAIN, QUANTITIES[-1])]
+    charts[0] = replace(charts[0], file_stem=f"{stem}-s21")
+    tables = [_values_table(frequency, device)]
+    if device.check is not None:
+        text += f" As a check standard it {check_in_words(device)}"
+        charts += [_check_chart(frequency, device, device.check, q) for q in _MAIN[:2]]
+        tables.append(_check_table(device))
+    if flags := [flag for flag in device.flags if not any(flag is f for f in result.line.flags)]:
+        tables.append(flags_table(replace(result.line, flags=tuple(flags))))
+    return Section(f"Device {device.name}", text, charts, tables)
+
+
+def _value_chart(frequency: Real, device: Device, quantity: Quantity) -> Chart:
+    budget = device.budget(quantity)
+    curves = [Curve(frequency, budget.value, budget.u95, device.ok)]
+    if device.check is not None:
+        modelled = Curve(frequency, quantity.value(device.check.modelled), label="modelled")
+        curves = [replace(curves[0], label="measured"), modelled]
+    draw = partial(plot_curves, curves=curves, label=_label(quantity))
+    return Chart(_label(quantity), "The band is the 95 % interval.", draw)
+
+
+def _check_chart(frequency: Real, device: Device, check: Check, quantity: Quantity) -> Chart:
+    difference = quantity.change(check.departures.value)
+    curves = [
+        Curve(frequency, np.zeros(len(frequency)), check.limit(quantity), colour=COLOURS[1]),
+        Curve(frequency, difference, ok=device.ok, colour=COLOURS[0]),
+    ]
+    return Chart(
+        f"{quantity.label}, measured minus modelled",
+        "The band is the check's limit.",
+        partial(plot_curves, curves=curves, label=f"Difference ({quantity.unit})"),
+    )
+
+
+def _values_table(frequency: Real, device: Device) -> Table:
+    shown = (*_MAIN, QUANTITIES[-1])
+    columns = [(budget.value, budget.u95) for budget in map(device.budget, shown)]
+    rows = [
+        Row([hz(frequency[at]), *(plus_minus(value[at], u95[at]) for value, u95 in columns)])
+        for at in spread_points(frequency, device.ok)
+    ]
+    caption = "Sound points, with 95 % intervals."
+    return Table("Across the band", ["Frequency", *map(_label, shown)], rows, range(5), caption)
+
+
+def _check_table(device: Device) -> Table:
+    rows = [
+        Row(
+            [q.label, f"{fixed(100 * share, 1)} %", "pass" if share >= CHECK_SHARE else "FAIL"],
+            marked=share < CHECK_SHARE,
+        )
+        for q, share in device.agreement.items()
+    ]
+    caption = (
+        f"Each quantity must lie within the 99.7 % interval of its model at {CHECK_SHARE:.0%} of "
+        "the sound points."
+    )
+    return Table("Against its model", ["Quantity", "Points within", "Verdict"], rows, [1], caption)
+
+
+def _budget_section(frequency: Real, device: Device) -> Section:
+    text = ""
+    if device.s.missing:
+        text = f"Not evaluated, and so in no interval: {'; '.join(device.s.missing)}."
+    charts, tables = [], []
+    for quantity in _MAIN:
+        budget = device.budget(quantity)
+        if not budget.contributions:
+            continue
+        systematic = budget.only("systematic")
+        if systematic.contributions:
+            title = f"Systematic budget of {quantity.label}"
+            charts.append(budget_chart(title, frequency, systematic, device.ok, quantity.unit))
+        charts.append(_totals_chart(frequency, device, quantity))
+        tables.append(_ranked_table(device, quantity))
+    return Section(f"Budget of {device.name}", text, charts, tables)
+
+
+def _totals_chart(frequency: Real, device: Device, quantity: Quantity) -> Chart:
+    budget = device.budget(quantity)
+    parts = {
+        "systematic": budget.only("systematic").u,
+        "Monte Carlo": device.u_monte_carlo(quantity),
+        "random": budget.only("random").u,
+    }
+    curves = [Curve(frequency, budget.u, ok=device.ok, label="total", colour=INK)] + [
+        Curve(frequency, u, label=name) for name, u in parts.items() if u is not None and u.any()
+    ]
+    caption = "Random is what the data show. Systematic is what the kit states"
+    if device.monte_carlo is not None:
+        caption += f", also found from {device.monte_carlo.trials:,} Monte Carlo trials"
+    label = f"Standard uncertainty ({quantity.unit})" if quantity.unit else "Standard uncertainty"
+    draw = partial(plot_curves, curves=curves, label=label, log=True)
+    return Chart(f"Whole budget of {quantity.label}", f"{caption}.", draw)
+
+
+def _ranked_table(device: Device, quantity: Quantity) -> Table:
+    ranked = device.ranked(quantity)
+    total = float(np.linalg.norm([size for _, size in ranked]))
+    entries: list[tuple[str, str, float]] = [
+        (part.name, part.category, size) for part, size in ranked[:_MOST_RANKED]
+    ]
+    if rest := [size for _, size in ranked[_MOST_RANKED:]]:
+        entries.append((f"{len(rest)} more", "", float(np.linalg.norm(rest))))
+    rows = [
+        Row([name, kind, number(u), f"{fixed(100 * (u / total) ** 2, 0)} %" if total else NO_VALUE])
+        for name, kind, u in (*entries, ("Combined", "", total))
+    ]
+    return Table(
+        f"Contributions to {quantity.label}",
+        ["Source", "Kind", f"u ({quantity.unit})" if quantity.unit else "u", "Share"],
+        rows,
+        numeric=[2, 3],
+        caption="Standard uncertainties, as the RMS over the sound points, largest first.",
+    )
+
+
+def _inputs_section(inputs: tuple[Input, ...]) -> Section:
+    rows = []
+    for stated in inputs:
+        scale, unit = (1e3, "mm") if stated.unit == "m" else (1, stated.unit)
+        value, u = f"{scale * stated.value:.7g}", number(scale * stated.u)
+        rows.append(Row([stated.name, value, u, unit, stated.distribution]))
+    header = ["Input", "Value", "Standard uncertainty", "Unit", "Distribution"]
+    table = Table("Each is one mechanism", header, rows, numeric=[1, 2])
+    return Section("Inputs", tables=[table] if rows else [])

@@ -1,0 +1,188 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from labrig.analysis.kit import modelled_networks
+from labrig.calibration.calibrate import Sweeps, calibrate
+from labrig.calibration.devices import KNOWN_DIFFERENCES, QUANTITIES
+from labrig.calibration.mechanisms import MISFIT
+from labrig.config.kit import Kit
+from labrig.config.kit_checks import load_kit
+from labrig.config.kit_model import model_of
+from labrig_simulators.physics import matched
+from tests.calibration.bench import DEVICE, Bench, kit_of, tem
+from tests.conftest import ROOT
+
+DB, DEGREES, S11 = QUANTITIES[:3]
+F, LENGTHS = np.linspace(10e9, 60e9, 101), [0.2e-3, 0.9e-3, 2.3e-3, 3.1e-3, 5.25e-3]
+GAMMA = tem(F)
+WR15 = np.array([50e9, 62.5e9, 75e9])
+NIST = load_kit(ROOT / "configs/kits/nist-wr15.yaml")
+
+
+def parts(budget):
+    return {part.name: part for part in budget.contributions}
+
+
+def changed(kit, **keys):
+    return Kit.model_validate(kit.model_dump() | keys)
+
+
+def round_trip(kit, frequency=WR15, truth=None, **options):
+    bench, networks = Bench(frequency), modelled_networks(truth or kit, frequency, 0j * frequency)
+    raw = {name: (bench.connect(s),) for name, s in networks.items()}
+    lines, devices = tuple(raw[n] for n in kit.line_names), {n: raw[n] for n in kit.duts}
+    sweeps = Sweeps(frequency, lines, raw["short"], devices)
+    return calibrate(sweeps, model_of(kit), kit.expected_eps_eff(frequency), **options)
+
+
+def test_the_length_of_the_thru_moves_the_planes():
+    lengths = [{"value": 1e-3, "u": 1e-6}, 2e-3]
+    device = calibrate(Bench(F).measure(GAMMA, [1e-3, 2e-3]), kit_of(lengths)).devices[0]
+    # A longer thru l₀ is more phase itself, and raises γ by l₀/(l₁ − l₀) as much again.
+    shift = parts(device.budget(DEGREES))["thru length"].shifts[0]
+    assert_allclose(shift, -np.degrees(2 * GAMMA.imag * 1e-6), rtol=2e-3)
+
+
+def test_an_input_used_twice_is_one_mechanism():
+    sweeps = Bench(F).measure(GAMMA, [1e-3, 1e-3, 2e-3])
+    own, shared = {"value": 1e-3, "u": 1e-6}, {"value": 1e-3, "u": 1e-6, "name": "gauge"}
+    apart, together = (calibrate(sweeps, kit_of([x, x, 2e-3])).line for x in (own, shared))
+    assert list(parts(together.gamma_budget)) == ["gauge"]
+    assert_allclose(together.u_beta, GAMMA.imag * 1e-3, rtol=1e-6)
+    assert_allclose(apart.u_beta, together.u_beta / np.sqrt(2), rtol=1e-3)
+
+
+def test_warming_lengthens_every_line_alike():
+    keys = {"temperature": {"value": 30, "u": 1}, "expansion": 20e-6}
+    sweeps = Bench(F).measure(GAMMA, np.multiply(LENGTHS, 1 + 200e-6))
+    line = calibrate(sweeps, kit_of(LENGTHS, **keys)).line
+    assert_allclose(line.gamma, GAMMA, rtol=1e-9)
+    mean = line.band_average("beta")
+    assert mean.u / mean.value == pytest.approx(20e-6, rel=1e-3)
+
+
+def test_an_uneven_reflect_turns_s11_alone():
+    kit = kit_of(LENGTHS, reflect={"kind": "short", "asymmetry": {"value": 0, "u": 1e-6}})
+    device = calibrate(Bench(F).measure(GAMMA, LENGTHS), kit).devices[0]
+    assert_allclose(device.budget(S11).u, np.abs(GAMMA * 1e-6 * DEVICE[0, 0]), rtol=1e-3)
+    assert device.budget(DEGREES).u.max() < 1e-9
+
+
+@pytest.mark.parametrize("sweeps", [4, 20])
+def test_noise_accounts_for_the_true_errors(sweeps):
+    found = calibrate(Bench(F, 1, 1e-3, sweeps).measure(GAMMA, LENGTHS), kit_of(LENGTHS))
+    for budget, truth in ((found.line.gamma_budget, GAMMA), (found.devices[0].s, DEVICE)):
+        noise = replace(budget, contributions=tuple(p for p in budget.contributions if p.white))
+        assert np.mean(np.abs(budget.value - truth) ** 2 / noise.u**2) == pytest.approx(1, abs=0.3)
+        assert np.mean(budget.u / noise.u) < 1.25
+
+
+def test_single_sweeps_get_their_uncertainty_from_the_misfit():
+    line = calibrate(Bench(F, 2, 1e-3).measure(GAMMA, LENGTHS), kit_of(LENGTHS)).line
+    assert list(parts(line.gamma_budget)) == [MISFIT]
+    assert np.mean(np.abs(line.gamma.imag - GAMMA.imag) < line.budget("beta").u95) > 0.88
+    assert np.std(line.gamma - GAMMA) == pytest.approx(np.mean(line.gamma_budget.u), rel=0.3)
+    assert any("noise of thru, line 2" in text for text in line.gamma_budget.missing)
+
+
+def test_reconnection_is_a_contribution_of_its_own():
+    bench, turns = Bench(F, 3, 1e-6, 3), np.array([-0.02, 0.01, 0.0, 0.01])
+    sweeps = bench.measure(GAMMA, LENGTHS)
+    once = calibrate(sweeps, kit_of(LENGTHS)).devices[0]
+    assert "the reconnection of the reflect, dut (one connection)" in once.s.missing
+
+    connections = tuple(bench.connect(DEVICE * np.exp(1j * turn)) for turn in turns)
+    device = calibrate(replace(sweeps, devices={"dut": connections}), kit_of(LENGTHS)).devices[0]
+    part = parts(device.budget(DEGREES))["dut reconnection"]
+    assert (part.category, part.dof, part.white) == ("random", 3, False)
+    assert_allclose(part.u, np.degrees(turns.std(ddof=1) / 2), rtol=0.01)
+    assert not any("dut" in text for text in device.s.missing)
+
+
+def test_noise_is_not_counted_again_as_reconnection():
+    bench = Bench(F, 4, 1e-3, 5)
+    sweeps = bench.measure(GAMMA, LENGTHS)
+    sweeps = replace(sweeps, devices={"dut": tuple(bench.connect(DEVICE) for _ in range(8))})
+    found = parts(calibrate(sweeps, kit_of(LENGTHS)).devices[0].s)
+    assert np.mean(found["dut reconnection"].u ** 2) < 0.4 * np.mean(found["dut noise"].u ** 2)
+
+
+@pytest.mark.parametrize(("error", "passes"), [(0, True), (2e-6, True), (20e-6, False)])
+def test_a_line_is_checked_against_its_length(error, passes):
+    kit = kit_of(LENGTHS, duts={"dut": {"length": {"value": 4e-3, "u": 1e-6}}})
+    check = matched(np.exp(-GAMMA * (4e-3 + error)))
+    sweeps = Bench(F, 5, 1e-4, 10).measure(GAMMA, LENGTHS, device=check)
+    assert calibrate(sweeps, kit).devices[0].passed is passes
+
+
+def test_the_apertures_alone_give_the_figures_of_an_independent_prototype():
+    flanges = NIST.flanges.model_dump() | {
+        "hole_offset": 0.0,
+        "pin_diameter": 1.566e-3,
+        "hole_diameter": 1.566e-3,
+    }
+    device = round_trip(changed(NIST, flanges=flanges)).devices[0]
+    names = [name for group in device.mechanisms for name in group]
+
+    def u(quantity, shim_offsets=1.0):
+        shifts = np.concatenate([part.shifts for part in device.budget(quantity).contributions])
+        weights = [
+            shim_offsets if name.startswith("2") and "offset" in name else name != KNOWN_DIFFERENCES
+            for name in names
+        ]
+        return np.linalg.norm(shifts * np.c_[weights], axis=0)
+
+    assert_allclose(u(S11), [0.0021, 0.0016, 0.0019], rtol=0.1)
+    assert_allclose(u(DB), [58e-6, 16e-6, 12e-6], rtol=0.15)
+    # Here a shim's aperture is off at both of its faces at once. Each by itself gives 1/√2 of that.
+    assert_allclose(u(DEGREES, np.sqrt(0.5)), [0.162, 0.117, 0.128], rtol=0.02)
+
+
+def test_monte_carlo_agrees_where_the_inputs_act_linearly():
+    device = round_trip(changed(NIST, flanges=None), trials=4000).devices[0]
+    for quantity in (DEGREES, S11):
+        assert_allclose(device.monte_carlo_ratio(quantity), 1, atol=0.04)
+
+
+def test_monte_carlo_follows_its_seed():
+    first, again, other = (
+        round_trip(NIST, trials=30, seed=seed).devices[0].u_monte_carlo(DEGREES)
+        for seed in (1, 1, 2)
+    )
+    assert np.array_equal(first, again)
+    assert not np.allclose(first, other)
+
+
+def test_a_mechanism_is_the_truth_less_the_result():
+    """Make the longest shim wider by its uncertainty, and do not tell the calibration."""
+    lines = [line.model_dump() for line in NIST.lines]
+    lines[-1]["width"] = 3.7592e-3 + 3.5e-6
+    stated, misled = round_trip(NIST), round_trip(NIST, truth=changed(NIST, lines=lines))
+    shift = parts(stated.devices[0].s)["210330 width"].shifts[0]
+    assert_allclose(misled.devices[0].s.value + shift, stated.devices[0].s.value, atol=2e-5)
+    assert np.abs(shift).max() > 1e-3
+
+
+def test_mixed_corners_bias_the_physical_model_by_a_known_amount():
+    kit = changed(NIST, line=NIST.line.model_dump() | {"model": "physical"})
+    device = round_trip(kit).devices[0]
+    true = modelled_networks(kit, WR15, 0j * WR15)["210332"]
+    error = np.angle(true[0, 1, 0] / device.s.value[0, 1, 0], deg=True)
+    assert abs(error) == pytest.approx(0.46, abs=0.03)
+    assert parts(device.budget(DEGREES))[KNOWN_DIFFERENCES].shifts[0, 0] == pytest.approx(
+        error, 0.02
+    )
+    assert device.passed
+
+
+def test_a_shim_of_the_wrong_width_fails_its_check():
+    wrong = {"210332": NIST.duts["210332"].model_dump() | {"width": 3.7592e-3 - 30e-6}}
+    assert round_trip(NIST, truth=changed(NIST, duts=wrong)).devices[0].passed is False
+
+
+def test_the_flange_model_says_where_it_stops():
+    notes = round_trip(NIST, np.linspace(42e9, 75e9, 5)).line.notes
+    assert [note.text[:17] for note in notes if note.warning] == ["42 GHz is too low"]
