@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from labrig.analysis.result import Result
-from labrig.arrays import Mask, Real
+from labrig.extraction.forecast import ranges
 from labrig.rf.propagation import Note, Propagation, Quantity
 from labrig.uncertainty.budget import Budget
 from labrig.units import hz
@@ -131,13 +131,6 @@ def _line_headlines(line: Propagation) -> list[Headline]:
 def _headline(key: str, label: str, unit: str, budget: Budget) -> Headline:
     numbers = (budget.value, budget.u, budget.u95, budget.dof)
     return Headline(key, label, unit, *map(float, numbers))
-
-
-def ranges(frequency: Real, where: Mask) -> tuple[tuple[float, float], ...]:
-    """The first and last frequency of each unbroken stretch of `where`."""
-    order = np.argsort(frequency)
-    edges = np.flatnonzero(np.diff(where[order], prepend=False, append=False)).reshape(-1, 2)
-    return tuple((float(frequency[order[a]]), float(frequency[order[b - 1]])) for a, b in edges)
 
 
 def describe_ranges(ranges_hz: tuple[tuple[float, float], ...]) -> str:
