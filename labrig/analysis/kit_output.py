@@ -10,14 +10,13 @@ import numpy as np
 
 from labrig.analysis.kit import KitResult, file_stems
 from labrig.analysis.kit_data import KitData
-from labrig.analysis.output import _budget, _flag_names
+from labrig.analysis.output import budget_fields, write_table
 from labrig.arrays import Complex, Real
 from labrig.calibration.devices import QUANTITIES, Device, Quantity
 from labrig.errors import bad_input
 from labrig.formats.meas import write_meas
 from labrig.formats.touchstone import write_touchstone
 from labrig.formats.trace import SIMULATED
-from labrig.store.files import write_whole
 
 
 def refuse_to_overwrite(data: KitData, out_dir: Path) -> None:
@@ -39,16 +38,7 @@ def write_devices(result: KitResult, out_dir: Path) -> None:
         stem, comments = result.stems[device.name], _comments(result, device)
         write_touchstone(out_dir / f"{stem}.s2p", frequency, device.s.value, comments)
         columns = {"frequency_hz": frequency, **_uncertainties(device)}
-        rows = zip(
-            np.column_stack(list(columns.values())),
-            _flag_names(replace(result.line, flags=device.flags)),
-            strict=True,
-        )
-        lines = [",".join([*map(repr, numbers.tolist()), flags]) for numbers, flags in rows]
-        write_whole(
-            out_dir / f"{stem}-uncertainty.csv",
-            "\n".join([",".join([*columns, "flags"]), *lines, ""]),
-        )
+        write_table(out_dir / f"{stem}-uncertainty.csv", columns, device.flags)
 
 
 def write_mechanisms(result: KitResult, out_dir: Path) -> None:
@@ -120,7 +110,7 @@ def _check(device: Device) -> dict[str, Any] | None:
 def _quantity(device: Device, quantity: Quantity) -> dict[str, Any]:
     ranked = tuple(part for part, _ in device.ranked(quantity))
     return {
-        **_budget(replace(device.budget(quantity), contributions=ranked)),
+        **budget_fields(replace(device.budget(quantity), contributions=ranked)),
         "u_monte_carlo": device.u_monte_carlo(quantity),
         "modelled": quantity.value(device.check.modelled) if device.check else None,
     }

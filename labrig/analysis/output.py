@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, get_args
@@ -13,7 +13,7 @@ from labrig.analysis.result import Result
 from labrig.analysis.verdict import verdict
 from labrig.arrays import Real
 from labrig.extraction.line import Line
-from labrig.rf.propagation import Propagation, Quantity
+from labrig.rf.propagation import Flag, Propagation, Quantity
 from labrig.store.files import write_whole
 from labrig.uncertainty.budget import Budget
 
@@ -23,12 +23,17 @@ CSV, JSON = "result.csv", "result.json"
 
 @np.errstate(all="ignore")
 def write_csv(result: Result, out_dir: Path) -> Path:
+    return write_table(out_dir / CSV, _columns(result.line), result.line.flags)
+
+
+def write_table(path: Path, columns: Mapping[str, Real], flags: Sequence[Flag]) -> Path:
     """It holds numbers and labrig's own flag names, and so no text that a spreadsheet would run."""
-    columns = _columns(result.line)
     table = np.column_stack(list(columns.values()))
-    rows = zip(np.where(np.isfinite(table), table, np.nan), _flag_names(result.line), strict=True)
-    lines = [",".join([*map(repr, numbers.tolist()), flags]) for numbers, flags in rows]
-    return _write(out_dir / CSV, "\n".join([",".join([*columns, "flags"]), *lines, ""]))
+    rows = zip(
+        np.where(np.isfinite(table), table, np.nan), _flag_names(flags, len(table)), strict=True
+    )
+    lines = [",".join([*map(repr, numbers.tolist()), names]) for numbers, names in rows]
+    return _write(path, "\n".join([",".join([*columns, "flags"]), *lines, ""]))
 
 
 @np.errstate(all="ignore")
@@ -65,9 +70,9 @@ def _columns(line: Propagation) -> dict[str, Real]:
     }
 
 
-def _flag_names(line: Propagation) -> list[str]:
-    names = [""] * len(line.frequency)
-    for flag in line.flags:
+def _flag_names(flags: Sequence[Flag], points: int) -> list[str]:
+    names = [""] * points
+    for flag in flags:
         for point in np.flatnonzero(flag.where):
             names[point] = f"{names[point]} {flag.name}".lstrip()
     return names
@@ -83,14 +88,14 @@ def _document(result: Result) -> dict[str, Any]:
         "about": result.about,
         "verdict": asdict(verdict(result)),
         "materials": {
-            m.key: {**_budget(m.budget), "assumption": m.assumption} for m in result.materials
+            m.key: {**budget_fields(m.budget), "assumption": m.assumption} for m in result.materials
         },
         "sources": [asdict(source) for source in result.sources],
         "drift": asdict(result.drift) if result.drift else None,
         "frequency_hz": line.frequency,
-        "flags": _flag_names(line),
+        "flags": _flag_names(line.flags, len(line.frequency)),
         "conditioning": line.conditioning,
-        **{quantity: _budget(line.budget(quantity)) for quantity in get_args(Quantity)},
+        **{quantity: budget_fields(line.budget(quantity)) for quantity in get_args(Quantity)},
     }
     if isinstance(line, Line):
         document["kappa_abs"] = np.abs(line.kappa)
@@ -99,7 +104,7 @@ def _document(result: Result) -> dict[str, Any]:
     return {**document, "provenance": result.provenance}
 
 
-def _budget(budget: Budget) -> dict[str, Any]:
+def budget_fields(budget: Budget) -> dict[str, Any]:
     return {
         "value": budget.value,
         "u": budget.u,

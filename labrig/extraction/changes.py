@@ -118,7 +118,9 @@ def _fit(
     noise = whiten(readings[:, None])[:, 0] - basis @ (readings @ basis)
     misfit = max(float(readings @ noise), 0.0)
 
-    own = np.stack([_from_here_on(1 - shrink[place] * (2 * _later(place) + 1)), 1 - shrink[place]])
+    own = np.stack(
+        [_from_here_on(1.0 - shrink[place] * (2.0 * _later(place) + 1)), 1 - shrink[place]]
+    )
     shared = np.stack([_from_here_on(basis), basis])
     leverage = np.maximum(own - (shared**2).sum(axis=2), 0) + 1e-7
     sizes = np.stack([_from_here_on(noise), noise]) / leverage

@@ -24,7 +24,8 @@ def pool(lines: Sequence[Line], sweeps: Sequence[int]) -> tuple[Line, int]:
         return lines[0], 0
     sound = np.array([line.ok for line in lines])
     finite = np.array([np.isfinite(line.gamma) for line in lines])
-    used = np.where(sound.any(axis=0), sound, finite | ~finite.any(axis=0))
+    none_sound = sound.sum(axis=0) == 0
+    used = np.where(none_sound, finite | ~finite.any(axis=0), sound)
     weights = used * np.array(
         [
             count * np.var(line.offsets) * (line.conditioning + 1e-9)
@@ -40,7 +41,7 @@ def pool(lines: Sequence[Line], sweeps: Sequence[int]) -> tuple[Line, int]:
         gamma_budget=Budget(gamma, _contributions(lines, weights), tuple(missing)),
         conditioning=(weights * [line.conditioning for line in lines]).sum(axis=0),
         kappa=np.array([line.kappa for line in lines])[weights.argmax(axis=0), range(len(gamma))],
-        flags=(*_flags(lines, ~sound.any(axis=0)), _disagreement(lines, weights * sound)),
+        flags=(*_flags(lines, none_sound), _disagreement(lines, weights * sound)),
         notes=tuple(dict.fromkeys(note for line in lines for note in line.notes)),
     )
     return pooled, main

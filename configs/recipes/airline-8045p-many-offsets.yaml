@@ -1,0 +1,30 @@
+# The 500 sweeps of airline-8045p.yaml, spent on more offsets in place of more averages.
+# Most errors belong to the slider's place, not to the sweep, so only new places average them out.
+name: airline-8045p-many-offsets
+description: Slab airline with the tuner's probe as the slider, at 125 offsets
+bench: ../benches/vectorstar-grbl.yaml    # relative to this file
+
+dut:
+  id: 8045P
+  travel: [-2 mm, 194 mm]         # how far the slider may go on this device, as offsets
+  line:                           # optional: gives the inner conductor's conductivity
+    kind: slab
+    inner_diameter: 3.040 mm
+    spacing: 5.556 mm             # plate to plate
+    outer_conductivity: 37.7 MS/m # aluminium
+
+sweep:
+  start: 3 GHz
+  stop: 18 GHz
+  points: 151
+  if_bandwidth: 100 Hz
+  power: 0 dBm
+  averages: 4                     # one sweep at each offset, in each of four passes
+
+offsets: {span: 192 mm, count: 125}       # labrig chooses them; `labrig check` lists them
+
+simulation:                       # read only by the simulators
+  seed: 1
+  line: {eps_eff: 1.007, skin_loss: 0.0016 dB/cm}
+  position_errors: {independent: 20 um}   # about what the paper's real data shows
+  slider: {change: 0.4 %}
