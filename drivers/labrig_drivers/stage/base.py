@@ -288,6 +288,8 @@ class SerialStage(ABC):
             if resting > _GRACE_POLLS:
                 break
         how = "it came to rest elsewhere" if resting else "it took too long"
+        if reading.referenced:
+            how += f" (its own count is {mm(reading.count_m)})"
         self._trip(f"did not {goal}: {how}")
         self.stop()
         raise self._unsafe()

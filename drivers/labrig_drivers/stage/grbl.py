@@ -108,7 +108,8 @@ class Grbl(SerialStage):
 
     def _read(self) -> Reading:
         report = self._session.status()
-        if report is None and not self._deaf:
+        interrupted = report is None
+        if interrupted and not self._deaf:
             report = self._session.hail()
         if report is None and self._fault:
             return Reading(math.nan, moving=False, referenced=False)
@@ -120,7 +121,7 @@ class Grbl(SerialStage):
         elif state not in ("Idle", "Run", "Jog", "Home", "Alarm"):
             trouble = f"was put into the state {report.state}"
         count_m = report.position[self._index] * self._unit_m
-        return Reading(count_m, report.moving, state != "Alarm", trouble)
+        return Reading(count_m, report.moving, state != "Alarm" and not interrupted, trouble)
 
     def _start_move(self, count_m: float, speed: float) -> None:
         target = f"{self.settings.axis}{count_m * 1e3:.4f}"
@@ -136,8 +137,8 @@ class Grbl(SerialStage):
             self._raise_fault()
             raise PositionLost(f"{self._name} restarted while it was homing.")
         self._deaf = False
-        reading = self._observe()
-        if reading.moving or not reading.referenced:
+        reading = self._await(lambda reading: True, BRAKING_S, "home")
+        if not reading.referenced:
             raise PositionLost(f"{self._name} is not ready after `{command}`.")
         return reading.count_m
 

@@ -118,7 +118,7 @@ class GrblController(Controller):
         if self._owes_ok:
             self._say("ok")
         self.machine.kill()
-        self.machine.report_offset_next()
+        self.machine.restart_reports()
         self._move_ended()
         self._input.clear()
         self._modes, self._last_error = Modes(), None
@@ -216,6 +216,10 @@ class GrblController(Controller):
             self._say(*(setting_line(n, self.machine.settings[n]) for n in shown))
         elif command == "I":
             self._say(*(line.format(self.build.options) for line in self.build.firmware.about))
+        elif command == "N":
+            self._say("$N0=", "$N1=")
+        elif command == "#":
+            self._say(*self.machine.offsets())
         elif command.startswith("H"):
             yield from self._home(command[1:])
         else:

@@ -35,7 +35,7 @@ class Machine:
             for axis in AXES
         }
         self._under_way: tuple[dict[str, float], float] | None = None
-        self._reports = 0
+        self._reports = self._offset_due = 0
         self.apply_settings()
 
     def setting(self, first: int, axis: str) -> float:
@@ -139,15 +139,25 @@ class Machine:
         fields.append(f"FS:{feed / 25.4:.1f},0" if self.settings[13] else f"FS:{feed:.0f},0")
         if self.closed_switches:
             fields.append(f"Pn:{self.closed_switches}")
-        if self._reports % 10 == 0:
+        if self._reports == self._offset_due:
+            self._offset_due += 10
             fields.append(f"WCO:{self._coordinates(self.work_offset)}")
         elif self._reports % 10 == 1:
             fields.append("Ov:100,100,100")
         self._reports += 1
         return f"<{'|'.join(fields)}>"
 
+    def offsets(self) -> Iterator[str]:
+        zero = self._coordinates(dict.fromkeys(AXES, 0.0))
+        yield f"[G54:{self._coordinates(self.work_offset)}]"
+        yield from (f"[G{code}:{zero}]" for code in (55, 56, 57, 58, 59, 28, 30, 92))
+        yield from ("[TLO:0.000]", f"[PRB:{zero}:0]")
+
     def report_offset_next(self) -> None:
-        self._reports = 0
+        self._offset_due = self._reports
+
+    def restart_reports(self) -> None:
+        self._reports = self._offset_due = 0
 
     def _coordinates(self, place: dict[str, float]) -> str:
         unit, decimals = (25.4, 4) if self.settings[13] else (1, 3)

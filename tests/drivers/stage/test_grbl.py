@@ -115,6 +115,19 @@ def test_a_restart_whose_banner_was_missed_is_noticed(report_mask):
             rig.stage.position()
 
 
+def test_a_restart_just_after_homing_is_not_taken_for_home():
+    def restart(event, data):
+        if event == "received" and rig.sent.endswith(b"$HX\n"):
+            rig.on_traffic = None
+            rig.controller.power_on()
+
+    with grbl(options="VHL") as rig:
+        rig.stage.open()
+        rig.on_traffic = restart
+        with pytest.raises(PositionLost):
+            rig.stage.home()
+
+
 def test_a_board_that_does_not_reset_keeps_its_position():
     with grbl(firmware=NO_RESET) as rig:
         rig.ready().move_to(0.02)

@@ -29,7 +29,8 @@ def run_for(controller, seconds):
 def as_recorded(title):
     world = World(Simulation(), SteppedClock(0.0), start_m=0.005)
     switches = "X" if "X only" in title else "XYZ"
-    controller = GrblController(world, Build(settings=RECORDED_SETTINGS, switches=switches))
+    settings = {} if "factory" in title else RECORDED_SETTINGS
+    controller = GrblController(world, Build(settings=settings, switches=switches))
     controller.eager = False
     if title.startswith("After homing"):
         controller.exchange(b"$H\n")
