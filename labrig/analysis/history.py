@@ -92,8 +92,8 @@ def _one_way(part: Part) -> tuple[Note, ...]:
     if abs(np.corrcoef(part.data.offsets[part.visits.place], part.visits.first_sweep)[0, 1]) < 0.7:
         return ()
     text = (
-        f"In {part.label} the slider went one way only, so drift or a stall can pass for a property "
-        "of the line. Mirrored passes, which are the default, cancel the one and show the other."
+        f"In {part.label} the slider went one way only, so drift or a stall can pass for a "
+        "property of the line. Mirrored passes (`passes: 2` or more) guard against both."
     )
     return (Note(text, warning=True),)
 
@@ -110,6 +110,7 @@ def _summary(history: History, line: Line, seconds: float) -> str:
     top = np.argmax(line.frequency * np.isfinite(line.gamma) * (line.ok | ~line.ok.any()))
     degrees = np.degrees(2 * line.gamma.imag[top] * shift_m)
     return (
-        f"Over {duration(seconds)} the bench drifted by {degrees:.2f}° at {hz(line.frequency[top])}, "
-        f"as if the slider had moved {shift_m * 1e6:.1f} µm, and by {np.ptp(history.drift_db):.3f} dB."
+        f"Over {duration(seconds)} the bench drifted by {degrees:.2f}° at "
+        f"{hz(line.frequency[top])}, as if the slider had moved {shift_m * 1e6:.1f} µm, and by "
+        f"{np.ptp(history.drift_db):.3f} dB."
     )

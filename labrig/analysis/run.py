@@ -149,8 +149,8 @@ def _splits(parts: Sequence[CheckedPart], found: int, main: int) -> Iterator[Not
             yield Note(f"{text} The result is from {parts[0].part.label}.")
         else:
             yield Note(
-                f"{text} γ is pooled from {', '.join(p.part.label for p in parts)}, each where it "
-                f"is sound. Position errors and raw responses are those of {parts[main].part.label}."
+                f"{text} γ is pooled from {' and '.join(p.part.label for p in parts)}. Position "
+                f"errors and raw responses are those of {parts[main].part.label}."
             )
 
 

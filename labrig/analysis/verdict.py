@@ -1,21 +1,23 @@
 """A result in plain words, for the console, `result.json` and the report alike."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
 from labrig.analysis.result import Result
-from labrig.extraction.forecast import ranges
+from labrig.arrays import Real
+from labrig.extraction.forecast import aliasing_step, ranges, weak_bands
 from labrig.rf.propagation import Note, Propagation, Quantity
 from labrig.uncertainty.budget import Budget
-from labrig.units import hz
+from labrig.units import hz, mm
 
 Level = Literal["sound", "caution", "unusable"]
 
 _FEW_FLAGGED = 0.05
-_MOST_RANGES = 4
+_MOST_RANGES = 6
 _SHOWN: tuple[tuple[Quantity, str, str], ...] = (
     ("eps_eff", "ε_eff", ""),
     ("loss_db_per_cm", "Loss", "dB/cm"),
@@ -133,7 +135,15 @@ def _headline(key: str, label: str, unit: str, budget: Budget) -> Headline:
     return Headline(key, label, unit, *map(float, numbers))
 
 
-def describe_ranges(ranges_hz: tuple[tuple[float, float], ...]) -> str:
+def weaknesses(frequency: Real, eps_eff: Real, offsets: Real) -> Iterator[str]:
+    """What the verdict on these offsets will be, before anything is measured."""
+    if bands := weak_bands(frequency, eps_eff, offsets):
+        yield f"These offsets are weak at {describe_ranges(bands)}"
+    if step_m := aliasing_step(frequency, eps_eff, offsets):
+        yield f"These offsets share a step of {mm(step_m)}, so they alias: another β fits as well"
+
+
+def describe_ranges(ranges_hz: Sequence[tuple[float, float]]) -> str:
     shown = [
         _rough(low) if low == high else f"{_rough(low)} to {_rough(high)}"
         for low, high in ranges_hz[:_MOST_RANGES]

@@ -16,9 +16,7 @@ from labrig.instruments import StageSettings
 from labrig.sequencer.plan import Plan, connect, slide
 from labrig.sequencer.progress import run_seconds
 from labrig.sequencer.slider import shortened_run_up
-from labrig.units import duration, hz, mm
-
-_BANDS_NAMED = 6
+from labrig.units import duration, mm
 
 
 @dataclass(frozen=True)
@@ -98,16 +96,12 @@ def _choose_offsets(
 
 
 def _weaknesses(recipe: Recipe, frequency: Real, offsets: Sequence[float]) -> Iterator[str]:
-    from labrig.extraction.planning import weak_bands
+    from labrig.analysis.verdict import weaknesses
 
-    bands = weak_bands(frequency, _expected_eps_eff(recipe, frequency), np.array(offsets))
-    if bands:
-        named = [" to ".join(dict.fromkeys(hz(float(f"{f:.3g}")) for f in band)) for band in bands]
-        more = f" and {len(named) - _BANDS_NAMED} more" if len(named) > _BANDS_NAMED else ""
-        assumed = recipe.dut.expected_eps_eff(frequency) is None
+    assumed = recipe.dut.expected_eps_eff(frequency) is None
+    for weakness in weaknesses(frequency, _expected_eps_eff(recipe, frequency), np.array(offsets)):
         yield (
-            f"These offsets are weak at {', '.join(named[:_BANDS_NAMED])}{more}"
-            f"{', if the line is air (see `dut.eps_eff`)' if assumed else ''}. "
+            f"{weakness}{', if the line is air (see `dut.eps_eff`)' if assumed else ''}. "
             "Add offsets, or let labrig choose them with `offsets: {span: ..., count: ...}`."
         )
 

@@ -2,10 +2,14 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from labrig.analysis.output import write_csv, write_json
 from labrig.analysis.result import Result
 from labrig.analysis.verdict import verdict
 from labrig.cli.console import say, show, warn
+
+_NOTABLE_DRIFT_M = 2e-6
 
 
 def publish(result: Result, out_dir: Path) -> None:
@@ -28,11 +32,11 @@ def show_verdict(result: Result) -> None:
         for headline in found.headlines:
             show(f"  {headline.label:<{width}}  {headline.text}")
         show("  ± is the 95 % interval.")
-    for text in found.missing:
-        show(f"Not in the uncertainty: {text.rstrip('.')}.")
+    if found.missing:
+        show(f"Not in the uncertainty: {'; '.join(text.rstrip('.') for text in found.missing)}.")
     for flag in found.flagged:
         show(f"Flagged `{flag.name}` at {flag.where}: {flag.meaning} {flag.remedy}")
-    if result.drift:
+    if result.drift and np.ptp(result.drift.shift_m) > _NOTABLE_DRIFT_M:
         show(result.drift.summary)
     for note in found.notes:
         (warn if note.warning else say)(note.text)
