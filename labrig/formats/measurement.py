@@ -1,6 +1,6 @@
 """The sweeps of one offset or standard, from any files that labrig reads."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -17,7 +17,12 @@ from labrig.rf.propagation import Note
 from labrig.rf.waves import s_from_waves
 from labrig.units import hz
 
-_NOT_MEASURED = 1.01e-10  # Keysight writes -200 dB, and others write zero
+NOT_MEASURED = 1.01e-10  # Keysight writes -200 dB, and others write zero
+_QUALITIES = {
+    "simulated": "is simulated",
+    "from_waves": "holds waves",
+    "corrected": "was saved with the VNA's correction on",
+}
 
 
 @dataclass(frozen=True)
@@ -27,9 +32,11 @@ class Measurement:
     """(R, F, ports, ports): S of each sweep, never renormalised. NaN where there is no reading."""
     from_waves: bool
     """Whether S was formed from waves, and so is free of switch terms."""
-    corrected: bool
-    """Whether a file says that the VNA's error correction was on."""
+    corrected: bool | None
+    """Whether the VNA's error correction was on, if the files say."""
     simulated: bool
+    names: tuple[str, ...]
+    """The file of each sweep."""
     remarks: tuple[Remark, ...]
 
     @property
@@ -87,22 +94,21 @@ def read_entries(
     return replace(
         sweeps[0],
         s=np.concatenate([sweep.s for sweep in sweeps]),
+        names=tuple(sweep.grid.name for sweep in sweeps),
         remarks=tuple(remark for sweep in sweeps for remark in sweep.remarks),
     )
 
 
-def check_alike(measurements: Sequence[Measurement]) -> None:
+def check_alike(
+    measurements: Sequence[Measurement], qualities: Iterable[str] = tuple(_QUALITIES)
+) -> None:
     """Refuse measurements that cannot have passed through the same error boxes."""
     common_frequency([measurement.grid for measurement in measurements])
-    for quality, wording in (
-        ("simulated", "is simulated"),
-        ("from_waves", "holds waves"),
-        ("corrected", "was saved with the VNA's correction on"),
-    ):
+    for quality in qualities:
         names = {getattr(each, quality): each.grid.name for each in reversed(measurements)}
-        if len(names) > 1:
+        if True in names and False in names:
             raise bad_input(
-                f"this file {wording}, unlike {names[False]}",
+                f"this file {_QUALITIES[quality]}, unlike {names[False]}",
                 "Use files of one kind, measured in the same way",
                 names[True],
             )
@@ -110,7 +116,7 @@ def check_alike(measurements: Sequence[Measurement]) -> None:
 
 def transmission_problem(measurement: Measurement) -> Problem | None:
     """What is wrong, if a two-port that should transmit lacks one of its parameters."""
-    absent = ~(abs(measurement.s) > _NOT_MEASURED).any(axis=1)
+    absent = ~(abs(measurement.s) > NOT_MEASURED).any(axis=1)
     names = [f"S{i + 1}{j + 1}" for i, j in np.argwhere(absent.any(axis=0))]
     if not names:
         return None
@@ -144,6 +150,7 @@ def _one_sweep(trace: Trace, ports: int, band: Band) -> Measurement:
         from_waves=trace.incident is not None,
         corrected=trace.corrected,
         simulated=trace.simulated,
+        names=(trace.name,),
         remarks=trace.remarks,
     )
 

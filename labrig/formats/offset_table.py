@@ -62,6 +62,19 @@ def read_offset_table(entry: Entry, is_file: Callable[[str], bool]) -> list[Offs
     return found
 
 
+def parse_offset_list(text: str) -> list[float]:
+    """`0mm,21mm,66mm`, or `0,21,66mm`. A unit at the very end holds for all that have none."""
+    items = re.split(r"\s*[,;]\s*|\s+(?=[-+−\d.])", text.strip())
+    bare = [not _UNIT.search(item) for item in items]
+    unit = _UNIT.search(items[-1])
+    if not unit or (any(bare) and not all(bare[:-1])):
+        raise bad_input(
+            f"{text[:60]!r} is not a list of offsets",
+            "Write it like 0mm,21.5mm,66mm or 0,21.5,66mm, with decimal points",
+        )
+    return [LENGTH.parse(item if _UNIT.search(item) else item + unit[1]) for item in items]
+
+
 def _cell(cells: list[str], column: int) -> str:
     return cells[column] if column < len(cells) else ""
 

@@ -1,7 +1,7 @@
 """Which of a user's files belongs to which offset, and which are strays."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -42,8 +42,16 @@ def plain_name(name: str) -> str:
     return name.strip().lower().replace("\\", "/").removeprefix("./").rstrip("/")
 
 
-def place(source: Path, entries: Sequence[Entry], given: Path | Sequence[float] | None) -> Placing:
-    """Offsets from a table, from a list in the order of the names, or else from the names."""
+def place(
+    source: Path,
+    entries: Sequence[Entry],
+    given: Path | Sequence[float] | None,
+    unwanted: Container[Entry] = (),
+) -> Placing:
+    """Offsets from a table, from a list in the order of the names, or else from the names.
+
+    Nothing is refused on account of the names of `unwanted` files.
+    """
     placing = Placing()
     if isinstance(given, Path):
         table: Entry | None = file_entry(given)
@@ -51,11 +59,12 @@ def place(source: Path, entries: Sequence[Entry], given: Path | Sequence[float] 
         own = [e for e in entries if _OWN_TABLE.fullmatch(e.parts[-1]) and _depth(e, entries) == 0]
         table = own[0] if own and given is None else None
     others = [entry for entry in entries if not table or entry.parts[-1] != table.parts[-1]]
-    data = _data_files(source, others, placing)
+    data = _data_files(source, [e for e in others if not (e.problem and e in unwanted)], placing)
     if table:
         _from_table(table, data, placing)
     elif given is None:
-        _from_names(source, _one_series(source, data, placing), placing)
+        wanted = [entry for entry in data if entry not in unwanted] or data
+        _from_names(source, _one_series(source, wanted, placing), placing)
     elif not isinstance(given, Path):
         _from_list(source, _one_series(source, data, placing), given, placing)
     return placing

@@ -8,7 +8,7 @@ import numpy as np
 from labrig.arrays import Complex, Real
 from labrig.errors import bad_input
 from labrig.formats.grids import WHOLE_BAND, Band, Grid, common_frequency
-from labrig.formats.measurement import read_measurement
+from labrig.formats.measurement import NOT_MEASURED, read_measurement
 from labrig.rf.propagation import Note
 
 SLOTS = {"S11": (0, 0), "S21": (1, 0), "S12": (0, 1), "S22": (1, 1)}
@@ -22,6 +22,9 @@ class SwitchTerms:
     reverse: Complex
     """(F,): a1/b1 while port 2 is driven."""
     notes: tuple[Note, ...]
+    files: tuple[Path, ...]
+    convention: str
+    """Where each term came from, in words."""
 
     @property
     def frequency(self) -> Real:
@@ -44,7 +47,7 @@ def read_switch_terms(
         raise bad_input("the file holds waves, not switch terms", "Give their ratios", file)
     s = measurement.s.mean(axis=0)
     terms = {slot: s[:, row, column] for slot, (row, column) in SLOTS.items()}
-    filled = [slot for slot, term in terms.items() if (abs(term) > 1.01e-10).any()]
+    filled = [slot for slot, term in terms.items() if (abs(term) > NOT_MEASURED).any()]
     if empty := [slot for slot in slots if slot not in filled]:
         raise bad_input(
             f"its {empty[0]} slot is empty, so it follows another convention",
@@ -52,7 +55,11 @@ def read_switch_terms(
             file,
             measurement.grid.line(0),
         )
-    return _checked(measurement.grid, terms[slots[0]], terms[slots[1]], measurement.notes)
+    convention = f"forward from the {slots[0]} slot of {file}, reverse from its {slots[1]} slot"
+    one, other = (terms[slot] for slot in slots)
+    return _checked(
+        SwitchTerms(measurement.grid, one, other, measurement.notes, (file,), convention)
+    )
 
 
 def read_switch_term_pair(forward: Path, reverse: Path, band: Band = WHOLE_BAND) -> SwitchTerms:
@@ -60,12 +67,12 @@ def read_switch_term_pair(forward: Path, reverse: Path, band: Band = WHOLE_BAND)
     one, other = (read_measurement(path, 1, band) for path in (forward, reverse))
     common_frequency([one.grid, other.grid])
     terms = one.s.mean(axis=0)[:, 0, 0], other.s.mean(axis=0)[:, 0, 0]
-    return _checked(one.grid, *terms, one.notes + other.notes)
+    notes, convention = one.notes + other.notes, f"forward from {forward}, reverse from {reverse}"
+    return _checked(SwitchTerms(one.grid, *terms, notes, (forward, reverse), convention))
 
 
-def _checked(
-    grid: Grid, forward: Complex, reverse: Complex, notes: tuple[Note, ...]
-) -> SwitchTerms:
+def _checked(terms: SwitchTerms) -> SwitchTerms:
+    grid, forward, reverse = terms.grid, terms.forward, terms.reverse
     if np.array_equal(forward, reverse):
         raise bad_input("the forward and reverse terms are the same", "Give both", grid.name)
     if np.mean(abs(forward * reverse) > 1) > 0.5:
@@ -75,4 +82,4 @@ def _checked(
             grid.name,
             grid.line(0),
         )
-    return SwitchTerms(grid, forward, reverse, notes)
+    return terms

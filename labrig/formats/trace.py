@@ -28,6 +28,7 @@ _CORRECTION_ON = re.compile(
     r"|\bcorrection\s*[:=]?\s*on\b|\(CORRECTED_DATA\)",
     re.I,
 )
+_CORRECTION_OFF = re.compile(r"S\d\d(?:\(Off\)|:NONE)|\(RAW_DATA\)", re.I)
 
 
 @dataclass(frozen=True)
@@ -63,9 +64,11 @@ class Trace:
         return next(((line, match) for line, match in matches if match), None)
 
     @property
-    def corrected(self) -> bool:
-        """Whether the comments say that the VNA's error correction was on."""
-        return self.find(_CORRECTION_ON) is not None
+    def corrected(self) -> bool | None:
+        """Whether the VNA's error correction was on, if the comments say."""
+        if self.find(_CORRECTION_ON):
+            return True
+        return False if self.find(_CORRECTION_OFF) else None
 
     @property
     def simulated(self) -> bool:

@@ -1,0 +1,37 @@
+"""What a recipe can tell of data that were not measured with it."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from labrig.analysis.averaged import Options, expansion_uncertainty
+from labrig.config.bench import Bench
+from labrig.config.loader import Document, load, raise_problems
+from labrig.config.recipe import Dut, Recipe
+from labrig.config.text import FileName
+from labrig.units import Settings
+
+
+class _Recipe(Settings, extra="ignore"):
+    """The sweep and the offsets are in the data, so the recipe may leave them out."""
+
+    dut: Dut = Dut()
+    bench: FileName | None = None
+
+
+def with_recipe(options: Options, path: Path) -> Options:
+    """`options` with the recipe's device, and with the scale error that its bench states."""
+    document = Document(path)
+    recipe = document.validate(_Recipe)
+    for key in document.data.keys() - Recipe.model_fields.keys():
+        document.refuse((key,), f"a recipe has no key {key!r}", "Only `dut` and `bench` are used")
+    raise_problems(document)
+    assert recipe is not None
+    stage = load(document.resolve(recipe.bench), Bench).stage if recipe.bench else None
+    if stage is None:
+        return replace(options, dut=recipe.dut)
+    return replace(
+        options,
+        dut=recipe.dut,
+        scale_uncertainty=stage.scale_uncertainty,
+        expansion_uncertainty=expansion_uncertainty(stage.expansion, stage.temperature_uncertainty),
+    )
