@@ -36,11 +36,16 @@ class _Stage(BaseModel):
     temperature_uncertainty: float | None = None
 
 
-def analyse_run(run: Run, options: Options | None = None) -> Result:
-    """The result of whatever the run holds so far. Raises `InputError` if that is too little."""
+def analyse_run(
+    run: Run, options: Options | None = None, averaged: AveragedRun | None = None
+) -> Result:
+    """The result of whatever the run holds so far. Raises `InputError` if that is too little.
+
+    An export that keeps no single sweeps gives its means as `averaged`.
+    """
     recipe, stage = _stored_settings(run)
     options = _with_defaults(options or Options(), recipe, stage)
-    averaged = average_run(run, options)
+    averaged = averaged or average_run(run, options)
     parts, left_out = _extract_parts(run, averaged, options)
     line, main = pool([p.line for p in parts], [int(p.part.visits.sweeps.sum()) for p in parts])
     result = Result(

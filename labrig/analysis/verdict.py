@@ -99,12 +99,13 @@ def _summary(result: Result, warnings: int) -> str:
     line = result.line
     points, sound = len(line.ok), int(line.ok.sum())
     band = describe_ranges(((line.frequency.min(), line.frequency.max()),))
+    measured = f"{points} points from {band}" if points > 1 else f"1 point at {band}"
     if sound == points:
-        sentences = [f"No point is flagged ({points} measured, {band})."]
+        sentences = [f"Of {measured}, none is flagged."]
     elif sound:
-        sentences = [f"{sound} of {points} points are sound ({band}); do not rely on the rest."]
+        sentences = [f"Of {measured}, do not rely on the {points - sound} flagged."]
     else:
-        sentences = [f"Do not use this result: every point is flagged ({band})."]
+        sentences = [f"Do not use this result: of {measured}, all are flagged."]
     if not result.complete:
         sentences.append("The run is not complete.")
     if warnings:
