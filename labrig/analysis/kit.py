@@ -8,15 +8,19 @@ import numpy as np
 
 from labrig.analysis.kit_data import KitData
 from labrig.analysis.materials import materials
-from labrig.analysis.result import Result
+from labrig.analysis.result import MaterialValue, Result
+from labrig.analysis.verdict import describe_ranges
 from labrig.arrays import Complex, Real
 from labrig.calibration.calibrate import Sweeps, calibrate
 from labrig.calibration.devices import KNOWN_DIFFERENCES, QUANTITIES, Device, Quantity
 from labrig.calibration.standards import Standards
 from labrig.config.kit import Kit
 from labrig.config.kit_model import model_of
-from labrig.rf.propagation import Note
+from labrig.extraction.forecast import ranges
+from labrig.models.waveguide import Guide
+from labrig.rf.propagation import Note, Propagation
 from labrig.store.files import safe_name
+from labrig.uncertainty.budget import Budget
 from labrig.uncertainty.inputs import NOMINAL, Input
 from labrig.uncertainty.spread import Spread
 from labrig.units import mm
@@ -33,6 +37,8 @@ class KitResult(Result):
     reference_plane: str
     reference_impedance: str = _IMPEDANCE
     gamma_monte_carlo: Spread | None
+    walls: Guide | None
+    """An empty waveguide, with the conductivity that fits its loss."""
 
     @property
     def stems(self) -> dict[str, str]:
@@ -75,7 +81,7 @@ def analyse_kit(data: KitData) -> KitResult:
     draws = kit.monte_carlo
     found = calibrate(sweeps, standards, estimate, kit.reference_plane, draws.trials, draws.seed)
     values, material_notes = materials(found.line, kit.line) if kit.line else ((), ())
-    device_notes = (note for device in found.devices for note in _device_notes(device))
+    device_notes = (note for device in found.devices for note in _device_notes(device, found.line))
     plane = _plane(kit)
     about = {"description": kit.description} if kit.description else {}
     if found.devices:
@@ -94,6 +100,7 @@ def analyse_kit(data: KitData) -> KitResult:
         inputs=standards.inputs,
         reference_plane=plane,
         gamma_monte_carlo=found.gamma_monte_carlo,
+        walls=_fitted_walls(kit, values),
     )
 
 
@@ -104,14 +111,21 @@ def _standards(kit: Kit, sweeps: Sweeps) -> Standards:
         return standards
     lines_alone = replace(sweeps, devices={}), replace(standards, checks={})
     line = calibrate(*lines_alone, kit.expected_eps_eff(sweeps.frequency)).line
-    for value in materials(line, guide)[0]:
-        if value.key == "conductivity_s_per_m":
-            fitted = float(value.budget.value), float(value.budget.u)
-            walls = replace(
-                standards.walls, conductivity=Input("conductivity", *fitted, unit="S/m")
-            )
-            return replace(standards, walls=walls)
-    return standards
+    if (fitted := _conductivity(materials(line, guide)[0])) is None:
+        return standards
+    metal = replace(standards.walls.conductivity, value=float(fitted.value), u=float(fitted.u))
+    return replace(standards, walls=replace(standards.walls, conductivity=metal))
+
+
+def _conductivity(values: Iterable[MaterialValue]) -> Budget | None:
+    return next((value.budget for value in values if value.key == "conductivity_s_per_m"), None)
+
+
+def _fitted_walls(kit: Kit, values: Iterable[MaterialValue]) -> Guide | None:
+    guide, fitted = kit.empty_guide, _conductivity(values)
+    if guide is None or fitted is None:
+        return None
+    return Guide(*guide.aperture, float(fitted.value), guide.corner_radius, guide.model)
 
 
 def _plane(kit: Kit) -> str:
@@ -122,12 +136,18 @@ def _plane(kit: Kit) -> str:
     return f"{mm(abs(shift))} {way} the VNA from each end of the thru, which is {thru} long"
 
 
-def _device_notes(device: Device) -> Iterator[Note]:
+def _device_notes(device: Device, line: Propagation) -> Iterator[Note]:
     if device.passed is not None:
         yield Note(f"Check standard {device.name} {check_in_words(device)}", not device.passed)
     for flag in device.flags:
-        if flag.name.startswith("reflect") and flag.where.mean() > 0.05:
-            yield Note(f"{device.name}: {flag.meaning} {flag.remedy}", warning=True)
+        if (flag.where & line.ok).any():
+            where = describe_ranges(ranges(line.frequency, flag.where))
+            text = (
+                f"{device.name} is flagged `{flag.name}` at {where}: {flag.meaning} {flag.remedy}"
+            )
+            yield Note(text, warning=True)
+    if more := [text for text in device.s.missing if text not in line.gamma_budget.missing]:
+        yield Note(f"Also not evaluated for {device.name}: {'; '.join(more)}.")
     phase = QUANTITIES[1]
     if bias := _known_bias(device, phase):
         yield Note(
@@ -144,7 +164,7 @@ def _device_notes(device: Device) -> Iterator[Note]:
         yield Note(
             f"{device.name}: the Monte Carlo's systematic uncertainty is larger than the "
             f"sensitivity analysis's ({', '.join(larger)}), because some inputs do not act "
-            "linearly. Prefer the `_monte_carlo` columns where the standards lead the budget."
+            "linearly. Where the standards lead the budget, prefer the Monte Carlo's columns."
         )
 
 

@@ -112,5 +112,14 @@ def _quantity(device: Device, quantity: Quantity) -> dict[str, Any]:
     return {
         **budget_fields(replace(device.budget(quantity), contributions=ranked)),
         "u_monte_carlo": device.u_monte_carlo(quantity),
+        "monte_carlo_shift": _mean_shift(device, quantity),
         "modelled": quantity.value(device.check.modelled) if device.check else None,
     }
+
+
+def _mean_shift(device: Device, quantity: Quantity) -> Real | None:
+    """How far the mean of the trials is from the result."""
+    if device.monte_carlo is None:
+        return None
+    shift = quantity.change(device.monte_carlo.mean)
+    return shift if quantity.unit else np.abs(shift)

@@ -65,12 +65,14 @@ def calibrate(
     ledger = _ledger(corrected, sweeps)
     spreads = monte_carlo(corrected, trials, seed) if trials and standards.inputs else None
     named = {line.name: raw for line, raw in zip(standards.lines, sweeps.lines, strict=True)}
-    missing = (*standards.missing, *_unrepeated(named))
+    caveat = ", beyond what their misfit shows" if len(named) > 2 else ""
+    missing = (*standards.missing, *(text + caveat for text in _unrepeated(named)))
     if len(named) == 2:
         missing += ("the misfit of the lines, which takes a third line",)
+    ranked = sorted(ledger.contributions("gamma"), key=lambda part: -np.nanmedian(part.u))
     line = Propagation(
         sweeps.frequency,
-        Budget(corrected.solution.gamma, ledger.contributions("gamma"), missing),
+        Budget(corrected.solution.gamma, tuple(ranked), missing),
         nominal.conditioning,
         nominal.line_flags,
         tuple(_model_limits(sweeps.frequency, standards, seed)),

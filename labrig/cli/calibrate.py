@@ -73,10 +73,12 @@ def _publish(data: "KitData", out: Path) -> "KitResult":
     refuse_to_overwrite(data, out)
     result = analyse_kit(data)
     write_devices(result, out)
-    write_csv(result, out)
+    table = write_csv(result, out)
     write_json(result, out, json_fields(result))
     show_verdict(result)
-    write_report(result, out, calibration_sections(result))
+    page = write_report(result, out, calibration_sections(result))
     for device in result.devices:
         show(f"Device {device.name}: {out / result.stems[device.name]}.s2p")
+    show(f"Result: {table}")
+    show(f"Plots and report: {page}")
     return result

@@ -1,16 +1,18 @@
 """The sections of a kit's report, after figures 13 to 22 of NIST TN 2109."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from labrig.analysis.kit import KitResult, check_in_words
-from labrig.arrays import Real
+from labrig.arrays import Complex, Real
 from labrig.calibration.devices import CHECK_SHARE, QUANTITIES, Check, Device, Quantity
 from labrig.report.content import Chart, Row, Section, Table
 from labrig.report.draw import COLOURS, INK, Curve, plot_curves
-from labrig.report.line_sections import budget_chart, flags_table, spread_points
+from labrig.report.line_sections import budget_chart, spread_points
 from labrig.report.wording import NO_VALUE, fixed, number, plus_minus
 from labrig.rf.propagation import eps_eff_from_gamma
 from labrig.uncertainty.inputs import Input
@@ -18,11 +20,12 @@ from labrig.units import hz
 
 _MAIN = QUANTITIES[:3]
 _MOST_RANKED = 10
+_BAND = "The band is the 95 % interval."
 
 
 def calibration_sections(result: KitResult) -> list[Section]:
     frequency = result.line.frequency
-    sections = [_gamma_section(result)]
+    sections = [_loss_section(result)]
     for device in result.devices:
         sections += [
             _device_section(result, device),
@@ -35,22 +38,27 @@ def _label(quantity: Quantity) -> str:
     return f"{quantity.label} ({quantity.unit})" if quantity.unit else f"|{quantity.label}|"
 
 
-def _gamma_section(result: KitResult) -> Section:
-    line = result.line
-    imaginary = line.gamma_budget.map(lambda g: eps_eff_from_gamma(line.frequency, g).imag)
+def _loss_section(result: KitResult) -> Section:
+    line, walls = result.line, result.walls
+    frequency = line.frequency
+
+    def chart(title: str, label: str, of_gamma: Callable[[Complex], Real]) -> Chart:
+        budget = line.gamma_budget.map(of_gamma)
+        curves = [Curve(frequency, budget.value, budget.u95, line.ok, "measured" if walls else "")]
+        if walls:
+            curves.append(Curve(frequency, of_gamma(walls.gamma(frequency)), label="fitted"))
+        return Chart(title, _BAND, partial(plot_curves, curves=curves, label=label))
+
+    def imaginary(gamma: Complex) -> Real:
+        return eps_eff_from_gamma(frequency, gamma).imag
+
     charts = [
-        Chart(
-            title,
-            "The band is the 95 % interval.",
-            partial(
-                plot_curves, curves=[Curve(line.frequency, b.value, b.u95, line.ok)], label=label
-            ),
-        )
-        for title, label, b in (
-            ("Imaginary part of the permittivity", "Im effective permittivity", imaginary),
-            ("Attenuation constant", "α (Np/m)", line.budget("alpha")),
-        )
+        chart("Imaginary part of the permittivity", "Im effective permittivity", imaginary),
+        chart("Attenuation constant", "α (Np/m)", np.real),
     ]
+    if walls:
+        scale = walls.conductivity / 1e6 * walls.gamma(frequency).real ** 2
+        charts.append(chart("Wall conductivity", "σ (MS/m)", lambda gamma: scale / gamma.real**2))
     return Section("The lines' loss", charts=charts)
 
 
@@ -67,8 +75,6 @@ def _device_section(result: KitResult, device: Device) -> Section:
         text += f" As a check standard it {check_in_words(device)}"
         charts += [_check_chart(frequency, device, device.check, q) for q in _MAIN[:2]]
         tables.append(_check_table(device))
-    if flags := [flag for flag in device.flags if not any(flag is f for f in result.line.flags)]:
-        tables.append(flags_table(replace(result.line, flags=tuple(flags))))
     return Section(f"Device {device.name}", text, charts, tables)
 
 
@@ -78,8 +84,13 @@ def _value_chart(frequency: Real, device: Device, quantity: Quantity) -> Chart:
     if device.check is not None:
         modelled = Curve(frequency, quantity.value(device.check.modelled), label="modelled")
         curves = [replace(curves[0], label="measured"), modelled]
-    draw = partial(plot_curves, curves=curves, label=_label(quantity))
-    return Chart(_label(quantity), "The band is the 95 % interval.", draw)
+
+    def draw(axes: Axes) -> None:
+        plot_curves(axes, curves, _label(quantity))
+        if not quantity.unit:
+            axes.set_ylim(bottom=max(axes.get_ylim()[0], 0))
+
+    return Chart(quantity.label, _BAND, draw)
 
 
 def _check_chart(frequency: Real, device: Device, check: Check, quantity: Quantity) -> Chart:
@@ -115,8 +126,8 @@ def _check_table(device: Device) -> Table:
         for q, share in device.agreement.items()
     ]
     caption = (
-        f"Each quantity must lie within the 99.7 % interval of its model at {CHECK_SHARE:.0%} of "
-        "the sound points."
+        f"Each quantity must lie within the 99.7 % interval of its model at "
+        f"{100 * CHECK_SHARE:.0f} % of the sound points."
     )
     return Table("Against its model", ["Quantity", "Points within", "Verdict"], rows, [1], caption)
 
