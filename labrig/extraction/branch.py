@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labrig.arrays import Complex, Index, Mask, Real
-from labrig.extraction.tracks import find_tracks, nearest_turn
+from labrig.arrays import Complex, Index, Real
+from labrig.extraction.tracks import Tracks, find_tracks, nearest_turn
 
 PROBES = 24
 HIGHEST_EPS_EFF = 150.0
@@ -51,26 +51,29 @@ def find_branch(
     k = wavenumber[probes]
     guess = None if estimate is None or np.isnan(estimate[probes]).all() else estimate[probes]
     highest = HIGHEST_EPS_EFF if guess is None else max(HIGHEST_EPS_EFF, 2 * np.nanmax(guess))
-    gamma, misfit = find_tracks(k, level, phase, offsets, np.sqrt(highest))
-    shape = _fit_shape(k, gamma, misfit, offsets)
+    tracks = find_tracks(k, level, phase, offsets, np.sqrt(highest))
+    gamma, misfit = tracks.gamma, tracks.misfit
+    shape = _fit_shape(k, tracks, offsets)
     implausibility = _implausibility(shape)
     cost = implausibility + _misfit_cost(shape, misfit, offsets) + _gain_cost(gamma, shape)
-    cost += _estimate_cost(gamma, k, guess)
+    cost += _estimate_cost(gamma, k, guess) + (~tracks.followed).sum(axis=0)
     best = int(np.argmin(cost))
     apart = np.abs(gamma.imag - gamma[:, [best]].imag) > 0.1 / np.ptp(offsets)
     rival_cost = np.where(apart.mean(axis=0) > 0.5, cost, np.inf)
     rival = int(np.argmin(rival_cost))
 
     def predict(track: int) -> Complex:
-        kept = shape.inlier[:, track]
+        kept = tracks.followed[:, track]
         return _interpolate(wavenumber, k[kept], gamma[kept, track])
 
-    undecided = rival_cost[rival] - cost[best] < DECISIVE
+    typical = float(np.median(misfit[:, best]))
+    crowded = tracks.best_left_out < 2 * typical + 0.01
+    undecided = crowded or rival_cost[rival] - cost[best] < DECISIVE
     return Branch(
         gamma=predict(best),
         rival=predict(rival) if undecided else None,
         physical=bool(implausibility[best] < _UNPHYSICAL),
-        misfit=float(np.median(misfit[:, best])),
+        misfit=typical,
     )
 
 
@@ -99,31 +102,25 @@ class _Shape:
     """About 1 − group index / phase index: 0 for a TEM line, and negative in a waveguide."""
     u_tilt: Real
     roughness: Real
-    """The typical distance of β from the fit."""
+    """The typical distance of γ from the fit."""
     u_gamma: Real
     """The uncertainty of one point."""
-    inlier: Mask
-    """(probes, tracks)."""
 
 
-def _fit_shape(k: Real, gamma: Complex, misfit: Real, offsets: Real) -> _Shape:
-    x, y = k[:, None] ** 2, -(gamma**2).real
-    per_y = 1 / (2 * np.abs(gamma) + 1 / np.ptp(offsets))
-    u_gamma = (np.median(misfit, axis=0) + 1e-3) / (2 * offsets.std())
-    inlier = np.ones(y.shape, dtype=bool)
-    for _ in range(3):
-        weight = inlier * per_y**2
-        mean_x, mean_y = ((weight * v).sum(axis=0) / weight.sum(axis=0) for v in (x, y))
-        spread = (weight * (x - mean_x) ** 2).sum(axis=0) + 1e-30
-        eps = (weight * (x - mean_x) * (y - mean_y)).sum(axis=0) / spread
-        distance = np.abs(y - mean_y - eps * (x - mean_x)) * per_y
-        inlier = distance <= 5 * np.median(distance, axis=0) + 1 / np.ptp(offsets)
-    roughness = np.sort(distance, axis=0)[: len(k) - len(k) // 6].mean(axis=0)
+def _fit_shape(k: Real, tracks: Tracks, offsets: Real) -> _Shape:
+    x, y = k[:, None] ** 2, -(tracks.gamma**2).real
+    per_y = 1 / (2 * np.abs(tracks.gamma) + 1 / np.ptp(offsets))
+    weight = tracks.followed * per_y**2
+    mean_x, mean_y = ((weight * v).sum(axis=0) / weight.sum(axis=0) for v in (x, y))
+    spread = (weight * (x - mean_x) ** 2).sum(axis=0) + 1e-30
+    eps = (weight * (x - mean_x) * (y - mean_y)).sum(axis=0) / spread
+    roughness = _trimmed_mean(np.abs(y - mean_y - eps * (x - mean_x)) * per_y)
+    u_gamma = (_trimmed_mean(tracks.misfit) + 1e-3) / (2 * offsets.std())
     u_eps = np.hypot(u_gamma, roughness) / np.sqrt(spread)
     scale = 2 / (np.abs(mean_y) + np.abs(eps) * mean_x + 1e-30)
     u_tilt = np.minimum(u_eps * mean_x / (np.abs(mean_y) + np.abs(eps) * mean_x / 2 + 1e-30), 2)
     tilt = (mean_y - eps * mean_x) * scale
-    return _Shape(eps, u_eps, tilt, u_tilt, roughness, u_gamma, inlier)
+    return _Shape(eps, u_eps, tilt, u_tilt, roughness, u_gamma)
 
 
 def _implausibility(shape: _Shape) -> Real:
@@ -138,10 +135,13 @@ def _implausibility(shape: _Shape) -> Real:
 def _misfit_cost(shape: _Shape, misfit: Real, offsets: Real) -> Real:
     """Position errors and dispersion repeat at every probe, so the probes count only once."""
     probes = len(misfit)
-    typical = np.sort(misfit, axis=0)[: probes - probes // 6].mean(axis=0)
-    fit = min(len(offsets) - 2 + (probes > 3), 6) * np.log(typical + 0.01)
-    smoothness = min(max(probes - 2, 0), 2) * np.log(shape.roughness + 0.01 / np.ptp(offsets))
-    return fit + smoothness
+    fit = min(len(offsets) - 2 + (probes > 3), 6) * np.log(_trimmed_mean(misfit) + 0.01)
+    return fit + min(max(probes - 2, 0), 2) * np.log(shape.roughness + 0.01 / np.ptp(offsets))
+
+
+def _trimmed_mean(values: Real) -> Real:
+    """Over the probes, without the worst sixth."""
+    return np.sort(values, axis=0)[: len(values) - len(values) // 6].mean(axis=0)
 
 
 def _gain_cost(gamma: Complex, shape: _Shape) -> Real:
@@ -163,6 +163,10 @@ def _interpolate(wavenumber: Real, k: Real, gamma: Complex) -> Complex:
     if len(k) == 1:
         return (abs(gamma[0].real) + 1j * gamma[0].imag) * wavenumber / k[0]
     x, nodes, y = wavenumber**2, k**2, gamma**2
-    slope = (y[-1] - y[0]).real / (nodes[-1] - nodes[0])
+    reach = max(len(k) // 6, 1)
+    below, above = (
+        (y[i] - y[j]).real / (nodes[i] - nodes[j]) for i, j in ((0, reach), (-1, -1 - reach))
+    )
+    slope = np.where(x < nodes[0], below, above)
     squared = np.interp(x, nodes, y) + slope * (x - x.clip(nodes[0], nodes[-1]))
     return np.sqrt(squared.real + 1j * np.abs(squared.imag))

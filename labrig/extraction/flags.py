@@ -95,7 +95,7 @@ def poor_fit(frequency: Real, found: Survey, fit: Fit, trusted: Mask) -> Mask:
     neighbours = Neighbours(frequency, trusted)
     if neighbours.width >= 5:
         for squares in (
-            residual / (count - 2 + 4 * found.leak_into_residual),
+            residual / (count - 2 + 4 * found.leak_into_residual.sum(axis=0)),
             found.kappa_scatter.sum(axis=0),
             found.nonreciprocity,
         ):

@@ -24,7 +24,9 @@ class Suspect:
     """Metres, true minus stated, as the other offsets have it."""
 
 
-def branch_despite_strays(slide: Slide, found: Survey, probes: Index) -> tuple[Branch, list[int]]:
+def branch_despite_strays(
+    slide: Slide, found: Survey, probes: Index, poor: Mask
+) -> tuple[Branch, list[int]]:
     """The branch, and any offsets so far from their labels that it had to be found without them."""
     level, phase = found.level[:, probes], found.phase[:, probes]
 
@@ -35,7 +37,8 @@ def branch_despite_strays(slide: Slide, found: Survey, probes: Index) -> tuple[B
 
     whole = best = without([])
     strays: list[int] = []
-    if whole.misfit < _SUSPICIOUS_MISFIT or len(probes) < 4:
+    # A wrong label leaves κ alone: where that scatters too, the cause is another.
+    if whole.misfit < _SUSPICIOUS_MISFIT or np.sum(~poor[probes]) < 4:
         return whole, strays
     for _ in range(min(_MOST_SUSPECTS, (len(np.unique(slide.offsets)) - 3) // 2)):
         logs, _ = unwrap(level, phase, slide.offsets, best.gamma[probes])

@@ -11,10 +11,10 @@ import numpy as np
 from labrig.arrays import Real
 from labrig.extraction.algebra import slope_weights
 
-_MOST_GROUPS = 48
-_LENGTHS = np.array([0.01, 0.02, 0.04, 0.07, 0.12, 0.2])
+_MOST_GROUPS = 32
+_LENGTHS = np.array([0.01, 0.02, 0.035, 0.055, 0.09, 0.15])
 """Correlation lengths, as fractions of the span. Longer ones cannot be told from the slope."""
-_INDEPENDENT_SHARES = np.array([0.003, 0.05, 0.3, 0.7])
+_INDEPENDENT_SHARES = np.array([1e-4, 0.003, 0.05, 0.3, 0.7])
 _PRIOR_INDEPENDENT = 0.85
 
 
@@ -63,8 +63,13 @@ class Rail:
         odds = np.append(evidence + prior, 0.0)
         belief = np.exp(odds - odds.max())
         belief /= belief.sum()
-        log_ratio = np.append(np.log(scale * self._slope_variance / plain), 0.0)
+        # Each model's size comes from the residuals' sum of squares: the likelihood's own estimate
+        # leans on their finest detail, where a slightly wrong model is far out.
+        variances = self._mode_variance.reshape(-1, modes)
+        size = grouped @ grouped / variances.sum(axis=1)
+        size_dof = np.append(variances.sum(axis=1) ** 2 / (variances**2).sum(axis=1), plain_dof)
+        log_ratio = np.append(np.log(size * self._slope_variance.ravel() / plain), 0.0)
         mean = belief @ log_ratio
         # The log of a variance with ν degrees of freedom has a variance of about 2/ν.
-        doubt = belief @ (log_ratio - mean) ** 2 + 2 / plain_dof + 2 / modes * (1 - belief[-1])
+        doubt = belief @ ((log_ratio - mean) ** 2 + 2 / size_dof)
         return Widening(float(np.exp(max(mean, 0) / 2)), float(2 / doubt))

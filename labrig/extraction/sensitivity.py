@@ -24,15 +24,26 @@ class Leak:
     into_gamma: Complex
     """(N, F): g."""
     into_residual: Real
-    """(F,): the sum of squares that it adds to the fit's residuals, for w of unit variance."""
+    """(2, F): what a real w of unit variance adds to the sums of squares of the fit's residuals,
+    in level and in phase. For an imaginary w the two change places."""
+    mixing: Real
+    """(F,): what a real w of unit variance adds to the sum of squares of the phase of κ."""
 
 
 def leak(seen: Reflections, weights: Real) -> Leak:
-    first, second = seen.basis
-    loadings = 0.5 * first.conj() - seen.skew * second.conj(), -0.5 * second.conj()
-    into_gamma = (weights @ first) * loadings[0] + (weights @ second) * loadings[1]
-    fitted = power(into_gamma).sum(axis=0) / (weights @ weights)
-    return Leak(seen.basis, loadings, into_gamma, np.maximum(0.5 + power(seen.skew) - fitted, 0))
+    (first, second), skew = seen.basis, seen.skew
+    loadings = 0.5 * first.conj() - skew * second.conj(), -0.5 * second.conj()
+    g = (weights @ first) * loadings[0] + (weights @ second) * loadings[1]
+    # Sums of |x|² and of x² together give the sums of (Re x)² and of (Im x)².
+    p11, p12, p22 = (first**2).sum(axis=0), (first * second).sum(axis=0), (second**2).sum(axis=0)
+    total = 0.5 + power(skew) - power(g).sum(axis=0) / (weights @ weights)
+    squared = (power(p11) - 2 * power(p12) + power(p22)) / 4 - (g**2).sum(axis=0) / (
+        weights @ weights
+    )
+    squared += skew * (p12 * p22.conj() - p11 * p12.conj() + skew * p11 * p22.conj())
+    into_residual = np.stack([total + squared.real, total - squared.real]).clip(min=0) / 2
+    mixing = 1 - (power(p11) + 2 * power(p12) + power(p22)) / 2
+    return Leak(seen.basis, loadings, g, into_residual, mixing)
 
 
 def noise_variances(

@@ -30,7 +30,7 @@ def solve(slide: Slide) -> Line:
 
     trusted = _most_trusted(tests)
     probes = choose_probes(slide.wavenumber, np.where(trusted, found.conditioning + 1e-9, 0))
-    branch, strays = positions.branch_despite_strays(slide, found, probes)
+    branch, strays = positions.branch_despite_strays(slide, found, probes, tests["poor-fit"])
     fit = fit_line(found, slide.offsets, branch.gamma)
     fit.gamma[tests["invalid"]] = complex(np.nan, np.nan)
     if not strays:

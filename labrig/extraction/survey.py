@@ -29,6 +29,7 @@ class Survey:
     motion: Real
     leak_into_gamma: Complex
     leak_into_residual: Real
+    leak_mixing: Real
     noise: Real
     """(3, F): `sensitivity.noise_variances`, for the stated noise, or else for noise of 1."""
     nonreciprocity: Real
@@ -76,6 +77,7 @@ def _survey_block(slide: Slide, treatment: Treatment, block: slice) -> Survey:
         motion=seen.motion,
         leak_into_gamma=leak.into_gamma,
         leak_into_residual=leak.into_residual,
+        leak_mixing=leak.mixing,
         noise=sensitivity.noise_variances(
             s, boxes, seen, leak, weights, _variance(slide, block), treatment.recovers
         ),

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labrig.arrays import Complex, Index, Real
+from labrig.arrays import Complex, Index, Mask, Real
 from labrig.extraction.algebra import centred, slope_weights
 
 _TURN = 2 * np.pi
 _MOST_TRACKS = 10_000
+_MOST_MISSES = 12
 
 
 @dataclass(frozen=True)
@@ -19,22 +20,45 @@ class _Candidates:
     misfit: Real
 
 
-def find_tracks(
-    k: Real, level: Real, phase: Real, offsets: Real, highest_index: float
-) -> tuple[Complex, Real]:
-    """γ and the rms phase residual along every track, each (probes, tracks).
+@dataclass(frozen=True)
+class Tracks:
+    gamma: Complex
+    misfit: Real
+    """(probes, tracks), with `gamma`: the rms phase residual."""
+    followed: Mask
+    """(probes, tracks): whether a candidate lay where the track was heading."""
+    best_left_out: float
+    """The least misfit of any track for which there was no room."""
+
+
+def find_tracks(k: Real, level: Real, phase: Real, offsets: Real, highest_index: float) -> Tracks:
+    """Every way in which γ could run through the probes.
 
     `k` is k₀ at the probes, rising; log τ is (N, probes); β/k₀ goes up to `highest_index`.
     """
     candidates = _scan(k * highest_index, level, phase, offsets)
     if len(k) == 1:
-        return candidates[0].gamma[None], candidates[0].misfit[None]
+        gamma, misfit = candidates[0].gamma[None], candidates[0].misfit[None]
+        return Tracks(gamma, misfit, np.ones(gamma.shape, dtype=bool), np.inf)
+    span, paths, left_out = np.ptp(offsets), [], []
     # Tracks start in several places, since any one probe may be a bad one.
-    starts = sorted({int(part * (len(k) - 1)) for part in (0.15, 0.5, 0.85)})
-    span = np.ptp(offsets)
-    picks = np.hstack([_follow(k, candidates, start, span, highest_index) for start in starts])
-    rows = list(zip(candidates, picks, strict=True))
-    return np.array([c.gamma[row] for c, row in rows]), np.array([c.misfit[row] for c, row in rows])
+    for start in {int(part * (len(k) - 1)) for part in (0.15, 0.5, 0.85)}:
+        low, high = candidates[start : start + 2]
+        pairs = _opening_pairs(low, high, 2 * highest_index * (k[start + 1] - k[start]), span)
+        misfit = (low.misfit[pairs[0]] + high.misfit[pairs[1]]) / 2
+        order = np.argsort(misfit, kind="stable")
+        paths.append(_follow(k, candidates, start, pairs[:, order[:_MOST_TRACKS]], span))
+        left_out.append(misfit[order[_MOST_TRACKS:]].min(initial=np.inf))
+    picks, followed = (np.hstack(parts) for parts in zip(*paths, strict=True))
+    # Tracks that were lost far more often than the best are not worth costing.
+    kept = followed.sum(axis=0) >= followed.sum(axis=0).max() - _MOST_MISSES
+    rows = list(zip(candidates, picks[:, kept], strict=True))
+    return Tracks(
+        gamma=np.array([found.gamma[row] for found, row in rows]),
+        misfit=np.array([found.misfit[row] for found, row in rows]),
+        followed=followed[:, kept],
+        best_left_out=max(left_out),
+    )
 
 
 def nearest_turn(angle: Real) -> tuple[Real, Real]:
@@ -78,39 +102,41 @@ def _phasors(angle: Real) -> Complex:
 
 
 def _follow(
-    k: Real, candidates: list[_Candidates], start: int, span: float, highest_index: float
-) -> Index:
-    """(probes, tracks): the candidates on tracks through each pair at `start` and `start + 1`."""
+    k: Real, candidates: list[_Candidates], start: int, pairs: Index, span: float
+) -> tuple[Index, Mask]:
+    """The candidates on tracks through each pair at `start` and `start + 1`, and `followed`."""
     betas = [found.gamma.imag for found in candidates]
-    most_rise = 2 * highest_index * (k[start + 1] - k[start])
-    first, second = _opening_pairs(candidates[start], candidates[start + 1], most_rise, span)
+    first, second = pairs
     picks = np.empty((len(k), len(first)), dtype=np.intp)
+    followed = np.ones(picks.shape, dtype=bool)
     picks[start], picks[start + 1] = first, second
     x = k**2
     opening = betas[start][first] ** 2, betas[start + 1][second] ** 2
     for near, far, onward in ((1, 0, range(start + 2, len(k))), (0, 1, range(start - 1, -1, -1))):
-        # Each track is a straight line in (k₀², β²) through its last good point and its opening.
+        # Each track goes on straight in (k₀², β²), from its last good point and one behind that.
         last_x, last_y = np.full(len(first), x[start + near]), opening[near]
+        back_x, back_y = np.full(len(first), x[start + far]), opening[far]
         for probe in onward:
-            slope = (last_y - opening[far]) / (last_x - x[start + far])
+            slope = (last_y - back_y) / (last_x - back_x)
             expected = np.sqrt(np.maximum(last_y + slope * (x[probe] - last_x), 0))
             beta = betas[probe]
             picks[probe] = pick = np.searchsorted((beta[1:] + beta[:-1]) / 2, expected)
-            good = np.abs(beta[pick] - expected) < 1 / span + 0.02 * expected
+            # Dispersion bends a track a little; a gap does not widen the allowance.
+            stride = np.abs(slope * (x[probe] - x[probe - onward.step])) / (2 * expected + 1 / span)
+            followed[probe] = good = np.abs(beta[pick] - expected) < 1 / span + 0.1 * stride
+            back_x += good * (last_x - back_x) / 2
+            back_y = back_y + good * (last_y - back_y) / 2
             last_x = np.where(good, x[probe], last_x)
             last_y = np.where(good, beta[pick] ** 2, last_y)
-    return picks
+    return picks, followed
 
 
-def _opening_pairs(
-    low: _Candidates, high: _Candidates, most_rise: float, span: float
-) -> tuple[Index, Index]:
-    """Pairs of candidates at neighbouring probes between which β rises at a possible rate."""
+def _opening_pairs(low: _Candidates, high: _Candidates, most_rise: float, span: float) -> Index:
+    """(2, pairs): candidates at neighbouring probes between which β rises at a possible rate."""
     beta, slack = low.gamma.imag, 0.5 / span
     begin = np.searchsorted(high.gamma.imag, beta - slack).clip(max=len(high.gamma) - 1)
     end = np.searchsorted(high.gamma.imag, beta + most_rise + slack)
     counts = np.maximum(end - begin, 1)
     first = np.repeat(np.arange(len(beta)), counts)
     second = np.arange(len(first)) + np.repeat(begin - (np.cumsum(counts) - counts), counts)
-    kept = np.argsort(low.misfit[first] + high.misfit[second], kind="stable")[:_MOST_TRACKS]
-    return first[kept], second[kept]
+    return np.stack([first, second])

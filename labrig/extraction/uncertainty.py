@@ -37,6 +37,19 @@ class _Residuals:
     beyond_slow: Real
 
 
+@dataclass(frozen=True)
+class _Scatter:
+    """What those residuals mean for α or for β."""
+
+    smooth: Real
+    """(N, F): mechanisms that are correlated over frequency."""
+    common: Real
+    """(N,): the part of them that goes as `_Residuals.shape`."""
+    dof: float
+    ripple: Real
+    """(F,): the standard uncertainty that each frequency draws afresh."""
+
+
 class _Evaluation:
     """The random errors of one fit, as its sound points show them."""
 
@@ -45,6 +58,7 @@ class _Evaluation:
         self.count, self.points = len(slide.offsets), int(sound.sum())
         self.wide = Neighbours(slide.frequency, sound)
         self.near = Neighbours(slide.frequency, sound, min(WIDTH, self.points // 12 * 2 + 1))
+        self.broad = Neighbours(slide.frequency, sound, max(self.near.width, self.points // 6))
         self.own_share = np.where(sound, _OWN_SHARE, 1.0)
         weights = slope_weights(2 * slide.offsets)
         self.to_gamma = weights @ weights / (self.count - 2)
@@ -53,7 +67,11 @@ class _Evaluation:
         # The leak changes its pattern whenever the phase across the span moves by a turn.
         cells = np.ptp(beta[sound]) * np.ptp(slide.offsets) / np.pi
         self.leak_cells = np.clip(cells, 1, self.points)
-        self.parts = self._split(fit.level, np.ones_like(beta)), self._split(fit.phase, beta)
+        phase = self._split(fit.phase, beta)
+        # A position error changes the level too, on a lossy line. That is counted with the phase.
+        self.alpha = fit.gamma.real
+        level = self._split(fit.level - phase.pattern[:, None] * self.alpha, np.ones_like(beta))
+        self.parts = level, phase
         scale, self.noise_dof = self._noise_scale(recovered)
         self.noise = found.noise * scale
         self.slider = self._slider_variance()
@@ -88,38 +106,43 @@ class _Evaluation:
 
     def _slider_variance(self) -> Real:
         """(2, F): the variance of log κ between offsets, in level and in phase, less the noise."""
-        if self.count == 3:
+        found, spare = self.found, self.count - 3
+        if not spare:
             # κ cannot be seen to change. Each reflection is taken to change by itself, which
             # moves log κ twice as far as log τ.
-            seen = sum(part.beyond_common for part in self.parts) - self.noise[1]
-            both = self.wide.mean(seen) / self.wide.mean(self.found.leak_into_residual + 0.25)
-            return np.stack([both, both]).clip(min=0)
-        excess = self.found.kappa_scatter - self.noise[2] / 2
-        own = self.own_share * self.found.kappa_scatter - self.noise[2] / 2
-        return np.fmax(self.near.mean(excess), own).clip(min=0) / (self.count - 3)
+            seen = self.wide.mean(sum(part.beyond_common for part in self.parts) - self.noise[1])
+            each = seen / self.wide.mean(2 * found.leak_into_residual.sum(axis=0) + 0.5)
+            return np.stack([each, each]).clip(min=0)
+        own = self.own_share * found.kappa_scatter - self.noise[2] / 2
+        level, phase = np.fmax(self.broad.mean(found.kappa_scatter - self.noise[2] / 2), own)
+        total = (level + phase).clip(min=0) / spare
+        unmixed = np.maximum(spare - 2 * self.broad.mean(found.leak_mixing), spare / 4)
+        difference = np.clip((level - phase) / unmixed, -total, total)
+        return np.stack([total + difference, total - difference]) / 2
 
     def contributions(self) -> list[Contribution]:
         noise = np.sqrt(self.noise[0] / 2)
         rail = Rail(self.slide.offsets)
-        # The leak turns a change of level into a phase, and a change of phase into a level.
-        leaks = self.found.leak_into_residual * self.slider[::-1]
-        level, level_dof, level_ripple = self._scatter(self.parts[0], leaks[0], rail)
-        phase, phase_dof, phase_ripple = self._scatter(self.parts[1], leaks[1], rail)
+        leaks = self.found.leak_into_residual
+        leaks = leaks * self.slider[0] + leaks[::-1] * self.slider[1]
+        level, phase = (self._scatter(*pair, rail) for pair in zip(self.parts, leaks, strict=True))
+        position = 1j * phase.smooth + phase.common[:, None] * self.alpha
         spread = np.sqrt(self.slider) * np.array([[1], [1j]])
         slider = (spread[:, None] * self.found.leak_into_gamma).reshape(2 * self.count, -1)
+        cells_nearby = max(self.leak_cells * self.broad.width / self.points, 1)
+        slider_dof = max(self.count - 3, 1) * cells_nearby
         ripple_dof = (self.count - 2) * max(self.near.width - 1, 1)
         return [
             Contribution("sweep noise", _both(noise, noise), "random", self.noise_dof, white=True),
-            Contribution("position scatter", 1j * phase, "random", phase_dof),
-            Contribution("level scatter", level, "random", level_dof),
-            Contribution("slider changes", slider, "random", self.count - 2),
+            Contribution("position scatter", position, "random", phase.dof),
+            Contribution("level scatter", level.smooth, "random", level.dof),
+            Contribution("slider changes", slider, "random", slider_dof),
             Contribution(
-                "ripple", _both(level_ripple, phase_ripple), "random", ripple_dof, white=True
+                "ripple", _both(level.ripple, phase.ripple), "random", ripple_dof, white=True
             ),
         ]
 
-    def _scatter(self, part: _Residuals, leak: Real, rail: Rail) -> tuple[Real, float, Real]:
-        """Mechanisms that are smooth over frequency, their degrees of freedom, and the ripple."""
+    def _scatter(self, part: _Residuals, leak: Real, rail: Rail) -> _Scatter:
         near, noise = self.near, self.noise[1] / 2
         noise_nearby, leak_nearby = near.mean(noise), near.mean(leak)
         white = noise_nearby
@@ -129,16 +152,23 @@ class _Evaluation:
         slow = near.mean(_squares(part.slow))
         slow_excess = (slow - white / near.width).clip(min=0)
         beyond_leak = _share_left(leak_nearby * (1 - 1 / self.leak_cells), ripple + slow_excess)
+        # The leak has only two patterns, so it often exceeds its expected size by chance.
+        beyond_leak *= np.minimum(2 * beyond_leak, 1)
 
         common = (part.pattern @ part.pattern) * np.mean(part.shape[self.sound] ** 2)
         chance = white[self.sound].mean() / self.points + leak[self.sound].mean() / self.leak_cells
         widening = rail.widening(part.pattern)
         pattern = part.pattern * np.sqrt(_share_left(chance, common)) * widening.factor
         kept = np.sqrt(beyond_leak * _share_left(white / near.width, slow))
-        shifts = (pattern[:, None] * part.shape + part.slow * kept) * np.sqrt(self.to_gamma)
+        to_gamma = np.sqrt(self.to_gamma)
 
-        own = self.own_share * part.beyond_slow - noise - leak
-        return shifts, widening.dof, np.sqrt(np.fmax(ripple * beyond_leak, own) * self.to_gamma)
+        own = self.own_share * part.beyond_slow - noise - 2 * leak
+        return _Scatter(
+            smooth=(to_gamma * pattern)[:, None] * part.shape + part.slow * (to_gamma * kept),
+            common=to_gamma * pattern,
+            dof=widening.dof,
+            ripple=to_gamma * np.sqrt(np.fmax(ripple * beyond_leak, own)),
+        )
 
 
 def _squares(x: Real) -> Real:

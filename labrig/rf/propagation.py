@@ -16,6 +16,7 @@ DB_PER_CM = 0.2 / np.log(10)  # in one Np/m
 Quantity = Literal["alpha", "beta", "eps_eff", "loss_db_per_cm"]
 
 
+@np.errstate(divide="ignore", invalid="ignore")
 def eps_eff_from_gamma(frequency: Real, gamma: Complex) -> Complex:
     """The complex effective permittivity, for waves that go as exp(jωt − γz)."""
     return -((C0 * gamma / (2 * np.pi * frequency)) ** 2)
@@ -71,17 +72,19 @@ class Propagation:
             ok &= ~flag.where
         return ok
 
+    @np.errstate(invalid="ignore")
     def budget(self, quantity: Quantity) -> Budget:
         """One real quantity with its `.value`, `.u`, `.dof`, `.u95` and `.contributions`."""
         match quantity:
             case "alpha":
-                return self.gamma_budget.map(np.real)
+                return self.gamma_budget.linear(1)
             case "beta":
-                return self.gamma_budget.map(np.imag)
+                return self.gamma_budget.linear(-1j)
             case "loss_db_per_cm":
-                return self.gamma_budget.map(lambda gamma: DB_PER_CM * gamma.real)
+                return self.gamma_budget.linear(DB_PER_CM)
             case "eps_eff":
-                return self.gamma_budget.map(lambda g: eps_eff_from_gamma(self.frequency, g).real)
+                gradient = 2 * self.gamma * eps_eff_from_gamma(self.frequency, np.ones(1, complex))
+                return self.gamma_budget.linear(gradient, self.eps_eff.real)
         raise bad_input(
             f"there is no quantity {quantity!r}", "Use alpha, beta, eps_eff or loss_db_per_cm"
         )
