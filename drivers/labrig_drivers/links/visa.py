@@ -217,7 +217,12 @@ class _Session:
             return reply + self._resource.read_raw()
         digits = read(1)
         length = read(int(digits)) if digits.isdigit() else b""
-        return reply + digits + length + (read(int(length)) if length.isdigit() else b"")
+        if not length.isdigit():
+            return reply + digits + length
+        self._resource.read_termination = None  # or each line feed in the data costs a read
+        payload = read(int(length))
+        self._resource.read_termination = "\n"
+        return reply + digits + length + payload
 
     def close(self) -> None:
         """Let go politely if all is well. Otherwise cut the sockets, which frees the worker."""

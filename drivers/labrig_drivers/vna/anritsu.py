@@ -1,14 +1,16 @@
 """Anritsu VectorStar and ShockLine. Both work in channel 1, whose settings are written back."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any
 
 from labrig.instruments import Refused, SweepSettings
-from labrig_drivers.vna.base import Readout, ScpiVna
+from labrig_drivers.vna.acquisition import Readout, Status
+from labrig_drivers.vna.base import ScpiVna
 from labrig_drivers.vna.traces import Wave
 
 _MODULES_FROM_HZ = 54e9
-_STATUS = ":STAT:QUES:COND?"
+_QUESTIONABLE = ":STAT:QUES:COND?"
+_STATUS = Status((_QUESTIONABLE,), {2: "an unlevelled source", 3: "a lost phase lock"})
 
 
 class _Anritsu(ScpiVna):
@@ -82,7 +84,6 @@ class VectorStar(_Anritsu):
     models = r"MS464\d"
     kind = "waves"
     binary_format = "REAL"
-    status_bits: ClassVar = {2: "an unlevelled source", 3: "a lost phase lock"}
 
     def definition(self, wave: Wave) -> str:
         return f"USR,{wave.receiver.upper()}{wave.port},1,PORT{wave.source}"
@@ -105,10 +106,10 @@ class VectorStar(_Anritsu):
         self.scpi.send("FDH1")
         self.scpi.set(":SENS1:SWE:TIM:TYP", "AUT")
         self.scpi.set(":SENS1:SWE:TIM:STAT", 1)
-        self.status_queries = () if self.scpi.ask_if_known(_STATUS) is None else (_STATUS,)
-        if not self.status_queries:
+        self.status = _STATUS if self.scpi.ask_if_known(_QUESTIONABLE) else Status()
+        if not self.status.queries:
             self.warnings.append(
-                f"The {self.model} refused `{_STATUS}`, so an unlevelled or unlocked source "
+                f"The {self.model} refused `{_QUESTIONABLE}`, so an unlevelled or unlocked source "
                 "may go unnoticed."
             )
 

@@ -6,7 +6,6 @@ import re
 import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -28,16 +27,14 @@ from labrig.instruments import (
     hz,
 )
 from labrig_drivers.links.visa import VisaLink
-from labrig_drivers.vna.scpi import NEXT_ERROR, Scpi, exact, is_error
-from labrig_drivers.vna.traces import Wave, assemble, waves_of
+from labrig_drivers.vna.acquisition import Acquisition, Readout, Status
+from labrig_drivers.vna.scpi import Scpi, exact
+from labrig_drivers.vna.traces import Wave, waves_of
 
-FILE_S = 60.0
-"""How long storing or loading a state may take."""
+_FILE_S = 60.0  # for storing or loading a state
 _OVERRUN = 4.0  # real sweeps have taken twice what was announced
 _PREPARATION_S = 5.0
-_TRANSFER_S = 2e-4  # for one point, on a slow bus
 _POWER_STEP_DB = 0.051
-_LARGEST_VALUE = 1e30  # 9.91e37 marks a missing one
 
 
 class ScpiSettings(VnaSettings):
@@ -50,16 +47,6 @@ class ScpiSettings(VnaSettings):
                 "Name the file in plain ASCII, without quotes or semicolons",
             )
         return state
-
-
-@dataclass(frozen=True)
-class Readout:
-    """The messages that take a sweep and fetch it."""
-
-    trigger: str
-    traces: list[str]
-    """A query for each wave that was asked for."""
-    stimulus: str
 
 
 class ScpiVna(ABC):
@@ -80,21 +67,20 @@ class ScpiVna(ABC):
     store_command: ClassVar[str] = ":MMEM:STOR '{}'"
     load_command: ClassVar[str] = ":MMEM:LOAD '{}'"
     local_command: ClassVar[str | None] = None
-    status_bits: ClassVar[Mapping[int, str]] = {}
 
     kind: SweepKind
-    status_queries: tuple[str, ...] = ()
+    status = Status()
 
     def __init__(self, settings: VnaSettings, context: Context) -> None:
         self.settings = settings
         self.clock = context.clock
         self.link = VisaLink(settings, context)
-        self.scpi = Scpi(self.link)
+        self.scpi = Scpi(self.link, binary=self.binary_format is not None)
         self.channel = 1
         self.model = ""
         self.warnings: list[str] = []
         self.saved: dict[str, Any] | None = None
-        self._configured: tuple[AppliedSweep, Readout] | None = None
+        self._acquisition: Acquisition | None = None
         self._sweeping_s = 0.0
 
     # What a maker's driver provides
@@ -159,7 +145,7 @@ class ScpiVna(ABC):
         return self.saved
 
     def configure(self, settings: SweepSettings) -> AppliedSweep:
-        self._configured, self.warnings = None, []
+        self._acquisition, self.warnings = None, []
         self.scpi.relied_on.clear()
         self.scpi.errors()
         power = settings.power_dbm if self.settings.set_power else None
@@ -171,38 +157,27 @@ class ScpiVna(ABC):
         self.scpi.set(f"{self.sense}:CORR:STAT", "OFF")
         self.scpi.set(f"{self.sense}:AVER", "OFF")
         self._set_grid(settings)
-        header = f"{self.sense}:{self.bandwidth_header}"
-        bandwidth = self.scpi.set_number(header, settings.if_bandwidth_hz)
-        if bandwidth <= 0:
-            raise self.link.garbled(f"{header}?", exact(bandwidth))
-        self.scpi.set(":FORM:DATA", self.binary_format or "ASC")
-        if self.binary_format:
-            self.scpi.set(":FORM:BORD", "SWAP")
+        bandwidth = self._set_bandwidth(settings.if_bandwidth_hz)
+        self._set_format()
         frequency = self._read_grid(readout.stimulus, settings.frequency)
         self._switch_on(may_touch=power is not None)
         seconds = 2 * max(self.announced_time(settings), len(frequency) / bandwidth)
         self.scpi.send("*CLS")
         applied = AppliedSweep(frequency, bandwidth, level, seconds, self.kind, (*self.warnings,))
-        self._configured = applied, readout
+        self._acquisition = Acquisition(self.scpi, applied, readout, self.status)
         return applied
 
     def sweep(self) -> Sweep:
-        if self._configured is None:
+        if self._acquisition is None:
             raise BadSweep(f"The {self.scpi.name} is not set up for a sweep.")
-        applied, readout = self._configured
-        points = len(applied.frequency)
-        self._trigger(readout.trigger, applied)
-        traces = np.array([self._read_trace(query, points) for query in readout.traces])
-        # Checked after reading, so that a change at any moment of the sweep is caught.
-        self._check_setup()
-        if not np.array_equal(self._read_array(readout.stimulus, points), applied.frequency):
-            raise self._changed("its frequencies are not those that were set")
-        if not (np.abs(traces) < _LARGEST_VALUE).all() or not traces.all():
-            raise BadSweep(f"The {self.model} sent a sweep with zeros or missing values in it.")
-        return assemble(self.kind, applied.frequency, traces)
+        on_the_clock = _OVERRUN * self._acquisition.applied.sweep_time_s + _PREPARATION_S
+        self._sweeping_s = on_the_clock / self.clock.speed
+        self._acquisition.trigger(self._sweeping_s)
+        self._sweeping_s = 0.0
+        return self._acquisition.fetch()
 
     def restore_setup(self, saved: Mapping[str, Any]) -> None:
-        self._configured = None
+        self._acquisition = None
         self.scpi.errors()
         refusals = self.give_back(saved)
         # Checking the command makes the instrument remote again, so it is sent twice.
@@ -243,8 +218,8 @@ class ScpiVna(ABC):
         self._use_file(self.load_command.format(path))
 
     def _use_file(self, command: str) -> None:
-        self.scpi.send(command, FILE_S / self.clock.speed)
-        self.link.query("*OPC?", FILE_S / self.clock.speed)
+        self.scpi.send(command, _FILE_S / self.clock.speed)
+        self.link.query("*OPC?", _FILE_S / self.clock.speed)
 
     def give_back(self, saved: Mapping[str, Any]) -> list[Refused]:
         """Restore all that can be restored, and return what could not."""
@@ -283,28 +258,44 @@ class ScpiVna(ABC):
         names = (self.type_header, "FREQ:STAR", "FREQ:STOP", "FREQ:STAR", self.points_header)
         return [f"{self.sense}:{name}" for name in (*names, self.bandwidth_header, "AVER")]
 
-    def _set_power(self, sweep: SweepSettings, power: float | None) -> float:
-        headers, most = self.power_headers(sweep), self.settings.max_power
+    def _set_power(self, sweep: SweepSettings, power: float | None) -> float | None:
+        """Returns the highest level that was read back, if any can be read."""
+        headers = self.power_headers(sweep)
         if power is None:
-            levels = [self.scpi.number(f"{h}?", self.scpi.read_back(f"{h}?")) for h in headers]
-        else:
-            self._check_power(power, most)
-            levels = [self.scpi.set_number(header, power) for header in headers]
-            for header, level in zip(headers, levels, strict=True):
-                if abs(level - power) > _POWER_STEP_DB:
-                    raise Refused(
-                        f"The {self.model} made {level:g} dBm of `{header} {exact(power)}`. "
-                        "Choose a power within its range."
-                    )
-        self._check_power(max(levels) - _POWER_STEP_DB, most)
-        return max(levels)
+            queries = [f"{h}?" for h in headers if self.scpi.ask_if_known(f"{h}?")]
+            levels = [self.scpi.number(query, self.scpi.read_back(query)) for query in queries]
+            self._check_power(max(levels, default=-math.inf))
+            return max(levels, default=None)
+        self._check_power(power)
+        return max(self.set_level(header, power) for header in headers)
 
-    def _check_power(self, level: float, most: float | None) -> None:
+    def set_level(self, header: str, power: float) -> float:
+        level = self.scpi.set_number(header, power)
+        if abs(level - power) > _POWER_STEP_DB:
+            raise Refused(
+                f"The {self.model} made {level:g} dBm of `{header} {exact(power)}`. "
+                "Choose a power within its range."
+            )
+        return level
+
+    def _check_power(self, level: float) -> None:
+        most = self.settings.max_power
         if most is not None and level > most:
             raise Refused(
-                f"The {self.model} would sweep with more than the bench's `max_power` of "
-                f"{most:g} dBm. Lower the power in the recipe, or in the VNA's state."
+                f"The {self.model} would sweep at {level:g} dBm, above the bench's `max_power` "
+                f"of {most:g} dBm. Lower the power in the recipe, or in the VNA's state."
             )
+
+    def _set_bandwidth(self, wanted: float) -> float:
+        header = f"{self.sense}:{self.bandwidth_header}"
+        if (bandwidth := self.scpi.set_number(header, wanted)) <= 0:
+            raise self.link.garbled(f"{header}?", exact(bandwidth))
+        return bandwidth
+
+    def _set_format(self) -> None:
+        self.scpi.set(":FORM:DATA", self.binary_format or "ASC")
+        if self.binary_format:
+            self.scpi.set(":FORM:BORD", "SWAP")
 
     def _switch_on(self, may_touch: bool) -> None:
         if not self.has_output_switch:
@@ -335,63 +326,13 @@ class ScpiVna(ABC):
         self.scpi.set(f"{self.sense}:{self.points_header}", band.points)
 
     def _read_grid(self, query: str, wanted: NDArray[np.float64]) -> NDArray[np.float64]:
-        actual = self._read_array(query, len(wanted))
+        actual = self.scpi.array(query, len(wanted))
         if len(actual) != len(wanted) or not np.allclose(actual, wanted, rtol=1e-7, atol=1.0):
             raise Refused(
                 f"The {self.model} would sweep {_described(actual)}, not {_described(wanted)}. "
                 "Keep the recipe's sweep within what the instrument can do."
             )
         return actual
-
-    # Sweeping
-
-    def _trigger(self, command: str, applied: AppliedSweep) -> None:
-        on_the_clock = _OVERRUN * applied.sweep_time_s + _PREPARATION_S
-        self._sweeping_s = on_the_clock / self.clock.speed
-        message = f"{command};*OPC?;{NEXT_ERROR}"
-        reply = self.link.query(message, self._sweeping_s + _TRANSFER_S * len(applied.frequency))
-        self._sweeping_s = 0.0
-        done, _, error = reply.partition(";")
-        if done.lstrip("+") != "1" or not error:
-            raise self.link.garbled(message, reply)
-        self._check_error(error.strip())
-
-    def _read_array(self, query: str, points: int) -> NDArray[np.float64]:
-        payload = self.link.query_block(query, 64 * points, _TRANSFER_S * points)
-        try:
-            if self.binary_format:
-                return np.frombuffer(payload, "<f8").astype(float)
-            return np.array(payload.replace(b",", b" ").split(), dtype=float)
-        except ValueError:
-            raise self.link.garbled(query, payload) from None
-
-    def _read_trace(self, query: str, points: int) -> NDArray[np.complex128]:
-        numbers = self._read_array(query, points)
-        if len(numbers) != 2 * points:
-            raise self._changed(f"`{query}` gave {len(numbers)} numbers, not {2 * points}")
-        return numbers.view(np.complex128)
-
-    def _check_setup(self) -> None:
-        relied_on = self.scpi.relied_on
-        replies = self.scpi.ask_together([*relied_on, *self.status_queries, NEXT_ERROR])
-        self._check_error(replies[NEXT_ERROR])
-        for query in self.status_queries:
-            status = int(self.scpi.number(query, replies[query]))
-            if states := [state for bit, state in self.status_bits.items() if status >> bit & 1]:
-                raise BadSweep(
-                    f"The {self.model} reports {' and '.join(states)} (`{query}` gave {status}). "
-                    "If this goes on, lower the power, and check the reference and the cables."
-                )
-        for query, expected in relied_on.items():
-            if replies[query] != expected:
-                raise self._changed(f"`{query}` gave {replies[query]}, not {expected}")
-
-    def _check_error(self, reply: str) -> None:
-        if is_error(reply):
-            raise BadSweep(f"The {self.model} reported an error during a sweep: {reply}.")
-
-    def _changed(self, evidence: str) -> BadSweep:
-        return BadSweep(f"The setup of the {self.model} was changed or preset: {evidence}.")
 
 
 def _described(frequency: NDArray[np.float64]) -> str:

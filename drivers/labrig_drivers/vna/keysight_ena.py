@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from labrig.instruments import Context, Refused, Sweep, SweepSettings, VnaSettings
-from labrig_drivers.vna.base import Readout, ScpiSettings, ScpiVna
+from labrig.instruments import Context, Refused, Sweep, SweepKind, SweepSettings, VnaSettings
+from labrig_drivers.vna.acquisition import Readout
+from labrig_drivers.vna.base import ScpiSettings, ScpiVna
 from labrig_drivers.vna.scpi import exact
 from labrig_drivers.vna.traces import Wave
 
@@ -17,7 +18,7 @@ class FourTraceEna(ScpiVna):
     """It takes raw S-parameters, from which the switch terms are recovered later."""
 
     models = "E5061B|E5063A"
-    kind = "raw_s"
+    kind: SweepKind = "raw_s"
     binary_format = "REAL"
     bandwidth_header = "BAND"
     state_file = "D:\\{}.sta"
@@ -30,8 +31,9 @@ class FourTraceEna(ScpiVna):
                 definitions.append(f":CALC1:PAR{trace}:SPOR")
         return [
             _SYSTEM_CORRECTION,
+            _FILE_CONTENT,
             *self.channel_settings(),
-            ":SOUR1:POW",
+            *self._powers(),
             ":CALC1:PAR:COUN",
             *definitions,
             ":SENS1:CORR:STAT",
@@ -59,7 +61,12 @@ class FourTraceEna(ScpiVna):
         self.scpi.send(":ABOR")
 
     def power_headers(self, sweep: SweepSettings) -> list[str]:
-        return [":SOUR1:POW"]
+        return self._powers()
+
+    def _powers(self) -> list[str]:
+        """Ports that the user uncoupled follow their own power, not the channel's."""
+        ports = [f":SOUR1:POW:PORT{port}" for port in self.settings.ports]
+        return [":SOUR1:POW", *(ports if self.scpi.ask_if_known(f"{ports[0]}?") else [])]
 
     def define_traces(self, waves: list[Wave]) -> Readout:
         self._remove_system_correction()

@@ -1,10 +1,10 @@
 """Keysight PNA, PNA-X and E5080. They work in a private channel, beside the user's."""
 
 from itertools import count
-from typing import ClassVar
 
 from labrig.instruments import Refused, SweepSettings
-from labrig_drivers.vna.base import Readout, ScpiVna
+from labrig_drivers.vna.acquisition import Readout, hardware_status
+from labrig_drivers.vna.base import ScpiVna
 from labrig_drivers.vna.scpi import exact
 from labrig_drivers.vna.traces import Wave
 
@@ -20,9 +20,7 @@ class Pna(ScpiVna):
     state_file = "{}.csa"
     needs_state_file = True
     local_command = ":SYST:LOC"
-    # The first is latched, and so misses a state that lasts; the second misses one that passed.
-    status_queries = (":STAT:QUES:INT:HARD?", ":STAT:QUES:INT:HARD:COND?")
-    status_bits: ClassVar = {1: "a lost phase lock", 2: "an unlevelled source"}
+    status = hardware_status({1: "a lost phase lock", 2: "an unlevelled source"})
 
     def user_settings(self) -> list[str]:
         return [":FORM:DATA", ":FORM:BORD", ":TRIG:SOUR", ":OUTP"]
@@ -32,7 +30,11 @@ class Pna(ScpiVna):
         return [
             self.scpi.ask(query)
             for channel in self._channels()
-            for query in (f":CALC{channel}:PAR:CAT:EXT?", *(f":SENS{channel}:{n}?" for n in names))
+            for query in (
+                f":CALC{channel}:PAR:CAT:EXT?",
+                f":SOUR{channel}:POW?",
+                *(f":SENS{channel}:{n}?" for n in names),
+            )
         ]
 
     def withdraw(self) -> None:

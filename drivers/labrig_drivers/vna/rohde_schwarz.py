@@ -5,7 +5,8 @@ from pathlib import PureWindowsPath
 from typing import Any, ClassVar
 
 from labrig.instruments import Refused, SweepSettings
-from labrig_drivers.vna.base import Readout, ScpiVna
+from labrig_drivers.vna.acquisition import Readout, hardware_status
+from labrig_drivers.vna.base import ScpiVna
 from labrig_drivers.vna.scpi import exact
 from labrig_drivers.vna.traces import Wave
 
@@ -24,16 +25,16 @@ class Zna(ScpiVna):
     store_command = ":MMEM:STOR:STAT 1,'{}'"
     load_command = ":MMEM:LOAD:STAT 1,'{}'"
     local_command = "@LOC"
-    # The first is latched, and so misses a state that lasts; the second misses one that passed.
-    status_queries = (":STAT:QUES:INT:HARD?", ":STAT:QUES:INT:HARD:COND?")
-    status_bits: ClassVar = {
-        1: "an unlocked reference",
-        2: "an unlevelled source",
-        3: "a receiver overload",
-        6: "an internal communication error",
-        9: "unstable level control",
-        14: "port power over its limit",
-    }
+    status = hardware_status(
+        {
+            1: "an unlocked reference",
+            2: "an unlevelled source",
+            3: "a receiver overload",
+            6: "an internal communication error",
+            9: "unstable level control",
+            14: "port power over its limit",
+        }
+    )
     raw_data: ClassVar[str] = "UCD"
 
     def user_settings(self) -> list[str]:
@@ -127,18 +128,16 @@ class Zna(ScpiVna):
         return Readout(f":INIT{self.channel}", queries, f"{calc}:DATA:STIM?")
 
     def set_segments(self, sweep: SweepSettings) -> None:
-        power = self.scpi.ask(f":SOUR{self.channel}:POW?")
+        power = self.scpi.number(f":SOUR{self.channel}:POW?")
         self.scpi.send(f"{self.sense}:SEGM:CLE")
         for number, band in enumerate(sweep.segments, 1):
-            for command in (
-                "ADD",
-                f"FREQ:STOP {exact(band.stop_hz)}",
-                f"FREQ:STAR {exact(band.start_hz)}",
-                f"SWE:POIN {band.points}",
-                f"POW {power}",
-                f"BWID {exact(sweep.if_bandwidth_hz)}",
-            ):
-                self.scpi.send(f"{self.sense}:SEGM{number}:{command}")
+            segment = f"{self.sense}:SEGM{number}"
+            self.scpi.send(f"{segment}:ADD")
+            self.set_level(f"{segment}:POW", power)
+            self.scpi.send(f"{segment}:FREQ:STOP {exact(band.stop_hz)}")
+            self.scpi.send(f"{segment}:FREQ:STAR {exact(band.start_hz)}")
+            self.scpi.send(f"{segment}:SWE:POIN {band.points}")
+            self.scpi.set_number(f"{segment}:BWID", sweep.if_bandwidth_hz)
 
     def announced_time(self, sweep: SweepSettings) -> float:
         if len(sweep.segments) > 1:

@@ -2,13 +2,18 @@
 
 import math
 import re
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+
+import numpy as np
+from numpy.typing import NDArray
 
 from labrig.instruments import LinkLost, Refused
 from labrig_drivers.links.visa import NoReply, VisaLink
 
 NEXT_ERROR = ":SYST:ERR?"
+POINT_S = 2e-4
+"""The time allowed for handling one point of an array, on a slow bus."""
 _LONGEST_ERROR_QUEUE = 200
 _SWITCH = {"ON": "1", "OFF": "0"}
 
@@ -16,8 +21,9 @@ _SWITCH = {"ON": "1", "OFF": "0"}
 class Scpi:
     """Headers are given with their leading colon, so that they can share a line."""
 
-    def __init__(self, link: VisaLink) -> None:
+    def __init__(self, link: VisaLink, *, binary: bool) -> None:
         self.link = link
+        self._binary = binary
         self.name = "VNA"
         self.relied_on: dict[str, str] = {}
         """Every query that was used to read a setting back, with its reply."""
@@ -38,9 +44,25 @@ class Scpi:
         return True
 
     def ask(self, query: str) -> str:
-        """Raises `Refused`, naming the query, if an error explains why no reply came."""
-        try:
+        with self._explaining_silence(query):
             return self.link.query(query)
+
+    def array(self, query: str, points: int) -> NDArray[np.float64]:
+        """A block of 64-bit little-endian numbers, or of ASCII, for about so many points."""
+        with self._explaining_silence(query):
+            payload = self.link.query_block(query, 64 * points, POINT_S * points)
+        try:
+            if self._binary:
+                return np.frombuffer(payload, "<f8").astype(float)
+            return np.array(payload.replace(b",", b" ").split(), dtype=float)
+        except ValueError:
+            raise self.link.garbled(query, payload) from None
+
+    @contextmanager
+    def _explaining_silence(self, query: str) -> Iterator[None]:
+        """Raises `Refused`, naming the query, if an error tells why no reply came."""
+        try:
+            yield
         except NoReply as silence:
             errors = []
             with suppress(LinkLost):

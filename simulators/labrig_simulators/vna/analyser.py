@@ -82,7 +82,7 @@ class Analyser(Instrument):
         self.commands.add("FORMat[:DATA]", change)
         self.commands.add("FORMat[:DATA]?", lambda _: names[self.interface.bits])
 
-    def define_power(self, pattern: str, *, coupled: Callable[[Call], bool]) -> None:
+    def define_power(self, pattern: str, *, coupled: bool) -> None:
         """The header's second suffix, if it has one, is the port."""
 
         def port(call: Call) -> int:
@@ -91,7 +91,7 @@ class Analyser(Instrument):
         def change(call: Call) -> None:
             power = self.channel(call).power
             level = round(self.limit(call.number(), *self.model.power), 2)
-            power.update(dict.fromkeys(power if coupled(call) else [port(call)], level))
+            power.update(dict.fromkeys(power if coupled else [port(call)], level))
 
         self.commands.add(pattern, change)
         self.commands.add(f"{pattern}?", lambda c: self.show(self.channel(c).power[port(c)]))

@@ -36,7 +36,7 @@ class ShockLine(NumberedTraces):
         super().define_commands()
         add = self.commands.add
         self.define_format({"ASC": 0})
-        self.define_power("SOURce#:POWer:PORT#", coupled=lambda _: False)
+        self.define_power("SOURce#:POWer:PORT#", coupled=False)
         self.setting("SENSe#:SWEep:POINt", "points", self.points)
         self.setting("SENSe#:SWEep:TYPe", "sweep_type", lambda call: call.choice("LINear", "LOG"))
         self.setting("SENSe#:SWEep:CW[:STATe]", "cw", Call.switch)
@@ -158,6 +158,7 @@ class VectorStar(ShockLine):
     def leave_untidy(self) -> None:
         super().leave_untidy()
         self.interface.options["header"] = "2"
+        self.interface.byte_order = "NORM"
 
     def block_header(self, length: int) -> bytes:
         shortest = f"#{len(str(length))}{length}".encode()

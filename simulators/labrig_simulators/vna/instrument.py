@@ -90,7 +90,6 @@ class Instrument:
             channel.sweep_type, channel.if_bandwidth = "LOG", 3e3
             channel.power = dict.fromkeys(channel.power, -17.0)
             channel.calibrated = channel.correction = channel.averaging = True
-        self.interface.byte_order = "NORM"
         self.errors.append(ScpiError(-113))
 
     def add_state_file(self, name: str) -> None:

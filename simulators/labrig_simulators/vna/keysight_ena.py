@@ -37,8 +37,8 @@ class Ena(NumberedTraces):
         add = self.commands.add
         self.define_sweep()
         self.define_format({"ASC": 0, "REAL": 64, "REAL32": 32})
-        self.define_power("SOURce#:POWer[:LEVel]", coupled=lambda _: True)
-        self.define_power("SOURce#:POWer:PORT#", coupled=lambda _: False)
+        self.define_power("SOURce#:POWer[:LEVel]", coupled="SOUR:POW:PORT" in self.quirks.lacks)
+        self.define_power("SOURce#:POWer:PORT#", coupled=False)
         self.option("DISPlay:SPLit", self.of_setup, "split", "D1", "D12")
         self.option("TRIGger[:SEQuence]:SOURce", self.of_setup, "trigger", "INTernal", "BUS", "MAN")
         self.option("INITiate#:CONTinuous", self.of_channel, "continuous", "1", "0")

@@ -30,7 +30,7 @@ class _PnaFamily(Analyser):
         self.define_sweep()
         self.define_hardware_status()
         self.define_format({"ASC,+0": 0, "REAL,+64": 64, "REAL,+32": 32, "ASC": 0, "REAL": 32})
-        self.define_power("SOURce#:POWer#[:LEVel]", coupled=lambda _: True)
+        self.define_power("SOURce#:POWer#[:LEVel]", coupled=True)
         self.option("SENSe#:SWEep:GENeration", self.of_channel, "ramp", "ANALog", "STEPped")
         self.option("TRIGger[:SEQuence]:SOURce", self.of_setup, "trigger", "IMMediate", "MANual")
         add("INITiate:CONTinuous", self._set_continuous)

@@ -66,4 +66,5 @@ def corrected(trace: Trace, frequency: Real, *, factory: bool, user: bool) -> Co
 
 def _receiver_gain(wave: Wave, frequency: Real) -> Complex:
     delay = (2 * wave.port + (wave.receiver == "b")) * 1e-10
-    return (1.2 if wave.receiver == "b" else 1.0) * np.exp(2j * np.pi * frequency * delay)
+    gain = 1.2 if wave.receiver == "b" else 1.0
+    return np.asarray(gain * np.exp(2j * np.pi * frequency * delay), dtype=complex)

@@ -42,7 +42,7 @@ class _RohdeSchwarz(Analyser):
         self.define_sweep()
         self.define_hardware_status()
         self.define_format({"ASC,0": 0, "REAL,64": 64, "REAL,32": 32, "ASC": 0, "REAL": 32})
-        self.define_power("SOURce#:POWer[:LEVel]", coupled=lambda _: True)
+        self.define_power("SOURce#:POWer[:LEVel]", coupled=True)
         self.option("TRIGger#[:SEQuence]:SOURce", self.of_channel, "trigger", "IMMediate", "MANual")
         self.option("SENSe#:SWEep:COUNt", self.of_channel, "sweeps", *map(str, range(1, 1000)))
         self.option("SENSe#:CORRection:EWAVe[:STATe]", self.of_channel, "waves", "1", "0")
@@ -72,8 +72,13 @@ class _RohdeSchwarz(Analyser):
         add("MMEMory:LOAD:STATe", lambda call: self.load(call.text(1)))
 
     def _define_segments(self) -> None:
-        def setter(name: str, parse: Callable[[Call], float]) -> Callable[[Call], None]:
-            return lambda call: setattr(self._segment(call), name, parse(call))
+        def setting(node: str, name: str, parse: Callable[[Call], float]) -> None:
+            def change(call: Call) -> None:
+                setattr(self._segment(call), name, parse(call))
+                self.channel(call).forget_data()
+
+            add(f"SENSe#:SEGMent#:{node}", change)
+            add(f"SENSe#:SEGMent#:{node}?", lambda c: self.show(getattr(self._segment(c), name)))
 
         def frequency(call: Call) -> float:
             return self.limit(call.number(), *self.setup.band)
@@ -81,11 +86,13 @@ class _RohdeSchwarz(Analyser):
         add = self.commands.add
         add("SENSe#:SEGMent:CLEar", self._clear_segments)
         add("SENSe#:SEGMent#:ADD", self._add_segment)
-        add("SENSe#:SEGMent#:FREQuency:STARt", setter("start", frequency))
-        add("SENSe#:SEGMent#:FREQuency:STOP", setter("stop", frequency))
-        add("SENSe#:SEGMent#:SWEep:POINts", setter("points", lambda c: max(int(c.number()), 1)))
-        add("SENSe#:SEGMent#:POWer[:LEVel]", setter("power", Call.number))
-        add("SENSe#:SEGMent#:BWIDth[:RESolution]", setter("if_bandwidth", self.if_bandwidth))
+        setting("FREQuency:STARt", "start", frequency)
+        setting("FREQuency:STOP", "stop", frequency)
+        setting(
+            "SWEep:POINts", "points", lambda c: int(self.limit(c.number(), 1, self.model.points))
+        )
+        setting("POWer[:LEVel]", "power", lambda c: self.limit(c.number(), *self.model.power))
+        setting("BWIDth[:RESolution]", "if_bandwidth", self.if_bandwidth)
         add("SENSe#:SEGMent:SWEep:TIME:SUM?", lambda c: self.show(self.channel(c).sweep_time))
 
     def default_setup(self) -> Setup:
@@ -101,7 +108,7 @@ class _RohdeSchwarz(Analyser):
         self.setup.channels[2] = Channel(*self.model.band, [s_parameter(1, 1, "Trc2")])
         super().leave_untidy()
         self.setup.channels[1].options.update(sweeps="16", trigger="MAN")
-        self.interface.bits = 32
+        self.interface.bits, self.interface.byte_order = 32, "NORM"
 
     def show(self, value: float) -> str:
         return f"{value:.15g}"
@@ -185,7 +192,6 @@ class _RohdeSchwarz(Analyser):
         channel = self.channel(call)
         if not 1 <= call.suffixes[1] <= len(channel.segments):
             raise ScpiError(-114)
-        channel.forget_data()
         return channel.segments[call.suffixes[1] - 1]
 
     def _clear_segments(self, call: Call) -> None:

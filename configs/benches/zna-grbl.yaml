@@ -1,0 +1,14 @@
+# A Rohde & Schwarz ZNA or ZNB, and a stage on a GRBL 1.1 controller.
+# Fill in what stands in angle brackets, then try it with `labrig doctor`.
+vna:
+  driver: rs-zna                  # or rs-znb
+  address: TCPIP::<vna-host>::hislip0::INSTR  # or TCPIP::<vna-host>::5025::SOCKET
+  max_power: 5 dBm                # recipes that ask for more are refused
+  ports: [1, 2]                   # at the two ends of the line
+
+stage:
+  driver: grbl
+  port: <serial-port>             # COM3, /dev/ttyUSB0, or usb:SERIAL for a USB serial number
+  limits: [2 mm, 198 mm]          # measured from home; only homing leaves this range
+  origin: 4 mm                    # where offset 0 is
+  homing: unattended              # only if the slider can safely go all the way to home
