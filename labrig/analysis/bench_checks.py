@@ -5,19 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labrig.arrays import Complex, Mask, Real
+from labrig.analysis.verdict import describe_ranges
+from labrig.arrays import Complex, Real
+from labrig.extraction.flags import KAPPA_RANGE, WEAK
+from labrig.extraction.forecast import ranges
 from labrig.extraction.probe import slider_kappa
 from labrig.instruments import Refused, Unsafe
 from labrig.rf.propagation import C0
 from labrig.store.sweep import StoredSweep
-from labrig.units import hz
 
 Pair = tuple[StoredSweep, StoredSweep]
 
 _NOISY, _INCOHERENT = 0.02, 0.3  # change between two sweeps, as a fraction of the response
 _CLEAR = 5  # times the noise
 _LOST_TRAVEL_M = 50e-6
-_KAPPA_RANGE = 0.03, 30
 _UNUSUAL = 3.5  # times the usual change between visits
 _HARMLESS_M = 2e-6
 
@@ -59,14 +60,14 @@ class BenchJudge:
         kappa, conditioning = slider_kappa(s, recover_switch_terms=back.kind == "raw_s")
         faint = np.abs(swing).max(axis=0).min(axis=1) < _CLEAR * noise
         blocked = np.abs(s[..., 1, 0]).max(axis=0) < _CLEAR * noise
-        size = np.where(conditioning > 0.02, np.abs(kappa), 1)
+        size = np.where(conditioning > WEAK, np.abs(kappa), 1)
         faults = {
-            "reflects": (faint | (size < _KAPPA_RANGE[0])) & ~blocked,
-            "transmits": blocked | ((size > _KAPPA_RANGE[1]) & ~faint),
+            "reflects": (faint | (size < KAPPA_RANGE[0])) & ~blocked,
+            "transmits": blocked | ((size > KAPPA_RANGE[1]) & ~faint),
         }
         return [
-            f"The slider {verb} too little at {_bands(back.frequency, where)}. The result will be "
-            "weak there; `labrig tune` helps to set the slider."
+            f"The slider {verb} too little at {describe_ranges(ranges(back.frequency, where))}. "
+            "The result will be weak there; `labrig tune` helps to set the slider."
             for verb, where in faults.items()
             if where.any()
         ]
@@ -102,9 +103,3 @@ class BenchJudge:
                 "motor may have lost steps, or a cable or the slider is loose. Check that nothing "
                 "blocks the travel, or lower the stage's `speed`."
             )
-
-
-def _bands(frequency: Real, where: Mask) -> str:
-    edges = np.flatnonzero(np.diff(where, prepend=False, append=False)).reshape(-1, 2)
-    ends = [dict.fromkeys(hz(float(f"{frequency[i]:.3g}")) for i in (a, b - 1)) for a, b in edges]
-    return ", ".join(" to ".join(band) for band in ends)

@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 
 from labrig.analysis.bench_checks import BenchJudge
+from labrig.analysis.verdict import verdict
 from labrig.cli.console import quoted, say, warn
 from labrig.cli.display import Display
-from labrig.cli.hookup import BenchHookups, Hookup, last_time, own_simulators
+from labrig.cli.hookup import BenchHookups, Hookup, last_time
 from labrig.cli.notifier import Notifier
 from labrig.cli.preparing import Prepared
+from labrig.cli.rehearsal import Rehearsal
 from labrig.config.bench import FROM_ENVIRONMENT, Bench
 from labrig.config.kit import Kit
 from labrig.config.recipe import Recipe
@@ -60,8 +62,8 @@ class Measurement:
     def carry_out(self, hookups: BenchHookups, *, attended: bool = True) -> Ending:
         with ExitStack() as stack:
             if self.writer.run.simulated and self.bench.simulated is None:
-                simulators = own_simulators(self.source, self.bench, self.plan, self.writer)
-                hookup = stack.enter_context(simulators)
+                rehearsal = Rehearsal(self.source, self.bench, self.plan, self.writer)
+                hookup = stack.enter_context(rehearsal.hooked_up(hookups.make))
             else:
                 not_before = last_time(self.writer) if self.bench.simulated else 0.0
                 hookup = hookups.connect(self.bench, attended=attended, not_before=not_before)
@@ -108,11 +110,14 @@ class Measurement:
                 from labrig.cli.calibrate import publish_kit_run
 
                 publish_kit_run(folder, folder)
+                summary = "The kit is calibrated."
             else:
                 from labrig.analysis.run import analyse_run
                 from labrig.cli.results import publish
 
-                publish(analyse_run(self.writer.run), folder)
+                result = analyse_run(self.writer.run)
+                publish(result, folder)
+                summary = verdict(result).summary
         except Exception as error:
             cause = str(error) if isinstance(error, LabrigError | OSError) else repr(error)
             message = (
@@ -121,7 +126,7 @@ class Measurement:
             )
             warn(message)
             return message
-        return f"The result is in {folder.resolve()}."
+        return f"{summary}\nThe result is in {folder.resolve()}."
 
     @property
     def _resume(self) -> str:

@@ -19,6 +19,8 @@ from labrig.cli.unattended import kept_awake, signals_interrupt
 from labrig.config.bench import Bench
 from labrig.config.recipe import Recipe
 from labrig.errors import InputError, LabrigError, bad_input
+from labrig.instruments.registry import make_driver
+from labrig.instruments.transcript import Transcript
 from labrig.sequencer.engine import Ending, clock_time
 from labrig.sequencer.locks import lock_instruments
 from labrig.sequencer.progress import disk_bytes
@@ -29,7 +31,7 @@ EXIT_CODES = {"complete": 0, "stopped": STOPPED, "unsafe": STOPPED, "interrupted
 
 
 @contextmanager
-def holding(benches: Sequence[Bench]) -> Iterator[BenchHookups]:
+def holding(benches: Sequence[Bench], transcript: Path | None = None) -> Iterator[BenchHookups]:
     """Lock these benches, keep the computer awake for real ones, and take signals as Ctrl-C."""
     with ExitStack() as stack:
         stack.enter_context(signals_interrupt())
@@ -37,9 +39,23 @@ def holding(benches: Sequence[Bench]) -> Iterator[BenchHookups]:
         is_real = any(bench.simulated is None for bench in benches)
         if is_real and not stack.enter_context(kept_awake()):
             warn("labrig cannot keep this computer awake. Switch its sleep off yourself.")
-        hookups = BenchHookups()
+        make = stack.enter_context(recording(transcript)).driver if transcript else make_driver
+        hookups = BenchHookups(make)
         stack.callback(hookups.close)
         yield hookups
+
+
+@contextmanager
+def recording(path: Path) -> Iterator[Transcript]:
+    transcript = Transcript(path)
+    if transcript.trouble:
+        raise bad_input(transcript.trouble, "Choose another file for the transcript")
+    try:
+        yield transcript
+    finally:
+        transcript.close()
+        if transcript.trouble:
+            warn(transcript.trouble)
 
 
 @contextmanager
@@ -51,17 +67,28 @@ def notifying(addresses: Sequence[str]) -> Iterator[Notifier]:
     notifier.wait()
 
 
-def run_night(paths: Sequence[Path], bench: Path | None, out: Path | None, simulate: bool) -> int:
+def run_night(
+    paths: Sequence[Path],
+    bench: Path | None,
+    out: Path | None,
+    simulate: bool,
+    transcript: Path | None = None,
+) -> int:
     """Check everything, then measure. Returns the exit code."""
     runs = prepare_all(paths, bench, time.time())
     placeholders = [problem for run in runs for problem in run.job.bench_file.placeholders]
     if placeholders and not simulate:
         raise InputError(*dict.fromkeys(placeholders))
     folders = _folders(runs, out)
+    if transcript and any(transcript.resolve().is_relative_to(f.resolve()) for f in folders):
+        raise bad_input(
+            "a new run's folder must be empty", "Put the transcript beside it", transcript
+        )
     _require_room(runs, folders[0])
     _announce(runs)
     with ExitStack() as stack:
-        hookups = stack.enter_context(holding([] if simulate else [run.job.bench for run in runs]))
+        benches = [] if simulate else [run.job.bench for run in runs]
+        hookups = stack.enter_context(holding(benches, transcript))
         addresses = dict.fromkeys(run.job.bench.notify for run in runs)
         notifiers = {key: stack.enter_context(notifying(key)) for key in addresses}
         night = _Night(hookups, simulate)

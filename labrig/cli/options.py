@@ -14,6 +14,11 @@ bench_option = click.option(
     "--bench", type=PATH, help="Use this bench file instead of the one that the recipe names."
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON for programs.")
+transcript_option = click.option(
+    "--transcript",
+    type=PATH,
+    help="Record the instruments' traffic in this file, for a bug report.",
+)
 simulate_option = click.option(
     "--simulate", is_flag=True, help="Use simulated instruments, never the bench's addresses."
 )

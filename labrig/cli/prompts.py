@@ -13,12 +13,12 @@ _YES, _NO = ("", "y", "yes"), ("n", "no", "q", "quit")
 
 class TerminalOperator:
     def confirm(self, request: str) -> None:
-        while _ask(request, "Press Enter when that is done, or type q to stop.") not in _YES:
+        while ask(request, "Press Enter when that is done, or type q to stop.") not in _YES:
             pass
 
     def ask_position(self, request: str, expected_m: float) -> float:
         how = f"Press Enter if it is at {mm(expected_m)}, or type its position, or q to stop."
-        while (answer := _ask(request, how)) not in _YES:
+        while (answer := ask(request, how)) not in _YES:
             try:
                 return LENGTH.parse(answer)
             except InputError as error:
@@ -26,7 +26,7 @@ class TerminalOperator:
         return expected_m
 
 
-def _ask(request: str, how: str) -> str:
+def ask(request: str, how: str) -> str:
     _discard_type_ahead()
     say(f"{request} {how}")
     try:

@@ -4,13 +4,14 @@ from pathlib import Path
 
 import click
 
-from labrig.cli.options import PATH
+from labrig.cli.options import PATH, transcript_option
 
 
 @click.command()
 @click.argument("folder", metavar="RUN", type=PATH)
 @click.option("--bench", type=PATH, help="The same bench, at other addresses.")
-def command(folder: Path, bench: Path | None) -> None:
+@transcript_option
+def command(folder: Path, bench: Path | None, transcript: Path | None) -> None:
     """Finish a stopped RUN, with the recipe and the plan that it stores."""
     from labrig.cli.measuring import Measurement
     from labrig.cli.night import EXIT_CODES, holding, notifying
@@ -25,7 +26,7 @@ def command(folder: Path, bench: Path | None) -> None:
         settings = bench_to_resume(manifest, folder / MANIFEST, bench)
         own_simulators = writer.run.simulated and settings.simulated is None
         with (
-            holding([] if own_simulators else [settings]) as hookups,
+            holding([] if own_simulators else [settings], transcript) as hookups,
             notifying(settings.notify) as notifier,
         ):
             if bench is not None and not own_simulators:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from labrig.cli.options import PATH, bench_option, simulate_option
+from labrig.cli.options import PATH, bench_option, simulate_option, transcript_option
 
 
 @click.command()
@@ -16,10 +16,15 @@ from labrig.cli.options import PATH, bench_option, simulate_option
     type=PATH,
     help="The run folder; with several recipes, the folder for their runs. By default in runs/.",
 )
+@transcript_option
 def command(
-    recipes: tuple[Path, ...], bench: Path | None, simulate: bool, out: Path | None
+    recipes: tuple[Path, ...],
+    bench: Path | None,
+    simulate: bool,
+    out: Path | None,
+    transcript: Path | None,
 ) -> None:
     """Measure RECIPES or kits in turn, then extract and report. All are checked first."""
     from labrig.cli.night import run_night
 
-    raise SystemExit(run_night(recipes, bench, out, simulate))
+    raise SystemExit(run_night(recipes, bench, out, simulate, transcript))

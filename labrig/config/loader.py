@@ -109,7 +109,7 @@ def _causes(error: ErrorDetails, name: str) -> list[tuple[str, str]]:
         key = error["loc"][-1]
         what = f"`{key}`" if isinstance(key, str) else "a value"
         return [(f"{inside}{what} is missing", "Add it")]
-    if value is None:
+    if value == "":
         return [(f"`{name}` has no value", "Give one, or remove the line")]
     raised = error.get("ctx", {}).get("error")
     if isinstance(raised, InputError):

@@ -10,6 +10,7 @@ from pydantic import (
     Field,
     GetJsonSchemaHandler,
     ValidationInfo,
+    WithJsonSchema,
     model_validator,
 )
 from pydantic_core import CoreSchema
@@ -36,7 +37,8 @@ def _with_unit(value: Any, info: ValidationInfo) -> Any:
 _Offset = Annotated[
     Length,
     Field(ge=-100, le=100),
-    BeforeValidator(_with_unit, json_schema_input_type=float | str),
+    BeforeValidator(_with_unit),
+    WithJsonSchema({"type": ["number", "string"]}),
 ]
 
 

@@ -59,8 +59,7 @@ class YamlText:
                 self._note(key, f"`{key.value}` is given twice, on {lines}", "Keep one")
             else:
                 self.lines[place] = key.start_mark.line + 1
-                left_empty = isinstance(value, yaml.ScalarNode) and not (value.value or value.style)
-                block[key.value] = None if left_empty else self._convert(value, place)
+                block[key.value] = self._convert(value, place)
         return block
 
     def _check_commas(self, node: yaml.SequenceNode) -> None:

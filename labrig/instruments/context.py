@@ -37,7 +37,7 @@ Wire = Callable[[str, WireEvent, bytes], None]
 """Hears all traffic: the device (`vna` or `stage`), what happened, and the bytes."""
 
 
-def _unrecorded(device: str, event: WireEvent, data: bytes) -> None:
+def unrecorded(device: str, event: WireEvent, data: bytes) -> None:
     """The wire that nobody listens to."""
 
 
@@ -45,4 +45,4 @@ def _unrecorded(device: str, event: WireEvent, data: bytes) -> None:
 class Context:
     clock: Clock
     operator: Operator
-    wire: Wire = _unrecorded
+    wire: Wire = unrecorded

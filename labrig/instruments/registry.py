@@ -1,5 +1,6 @@
 """Drivers, found by entry point. Only the one that is named is ever imported."""
 
+from collections.abc import Callable
 from difflib import get_close_matches
 from functools import cache
 from importlib.metadata import entry_points
@@ -46,9 +47,17 @@ def driver_class(device: Device, name: str) -> Any:
     return driver
 
 
+DriverFactory = Callable[[VnaSettings | StageSettings, Context], Any]
+
+
+def make_driver(settings: VnaSettings | StageSettings, context: Context) -> Any:
+    device: Device = "vna" if isinstance(settings, VnaSettings) else "stage"
+    return driver_class(device, settings.driver)(settings, context)
+
+
 def make_vna(settings: VnaSettings, context: Context) -> Vna:
-    return driver_class("vna", settings.driver)(settings, context)
+    return make_driver(settings, context)
 
 
 def make_stage(settings: StageSettings, context: Context) -> Stage:
-    return driver_class("stage", settings.driver)(settings, context)
+    return make_driver(settings, context)

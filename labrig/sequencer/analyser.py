@@ -62,7 +62,7 @@ class Analyser:
             if math.isinf(self._clock.speed):
                 # A simulator in another process spent the sweep's time on a clock of its own.
                 self._clock.sleep(began + applied.sweep_time_s - self._clock.now())
-            self._vet(sweep, applied)
+            vet(sweep, applied, self._previous)
         self._previous = sweep
         return sweep
 
@@ -123,16 +123,17 @@ class Analyser:
             self._warned.add(warning)
             self._events.warn(warning)
 
-    def _vet(self, sweep: Sweep, applied: AppliedSweep) -> None:
-        """Checks that hold for every maker, whatever its driver has checked."""
-        if sweep.kind != applied.kind or not np.array_equal(sweep.frequency, applied.frequency):
-            raise BadSweep("The VNA swept with other settings than it was given.")
-        for waves in (sweep.b,) if sweep.a is None else (sweep.a, sweep.b):
-            if waves.shape != (len(applied.frequency), 2, 2):
-                raise BadSweep("The VNA's data has the wrong number of points.")
-            if not np.all(np.abs(waves) < _NO_DATA):
-                raise BadSweep("The VNA marked some of its data as missing.")
-        if not np.all(np.any(sweep.b, axis=1)):
-            raise BadSweep("The VNA returned zeros.")
-        if self._previous is not None and np.array_equal(sweep.b, self._previous.b):
-            raise BadSweep("The VNA returned the same sweep twice.")
+
+def vet(sweep: Sweep, applied: AppliedSweep, previous: Sweep | None) -> None:
+    """Checks that hold for every maker, whatever its driver has checked."""
+    if sweep.kind != applied.kind or not np.array_equal(sweep.frequency, applied.frequency):
+        raise BadSweep("The VNA swept with other settings than it was given.")
+    for waves in (sweep.b,) if sweep.a is None else (sweep.a, sweep.b):
+        if waves.shape != (len(applied.frequency), 2, 2):
+            raise BadSweep("The VNA's data has the wrong number of points.")
+        if not np.all(np.abs(waves) < _NO_DATA):
+            raise BadSweep("The VNA marked some of its data as missing.")
+    if not np.all(np.any(sweep.b, axis=1)):
+        raise BadSweep("The VNA returned zeros.")
+    if previous is not None and np.array_equal(sweep.b, previous.b):
+        raise BadSweep("The VNA returned the same sweep twice.")

@@ -4,18 +4,18 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
+from itertools import pairwise
 from typing import Literal
 
 from labrig.instruments import InstrumentError, Refused, Unsafe
 from labrig.sequencer.checks import History, Judge, check_after_gap, check_bench, check_disk
 from labrig.sequencer.plan import Visit
-from labrig.sequencer.progress import visit_seconds
+from labrig.sequencer.progress import sweep_seconds, visit_seconds
 from labrig.sequencer.rig import Rig
 from labrig.store.layout import SWEEPS
 from labrig.units import duration
 
 _MOST_GAPS_IN_A_ROW = 5
-_OWN_TIME_A_SWEEP_S = 0.05
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,8 @@ class Engine:
         missing = self._take_stock()
         if missing:
             check_disk(self._rig, len(missing))
-            self._sweep_s = self._rig.connect(patient=not self._attended) + _OWN_TIME_A_SWEEP_S
+            announced_s = self._rig.connect(patient=not self._attended)
+            self._sweep_s = max(announced_s, sweep_seconds(self._plan.sweep))
             if not self._done:
                 check_bench(self._rig, self._judge)
             self._rig.recovery.gap = bool(self._done)
@@ -98,19 +99,25 @@ class Engine:
 
     def _visit_all(self, missing: set[int]) -> None:
         visits = [visit for visit in self._plan.visits if not missing.isdisjoint(visit.steps)]
-        warm_up_s = self._plan.warm_up_s
-        left_s = self._seconds(visits)
-        self._say_ready(warm_up_s + left_s)
-        if warm_up_s:
+        # What one sweep of each visit costs, with its share of the move there.
+        costs = [
+            (self._seconds([before, visit]) - self._seconds([before])) / visit.sweeps
+            for before, visit in pairwise([visits[0], *visits])
+        ]
+        left_s = sum(
+            cost * len(missing.intersection(visit.steps))
+            for visit, cost in zip(visits, costs, strict=True)
+        )
+        self._say_ready(self._plan.warm_up_s + left_s)
+        if warm_up_s := self._plan.warm_up_s:
             self._events.emit("warming", f"Waiting {duration(warm_up_s)} for the bench to warm up.")
             self._rig.clock.sleep(warm_up_s)
-        for previous, visit in zip([visits[0], *visits], visits, strict=False):
+        for visit, cost in zip(visits, costs, strict=True):
             if self._out_of_time(visit):
                 return
-            expected_s = self._seconds([previous, visit]) - self._seconds([previous])
             for step in filter(missing.__contains__, visit.steps):
-                self._store(visit, step, expected_s / visit.sweeps)
-                left_s = max(left_s - expected_s / visit.sweeps, 0.0)
+                self._store(visit, step, cost)
+                left_s = max(left_s - cost, 0.0)
                 self._events.emit(
                     "stored",
                     level="debug",
