@@ -34,6 +34,7 @@ class Table:
     numeric: Sequence[int] = ()
     """The columns that hold numbers."""
     caption: str = ""
+    totals: Sequence[Row] = ()
 
 
 @dataclass(frozen=True)

@@ -19,8 +19,9 @@ INK, FLAGGED = "#1c2430", "#b3261e"
 
 _SHADE = "#fbe3df"
 _DASHES = ("-", "--", "-.", ":")
-_LONGEST_LABEL = 26
+_LONGEST_LABEL = 27
 _LOG_RANGE = 1e4
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 @dataclass(frozen=True)
@@ -47,10 +48,12 @@ def plot_curves(
     *,
     log: bool = False,
     limits: tuple[float, float] | None = None,
+    reference: float | None = None,
 ) -> None:
     """Draw curves with their bands, and `label` on the y axis.
 
     Ranges in which every curve is flagged are shaded, if the curves share their frequencies.
+    A `reference` level is drawn in the first colour, and kept in view.
     """
     unit = frequency_axis(axes, np.concatenate([curve.frequency for curve in curves]))
     axes.set_ylabel(label)
@@ -59,7 +62,13 @@ def plot_curves(
     else:
         axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axes.set_ylim(limits or (_log_limits(curves) if log else _limits(curves)))
-    handles = [_plot_curve(axes, _rising(curve), unit, n) for n, curve in enumerate(curves)]
+    if reference is not None:
+        low, high = axes.get_ylim()
+        margin = 0.05 * (max(high, reference) - min(low, reference))
+        axes.set_ylim(min(low, reference - margin), max(high, reference + margin))
+        axes.axhline(reference, color=COLOURS[0], linewidth=0.8)
+    first = 0 if reference is None else 1
+    handles = [_plot_curve(axes, _rising(curve), unit, n) for n, curve in enumerate(curves, first)]
     _shade(axes, curves, unit)
     legend(axes, [(h, c.label) for h, c in zip(handles, curves, strict=True) if c.label])
 
@@ -122,7 +131,7 @@ def _shortened(label: str) -> str:
     """Cut in the middle: names that start alike tend to differ at their ends."""
     label = "".join(letter if letter.isprintable() else " " for letter in label)
     half = _LONGEST_LABEL // 2
-    return label if len(label) <= _LONGEST_LABEL else f"{label[:half]}…{label[1 - half :]}"
+    return label if len(label) <= _LONGEST_LABEL else f"{label[:half]}…{label[-half:]}"
 
 
 def _log_scale(axes: Axes, which: str) -> None:
@@ -130,8 +139,16 @@ def _log_scale(axes: Axes, which: str) -> None:
     axes.set(**{f"{which}scale": "log"})
     axis = axes.xaxis if which == "x" else axes.yaxis
     axis.set_major_locator(LogLocator(numticks=8))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}".replace("e-0", "e−")))
+    axis.set_major_formatter(
+        FuncFormatter(lambda value, _: _decade(value, axis.get_view_interval()))
+    )
     axis.set_minor_locator(NullLocator())
+
+
+def _decade(value: float, view: Sequence[float]) -> str:
+    if min(view) > 5e-4 and max(view) < 2e4:
+        return f"{value:g}"
+    return "10" + str(round(np.log10(value))).translate(_RAISED)
 
 
 def _rising(curve: Curve) -> Curve:
@@ -198,10 +215,8 @@ def _shade_ranges(axes: Axes, x: Real, flagged: Mask) -> None:
     """Each range reaches half way to its neighbours. Its outline keeps a narrow one visible."""
     left, right = axes.get_xlim()
     edges = np.concatenate([[left], (x[1:] + x[:-1]) / 2, [right]])
-    boxes = [
-        [(edges[first], 0), (edges[first], 1), (edges[last + 1], 1), (edges[last + 1], 0)]
-        for first, last in thin.ranges(flagged, bridge=len(x) // (2 * thin.STRETCHES))
-    ]
+    changes = np.diff(thin.coarse(flagged), prepend=False, append=False)
+    boxes = [[(a, 0), (a, 1), (b, 1), (b, 0)] for a, b in edges[changes].reshape(-1, 2)]
     place = axes.get_xaxis_transform()
     shading = PolyCollection(boxes, color=_SHADE, linewidth=0.8, transform=place, zorder=0)
     axes.add_collection(shading, autolim=False)
@@ -215,7 +230,7 @@ def _limits(curves: Sequence[Curve]) -> tuple[float, float]:
     if not reach.size:
         reach = np.percentile(every, [10, 90], method="nearest") if every.size else np.arange(2.0)
     low, high = reach.min(), reach.max()
-    near = every[np.abs(every - (low + high) / 2) <= high - low]
+    near = every[np.abs(every - (low + high) / 2) <= 0.75 * (high - low)]
     low, high = near.min(initial=low), near.max(initial=high)
     size = max(abs(low), abs(high))
     margin = max(0.06 * (high - low), 1e-6 * size) if size > 1e-12 else 1e-6
@@ -232,12 +247,13 @@ def _reach(curve: Curve) -> Real:
 
 
 def _log_limits(curves: Sequence[Curve]) -> tuple[float, float]:
-    """Whole decades, down from the largest sound value."""
-    values = np.concatenate([curve.value[curve.sound] for curve in curves])
-    if not (values > 0).any():
-        values = np.concatenate([curve.value for curve in curves])
-    values = values[np.isfinite(values) & (values > 0)]
-    if not values.size:
+    """Whole decades, down from the largest sound value, and out to the bulk of the flagged."""
+    every = np.concatenate([curve.value for curve in curves])
+    every = every[(every > 0) & (every < 1e100)]
+    if not every.size:
         return 0.1, 10.0
+    values = np.concatenate([curve.value[curve.sound] for curve in curves])
+    values = values[values > 0]
+    values = np.append(values, np.percentile(every, [2, 50 if values.size else 90], method="lower"))
     top = 10 ** np.ceil(np.log10(values.max() * 1.01))
     return float(max(10 ** np.floor(np.log10(values.min())), top / _LOG_RANGE)), float(top)

@@ -1,6 +1,7 @@
-"""From a `Chart` to an image. matplotlib's settings are global, so draw from one thread only."""
+"""From a `Chart` to an image."""
 
 import io
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -49,6 +50,7 @@ _STYLE: dict[str, Any] = {
     "legend.frameon": False,
 }
 _UNDATED: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
+_DRAWING = threading.Lock()  # matplotlib's settings are global
 
 
 def as_svg(chart: Chart) -> bytes:
@@ -70,7 +72,7 @@ def save(chart: Chart, out_dir: Path, simulated: bool) -> None:
 @contextmanager
 def _drawn(chart: Chart) -> Iterator[Figure]:
     style = matplotlib.style.context(_STYLE, after_reset=True)
-    with style, warnings.catch_warnings(), np.errstate(all="ignore"):
+    with _DRAWING, style, warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure = Figure(figsize=_INCHES)
         axes = figure.add_axes(_FRAME)

@@ -1,22 +1,21 @@
 """The sections that every propagation constant has: its values, flags and budget."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
 
+from labrig.analysis.verdict import Flagged
 from labrig.arrays import Index, Mask, Real
-from labrig.report import thin
 from labrig.report.content import Chart, Row, Section, Table
 from labrig.report.draw import COLOURS, INK, Curve, plot_curves
-from labrig.report.wording import NO_VALUE, counted, fixed, number, plus_minus
+from labrig.report.wording import NO_VALUE, fixed, number, plus_minus
 from labrig.rf.propagation import Propagation
 from labrig.uncertainty.budget import Budget
 from labrig.units import hz
 
 EPS_EFF, LOSS = "Effective permittivity", "Loss (dB/cm)"
 
-_MOST_RANGES = 6
 _MOST_BUDGET_CURVES = 7
 
 
@@ -37,10 +36,11 @@ def value_charts(line: Propagation, eps_eff: Budget, loss: Budget) -> list[Chart
     ]
 
 
-def values_section(line: Propagation, eps_eff: Budget, loss: Budget) -> Section:
-    tables = [_values_table(line, eps_eff, loss), flags_table(line)]
-    charts = value_charts(line, eps_eff, loss)
-    return Section("Result", charts=charts, tables=[table for table in tables if table.rows])
+def values_section(
+    line: Propagation, eps_eff: Budget, loss: Budget, flagged: Sequence[Flagged]
+) -> Section:
+    tables = [_values_table(line, eps_eff, loss), _flags_table(flagged)]
+    return Section("Result", charts=value_charts(line, eps_eff, loss), tables=tables)
 
 
 def spread_points(frequency: Real, among: Mask, count: int = 6) -> Index:
@@ -68,49 +68,27 @@ def _values_table(line: Propagation, eps_eff: Budget, loss: Budget) -> Table:
     )
 
 
-def flags_table(line: Propagation) -> Table:
+def _flags_table(flagged: Sequence[Flagged]) -> Table:
     rows = [
-        Row(
-            [
-                flag.name,
-                f"{flag.where.sum():,}",
-                _ranges(line.frequency, flag.where),
-                f"{flag.meaning.rstrip('.')}. {flag.remedy}",
-            ]
-        )
-        for flag in line.flags
-        if flag.where.any()
+        Row([flag.name, f"{flag.points:,}", flag.where, f"{flag.meaning} {flag.remedy}"])
+        for flag in flagged
     ]
     return Table("Flagged points", ["Flag", "Points", "Where", "What it means"], rows, numeric=[1])
 
 
-def _ranges(frequency: Real, where: Mask) -> str:
-    order = np.argsort(frequency)
-    found = thin.ranges(where[order])
-    ends = [frequency[order[[first, last]]] for first, last in found[:_MOST_RANGES]]
-    words = [hz(low) if low == high else f"{hz(low)} to {hz(high)}" for low, high in ends]
-    if len(found) > _MOST_RANGES:
-        words.append(f"and {counted(len(found) - _MOST_RANGES, 'more range')}")
-    return ", ".join(words)
-
-
 def budget_section(line: Propagation, eps_eff: Budget, loss: Budget) -> Section:
-    missing = "; ".join(item.rstrip(".") for item in line.gamma_budget.missing)
-    text = f"Not evaluated, and so in no interval on this page: {missing}." if missing else ""
     if not line.gamma_budget.contributions:
-        return Section("Uncertainty budget", text or "No uncertainty was evaluated.")
+        return Section("Uncertainty budget", "No uncertainty was evaluated.")
     frequency, ok = line.frequency, line.ok
     charts = [
-        budget_chart("Budget of the permittivity", frequency, eps_eff, ok, "", "eps_eff-budget"),
-        budget_chart("Budget of the loss", frequency, loss, ok, "dB/cm", "loss-budget"),
+        budget_chart("Budget of the permittivity", frequency, eps_eff, ok, ""),
+        budget_chart("Budget of the loss", frequency, loss, ok, "dB/cm"),
     ]
     table = budget_table("Contributions", frequency, {"Permittivity": eps_eff, LOSS: loss}, ok)
-    return Section("Uncertainty budget", text, charts, [table])
+    return Section("Uncertainty budget", charts=charts, tables=[table])
 
 
-def budget_chart(
-    title: str, frequency: Real, budget: Budget, ok: Mask, unit: str, file_stem: str = ""
-) -> Chart:
+def budget_chart(title: str, frequency: Real, budget: Budget, ok: Mask, unit: str) -> Chart:
     """The total standard uncertainty and its largest contributions."""
     shown = ok if ok.any() else ~ok
     parts = [(part.name, np.where(shown, part.u, np.nan)) for part in budget.contributions]
@@ -125,7 +103,7 @@ def budget_chart(
     ]
     label = f"Standard uncertainty ({unit})" if unit else "Standard uncertainty"
     draw = partial(plot_curves, curves=curves, label=label, log=True)
-    return Chart(title, "Contributions add as the root of their squares.", draw, file_stem)
+    return Chart(title, "Contributions add as the root of their squares.", draw)
 
 
 def _colours(places: list[int]) -> list[str]:
@@ -147,12 +125,11 @@ def budget_table(title: str, frequency: Real, budgets: Mapping[str, Budget], ok:
             u = part.u[at]
             cells += [number(u), f"{fixed(100 * (u / total) ** 2, 0)} %" if total > 0 else NO_VALUE]
         rows.append(Row(cells))
-    for name, values in (
-        ("Combined", [number(total) for total in totals]),
-        ("Degrees of freedom", [_dof(budget.dof[at]) for budget in budgets.values()]),
-        ("95 % interval, ±", [number(budget.u95[at]) for budget in budgets.values()]),
-    ):
-        rows.append(Row([name, "", *(cell for value in values for cell in (value, ""))]))
+    summary = {
+        "Combined": [number(total) for total in totals],
+        "Degrees of freedom": [_dof(budget.dof[at]) for budget in budgets.values()],
+        "95 % interval, ±": [number(budget.u95[at]) for budget in budgets.values()],
+    }
     header = ["Source", "Kind", *(cell for name in budgets for cell in (name, "Share"))]
     return Table(
         f"{title} at {hz(frequency[at])}{'' if ok[at] else ', a flagged point'}",
@@ -160,6 +137,10 @@ def budget_table(title: str, frequency: Real, budgets: Mapping[str, Budget], ok:
         rows,
         numeric=range(2, len(header)),
         caption="Standard uncertainties, and their shares of the variance.",
+        totals=[
+            Row([name, "", *(cell for value in values for cell in (value, ""))])
+            for name, values in summary.items()
+        ],
     )
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from labrig.analysis.result import Result
+from labrig.analysis.verdict import verdict
 from labrig.extraction.line import Line
 from labrig.report import bench_sections, line_sections, record_sections
 from labrig.report.content import Section
@@ -17,10 +18,10 @@ NAME = "report.html"
 @np.errstate(all="ignore")
 def write_report(result: Result, out_dir: Path, more: Sequence[Section] = ()) -> Path:
     """Write the report into `out_dir`. `more` comes after the line's values and budget."""
-    line = result.line
+    line, found = result.line, verdict(result)
     eps_eff, loss = line.budget("eps_eff"), line.budget("loss_db_per_cm")
     sections = [
-        line_sections.values_section(line, eps_eff, loss),
+        line_sections.values_section(line, eps_eff, loss, found.flagged),
         line_sections.budget_section(line, eps_eff, loss),
         *more,
         bench_sections.checks_section(result),
@@ -29,4 +30,6 @@ def write_report(result: Result, out_dir: Path, more: Sequence[Section] = ()) ->
         record_sections.events_section(result.events),
         record_sections.repeat_section(result),
     ]
-    return write_page(NAME, out_dir / NAME, sections, result.simulated, result=result)
+    return write_page(
+        NAME, out_dir / NAME, sections, result.simulated, result=result, verdict=found
+    )

@@ -66,27 +66,32 @@ def events_table(title: str, events: Sequence[Event], most: int) -> Table:
 
 
 def repeat_section(result: Result) -> Section:
+    record = dict(result.provenance)
+    record = {**record.pop("run", {}), **record}
+    if isinstance(plan := record.get("plan"), dict):
+        record["plan"] = {key: value for key, value in plan.items() if key != "visits"}
     # Through JSON, so that tuples and numpy's numbers become what YAML can write.
-    record = json.loads(json.dumps(result.provenance, default=str))
-    blocks = {key: value for key, value in record.items() if value and isinstance(value, dict)}
+    record = _stated(json.loads(json.dumps(record, default=str)))
+    blocks = {key: value for key, value in record.items() if isinstance(value, dict | list)}
     rest = {key: value for key, value in record.items() if key not in blocks}
-    listings = [_listing(key.replace("_", " ").capitalize(), blocks[key]) for key in blocks]
     return Section(
         "To repeat this",
-        "Numbers without a unit are in SI units, and powers in dBm." if record else "",
+        "Numbers are in SI units, and powers in dBm. result.json has it all." if record else "",
         tables=[_sources_table(result.sources)] if result.sources else [],
-        listings=[_listing("Record", rest), *listings] if rest else listings,
+        listings=[
+            _listing(key, block) for key, block in {"record": rest, **blocks}.items() if block
+        ],
     )
 
 
-def _listing(title: str, block: Mapping[str, Any]) -> Listing:
+def _listing(key: str, block: Any) -> Listing:
     text = yaml.safe_dump(
-        _stated(block), sort_keys=False, allow_unicode=True, default_flow_style=None, width=60
+        block, sort_keys=False, allow_unicode=True, default_flow_style=None, width=60
     )
     lines = text.splitlines()
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES:] = [f"… {len(lines) - _MOST_LINES:,} more lines are in result.json"]
-    return Listing(title, "\n".join(lines))
+    return Listing(key.replace("_", " ").capitalize(), "\n".join(lines))
 
 
 def _stated(value: Any) -> Any:

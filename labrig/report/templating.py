@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+from markupsafe import Markup, escape
 
 import labrig
 from labrig.report import figures
@@ -42,12 +43,17 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.globals["version"] = labrig.__version__
-    environment.filters.update(image=_image, anchor=_anchor)
+    environment.filters.update(image=_image, anchor=_anchor, prose=_prose)
     return environment
 
 
 def _image(chart: Chart) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(figures.as_svg(chart)).decode("ascii")
+
+
+def _prose(text: str) -> Markup:
+    """Messages put commands in backticks, for the console. The text is escaped first."""
+    return Markup(re.sub(r"`([^`\n]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 def _anchor(title: str) -> str:

@@ -32,11 +32,7 @@ def envelope(x: Real, low: Real, high: Real, stretches: int = STRETCHES) -> tupl
     )
 
 
-def ranges(where: Mask, bridge: int = 0) -> list[tuple[int, int]]:
-    """The first and last index of each run of True, joined over gaps of up to `bridge` points."""
-    at = np.flatnonzero(where)
-    if not at.size:
-        return []
-    breaks = np.flatnonzero(np.diff(at) > bridge + 1)
-    firsts, lasts = at[np.append(0, breaks + 1)], at[np.append(breaks, -1)]
-    return list(zip(firsts.tolist(), lasts.tolist(), strict=True))
+def coarse(where: Mask, stretches: int = 2 * STRETCHES) -> Mask:
+    """True throughout each stretch that holds a True, which bounds the number of ranges."""
+    starts = np.arange(0, len(where), -(-len(where) // stretches))
+    return np.logical_or.reduceat(where, starts).repeat(np.diff(starts, append=len(where)))

@@ -2,6 +2,9 @@
 
 import math
 from datetime import datetime
+from typing import Any
+
+from labrig.analysis.verdict import with_uncertainty
 
 NO_VALUE = "–"
 
@@ -12,7 +15,7 @@ def number(value: float, digits: int = 2) -> str:
         return NO_VALUE
     if value == 0:
         return "0"
-    if 1e-7 <= abs(value) < 1e6:
+    if 1e-9 <= abs(value) < 1e6:
         return fixed(value, _decimals(value, digits))
     return f"{value:.{digits - 1}e}".replace("-", "−")
 
@@ -23,12 +26,8 @@ def fixed(value: float, decimals: int) -> str:
     return f"{round(float(value), decimals) + 0.0:.{max(decimals, 0)}f}".replace("-", "−")
 
 
-def plus_minus(value: float, u: float) -> str:
-    """The uncertainty to two digits, and the value to the same place."""
-    if not (math.isfinite(value) and math.isfinite(u) and u > 0):
-        return number(value, 6)
-    decimals = min(_decimals(u, 2), 12)
-    return f"{fixed(value, decimals)} ± {fixed(u, decimals)}"
+def plus_minus(value: float, width: float) -> str:
+    return with_uncertainty(value, width).replace("-", "−") if math.isfinite(value) else NO_VALUE
 
 
 def _decimals(value: float, digits: int) -> int:
@@ -39,9 +38,9 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def local_time(seconds: object, form: str = "%Y-%m-%d %H:%M:%S") -> str:
+def local_time(seconds: Any, form: str = "%Y-%m-%d %H:%M:%S") -> str:
     """A time stamp from a run's files, which may be damaged."""
     try:
-        return datetime.fromtimestamp(seconds).astimezone().strftime(form)  # type: ignore[arg-type]
+        return datetime.fromtimestamp(seconds).astimezone().strftime(form)
     except (TypeError, ValueError, OverflowError, OSError):
         return NO_VALUE

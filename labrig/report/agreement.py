@@ -1,0 +1,210 @@
+"""Results against the first of them, each difference beside its uncertainty."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from labrig.analysis.saved import SavedResult
+from labrig.analysis.verdict import Level
+from labrig.arrays import Mask, Real
+from labrig.errors import bad_input
+from labrig.report.line_sections import spread_points
+from labrig.report.wording import counted
+from labrig.rf.propagation import Quantity
+from labrig.uncertainty.budget import Budget, Contribution
+from labrig.units import hz
+
+QUANTITIES: tuple[Quantity, ...] = ("eps_eff", "loss_db_per_cm")
+
+_SAME_FREQUENCY = 1e-9
+_AGREEING = 0.9
+"""The share of the points that must agree. By chance alone, one in twenty does not."""
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One result at given frequencies. Values are NaN outside its band."""
+
+    budgets: Mapping[Quantity, Budget]
+    inside: Mask
+    interpolated: Mask
+    ok: Mask
+    """Inside its band, and on a sound point or between two."""
+
+
+@dataclass(frozen=True)
+class Difference:
+    """One result minus the reference. It is NaN wherever either is not sound."""
+
+    value: Real
+    u95: Real
+
+    @cached_property
+    def ratio(self) -> Real:
+        """Within ±1, the two agree. NaN where that cannot be judged."""
+        return self.value / np.where(self.u95 > 0, self.u95, np.nan)
+
+    @property
+    def agreeing(self) -> float:
+        """The share of the points that agree, of those that can be judged."""
+        judged = self.ratio[np.isfinite(self.ratio)]
+        return float(np.mean(np.abs(judged) <= 1)) if judged.size else np.nan
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One result at one chosen frequency. The fields are the columns of `comparison.csv`."""
+
+    frequency_hz: float
+    quantity: Quantity
+    result: str
+    value: float
+    u: float
+    u95: float
+    difference: float
+    difference_u95: float
+    ratio: float
+    remark: str
+
+
+@dataclass(frozen=True)
+class Comparison:
+    results: Sequence[SavedResult]
+    """With names that tell them apart. The first is the reference."""
+    grid: Real
+    """The reference's frequencies."""
+    differences: Mapping[Quantity, Sequence[Difference]]
+    """Of each other result, on that grid."""
+    entries: Sequence[Entry]
+
+    @property
+    def verdict(self) -> tuple[Level, str]:
+        reference = self.results[0].name
+        shares = np.array([each.agreeing for row in self.differences.values() for each in row])
+        if (shares < _AGREEING).any():
+            return "caution", f"Not every result agrees with {reference} within the uncertainties."
+        if np.isnan(shares).any():
+            return "caution", f"Not every result can be compared with {reference}."
+        return "sound", f"Every result agrees with {reference} within the uncertainties."
+
+    @property
+    def findings(self) -> list[str]:
+        """A sentence on each other result, over all the points that it shares with the first."""
+        return [
+            f"{result.name}: {_agreement(eps_eff, loss)}."
+            for result, eps_eff, loss in zip(
+                self.results[1:], *self.differences.values(), strict=True
+            )
+        ]
+
+
+@np.errstate(all="ignore")
+def compare(results: Sequence[SavedResult], frequencies: Sequence[float] = ()) -> Comparison:
+    if len({result.path.resolve() for result in results}) < max(len(results), 2):
+        raise bad_input("a comparison takes two different results or more", "Name each one once")
+    results = _named_apart(results)
+    grid = np.unique(results[0].frequency)
+    reference, *others = (sample(result, grid) for result in results)
+    differences = {
+        quantity: [difference(other, reference, quantity) for other in others]
+        for quantity in QUANTITIES
+    }
+    entries = _entries(results, _choose_frequencies(results, frequencies))
+    in_order = sorted(entries, key=lambda entry: (entry.quantity, entry.frequency_hz))
+    return Comparison(results, grid, differences, in_order)
+
+
+def sample(result: SavedResult, frequency: Real) -> Sample:
+    """Between two points, values and uncertainties both go in a straight line."""
+    grid, first = np.unique(result.frequency, return_index=True)
+    slack = _SAME_FREQUENCY * frequency
+    below = (np.searchsorted(grid, frequency + slack, "right") - 1).clip(0)
+    above = np.searchsorted(grid, frequency - slack).clip(max=len(grid) - 1)
+    inside = (frequency + slack >= grid[0]) & (frequency - slack <= grid[-1])
+    share = (frequency - grid[below]) / np.where(above > below, grid[above] - grid[below], np.inf)
+    low, high = first[below], first[above]
+
+    def between(values: Real) -> Real:
+        return np.where(inside, (1 - share) * values[low] + share * values[high], np.nan)
+
+    budgets = {}
+    for quantity in QUANTITIES:
+        curve = result.curves[quantity]
+        dof = np.minimum(curve.dof[low], curve.dof[high])
+        whole = Contribution(result.name, between(curve.u)[None], dof=dof)
+        budgets[quantity] = Budget(between(curve.value), (whole,))
+    return Sample(budgets, inside, above > below, inside & result.ok[low] & result.ok[high])
+
+
+def difference(other: Sample, reference: Sample, quantity: Quantity) -> Difference:
+    """The two results' errors are taken as independent."""
+    one, two = other.budgets[quantity], reference.budgets[quantity]
+    both = Budget(one.value - two.value, one.contributions + two.contributions)
+    sound = other.ok & reference.ok
+    return Difference(np.where(sound, both.value, np.nan), np.where(sound, both.u95, np.nan))
+
+
+def _choose_frequencies(results: Sequence[SavedResult], wanted: Sequence[float]) -> Real:
+    """Those wanted, or else a spread of the reference's points at which the most are sound."""
+    if not wanted:
+        grid = results[0].frequency
+        sound = np.sum([sample(result, grid).ok for result in results], axis=0)
+        return grid[spread_points(grid, sound == sound.max())]
+    frequency = np.unique(wanted)
+    covered = np.any([sample(result, frequency).inside for result in results], axis=0)
+    if not covered.all():
+        low = min(result.frequency.min() for result in results)
+        high = max(result.frequency.max() for result in results)
+        raise bad_input(
+            f"no result covers {hz(frequency[~covered][0])}",
+            f"Give --at within their bands, which lie from {hz(low)} to {hz(high)}",
+        )
+    return frequency
+
+
+def _entries(results: Sequence[SavedResult], frequency: Real) -> Iterator[Entry]:
+    samples = [sample(result, frequency) for result in results]
+    nothing = np.full(len(frequency), np.nan)
+    for quantity in QUANTITIES:
+        for result, own in zip(results, samples, strict=True):
+            budget, first = own.budgets[quantity], own is samples[0]
+            gap = Difference(nothing, nothing) if first else difference(own, samples[0], quantity)
+            columns = (budget.value, budget.u, budget.u95, gap.value, gap.u95, gap.ratio)
+            for at, (value, u, u95, apart, apart_u95, ratio) in enumerate(
+                zip(*columns, strict=True)
+            ):
+                numbers = value, u, u95, apart, apart_u95, ratio
+                yield Entry(frequency[at], quantity, result.name, *numbers, _remark(own, at, ratio))
+
+
+def _remark(own: Sample, at: int, ratio: float) -> str:
+    remarks = {
+        "outside its band": not own.inside[at],
+        "flagged": own.inside[at] and not own.ok[at],
+        "differs": abs(ratio) > 1,
+        "interpolated": own.interpolated[at],
+    }
+    return ", ".join(remark for remark, applies in remarks.items() if applies)
+
+
+def _agreement(eps_eff: Difference, loss: Difference) -> str:
+    if np.isnan(eps_eff.agreeing) or np.isnan(loss.agreeing):
+        return "it has no sound point in common with the first, or no uncertainty"
+    shared = counted(int(np.isfinite(eps_eff.ratio).sum()), "sound point")
+    one, other = (int(100 * each.agreeing + 1e-9) for each in (eps_eff, loss))
+    return f"of {shared} in common, {one} % agree in permittivity and {other} % in loss"
+
+
+def _named_apart(results: Sequence[SavedResult]) -> list[SavedResult]:
+    """By their own names if those differ, or else by their folders'."""
+    own = [" ".join(result.name.split()) for result in results]
+    folders = [" ".join(result.path.resolve().parent.name.split()) for result in results]
+    numbered = [f"{name} ({number})" for number, name in enumerate(own, 1)]
+    names = next(names for names in (own, folders, numbered) if len(set(names)) == len(names))
+    mixed = len({result.simulated for result in results}) > 1
+    return [
+        replace(result, name=f"{name} (simulated)" if mixed and result.simulated else name)
+        for result, name in zip(results, names, strict=True)
+    ]

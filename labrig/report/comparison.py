@@ -1,0 +1,125 @@
+"""What `labrig compare` writes: a page, a table for programs, and figures."""
+
+import csv
+import io
+import math
+from collections.abc import Sequence
+from dataclasses import astuple, fields
+from functools import partial
+from pathlib import Path
+
+from labrig.analysis.saved import SavedResult
+from labrig.report.agreement import QUANTITIES, Comparison, Entry
+from labrig.report.content import Chart, Row, Section, Table
+from labrig.report.draw import Curve, plot_curves
+from labrig.report.line_sections import EPS_EFF, LOSS
+from labrig.report.templating import write_page
+from labrig.report.wording import fixed, plus_minus
+from labrig.rf.propagation import Quantity
+from labrig.store.files import write_whole
+from labrig.units import hz
+
+PAGE, CSV = "comparison.html", "comparison.csv"
+KEY = (
+    "± is the 95 % interval. A ratio is a difference over its own interval: "
+    "within ±1, the two results agree."
+)
+
+_LABELS = {"eps_eff": EPS_EFF, "loss_db_per_cm": LOSS}
+_STEMS = {"eps_eff": "eps_eff", "loss_db_per_cm": "loss"}
+_DIFFERENCES = {
+    "eps_eff": "Difference in permittivity",
+    "loss_db_per_cm": "Difference in loss (dB/cm)",
+}
+
+
+def write_comparison(comparison: Comparison, out_dir: Path) -> Path:
+    out_dir.mkdir(parents=True, exist_ok=True)
+    write_whole(out_dir / CSV, _as_csv(comparison.entries))
+    results = comparison.results
+    sections = [
+        Section("Overlay", charts=[_overlay(results, quantity) for quantity in QUANTITIES]),
+        Section(
+            "Differences",
+            f"Each result minus {results[0].name}, where both are sound. Their errors are taken "
+            "as independent: one that they share, such as a stage's scale, widens the bands.",
+            [_differences(comparison, quantity) for quantity in QUANTITIES],
+        ),
+        Section("At chosen frequencies", KEY, tables=tables(comparison)),
+        Section("The results", tables=[_about(result) for result in results]),
+    ]
+    simulated = all(result.simulated for result in results)
+    return write_page(PAGE, out_dir / PAGE, sections, simulated, comparison=comparison)
+
+
+def tables(comparison: Comparison) -> list[Table]:
+    header = ["Frequency", "Result", "Value", "Difference", "Ratio", "Remark"]
+    return [
+        Table(
+            _LABELS[quantity],
+            header,
+            [_row(entry) for entry in comparison.entries if entry.quantity == quantity],
+            numeric=[0, 2, 3, 4],
+        )
+        for quantity in QUANTITIES
+    ]
+
+
+def _row(entry: Entry) -> Row:
+    cells = [
+        hz(entry.frequency_hz),
+        entry.result,
+        plus_minus(entry.value, entry.u95),
+        plus_minus(entry.difference, entry.difference_u95),
+        fixed(entry.ratio, 2),
+        entry.remark,
+    ]
+    return Row(cells, marked=abs(entry.ratio) > 1)
+
+
+def _overlay(results: Sequence[SavedResult], quantity: Quantity) -> Chart:
+    curves = [
+        Curve(r.frequency, r.curves[quantity].value, r.curves[quantity].u95, r.ok, r.name)
+        for r in results
+    ]
+    caption = "The bands are 95 % intervals."
+    if not all(result.ok.all() for result in results):
+        caption += " × is a flagged point, and ▲ ▼ one that is off the scale."
+    draw = partial(plot_curves, curves=curves, label=_LABELS[quantity])
+    return Chart(_LABELS[quantity], caption, draw, f"comparison-{_STEMS[quantity]}")
+
+
+def _differences(comparison: Comparison, quantity: Quantity) -> Chart:
+    others = zip(comparison.results[1:], comparison.differences[quantity], strict=True)
+    curves = [
+        Curve(comparison.grid, each.value, each.u95, label=result.name) for result, each in others
+    ]
+    label = _DIFFERENCES[quantity]
+    draw = partial(plot_curves, curves=curves, label=label, reference=0.0)
+    caption = "Where a band covers the line at zero, that result agrees."
+    return Chart(label, caption, draw, f"comparison-{_STEMS[quantity]}-difference")
+
+
+def _about(result: SavedResult) -> Table:
+    facts = {
+        "verdict": result.summary,
+        **result.about,
+        "file": str(result.path),
+    }
+    rows = [Row([key.replace("_", " ").capitalize(), text]) for key, text in facts.items()]
+    return Table(result.name, [], rows)
+
+
+def _as_csv(entries: Sequence[Entry]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(field.name for field in fields(Entry))
+    writer.writerows(map(_cell, astuple(entry)) for entry in entries)
+    return text.getvalue()
+
+
+def _cell(value: str | float) -> str:
+    if isinstance(value, str):
+        # A spreadsheet would run a name that starts like a formula.
+        return f"'{value}" if value.startswith(("=", "+", "-", "@")) else value
+    return repr(float(value)) if math.isfinite(value) else "nan"
