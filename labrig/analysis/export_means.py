@@ -1,17 +1,16 @@
 """A run as one Touchstone file for each offset; and back.
 
 A mean no longer shows the noise, the drift or a stall. So each file has two small arrays in the
-folder `EXTRAS`: its standard error, and its visits at a few frequencies.
+folder `labrig-export`: its standard error, and its visits at a few frequencies.
 """
 
 import io
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from labrig.analysis.averaged import Averaged, Options
 from labrig.analysis.export_names import distinct, offset_stem, part_folder
@@ -28,13 +27,13 @@ from labrig.formats.touchstone import write_touchstone
 from labrig.formats.trace import Remark
 from labrig.units import mm
 
-EXTRAS = "labrig-export"
+_EXTRAS = "labrig-export"
 
 
 def write_means(folder: Path, record: Record, run: AveragedRun, comments: Sequence[str]) -> Record:
     """Returns `record` with the description of each file."""
     planned = {header.step: header.offset_m or 0.0 for header in record.sweeps}
-    (folder / EXTRAS).mkdir()
+    (folder / _EXTRAS).mkdir()
     means = []
     for number, part in enumerate(run.parts):
         within = part_folder(number, range(len(run.parts)))
@@ -52,8 +51,9 @@ def write_means(folder: Path, record: Record, run: AveragedRun, comments: Sequen
                 noise_sweeps=1.0 if part.data.sweeps is None else float(part.data.sweeps[place]),
                 visits=visits,
                 visit_frequencies_hz=part.data.frequency[part.visits.points].tolist(),
+                extras=_write_extras(folder, within + stems[place], part, place),
             )
-            _write_mean(folder, mean, part, place, comments)
+            _write_mean(folder / mean.file, part, place, comments)
             means.append(mean)
     return replace(record, means=means)
 
@@ -64,23 +64,22 @@ def _visits_at(visits: Visits, place: int) -> Iterator[ExportedVisit]:
         yield ExportedVisit(*(column[visit].item() for column in columns))
 
 
-def extras(mean: ExportedMean) -> tuple[str, str]:
-    """The files of its noise and of its visits."""
-    stem = f"{EXTRAS}/{mean.file.removesuffix('.s2p').replace('/', '-')}"
-    return f"{stem}-noise.npy", f"{stem}-visits.npy"
-
-
-def _write_mean(
-    folder: Path, mean: ExportedMean, part: Part, place: int, comments: Sequence[str]
-) -> None:
-    data = part.data
+def _write_mean(path: Path, part: Part, place: int, comments: Sequence[str]) -> None:
+    data, source = part.data, part.sources[place]
     terms = "free of switch terms" if data.from_waves else "with the switch terms still in"
-    about = f"Uncalibrated S at {mm(mean.offset_m)}, {terms}: the mean of {mean.sweeps} sweeps"
-    write_touchstone(folder / mean.file, data.frequency, data.s[place], [*comments, about])
+    about = f"Uncalibrated S at {mm(source.offset_m)}, {terms}: the mean of {source.sweeps} sweeps"
+    write_touchstone(path, data.frequency, data.s[place], [*comments, about])
+
+
+def _write_extras(folder: Path, stem: str, part: Part, place: int) -> dict[str, int]:
+    data, visits = part.data, part.visits.s[part.visits.place == place]
     noise = np.full(data.s.shape[1:], np.nan) if data.s_noise is None else data.s_noise[place]
-    arrays = noise, part.visits.s[part.visits.place == place]
-    for name, array in zip(extras(mean), arrays, strict=True):
-        np.save(folder / name, array, allow_pickle=False)
+    checksums = {}
+    for kind, array in (("noise", noise), ("visits", visits)):
+        name = f"{_EXTRAS}/{stem.replace('/', '-')}-{kind}.npy"
+        np.save(folder / name, array)
+        checksums[name] = zlib.crc32((folder / name).read_bytes())
+    return checksums
 
 
 @dataclass(frozen=True)
@@ -123,21 +122,16 @@ def read_means(
 
 
 def _load(source: Path, mean: ExportedMean, files: Mapping[str, Entry]) -> _Loaded:
-    measurement = read_entries([files[mean.file]])
-    shapes = measurement.s.shape[1:], (len(mean.visits), len(mean.visit_frequencies_hz), 2, 2)
-    arrays: list[NDArray[Any]] = []
-    for name, shape, kind in zip(extras(mean), shapes, (float, complex), strict=True):
-        try:
-            arrays.append(np.lib.format.read_array(io.BytesIO(files[name].read())))
-            if arrays[-1].shape != shape or arrays[-1].dtype != kind or not arrays[-1].size:
-                raise ValueError
-        except (KeyError, ValueError, MemoryError, SyntaxError, TypeError):
-            raise bad_input(
-                f"it does not go with {name}: one of the two was cut short, edited or removed",
-                "Export the run again, or move the .s2p files into a folder of their own",
-                source / mean.file,
-                measurement.grid.line(-1),
-            ) from None
+    remedy = "Export the run again, or move the .s2p files into a folder of their own"
+    measurement, arrays = read_entries([files[mean.file]]), []
+    for name, checksum in mean.extras.items():
+        if name not in files or zlib.crc32(content := files[name].read()) != checksum:
+            raise bad_input("the file is missing or damaged", remedy, source / name)
+        arrays.append(np.load(io.BytesIO(content), allow_pickle=False))
+    shapes = [measurement.s.shape[1:], (len(mean.visits), len(mean.visit_frequencies_hz), 2, 2)]
+    if [array.shape for array in arrays] != shapes:
+        cause = "the file was cut short or edited, and no longer fits the rest of the export"
+        raise bad_input(cause, remedy, source / mean.file, measurement.grid.line(-1))
     return _Loaded(mean, measurement, *arrays)
 
 

@@ -112,8 +112,6 @@ def open_netcdf(entry: Entry) -> Iterator[ExportedRun]:
     with _reading(path):
         file = import_module("h5py").File(path if path.is_file() else io.BytesIO(entry.read()), "r")
     with file:
-        if _RECORD not in file:
-            raise bad_input("labrig did not write this file", "Save its data as Touchstone", path)
         with _reading(path):
             run = _run(file, path)
         yield run
@@ -130,6 +128,8 @@ def _reading(path: Path) -> Iterator[None]:
 
 
 def _run(file: Any, path: Path) -> ExportedRun:
+    if _RECORD not in file:
+        raise bad_input("labrig did not write this file", "Save its data as Touchstone", path)
     if file[_RECORD].nbytes > MAX_FILE_BYTES or file["frequency"].size > MAX_POINTS:
         raise ValueError("it is larger than any run")
     record = parse_record(file[_RECORD][:].tobytes(), str(path))

@@ -1,11 +1,12 @@
 """From an export to the result of the run that it was made from."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from labrig.analysis.averaged import Options
-from labrig.analysis.export_means import extras, read_means
+from labrig.analysis.export_means import read_means
 from labrig.analysis.export_netcdf import open_netcdf
 from labrig.analysis.export_record import RECORD, Record, parse_record
 from labrig.analysis.export_waves import open_waves
@@ -23,18 +24,16 @@ from labrig.store.run import Run
 
 
 def find_export(source: Path, entries: Sequence[Entry]) -> Entry | None:
-    """An export's record or netCDF file, unless a user's own data lie above or beside it."""
-    records = [entry for entry in entries if entry.parts[-1] == RECORD]
-    found = records + [entry for entry in entries if entry.suffix == ".nc"]
-    depth = min((len(entry.parts) for entry in found), default=0)
-    found = [entry for entry in found if len(entry.parts) == depth]
-    own = (len(entry.parts) for entry in entries if is_readable(entry) and has_length(entry.stem))
-    if not found or any(other < depth + (found[0] not in records) for other in own):
-        return None
-    if len(rivals := [entry for entry in found if entry in records] or found) > 1:
-        labels = some_of([entry.label.removesuffix(f"/{RECORD}") for entry in rivals])
+    """An export's record or netCDF file, unless it is a stray among a user's own data."""
+    data = [e for e in entries if is_readable(e) and (e.suffix != ".csv" or has_length(e.stem))]
+    depth = min((len(entry.parts) for entry in data), default=math.inf)
+    found = [entry for entry in entries if entry.parts[-1] == RECORD and len(entry.parts) <= depth]
+    if not found and not data:
+        found = [entry for entry in entries if entry.suffix == ".nc"]
+    if len(found) > 1:
+        labels = some_of([entry.label.removesuffix(f"/{RECORD}") for entry in found])
         raise bad_input(f"it holds several exports: {labels}", "Give one of them", source)
-    return found[0]
+    return found[0] if found else None
 
 
 def analyse_stored(run: Run, options: Options, terms: SwitchTerms | None) -> Result:
@@ -72,7 +71,7 @@ def _changes(folder: Path, record: Record, files: dict[str, Entry]) -> list[Rema
     if not files.keys() & set(listed):
         remedy = "If you renamed them, remove this file: their names then give the offsets"
         raise bad_input("none of the files that it lists is here", remedy, folder / RECORD)
-    own = {RECORD, *listed, *(name for mean in record.means for name in extras(mean))}
+    own = {RECORD, *listed, *(name for mean in record.means for name in mean.extras)}
     missing = "missing from the export, so its sweeps are left out"
     return [
         *(Remark(missing, str(folder / name)) for name in listed if name not in files),

@@ -9,6 +9,7 @@ from typing import Any, Literal
 from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
 
 from labrig.arrays import Complex, Real
+from labrig.config.job import MAX_SWEEPS
 from labrig.errors import bad_input
 from labrig.store.run import Run
 from labrig.store.sweep import Role, StoredSweep, SweepHeader
@@ -42,6 +43,8 @@ class ExportedMean:
     """How many sweeps its noise was estimated from."""
     visits: list[ExportedVisit]
     visit_frequencies_hz: list[float]
+    extras: dict[str, int]
+    """The files of its noise and of its visits, each with its CRC-32."""
 
 
 @with_config(ConfigDict(allow_inf_nan=False))
@@ -90,7 +93,7 @@ def parse_record(content: bytes, name: str) -> Record:
         sound = isinstance(record.run.get("bench"), dict) and all(
             {"time", "kind", "message"} <= event.keys() for event in record.events
         )
-        if not sound or not 0 < len(record.sweeps) <= record.sweeps_planned <= 10**8:
+        if not sound or not 0 < len(record.sweeps) <= record.sweeps_planned <= MAX_SWEEPS:
             raise ValueError("its run is incomplete")
     except (ValueError, RecursionError) as error:
         where = error.errors()[0]["loc"] if isinstance(error, ValidationError) else ()

@@ -144,6 +144,8 @@ class _Finder:
                 yield entry
 
     def _check_archive(self, members: list[zipfile.ZipInfo], name: str) -> None:
+        if len({member.filename for member in members}) < len(members):
+            raise bad_input("the archive holds two files of one name", "Make it again", name)
         size = sum(member.file_size for member in members)
         packed = sum(member.compress_size for member in members)
         self._unpacked += size

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from labrig.units import LENGTH
 
 _LENGTH = re.compile(
-    r"(?:(?P<lead>[0-9]+)_)?(?P<number>[0-9]+(?:[.,p][0-9]+)?)[ _]?"
+    r"(?<![0-9])(?:(?P<lead>[0-9]{1,20})_)?(?P<number>[0-9]{1,20}(?:[.,p][0-9]{1,20})?)[ _]?"
     r"(?P<unit>mm|um|cm|mil|inch|in|m)(?![a-z])"
 )
 _MINUS = re.compile(r"(?:^|[^a-z0-9])(?:-|m|n|minus[ _]?|neg[ _]?)$")

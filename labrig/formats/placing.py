@@ -75,16 +75,20 @@ def _depth(entry: Entry, entries: Sequence[Entry]) -> int:
 
 
 def _data_files(source: Path, entries: Sequence[Entry], placing: Placing) -> list[Entry]:
+    sound = set(filter(_is_two_port_data, entries))
+    kinds = {entry.suffix for entry in sound}
     data, unread = [], []
     for entry in entries:
         named = has_length(entry.stem)
-        if is_readable(entry) and (named or _is_two_port_data(entry)):
+        # One that is named for an offset, among sound files of its kind, is damaged and no stray.
+        damaged = named and is_readable(entry) and (entry.suffix in kinds or not kinds)
+        if entry in sound or damaged:
             data.append(entry)
         elif holds_data(entry) and not is_readable(entry):
             unread.append(Problem(*why_not_read(entry), entry.name))
             placing.ignore(entry, unread[-1].cause, warning=named)
         else:
-            placing.ignore(entry, "it is not a two-port data file")
+            placing.ignore(entry, "it is not a two-port data file", named and is_readable(entry))
     # An archive that is named for an offset is wanted, even if it cannot be opened.
     wanted = [e.problem for e in entries if e.problem and has_length(e.stem)]
     if wanted or (unread and not data):
@@ -92,7 +96,7 @@ def _data_files(source: Path, entries: Sequence[Entry], placing: Placing) -> lis
     if not data:
         raise bad_input(
             "it is not a run, and holds no two-port data file",
-            "Give a run folder, or a folder or zip of .s2p, .w2p or CSV files",
+            "Give a run's own folder, unzipped, or a folder or zip of .s2p, .w2p or CSV files",
             source,
         )
     return data
@@ -104,7 +108,7 @@ def _is_two_port_data(entry: Entry) -> bool:
             return has_named_columns(entry)
         except InputError:
             return False
-    return not re.fullmatch(r"\.[sw](?!2p)\d+p\w*", entry.suffix)
+    return is_readable(entry) and not re.fullmatch(r"\.[sw](?!2p)\d+p\w*", entry.suffix)
 
 
 def _series(entry: Entry) -> tuple[str, ...]:

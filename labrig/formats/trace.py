@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from pathlib import PurePath
 from typing import Literal
 
 import numpy as np
@@ -181,7 +182,9 @@ def as_notes(remarks: Iterable[Remark]) -> tuple[Note, ...]:
         groups.setdefault(remark.text, []).append(remark)
     notes = []
     for text, (first, *others) in groups.items():
-        also = f"The same holds for {some_of([r.file for r in others])}" if others else ""
+        folder = first.file.removesuffix(PurePath(first.file).name)
+        names = [other.file.removeprefix(folder) for other in others]
+        also = f"The same holds for {some_of(names, 12)}" if others else ""
         notes.append(Note(str(Problem(text, also, first.file, first.line)), first.warning))
     return tuple(notes)
 
