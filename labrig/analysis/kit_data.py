@@ -38,6 +38,11 @@ _NO_SWITCH_TERMS = Note(
     "removed beforehand, every result is in error: add `switch_terms`, or measure waves.",
     warning=True,
 )
+_RUN_WITHOUT_WAVES = Note(
+    "This VNA gave S-parameters, not waves, so its switch terms are in every result as an error. "
+    "Measure waves, or calibrate from files with `switch_terms`.",
+    warning=True,
+)
 
 
 @dataclass(frozen=True)
@@ -190,7 +195,7 @@ def read_kit_run(run: Run) -> KitData:
         {name: tuple(map(np.stack, best[name].values())) for name in kit.standards()},
         run.simulated,
         complete=not run.steps_missing,
-        notes=(*notes, *([_NO_SWITCH_TERMS] if unswitched else [])),
+        notes=(*notes, *([_RUN_WITHOUT_WAVES] if unswitched else [])),
         events=tuple(run.events),
         provenance={"run": run.manifest},
     )

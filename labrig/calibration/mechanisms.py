@@ -129,7 +129,7 @@ class Ledger:
         for name, rows in shifts.items():
             kept = self._shifts.setdefault((kind, name), {})
             for (cause, label), row in zip(mechanisms, rows, strict=True):
-                if np.any(np.abs(row) > _ROUNDING):
+                if np.any(np.abs(row) > _ROUNDING) or np.isnan(row).all():
                     kept.setdefault(cause, {})[label] = row
 
 

@@ -28,7 +28,7 @@ def validate_kit(document: Document) -> Kit | None:
     """The kit, if it can be read. Every problem is noted in `document`."""
     kit = document.validate(Kit)
     if kit is not None:
-        checks = (_lengths, _names, _together, _apertures, _pins, _band, _mechanisms)
+        checks = (_lengths, _names, _together, _apertures, _pins, _band, _tolerances, _mechanisms)
         for refusal in (*(r for check in checks for r in check(kit)), *_files(kit, document)):
             document.refuse(*refusal)
     return kit
@@ -134,6 +134,17 @@ def _pins(kit: Kit) -> Iterator[Refusal]:
 def _band(kit: Kit) -> Iterator[Refusal]:
     if kit.sweep and (refusal := cutoff_refusal(kit, kit.sweep.settings().segments[0].start_hz)):
         yield ("sweep", "start"), *refusal
+
+
+def _tolerances(kit: Kit) -> Iterator[Refusal]:
+    """A slip of the unit here would leave the range of the models."""
+    model = model_of(kit)
+    apertures = [section.aperture for section in (*model.lines, *model.checks.values())]
+    apertures += model.walls.ports if model.walls else ()
+    sizes = (size for each in apertures if each for size in (each.width, each.height))
+    if loose := next((size for size in sizes if size.u > 0.05 * abs(size.value)), None):
+        cause = f"the uncertainty of {loose.name}, {mm(loose.u)}, is over 5 % of its value"
+        yield ("line",), cause, "Check its unit"
 
 
 def _mechanisms(kit: Kit) -> Iterator[Refusal]:

@@ -87,6 +87,7 @@ def test_what_is_not_stated_is_named(read):
         (GOOD.replace("  - {length: 2 mm}\n", ""), 2, "at least 2"),
         (GOOD.replace("reflect: {kind: short}", "duts: {a: }"), 5, "without a reflect"),
         (GOOD.replace("line: {kind: waveguide, size: WR-15}\n", FLANGES), 6, "empty waveguide"),
+        (GOOD.replace("WR-15", "WR-15, u_width: 3.5 mm"), 6, "over 5 % of its value"),
         (GOOD + "temperature: 23 degC", 7, "only together"),
         (
             GOOD.replace("1 mm", "{value: 1 mm, name: x}").replace(
