@@ -83,7 +83,7 @@ class VisaLink:
         """Close the link, and give the error for a reply that makes no sense."""
         self.close()
         return LinkLost(
-            f"The VNA at {self._settings.address} answered `{message}` with {reply[:60]!r}, "
+            f"The VNA at {self._settings.address} answered `{message}` with {reply[:60]!r:.64}, "
             "which is cut, garbled or meant for another query. "
             "If this goes on, check that no other program is using it."
         )

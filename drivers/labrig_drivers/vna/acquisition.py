@@ -66,8 +66,8 @@ class Acquisition:
     def _array(self, query: str) -> NDArray[np.float64]:
         try:
             return self.scpi.array(query, len(self.applied.frequency))
-        except Refused as error:  # as after a preset, which setting up again will mend
-            raise BadSweep(str(error)) from error
+        except Refused as error:
+            raise BadSweep(f"The VNA may have been preset. {error}") from error
 
     def _trace(self, query: str) -> NDArray[np.complex128]:
         numbers, expected = self._array(query), 2 * len(self.applied.frequency)
