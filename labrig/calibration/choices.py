@@ -41,7 +41,7 @@ def line_phases(frequency: Real, lines: Complex, lengths: Real, estimate: Real |
     # Any two entries of T, taken over the lines, span z_i and 1/z_i.
     first, second = orthonormal(t[0], t[3])
     boxes = boxes_from_lines(t, (first.conj(), second.conj()))
-    z = transmissions(correct_lines(boxes, lines))[0]
+    z, skew = transmissions(correct_lines(boxes, lines))
     conditioning = np.nan_to_num(_conditioning(z))
     if not (conditioning > _NO_PHASE).any():
         raise bad_input(
@@ -51,7 +51,7 @@ def line_phases(frequency: Real, lines: Complex, lengths: Real, estimate: Real |
     logs = np.log(z)
     # To the sliding network's branch finder, a line is a round trip over half of its length.
     level, phase, offsets, k = centred(logs.real), logs.imag, lengths / 2, wavenumber(frequency)
-    probes = choose_probes(k, conditioning * _smoothness(z))
+    probes = choose_probes(k, conditioning * _smoothness(z) * _reciprocal(skew))
     branch = find_branch(k, probes, level[:, probes], phase[:, probes], offsets, estimate)
     unwrapped = unwrap(level, phase, offsets, branch.gamma)[0]
     return Phases(unwrapped[0] - unwrapped, conditioning, branch)
@@ -62,10 +62,16 @@ def _conditioning(z: Complex) -> Real:
     return np.sqrt(np.maximum(1 - overlap, 0))
 
 
+def _reciprocal(skew: Complex) -> Mask:
+    """False where the lines' two directions disagree far more than they do elsewhere."""
+    size = np.abs(skew).max(axis=0)
+    return size <= 10 * np.nanmedian(size) + 0.02
+
+
 def _smoothness(z: Complex) -> Real:
     """Near 1 where a point is like its neighbours, so that no wild one is taken as a probe."""
     cosh = np.nan_to_num((z + 1 / z).real / 2, nan=9.0)
-    jump = np.abs(cosh - median_filter(cosh, size=(1, 5), mode="nearest")).max(axis=0)
+    jump = np.abs(cosh - median_filter(cosh, size=(1, 5), mode="mirror")).max(axis=0)
     return 1 / (1 + 100 * jump)
 
 

@@ -94,7 +94,7 @@ class MonteCarlo(Settings):
 
 def _data_alone(given: Any) -> Any:
     """A device may be written as its data, or as nothing if it is yet to be measured."""
-    return {"data": given} if given is None or isinstance(given, str | list) else given
+    return {"data": given or None} if isinstance(given, str | list) else given
 
 
 class Kit(Settings):
@@ -108,7 +108,7 @@ class Kit(Settings):
         Label,
         Annotated[
             KitDevice,
-            BeforeValidator(_data_alone, json_schema_input_type=KitDevice | Data | None),
+            BeforeValidator(_data_alone, json_schema_input_type=KitDevice | Data),
         ],
     ] = Field(default_factory=dict)
     switch_terms: SwitchTermFiles | None = None

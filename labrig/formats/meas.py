@@ -31,6 +31,7 @@ def write_meas(
 
     root = ElementTree.Element("CorrectedMeasurement", FileName=str(path))
     controls = ElementTree.SubElement(root, "Controls")
+    ElementTree.SubElement(controls, "MeasurementName", ControlText=path.stem)
     perturbed = [
         [*write(support / "Covariance", number, s), mechanism]
         for number, (mechanism, s) in enumerate(moved, 1)

@@ -145,3 +145,13 @@ def test_measure_undoes_correct():
     boxes = ErrorBoxes((x[0], x[1]), (x[2], x[3]), 1 + x[4:8].T.reshape(5, 2, 2))
     raw = x[8:].T.reshape(5, 2, 2)
     assert_allclose(boxes.measure(boxes.correct(raw)), raw)
+
+
+@pytest.mark.parametrize("point", [0, 5, 10])
+def test_one_bad_point_of_few_spoils_no_other(point):
+    band = WR15[::10]
+    sweeps = Bench(band, noise=1e-4).measure(guide(band), SHIMS[1:3])
+    sweeps.lines[1][0][:, point] = [[0.4, 0.2j], [-0.3, 0.1]]
+    line = calibrate(sweeps, kit_of(SHIMS[1:3])).line
+    assert np.flatnonzero(~line.ok).tolist() == [point]
+    assert_allclose(line.gamma[line.ok], guide(band)[line.ok], rtol=2e-3)

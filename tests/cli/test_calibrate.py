@@ -144,6 +144,7 @@ def test_the_meas_files_add_up_to_the_uncertainty(kit, tmp_path):
         return [item.get("Text") for item in found]
 
     assert root.tag == "CorrectedMeasurement"
+    assert root.find("Controls/MeasurementName").get("ControlText") == "attenuator"
     assert texts("PerturbedSParams", 2) == ["on-wafer: thru length", "on-wafer: a & b"]
     (nominal,) = map(read_s, texts("MeasSParams", 1))
     shifts = [read_s(path) - nominal for path in texts("PerturbedSParams", 1)]
