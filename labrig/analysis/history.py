@@ -1,5 +1,6 @@
 """A part of a run, extracted and then checked against its own visits, in plain words."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,12 +9,13 @@ from labrig.analysis.averaged import Options, extract_line
 from labrig.analysis.parts import Part
 from labrig.analysis.result import Drift
 from labrig.extraction.line import Line
-from labrig.extraction.visits import History, Upset, compare_visits
+from labrig.extraction.visits import SMALLEST_SHIFT_M, History, Upset, compare_visits
 from labrig.rf.propagation import Flag, Note
 from labrig.uncertainty.budget import Contribution
 from labrig.units import duration, hz, mm
 
 _MOST_RIVALS = 3
+_FEWEST_REPEATS = 2
 
 
 @dataclass(frozen=True)
@@ -28,16 +30,22 @@ def check_part(part: Part, options: Options) -> CheckedPart:
     """Nothing is corrected: a sudden change flags every point, and drift widens the budget."""
     line = extract_line(part.data, options)
     history = compare_visits(line, part.visits)
-    notes = (
-        [Note(_describe(upset, part), warning=True) for upset in history.upsets] if history else []
-    )
-    if notes:
+    upsets = history.upsets if history else ()
+    notes = [_describe(upset, part) for upset in upsets]
+    if upsets:
         line = replace(line, flags=(*line.flags, _stall_flag(len(line.frequency))))
-    if history is None or len(part.visits.place) < len(line.offsets) + 2:
-        return CheckedPart(part, _without_repeats(line), None, (*notes, *_one_way(part)))
-    time_s = part.visits.time_s - part.visits.time_s[0]
-    drift = Drift(time_s, history.shift_m, history.level_db, _summary(history, line, time_s[-1]))
-    return CheckedPart(part, line if notes else _with_drift(line, history), drift, tuple(notes))
+    drift = None
+    if history is None or len(part.visits.place) < len(line.offsets) + _FEWEST_REPEATS:
+        line = _without_repeats(line)
+        notes += _one_way(part)
+    else:
+        time_s = part.visits.time_s - part.visits.time_s[0]
+        summary = _summary(history, line, time_s[-1])
+        drift = Drift(time_s, history.shift_m, history.level_db, summary)
+        if not upsets:
+            line = _with_drift(line, history)
+            notes += _large_drift(history, part)
+    return CheckedPart(part, line, drift, tuple(Note(text, warning=True) for text in notes))
 
 
 def _stall_flag(points: int) -> Flag:
@@ -88,14 +96,20 @@ def _without_repeats(line: Line) -> Line:
     return replace(line, gamma_budget=replace(budget, missing=missing))
 
 
-def _one_way(part: Part) -> tuple[Note, ...]:
-    if abs(np.corrcoef(part.data.offsets[part.visits.place], part.visits.first_sweep)[0, 1]) < 0.7:
-        return ()
-    text = (
-        f"In {part.label} the slider went one way only, so drift or a stall can pass for a "
-        "property of the line. Mirrored passes (`passes: 2` or more) guard against both."
-    )
-    return (Note(text, warning=True),)
+def _one_way(part: Part) -> Iterator[str]:
+    if abs(np.corrcoef(part.data.offsets[part.visits.place], part.visits.first_sweep)[0, 1]) > 0.9:
+        yield (
+            f"In {part.label} the slider went one way only, so drift or a stall can pass for a "
+            "property of the line. Mirrored passes (`passes: 2` or more) guard against both."
+        )
+
+
+def _large_drift(history: History, part: Part) -> Iterator[str]:
+    if (shift_m := np.ptp(history.drift_m)) > 1.5 * SMALLEST_SHIFT_M:
+        yield (
+            f"In {part.label} the slider seems to have crept by {mm(shift_m)}: a large drift, or "
+            "steps lost a few at a time. Let the bench warm up, or lower the stage's `speed`."
+        )
 
 
 def _with_drift(line: Line, history: History) -> Line:
@@ -106,6 +120,8 @@ def _with_drift(line: Line, history: History) -> Line:
 
 
 def _summary(history: History, line: Line, seconds: float) -> str:
+    if any(upset.kind == "erratic" for upset in history.upsets):
+        return "The visits differ too much to show any drift."
     shift_m = np.ptp(history.drift_m)
     top = np.argmax(line.frequency * np.isfinite(line.gamma) * (line.ok | ~line.ok.any()))
     degrees = np.degrees(2 * line.gamma.imag[top] * shift_m)

@@ -36,7 +36,7 @@ def show_verdict(result: Result) -> None:
         show(f"Not in the uncertainty: {'; '.join(text.rstrip('.') for text in found.missing)}.")
     for flag in found.flagged:
         show(f"Flagged `{flag.name}` at {flag.where}: {flag.meaning} {flag.remedy}")
-    if result.drift and np.ptp(result.drift.shift_m) > _NOTABLE_DRIFT_M:
+    if result.drift and found.headlines and np.ptp(result.drift.shift_m) > _NOTABLE_DRIFT_M:
         show(result.drift.summary)
     for note in found.notes:
         (warn if note.warning else say)(note.text)

@@ -14,12 +14,12 @@ import numpy as np
 from labrig.arrays import Index, Real
 
 _MOST_CHANGES = 4
-_EVIDENCE = 4.0  # the log-likelihood that a change must gain, beyond the log of the readings' count
+_EVIDENCE = 3.5  # the log-likelihood that a change must gain, beyond the log of the readings' count
 _RIVAL = 3.0  # another place within this log-likelihood of the best is named too
 _OFFSET_RATIOS = (0.3, 1, 3, 10, 30, 100, 1e4)  # of the offsets' own errors to the noise
 _DRIFT_RATIOS = (0.3, 1, 3, 10, 30, 100)
-_USUAL_NOISE, _USUAL_NOISE_DOF = 0.04, 2.0  # what is assumed until the readings say otherwise
-_USUAL_DRIFT = 0.5
+_USUAL_NOISE, _USUAL_NOISE_DOF = 0.15, 4.0  # what is assumed until the readings say otherwise
+_USUAL_DRIFT = 0.2
 _FREE = 1e5  # the prior width, over the noise, of a term that may take any size
 
 
@@ -126,15 +126,15 @@ def _fit(
     sizes = np.stack([_from_here_on(noise), noise]) / leverage
     volume = np.log(np.diag(root)).sum() + np.log1p(visits * offset_ratio**2).sum() / 2
 
-    def likelihood(squares: Real, unknowns: int) -> Real:
-        dof = len(place) - free.shape[1] - unknowns + _USUAL_NOISE_DOF
+    def likelihood(squares: Real) -> Real:
+        dof = len(place) - free.shape[1] + _USUAL_NOISE_DOF
         variance = (np.maximum(squares, 0) + _USUAL_NOISE_DOF * _USUAL_NOISE**2) / dof
         large_drift = np.log1p(variance * (drift_ratio / _USUAL_DRIFT) ** 2)
         return -dof / 2 * np.log(variance) - volume - large_drift
 
     return _Fit(
-        likelihood=float(likelihood(np.array(misfit), 0)),
-        likelihood_with=likelihood(misfit - sizes**2 * leverage, 0),
+        likelihood=float(likelihood(np.array(misfit))),
+        likelihood_with=likelihood(misfit - sizes**2 * leverage),
         sizes=sizes,
         coefficients=widths * (inverse_root.T @ (readings @ basis)),
         noise=noise,

@@ -28,6 +28,7 @@ _WORK_IN_A_MOVE = 8000  # sets times values of β
 _MOVES = 3000
 _HEAT = (0.05, 0.001)  # the rise in the log of the variance that is let pass, first and last
 _MOST_STEPS = 10**7
+_MOST_WAVELENGTHS = 1000
 
 
 def plan_offsets(
@@ -49,6 +50,11 @@ def plan_offsets(
         raise bad_input(
             f"{count} offsets cannot be planned over {mm(span_m)} in steps of {mm(step_m)}",
             f"The span must be from {count - 1} to {_MOST_STEPS} steps: check all three",
+        )
+    if (wavelengths := span_m * beta.max() / (2 * np.pi)) > _MOST_WAVELENGTHS:
+        raise bad_input(
+            f"the span is {wavelengths:.0f} wavelengths, and {_MOST_WAVELENGTHS} can be planned",
+            "Check its unit, or shorten it",
         )
     search = _Search(
         _betas(beta[beta > 0], steps * step_m) * step_m,

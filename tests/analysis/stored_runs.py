@@ -15,6 +15,12 @@ from labrig_simulators.world import World
 
 PAPER_OFFSETS = tuple(x / 1000 for x in (0, 21, 66, 81, 84, 93, 117, 123, 171, 192))
 ORIGIN_M, RUN_UP_M, SPEED_M_PER_S, SWEEP_S = 4e-3, 0.5e-3, 5e-3, 3.0
+ROUGH = {
+    "position_errors": {"independent": "20 um"},
+    "slider": {"change": "0.4 %"},
+    "drift": {"phase": "1 deg", "level": "0.01 dB", "time_constant": "1 min"},
+}
+"""A good bench that is as rough as the paper's, and is still warming up."""
 
 
 class Night(Run):
@@ -51,6 +57,7 @@ class Night(Run):
         self.world = World(Simulation.model_validate(simulation), FastClock(1.8e9))
         self.gamma = physics.gamma(self.world.simulation.line, self.frequency)
         self.taken = list(self._measure(mishaps or {}, kind))
+        self.duration_s = self.world.clock.now() - self.world.switched_on
 
     def _measure(self, mishaps, kind):
         world, step, at_m = self.world, 0, self.world.carriage.motor_m - ORIGIN_M
