@@ -7,6 +7,9 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+FOLDED_PAST = 40
+"""On a screen, a table with more rows opens at a click."""
+
 
 @dataclass(frozen=True)
 class Chart:

@@ -35,6 +35,8 @@ class Curve:
     label: str = ""
     colour: str | None = None
     """By default each curve gets its own colour and dashes."""
+    dashes: str = "-"
+    """Of a curve whose colour is given."""
 
     @property
     def sound(self) -> Mask:
@@ -58,10 +60,10 @@ def plot_curves(
     unit = frequency_axis(axes, np.concatenate([curve.frequency for curve in curves]))
     axes.set_ylabel(label)
     if log:
-        _log_scale(axes, "y")
+        _log_scale(axes, "y", *(limits or _log_limits(curves)))
     else:
         axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    axes.set_ylim(limits or (_log_limits(curves) if log else _limits(curves)))
+        axes.set_ylim(limits or _limits(curves))
     if reference is not None:
         low, high = axes.get_ylim()
         margin = 0.05 * (max(high, reference) - min(low, reference))
@@ -96,8 +98,7 @@ def frequency_axis(axes: Axes, frequency: Real) -> float:
     name, unit = ("GHz", 1e9) if high >= 1e9 else ("MHz", 1e6)
     axes.set_xlabel(f"Frequency ({name})")
     if low > 0 and high > 30 * low and np.median(frequency) < 0.2 * high:
-        _log_scale(axes, "x")
-        axes.set_xlim(low / unit / 1.05, high / unit * 1.05)
+        _log_scale(axes, "x", low / unit / 1.05, high / unit * 1.05)
     else:
         margin = 0.01 * ((high - low) or high or unit)
         axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
@@ -110,7 +111,7 @@ def legend(axes: Axes, entries: Sequence[tuple[Line2D, str]]) -> None:
     if not entries:
         return
     labels = [_shortened(label) for _, label in entries]
-    columns = max(1, min(len(labels), 68 // (max(map(len, labels)) + 7)))
+    columns = max(1, min(len(labels), 66 // (max(map(len, labels)) + 5)))
     axes.legend(
         [handle for handle, _ in entries],
         labels,
@@ -119,7 +120,8 @@ def legend(axes: Axes, entries: Sequence[tuple[Line2D, str]]) -> None:
         ncols=columns,
         borderaxespad=0.1,
         labelspacing=0.25,
-        columnspacing=1.0,
+        columnspacing=0.9,
+        handlelength=1.6,
         handletextpad=0.4,
     )
     frame = axes.get_position()
@@ -134,21 +136,20 @@ def _shortened(label: str) -> str:
     return label if len(label) <= _LONGEST_LABEL else f"{label[:half]}…{label[-half:]}"
 
 
-def _log_scale(axes: Axes, which: str) -> None:
+def _log_scale(axes: Axes, which: str, low: float, high: float) -> None:
     """With plain labels: matplotlib's own need its slow formula parser."""
-    axes.set(**{f"{which}scale": "log"})
+
+    def label(value: float, place: int) -> str:
+        if low > 5e-4 and high < 2e4:
+            return f"{value:g}"
+        digit, _, exponent = f"{value:.0e}".partition("e")
+        return f"{digit}×10".removeprefix("1×") + str(int(exponent)).translate(_RAISED)
+
+    axes.set(**{f"{which}scale": "log", f"{which}lim": (low, high)})
     axis = axes.xaxis if which == "x" else axes.yaxis
-    axis.set_major_locator(LogLocator(numticks=8))
-    axis.set_major_formatter(
-        FuncFormatter(lambda value, _: _decade(value, axis.get_view_interval()))
-    )
+    axis.set_major_locator(LogLocator(subs=[1, 2, 5] if high < 150 * low else [1], numticks=9))
+    axis.set_major_formatter(FuncFormatter(label))
     axis.set_minor_locator(NullLocator())
-
-
-def _decade(value: float, view: Sequence[float]) -> str:
-    if min(view) > 5e-4 and max(view) < 2e4:
-        return f"{value:g}"
-    return "10" + str(round(np.log10(value))).translate(_RAISED)
 
 
 def _rising(curve: Curve) -> Curve:
@@ -164,7 +165,7 @@ def _rising(curve: Curve) -> Curve:
 
 def _plot_curve(axes: Axes, curve: Curve, unit: float, index: int) -> Line2D:
     colour = curve.colour or COLOURS[index % len(COLOURS)]
-    dashes = "-" if curve.colour else _DASHES[index % len(_DASHES)]
+    dashes = curve.dashes if curve.colour else _DASHES[index % len(_DASHES)]
     x, y = curve.frequency / unit, np.where(curve.sound, curve.value, np.nan)
     at = thin.extremes(y)
     (line,) = axes.plot(x[at], _bounded(axes, y[at]), color=colour, linestyle=dashes)
@@ -247,7 +248,7 @@ def _reach(curve: Curve) -> Real:
 
 
 def _log_limits(curves: Sequence[Curve]) -> tuple[float, float]:
-    """Whole decades, down from the largest sound value, and out to the bulk of the flagged."""
+    """A decade or more, down from the largest sound value, and out to the bulk of the flagged."""
     every = np.concatenate([curve.value for curve in curves])
     every = every[(every > 0) & (every < 1e100)]
     if not every.size:
@@ -255,5 +256,5 @@ def _log_limits(curves: Sequence[Curve]) -> tuple[float, float]:
     values = np.concatenate([curve.value[curve.sound] for curve in curves])
     values = values[values > 0]
     values = np.append(values, np.percentile(every, [2, 50 if values.size else 90], method="lower"))
-    top = 10 ** np.ceil(np.log10(values.max() * 1.01))
-    return float(max(10 ** np.floor(np.log10(values.min())), top / _LOG_RANGE)), float(top)
+    top = 1.5 * float(values.max())
+    return float(np.clip(values.min() / 1.5, top / _LOG_RANGE, top / 10)), top

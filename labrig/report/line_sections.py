@@ -17,6 +17,8 @@ from labrig.units import hz
 EPS_EFF, LOSS = "Effective permittivity", "Loss (dB/cm)"
 
 _MOST_BUDGET_CURVES = 7
+_NEGLIGIBLE = 20
+"""A contribution this many times below the total moves it by a thousandth."""
 
 
 def value_charts(line: Propagation, eps_eff: Budget, loss: Budget) -> list[Chart]:
@@ -91,19 +93,21 @@ def budget_section(line: Propagation, eps_eff: Budget, loss: Budget) -> Section:
 def budget_chart(title: str, frequency: Real, budget: Budget, ok: Mask, unit: str) -> Chart:
     """The total standard uncertainty and its largest contributions."""
     shown = ok if ok.any() else ~ok
+    total = np.where(shown, budget.u, np.nan)
     parts = [(part.name, np.where(shown, part.u, np.nan)) for part in budget.contributions]
     sizes = np.array([np.nansum(u) for _, u in parts])
-    largest = [at for at in sorted(np.argsort(-sizes)[:_MOST_BUDGET_CURVES]) if sizes[at] > 0]
+    visible = [at for at in np.argsort(-sizes) if (parts[at][1] > total / _NEGLIGIBLE).any()]
+    largest = sorted(visible[:_MOST_BUDGET_CURVES])
     curves = [
-        Curve(frequency, np.where(shown, budget.u, np.nan), ok=ok, label="total", colour=INK),
-        *(
-            Curve(frequency, parts[at][1], label=parts[at][0], colour=colour)
-            for at, colour in zip(largest, _colours(largest), strict=True)
-        ),
+        Curve(frequency, parts[at][1], label=parts[at][0], colour=colour)
+        for at, colour in zip(largest, _colours(largest), strict=True)
     ]
+    curves.append(Curve(frequency, total, ok=ok, label="total", colour=INK, dashes=":"))
+    known = total[np.isfinite(total) & (total > 0)]
+    limits = (np.median(known) / _NEGLIGIBLE, 1.5 * known.max()) if known.size else None
     label = f"Standard uncertainty ({unit})" if unit else "Standard uncertainty"
-    draw = partial(plot_curves, curves=curves, label=label, log=True)
-    return Chart(title, "Contributions add as the root of their squares.", draw)
+    draw = partial(plot_curves, curves=curves, label=label, log=True, limits=limits)
+    return Chart(title, "The largest contributions. They add as the root of their squares.", draw)
 
 
 def _colours(places: list[int]) -> list[str]:

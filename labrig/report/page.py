@@ -11,6 +11,7 @@ from labrig.extraction.line import Line
 from labrig.report import bench_sections, line_sections, record_sections
 from labrig.report.content import Section
 from labrig.report.templating import write_page
+from labrig.report.wording import local_time
 
 NAME = "report.html"
 
@@ -30,6 +31,7 @@ def write_report(result: Result, out_dir: Path, more: Sequence[Section] = ()) ->
         record_sections.events_section(result.events),
         record_sections.repeat_section(result),
     ]
+    began = local_time(result.events[0].get("time"), "%Y-%m-%d %H:%M") if result.events else ""
     return write_page(
-        NAME, out_dir / NAME, sections, result.simulated, result=result, verdict=found
+        NAME, out_dir / NAME, sections, result.simulated, result=result, verdict=found, began=began
     )

@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 
 from labrig.analysis.result import Result, Source
-from labrig.report.content import Listing, Row, Section, Table
+from labrig.report.content import FOLDED_PAST, Listing, Row, Section, Table
 from labrig.report.wording import counted, local_time
 from labrig.units import mm
 
@@ -16,7 +16,7 @@ Event = Mapping[str, Any]
 
 _MOST_EVENTS = 200
 _LONGEST_MESSAGE = 600
-_MOST_LINES = 150
+_MOST_LINES, _MOST_ITEMS = 200, 100
 
 
 def is_trouble(event: Event) -> bool:
@@ -27,20 +27,17 @@ def events_section(events: Sequence[Event]) -> Section:
     if not events:
         return Section("Events")
     trouble = [event for event in events if is_trouble(event)]
-    tables = [events_table("Trouble", trouble, _MOST_EVENTS)] if trouble else []
-    if len(trouble) < len(events):
-        tables.append(events_table("The log", events, _MOST_EVENTS))
+    tables = [events_table("The log", events, _MOST_EVENTS)]
+    if len(events) > FOLDED_PAST and len(trouble) < len(events):
+        tables.insert(0, events_table("Warnings and errors", trouble, _MOST_EVENTS))
     zone = local_time(events[0].get("time"), "UTC%z")
     return Section("Events", f"{trouble_in_words(trouble)} Times are {zone}.", tables=tables)
 
 
 def trouble_in_words(trouble: Sequence[Event]) -> str:
-    if not trouble:
-        return "No warning or error was logged."
-    levels = Counter(event["level"] for event in trouble)
-    kinds = Counter(str(event.get("kind")) for event in trouble).most_common(8)
-    counts = " and ".join(counted(count, level) for level, count in sorted(levels.items()))
-    return f"{counts}: {', '.join(f'{kind} ({count:,})' for kind, count in kinds)}."
+    levels = sorted(Counter(event["level"] for event in trouble).items())
+    counts = " and ".join(counted(count, level) for level, count in levels)
+    return f"The log holds {counts or 'no warning or error'}."
 
 
 def events_table(title: str, events: Sequence[Event], most: int) -> Table:
@@ -53,7 +50,7 @@ def events_table(title: str, events: Sequence[Event], most: int) -> Table:
     rows = [
         Row(
             [
-                local_time(event.get("time")),
+                local_time(event.get("time"), "%d\N{NO-BREAK SPACE}%b %H:%M:%S"),
                 str(event.get("level", "info")),
                 str(event.get("message"))[:_LONGEST_MESSAGE],
             ],
@@ -66,17 +63,18 @@ def events_table(title: str, events: Sequence[Event], most: int) -> Table:
 
 
 def repeat_section(result: Result) -> Section:
-    record = dict(result.provenance)
-    record = {**record.pop("run", {}), **record}
-    if isinstance(plan := record.get("plan"), dict):
-        record["plan"] = {key: value for key, value in plan.items() if key != "visits"}
     # Through JSON, so that tuples and numpy's numbers become what YAML can write.
-    record = _stated(json.loads(json.dumps(record, default=str)))
-    blocks = {key: value for key, value in record.items() if isinstance(value, dict | list)}
+    record = json.loads(json.dumps(result.provenance, default=str))
+    record = {**record.pop("run", {}), **record}
+    record.get("plan", {}).pop("visits", None)
+    record = _stated(record)
+    blocks = {key: value for key, value in record.items() if _is_block(value)}
     rest = {key: value for key, value in record.items() if key not in blocks}
     return Section(
         "To repeat this",
-        "Numbers are in SI units, and powers in dBm. result.json has it all." if record else "",
+        "Plain numbers are in SI units, and powers in dBm. result.json has it all."
+        if record
+        else "",
         tables=[_sources_table(result.sources)] if result.sources else [],
         listings=[
             _listing(key, block) for key, block in {"record": rest, **blocks}.items() if block
@@ -84,13 +82,34 @@ def repeat_section(result: Result) -> Section:
     )
 
 
+def _is_block(value: object) -> bool:
+    return isinstance(value, dict | list) or (isinstance(value, str) and "\n" in value)
+
+
+class _Dumper(yaml.SafeDumper):
+    """A key on each line, lists of numbers on one, and no long rows of zeros."""
+
+
+def _list(dumper: _Dumper, items: list[Any]) -> yaml.Node:
+    flat = not any(isinstance(item, dict | list) for item in items)
+    return dumper.represent_sequence("tag:yaml.org,2002:seq", items, flow_style=flat)
+
+
+def _float(dumper: _Dumper, value: float) -> yaml.Node:
+    text = min(f"{value:.12g}", f"{float(value) / 1e9:.12g}e9", key=len)
+    return dumper.represent_scalar(dumper.resolve(yaml.ScalarNode, text, (True, False)), text)
+
+
+_Dumper.add_representer(list, _list)
+_Dumper.add_representer(float, _float)
+
+
 def _listing(key: str, block: Any) -> Listing:
-    text = yaml.safe_dump(
-        block, sort_keys=False, allow_unicode=True, default_flow_style=None, width=60
-    )
-    lines = text.splitlines()
+    if not isinstance(block, str):
+        block = yaml.dump(block, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=10_000)
+    lines = block.splitlines()
     if len(lines) > _MOST_LINES:
-        lines[_MOST_LINES:] = [f"… {len(lines) - _MOST_LINES:,} more lines are in result.json"]
+        lines[_MOST_LINES:] = [f"… {len(lines) - _MOST_LINES:,} more lines"]
     return Listing(key.replace("_", " ").capitalize(), "\n".join(lines))
 
 
@@ -99,8 +118,8 @@ def _stated(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _stated(item) for key, item in value.items() if item not in (None, [], {})}
     if isinstance(value, list):
-        more = [f"… {len(value) - 100:,} more in result.json"] if len(value) > 100 else []
-        return [*map(_stated, value[:100]), *more]
+        more = [f"… {len(value) - _MOST_ITEMS:,} more"] if len(value) > _MOST_ITEMS else []
+        return [*map(_stated, value[:_MOST_ITEMS]), *more]
     return value
 
 

@@ -12,7 +12,7 @@ from markupsafe import Markup, escape
 
 import labrig
 from labrig.report import figures
-from labrig.report.content import Chart, Section
+from labrig.report.content import FOLDED_PAST, Chart, Section
 from labrig.store.files import write_whole
 
 
@@ -42,7 +42,7 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals["version"] = labrig.__version__
+    environment.globals.update(version=labrig.__version__, folded_past=FOLDED_PAST)
     environment.filters.update(image=_image, anchor=_anchor, prose=_prose)
     return environment
 

@@ -36,7 +36,7 @@ def test_a_run_from_before_its_start_to_its_end(tmp_path, night):
         page = read(view)
         assert "Running. Sweeps 20 of 40" in page.text
         assert f"Sweep 20, at {night.taken[19].offset_m * 1000:g} mm" in page.text
-        assert "1 warning: trouble (1)" in page.text
+        assert "The log holds 1 warning." in page.text
         assert "From 20 sweeps at 10 offsets" in page.text
         mean = page.text.partition("mean of the band ")[2].split()[0]
         assert float(mean) == pytest.approx(2.1, abs=1e-3)

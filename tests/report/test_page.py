@@ -53,7 +53,7 @@ def test_the_verdict_comes_first_and_the_record_last(full):
     page = full[1]
     order = [
         "Simulated.",
-        "7 are sound",
+        "9 points",
         f"A warning on {HOSTILE_TEXT[:30]}",
         "at 6 GHz 4.000 ± 0.020",  # 1.96 times 0.01
         "at 6 GHz 0.0100 ± 0.0020 dB/cm",

@@ -1,0 +1,98 @@
+"""The pages in headless Chromium, from a recipe with a hostile name and description."""
+
+import re
+
+import pytest
+
+from tests.analysis.stored_runs import Night
+from tests.nights import labrig, write_recipe
+from tests.report.results import HOSTILE_NAME, HOSTILE_TEXT, saved
+from tests.report.watching import Growing, serving
+
+SCREENS = ({"width": 1280, "height": 800}, {"width": 360, "height": 740})
+
+
+@pytest.fixture(scope="module")
+def run(browser, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("hostile")
+    recipe = write_recipe(
+        folder,
+        name=HOSTILE_NAME,
+        description=HOSTILE_TEXT,
+        dut={"serial": HOSTILE_NAME},
+        conditions={"operator": HOSTILE_NAME, "temperature": "23 degC", "humidity": "40 %"},
+        simulation={"faults": [{"kind": "vna-zeros", "at_sweep": 5}]},
+    )
+    done = labrig("run", recipe, "--simulate", "--out", folder / "run")
+    assert done.exit_code == 0, done.output
+    return folder / "run"
+
+
+def assert_harmless_and_legible(tab, plots):
+    assert HOSTILE_NAME in tab.inner_text("h1")
+    assert HOSTILE_NAME in tab.title()
+    assert tab.evaluate("window.hacked") is None
+    assert tab.locator("body script, b, [onerror]").count() == 0
+    tab.evaluate("Promise.all([...document.images].map(image => image.decode()))")
+    for screen in SCREENS:
+        tab.set_viewport_size(screen)
+        assert tab.evaluate("document.documentElement.scrollWidth") <= screen["width"]
+        widths = tab.evaluate("[...document.images].map(image => image.clientWidth)")
+        assert len(widths) == plots
+        assert min(widths) > 300
+
+
+def test_the_report(visit, run):
+    tab = visit(run / "report.html")
+    assert_harmless_and_legible(tab, plots=13)
+    assert tab.inner_text(".description") == HOSTILE_TEXT
+    assert tab.locator(".about dd").all_inner_texts()[1:5] == [*[HOSTILE_NAME] * 2, "23 °C", "40 %"]
+    assert "zeros" in tab.inner_text("#events tr.marked")
+    value = tab.locator(".headlines .value").first
+    assert float(value.inner_text().split()[0]) == pytest.approx(2.1, abs=1e-3)
+    tab.set_viewport_size(SCREENS[0])
+    assert value.bounding_box()["y"] < SCREENS[0]["height"]
+    targets = tab.evaluate("[...document.links].map(link => link.hash)")
+    assert [tab.locator(target).count() for target in targets] == [1] * 7
+
+
+def test_the_report_prints_within_the_page(visit, run):
+    tab = visit(run / "report.html", policy=True)
+    tab.emulate_media(media="print")
+    tab.set_viewport_size({"width": 680, "height": 1000})  # A4 less its margins
+    assert tab.evaluate("document.documentElement.scrollWidth") <= 680
+    assert tab.evaluate("[...document.images].every(image => image.naturalWidth)")
+    assert not tab.locator("nav").is_visible()
+    assert 4 <= len(re.findall(rb"/Type /Page\b", tab.pdf(format="A4"))) <= 9
+
+
+def test_the_comparison(visit, run, tmp_path):
+    done = labrig("compare", run, saved(tmp_path / "other"), "--out", tmp_path)
+    assert done.exit_code == 0, done.output
+    tab = visit(tmp_path / "comparison.html")
+    assert_harmless_and_legible(tab, plots=4)
+    assert "Not every result agrees" in tab.inner_text("#verdict")
+
+
+def test_the_live_page_of_a_finished_run_leads_to_its_report(visit, run):
+    with serving(run) as server:
+        tab = visit(server.url)
+        assert_harmless_and_legible(tab, plots=4)
+        assert tab.inner_text(".description") == HOSTILE_TEXT
+        tab.click("text=Open the report")
+        tab.wait_for_selector("#to-repeat-this")
+
+
+def test_the_live_page_follows_a_run_and_says_when_it_has_lost_contact(visit, tmp_path):
+    with serving(tmp_path) as server:
+        tab = visit(server.url, policy=True)
+        assert "no run in this folder yet" in tab.inner_text("#status")
+        with Growing(tmp_path, Night(), name=HOSTILE_NAME) as run:
+            run.grow(10)
+            run.log("trouble", "warning", HOSTILE_TEXT)
+            tab.wait_for_selector("text=From 10 sweeps", timeout=120_000)
+            assert tab.get_attribute("progress", "value") == "10"
+            assert 'Running. <img src="x"' in tab.inner_text("#status")
+            assert_harmless_and_legible(tab, plots=4)
+            assert not tab.is_visible("#lost")
+    tab.wait_for_selector("#lost", timeout=120_000)
