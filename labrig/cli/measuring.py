@@ -42,6 +42,7 @@ def new_manifest(prepared: Prepared, *, simulate: bool) -> dict[str, Any]:
         "seed": job.source.simulation.seed if simulate else served_seed,
         "software": {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
         "kit" if isinstance(job.source, Kit) else "recipe": job.source.model_dump(mode="json"),
+        "recipe_text": job.text,
         "bench": bench.model_dump(mode="json"),
         "bench_file": str(job.bench_file.path.resolve()),
         "notify": [address for address in bench.notify if FROM_ENVIRONMENT.fullmatch(address)],

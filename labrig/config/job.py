@@ -31,6 +31,8 @@ class BenchFile:
 @dataclass(frozen=True)
 class Job:
     path: Path
+    text: str
+    """The file as its user wrote it."""
     source: Recipe | Kit
     sweep: Sweep
     bench_file: BenchFile
@@ -65,7 +67,7 @@ def load_job(path: Path, bench_path: Path | None = None) -> Job:
         _check_recipe(document, source)
     raise_problems(*filter(None, (document, bench_document)))
     assert source and source.sweep and bench_document and bench
-    return Job(path, source, source.sweep, _bench_file(bench_document, bench))
+    return Job(path, document.text, source, source.sweep, _bench_file(bench_document, bench))
 
 
 def _bench_file(document: Document, bench: Bench) -> BenchFile:

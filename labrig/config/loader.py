@@ -33,6 +33,7 @@ class Document:
     def __init__(self, path: Path) -> None:
         text = read_yaml(path)
         self.path = path
+        self.text = text.source
         self.data: dict[str, Any] = text.data
         self.problems = text.problems
         self._lines = text.lines

@@ -45,7 +45,7 @@ _Offset = Annotated[
 class Offsets(Settings):
     """`values`; or `start`, `stop` and `step`; or `span` and `count`, from `start` or 0."""
 
-    unit: Annotated[str, AfterValidator(_known_unit)] | None = None
+    unit: Annotated[str, AfterValidator(_known_unit)] | None = Field(None, exclude=True)
     """For the numbers here that have none."""
     values: Annotated[tuple[_Offset, ...], Field(max_length=MAX_OFFSETS)] | None = None
     start: _Offset | None = None
@@ -67,7 +67,7 @@ class Offsets(Settings):
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
-        if set(self.model_dump(exclude_none=True, exclude={"unit"})) not in _FORMS:
+        if set(self.model_dump(exclude_none=True)) not in _FORMS:
             raise bad_input(
                 "these keys do not go together",
                 "Give `values`; or `start`, `stop` and `step`; or `span` and `count`",

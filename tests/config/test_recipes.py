@@ -207,4 +207,5 @@ def test_the_schema_takes_the_shipped_files_and_refuses_a_wrong_key(kind, folder
 def test_a_stored_recipe_reads_back_the_same():
     for path in (CONFIGS / "recipes").glob("*.yaml"):
         recipe = load_job(path).source
-        assert Recipe.model_validate(json.loads(recipe.model_dump_json())) == recipe
+        stored = json.loads(recipe.model_dump_json())
+        assert Recipe.model_validate(stored).model_dump() == recipe.model_dump()
