@@ -18,6 +18,7 @@ from labrig.units import hz
 
 QUANTITIES: tuple[Quantity, ...] = ("eps_eff", "loss_db_per_cm")
 
+_MOST_RESULTS = 16
 _SAME_FREQUENCY = 1e-9
 _AGREEING = 0.9
 """The share of the points that must agree. By chance alone, one in twenty does not."""
@@ -104,6 +105,8 @@ class Comparison:
 def compare(results: Sequence[SavedResult], frequencies: Sequence[float] = ()) -> Comparison:
     if len({result.path.resolve() for result in results}) < max(len(results), 2):
         raise bad_input("a comparison takes two different results or more", "Name each one once")
+    if len(results) > _MOST_RESULTS:
+        raise bad_input(f"a plot holds {_MOST_RESULTS} results at most", "Compare them in groups")
     results = _named_apart(results)
     grid = np.unique(results[0].frequency)
     reference, *others = (sample(result, grid) for result in results)

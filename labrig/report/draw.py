@@ -57,7 +57,7 @@ def plot_curves(
     Ranges in which every curve is flagged are shaded, if the curves share their frequencies.
     A `reference` level is drawn in the first colour, and kept in view.
     """
-    unit = frequency_axis(axes, np.concatenate([curve.frequency for curve in curves]))
+    unit = _frequency_axis(axes, np.concatenate([curve.frequency for curve in curves]))
     axes.set_ylabel(label)
     if log:
         _log_scale(axes, "y", *(limits or _log_limits(curves)))
@@ -72,13 +72,13 @@ def plot_curves(
     first = 0 if reference is None else 1
     handles = [_plot_curve(axes, _rising(curve), unit, n) for n, curve in enumerate(curves, first)]
     _shade(axes, curves, unit)
-    legend(axes, [(h, c.label) for h, c in zip(handles, curves, strict=True) if c.label])
+    _legend(axes, [(h, c.label) for h, c in zip(handles, curves, strict=True) if c.label])
 
 
 def plot_family(axes: Axes, frequency: Real, values: Real, label: str) -> None:
     """Many thin curves (N, F), coloured from dark to light in their order."""
     order = np.argsort(frequency)
-    x = frequency[order] / frequency_axis(axes, frequency)
+    x = frequency[order] / _frequency_axis(axes, frequency)
     values = np.where(np.isfinite(values), values, np.nan)[:, order]
     kept = [thin.extremes(y, thin.STRETCHES // 2) for y in values]
     lines = [np.column_stack([x[at], y[at]]) for at, y in zip(kept, values, strict=True)]
@@ -92,7 +92,7 @@ def plot_family(axes: Axes, frequency: Real, values: Real, label: str) -> None:
     axes.set_ylabel(label)
 
 
-def frequency_axis(axes: Axes, frequency: Real) -> float:
+def _frequency_axis(axes: Axes, frequency: Real) -> float:
     """Set up the x axis, logarithmic for a logarithmic sweep. Returns its unit, in Hz."""
     low, high = float(frequency.min()), float(frequency.max())
     name, unit = ("GHz", 1e9) if high >= 1e9 else ("MHz", 1e6)
@@ -106,7 +106,7 @@ def frequency_axis(axes: Axes, frequency: Real) -> float:
     return unit
 
 
-def legend(axes: Axes, entries: Sequence[tuple[Line2D, str]]) -> None:
+def _legend(axes: Axes, entries: Sequence[tuple[Line2D, str]]) -> None:
     """A legend above the axes, where it covers no data."""
     if not entries:
         return
@@ -165,7 +165,9 @@ def _rising(curve: Curve) -> Curve:
 
 def _plot_curve(axes: Axes, curve: Curve, unit: float, index: int) -> Line2D:
     colour = curve.colour or COLOURS[index % len(COLOURS)]
-    dashes = curve.dashes if curve.colour else _DASHES[index % len(_DASHES)]
+    dashes = (
+        curve.dashes if curve.colour else _DASHES[(index + index // len(COLOURS)) % len(_DASHES)]
+    )
     x, y = curve.frequency / unit, np.where(curve.sound, curve.value, np.nan)
     at = thin.extremes(y)
     (line,) = axes.plot(x[at], _bounded(axes, y[at]), color=colour, linestyle=dashes)

@@ -10,8 +10,10 @@ from typing import Any
 
 import matplotlib.style
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+from matplotlib.ticker import StrMethodFormatter
 
 from labrig.report.content import Chart
 from labrig.report.draw import COLOURS
@@ -21,7 +23,8 @@ FOLDER = "figures"
 
 _INCHES = (3.5, 2.5)
 # Fixed margins: a layout engine would draw every figure twice.
-_FRAME = (0.19, 0.155, 0.775, 0.805)
+_FRAME = (0.185, 0.15, 0.775, 0.82)
+_TICK_PT, _CHARACTER_PT, _LABEL_PT = 8, 4.4, 12
 _STYLE: dict[str, Any] = {
     "font.size": 8,
     "text.parse_math": False,
@@ -76,10 +79,26 @@ def _drawn(chart: Chart) -> Iterator[Figure]:
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure = Figure(figsize=_INCHES)
         axes = figure.add_axes(_FRAME)
-        axes.xaxis.set_label_coords(0.5, -0.115)
-        axes.yaxis.set_label_coords(-0.195, 0.5)
         chart.draw(axes)
+        _place_labels(axes)
         yield figure
+
+
+def _place_labels(axes: Axes) -> None:
+    """Make room for the y axis's numbers, by counting their characters."""
+    low, high = axes.get_ylim()
+    ticks = [tick for tick in axes.get_yticks() if low <= tick <= high]
+    labels = axes.yaxis.get_major_formatter().format_ticks(ticks)
+    if axes.yaxis.get_major_formatter().get_offset():  # a common factor is easily overlooked
+        axes.yaxis.set_major_formatter(StrMethodFormatter("{x:.7g}"))
+        labels = [f"{tick:.7g}" for tick in ticks]
+    room = _TICK_PT + _CHARACTER_PT * max(map(len, labels), default=0)
+    width, height = (72 * inches for inches in _INCHES)
+    frame = axes.get_position()
+    left = max(frame.x0, (room + _LABEL_PT) / width)
+    axes.set_position((left, frame.y0, frame.x1 - left, frame.height))
+    axes.yaxis.set_label_coords(-room / (width * (frame.x1 - left)), 0.5)
+    axes.xaxis.set_label_coords(0.5, -(_TICK_PT + 8) / (height * frame.height))
 
 
 def _encoded(figure: Figure, kind: str) -> bytes:

@@ -17,7 +17,7 @@ from labrig.errors import InputError, LabrigError
 from labrig.report import page
 from labrig.report.bench_sections import decibels
 from labrig.report.content import Chart, Row, Section, Table
-from labrig.report.draw import Curve, plot_curves
+from labrig.report.draw import COLOURS, Curve, plot_curves
 from labrig.report.line_sections import value_charts
 from labrig.report.paced import Paced
 from labrig.report.record_sections import Event, events_table, is_trouble, trouble_in_words
@@ -29,6 +29,8 @@ from labrig.store.sweep import StoredSweep
 from labrig.units import duration, mm
 
 _FORMING = "The result so far"
+_MOST_POINTS = 10_000_000
+"""In all sweeps together: about 1.4 GB."""
 _MOST_TROUBLE, _LATEST_EVENTS = 30, 8
 
 
@@ -166,7 +168,10 @@ def _sweep_section(sweep: StoredSweep) -> Section:
     level = decibels(sweep.s)
 
     def chart(title: str, ports: dict[str, tuple[int, int]]) -> Chart:
-        curves = [Curve(sweep.frequency, level[:, *ports[name]], label=name) for name in ports]
+        curves = [
+            Curve(sweep.frequency, level[:, row, column], label=name, colour=colour)
+            for (name, (row, column)), colour in zip(ports.items(), COLOURS, strict=False)
+        ]
         draw = partial(plot_curves, curves=curves, label=f"{title} (dB)")
         return Chart(title, "Raw, with no calibration.", draw)
 
@@ -184,6 +189,10 @@ def _forming(run: Run) -> str:
     if "kit" in run.manifest:
         return ""
     try:
+        first = next(run.sweeps(), None)
+        if first and run.sweeps_done * len(first.frequency) > _MOST_POINTS:
+            text = "Working it out would take memory that this large run needs. See its report."
+            return _html(Section(_FORMING, text))
         return _html(_result_section(analyse_run(run)))
     except Exception as error:
         return _html(Section(_FORMING, f"There is none yet: {_cause(error)}"))

@@ -97,7 +97,8 @@ def _list(dumper: _Dumper, items: list[Any]) -> yaml.Node:
 
 def _float(dumper: _Dumper, value: float) -> yaml.Node:
     text = min(f"{value:.12g}", f"{float(value) / 1e9:.12g}e9", key=len)
-    return dumper.represent_scalar(dumper.resolve(yaml.ScalarNode, text, (True, False)), text)
+    tag = dumper.resolve(yaml.ScalarNode, text, (True, False))  # type: ignore[no-untyped-call]
+    return dumper.represent_scalar(tag, text)
 
 
 _Dumper.add_representer(list, _list)

@@ -52,8 +52,9 @@ def _image(chart: Chart) -> str:
 
 
 def _prose(text: str) -> Markup:
-    """Messages put commands in backticks, for the console. The text is escaped first."""
-    return Markup(re.sub(r"`([^`\n]+)`", r"<code>\1</code>", str(escape(text))))
+    """Typeset what messages spell for the console. The text is escaped first."""
+    html = re.sub(r"`([^`\n]+)`", r"<code>\1</code>", str(escape(text)))
+    return Markup(html.replace("ε_eff", "ε<sub>eff</sub>"))
 
 
 def _anchor(title: str) -> str:

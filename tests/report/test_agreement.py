@@ -79,6 +79,11 @@ def test_names_tell_results_apart_and_mark_a_simulated_one(result):
     assert names(result("a/out", name="x"), result("b/out", name="x")) == ["x (1)", "x (2)"]
 
 
+def test_more_results_than_a_legend_holds_are_refused(result):
+    with pytest.raises(InputError, match="16 results at most"):
+        compare([result(f"run {number}") for number in range(17)])
+
+
 def test_a_frequency_that_no_result_covers_is_refused(result):
     with pytest.raises(InputError, match=r"no result covers 40 GHz.*2 GHz to 10 GHz"):
         compare([result("a"), result("b")], [5e9, 40e9])

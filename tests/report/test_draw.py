@@ -2,7 +2,10 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
+from labrig.report.content import Chart
 from labrig.report.draw import Curve, plot_curves
+from labrig.report.figures import as_svg
+from tests.report.results import svg_texts
 
 BAND = np.linspace(1e9, 11e9, 101)
 
@@ -81,6 +84,11 @@ def test_falling_frequencies_are_put_in_order():
 def test_the_frequency_axis_follows_the_sweep(frequency, scale, unit):
     axes = drawn(Curve(frequency, np.ones(50)))
     assert (axes.get_xscale(), axes.get_xlabel()) == (scale, f"Frequency ({unit})")
+
+
+def test_tiny_values_carry_their_own_exponent():
+    curve = Curve(BAND, np.linspace(0, 5e-9, 101))
+    assert "4e-09" in svg_texts(as_svg(Chart("", "", lambda axes: plot_curves(axes, [curve], "y"))))
 
 
 def test_a_reference_level_stays_in_view():

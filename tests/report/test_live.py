@@ -1,5 +1,6 @@
 import pytest
 
+from labrig.report import live
 from labrig.store import run as store
 from tests.analysis.stored_runs import Night
 from tests.report.results import Page
@@ -73,6 +74,15 @@ def test_a_kit_shows_its_standard_and_no_result(tmp_path, night):
     assert "Five shims" in text
     assert "Sweep 1, of short" in text
     assert "result so far" not in text
+
+
+def test_a_very_large_run_is_not_analysed_beside_the_run(tmp_path, night, monkeypatch):
+    monkeypatch.setattr(live, "_MOST_POINTS", 10 * len(night.frequency) - 1)
+    with Growing(tmp_path, night) as run:
+        run.grow(10)
+    page = read(eager_view(tmp_path))
+    assert "memory that this large run needs" in page.text
+    assert list(page.plots) == ["Reflection", "Transmission"]
 
 
 def test_damage_is_shown_and_outlived(tmp_path, night):

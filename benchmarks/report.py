@@ -1,0 +1,72 @@
+"""The CPU time and size of a report: python benchmarks/report.py"""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from labrig.analysis.result import Drift, Result, Source
+from labrig.extraction.line import Line
+from labrig.report.page import write_report
+from labrig.rf.propagation import C0, Flag
+from labrig.uncertainty.budget import Budget, Contribution
+
+CASES = (
+    # points, offsets, events, and the targets in CPU seconds and megabytes
+    (151, 10, 20, 2.0, 1.0),
+    (151, 2000, 5000, 2.0, 1.5),
+    (100_001, 10, 20, 4.0, 3.0),
+)
+
+
+def noisy_result(points, count, events):
+    """Noise everywhere and a tenth of the points flagged at random: the worst case for size."""
+    rng = np.random.default_rng(0)
+    frequency, offsets = np.linspace(3e9, 18e9, points), np.linspace(0, 0.2, count)
+
+    def noise(*shape):
+        return rng.standard_normal(shape) + 1j * rng.standard_normal(shape)
+
+    parts = tuple(Contribution(f"source {n}", 1e-3 * noise(2, points), dof=8) for n in range(6))
+    line = Line(
+        frequency=frequency,
+        gamma_budget=Budget(0.05 + 2j * np.pi * frequency / C0 + 3e-3 * noise(points), parts),
+        conditioning=rng.random(points),
+        flags=(Flag("poor-fit", "It does not fit.", "Look.", rng.random(points) < 0.1),),
+        notes=(),
+        kappa=noise(points),
+        offsets=offsets,
+        position_errors=1e-5 * rng.standard_normal(count),
+    )
+    event = {"time": 1.8e9, "kind": "trouble", "level": "warning", "message": "No reply."}
+    return Result(
+        name="benchmark",
+        line=line,
+        sources=tuple(Source(f"{offset} m", offset) for offset in offsets),
+        raw=noise(count, points, 2, 2),
+        drift=Drift(np.arange(4.0 * count), *rng.standard_normal((2, 4 * count)), "Drift."),
+        events=(event,) * events,
+    )
+
+
+def main():
+    missed = False
+    for points, count, events, most_seconds, most_megabytes in CASES:
+        result = noisy_result(points, count, events)
+        with tempfile.TemporaryDirectory() as folder:
+            start = time.process_time()
+            megabytes = write_report(result, Path(folder)).stat().st_size / 1e6
+            seconds = time.process_time() - start
+        print(
+            f"{points:,} points, {count:,} offsets, {events:,} events: "
+            f"{seconds:.2f} CPU s (target {most_seconds}), "
+            f"{megabytes:.2f} MB (target {most_megabytes})"
+        )
+        missed |= seconds > most_seconds or megabytes > most_megabytes
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
