@@ -114,7 +114,7 @@ def _numbers(name: str, value: Any, kind: type) -> NDArray[Any]:
     if array.dtype.kind not in ("iufc" if kind is complex else "iuf"):
         raise bad_input(f"{name} must hold {'' if kind is complex else 'real '}numbers")
     if isinstance(value, np.ma.MaskedArray):
-        return value.astype(kind).filled(np.nan)
+        return np.ma.filled(value.astype(kind), np.nan)
     return array.astype(kind, copy=False)
 
 

@@ -87,8 +87,11 @@ def unwrap(level: Real, phase: Real, offsets: Real, predicted: Complex) -> tuple
     level_vote = 4 * predicted.real * (lever * level).sum(axis=0)
     forward = ahead_miss - behind_miss <= level_vote
     sign = np.where(forward, 1.0, -1.0)
+    phase = phase * sign
+    # Whole turns, counted from the first offset, leave no trace of the prediction in the result.
+    turns = np.rint((expected + np.where(forward, ahead, behind) - phase) * (0.5 / np.pi))
     logs = np.empty(level.shape, dtype=complex)
-    logs.real, logs.imag = level * sign, expected + np.where(forward, ahead, behind)
+    logs.real, logs.imag = level * sign, phase + 2 * np.pi * (turns - turns[0])
     return logs, sign
 
 

@@ -53,7 +53,7 @@ class Moments:
         return 1 / np.maximum(1 - _power(self.lever_z) - mimicked / (conditioning + 1e-12), 1e-12)
 
     @cached_property
-    def _covariance(self) -> tuple[Real, Complex, Mask, Real]:
+    def _covariance(self) -> tuple[Real, Complex, Real]:
         spread, skew = 1 - _power(self.z), self.z_squared - self.z * self.z
         return spread, skew, np.maximum(spread * spread - _power(skew), 0)
 

@@ -5,6 +5,7 @@ it costs the same however many there are. The random numbers are seeded: a plan 
 """
 
 import math
+from functools import reduce
 
 import numpy as np
 
@@ -88,7 +89,7 @@ class _Search:
         self.fine, self.coarse = (np.exp(2j * beta * ticks * n) for n in (1, self.stride))
         sets = min(max(_WORK_IN_A_MOVE // max(len(beta), count), 2), 64)
         self.grid = np.array([self._start() for _ in range(sets)])
-        self.sums = sum(self._terms(column) for column in self.grid.T)
+        self.sums = reduce(np.add, map(self._terms, self.grid.T))
         self.cost = self._cost(self.grid, self.sums)
 
     def run(self) -> Index:
@@ -114,7 +115,7 @@ class _Search:
 
     def _allowed(self, grid: Index) -> Mask:
         gaps = np.diff(grid)
-        return ((gaps >= self.narrowest) & (gaps <= self.widest)).all(axis=-1)
+        return np.all((gaps >= self.narrowest) & (gaps <= self.widest), axis=-1)
 
     def _terms(self, at: Index) -> Complex:
         """(4, sets, β): what an offset adds to the sums of z, z², l·z and l·z²."""

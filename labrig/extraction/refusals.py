@@ -41,7 +41,8 @@ def _fault(slide: Slide, s: Complex) -> InputError | None:
     return None
 
 
-def check_survey(slide: Slide, found: Survey, valid: Mask) -> None:
+def check_survey(slide: Slide, found: Survey, tests: dict[str, Mask]) -> None:
+    valid = ~tests["invalid"]
     if not valid.any():
         raise bad_input(
             "no frequency has finite data that changes from offset to offset",
@@ -49,7 +50,8 @@ def check_survey(slide: Slide, found: Survey, valid: Mask) -> None:
         )
     # Below this, even an air line would turn the reflections too little to tell.
     telling = valid & (2 * slide.wavenumber * slide.offsets.std() > 0.5)
-    if telling.any() and np.mean(found.motion[telling] < 0.005) > 0.9:
+    usable = valid & ~tests["weak"] & ~tests["poor-fit"]
+    if telling.any() and np.mean(found.motion[telling] < 0.005) > 0.5 and usable.mean() < 0.02:
         raise _never_moved()
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from labrig.arrays import Complex, Real
-from labrig.extraction.algebra import Pair, power
+from labrig.extraction.algebra import Pair, centred, dot, orthonormal, power
 from labrig.extraction.estimator import Reflections
 
 
@@ -44,6 +44,22 @@ def leak(seen: Reflections, weights: Real) -> Leak:
     into_residual = np.stack([total + squared.real, total - squared.real]).clip(min=0) / 2
     mixing = 1 - (power(p11) + 2 * power(p12) + power(p22)) / 2
     return Leak(seen.basis, loadings, g, into_residual, mixing)
+
+
+def share_beyond_leak(residual: Complex, gamma: Complex, offsets: Real) -> Real:
+    """(2,): the share of the residuals, (N, F), in level and in phase, that no leak can explain.
+
+    A leak has the two patterns of the reflections, while other errors fill all patterns alike.
+    """
+    spare = len(offsets) - 4
+    if spare < 1:
+        return np.full(2, 0.5)
+    lever = offsets - offsets.mean()
+    waves = centred(np.exp(np.multiply.outer([2, -2], np.outer(lever, gamma))))
+    waves -= lever[:, None] * (lever @ waves / (lever @ lever))[:, None]
+    rest = residual - sum(wave * dot(wave, residual) for wave in orthonormal(*waves))
+    outside, whole = (np.array([np.sum(x.real**2), np.sum(x.imag**2)]) for x in (rest, residual))
+    return np.fmin(outside / whole * (spare + 2) / spare, 1)
 
 
 def noise_variances(

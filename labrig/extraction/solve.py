@@ -26,7 +26,7 @@ def solve(slide: Slide) -> Line:
     treatment = choose_treatment(slide)
     found = survey(slide, treatment)
     tests = flags.screen(slide.frequency, found)
-    refusals.check_survey(slide, found, ~tests["invalid"])
+    refusals.check_survey(slide, found, tests)
 
     trusted = _most_trusted(tests)
     probes = choose_probes(slide.wavenumber, np.where(trusted, found.conditioning + 1e-9, 0))

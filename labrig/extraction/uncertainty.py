@@ -10,10 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from labrig.arrays import Mask, Real
-from labrig.extraction.algebra import slope_weights
+from labrig.extraction.algebra import sample, slope_weights
 from labrig.extraction.fit import Fit
 from labrig.extraction.neighbours import WIDTH, Neighbours
 from labrig.extraction.rail import Rail
+from labrig.extraction.sensitivity import share_beyond_leak
 from labrig.extraction.slide import Slide
 from labrig.extraction.survey import Survey
 from labrig.uncertainty.budget import Budget, Contribution
@@ -72,6 +73,9 @@ class _Evaluation:
         self.alpha = fit.gamma.real
         level = self._split(fit.level - phase.pattern[:, None] * self.alpha, np.ones_like(beta))
         self.parts = level, phase
+        some = sample(np.flatnonzero(sound), 100)
+        residual = fit.level[:, some] + 1j * fit.phase[:, some]
+        self.least_left = share_beyond_leak(residual, fit.gamma[some], slide.offsets)
         scale, self.noise_dof = self._noise_scale(recovered)
         self.noise = found.noise * scale
         self.slider = self._slider_variance()
@@ -125,7 +129,9 @@ class _Evaluation:
         rail = Rail(self.slide.offsets)
         leaks = self.found.leak_into_residual
         leaks = leaks * self.slider[0] + leaks[::-1] * self.slider[1]
-        level, phase = (self._scatter(*pair, rail) for pair in zip(self.parts, leaks, strict=True))
+        level, phase = (
+            self._scatter(self.parts[i], leaks[i], self.least_left[i], rail) for i in (0, 1)
+        )
         position = 1j * phase.smooth + phase.common[:, None] * self.alpha
         spread = np.sqrt(self.slider) * np.array([[1], [1j]])
         slider = (spread[:, None] * self.found.leak_into_gamma).reshape(2 * self.count, -1)
@@ -142,7 +148,7 @@ class _Evaluation:
             ),
         ]
 
-    def _scatter(self, part: _Residuals, leak: Real, rail: Rail) -> _Scatter:
+    def _scatter(self, part: _Residuals, leak: Real, least_left: float, rail: Rail) -> _Scatter:
         near, noise = self.near, self.noise[1] / 2
         noise_nearby, leak_nearby = near.mean(noise), near.mean(leak)
         white = noise_nearby
@@ -153,10 +159,11 @@ class _Evaluation:
         slow_excess = (slow - white / near.width).clip(min=0)
         beyond_leak = _share_left(leak_nearby * (1 - 1 / self.leak_cells), ripple + slow_excess)
         # The leak has only two patterns, so it often exceeds its expected size by chance.
-        beyond_leak *= np.minimum(2 * beyond_leak, 1)
+        beyond_leak = np.maximum(beyond_leak * np.minimum(2 * beyond_leak, 1), least_left)
 
         common = (part.pattern @ part.pattern) * np.mean(part.shape[self.sound] ** 2)
-        chance = white[self.sound].mean() / self.points + leak[self.sound].mean() / self.leak_cells
+        leaked = min(leak[self.sound].mean() / self.leak_cells, common * (1 - least_left))
+        chance = white[self.sound].mean() / self.points + leaked
         widening = rail.widening(part.pattern)
         pattern = part.pattern * np.sqrt(_share_left(chance, common)) * widening.factor
         kept = np.sqrt(beyond_leak * _share_left(white / near.width, slow))

@@ -114,9 +114,15 @@ class Propagation:
         return self.budget(quantity).project(used / used.sum())
 
     def to_medium(self, z0: float | Complex = 50.0) -> Any:
-        """A scikit-rf medium with this γ. The method does not measure the impedance `z0`."""
+        """A scikit-rf medium with this γ. The method does not measure the impedance `z0`.
+
+        Its frequencies rise, and leave out those with no result. Flagged values are kept.
+        """
         import skrf
         from skrf.media import DefinedGammaZ0
 
-        band = skrf.Frequency.from_f(self.frequency, unit="Hz")
-        return DefinedGammaZ0(frequency=band, gamma=self.gamma, z0=z0)
+        valid = np.flatnonzero(np.isfinite(self.gamma))
+        points = valid[np.unique(self.frequency[valid], return_index=True)[1]]
+        band = skrf.Frequency.from_f(self.frequency[points], unit="Hz")
+        impedance = np.broadcast_to(z0, self.frequency.shape)[points]
+        return DefinedGammaZ0(frequency=band, gamma=self.gamma[points], z0=impedance)

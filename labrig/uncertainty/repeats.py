@@ -18,7 +18,7 @@ def condensed(shifts: Complex) -> Complex:
     parts = _parts(shifts).reshape(count, points, -1)
     if count <= parts.shape[-1]:
         return shifts
-    triangle = np.linalg.qr(parts.swapaxes(0, 1), mode="r").swapaxes(0, 1)
+    triangle = np.swapaxes(np.linalg.qr(parts.swapaxes(0, 1), mode="r"), 0, 1)
     return np.ascontiguousarray(triangle).view(complex).reshape(-1, *shifts.shape[1:])
 
 

@@ -1,6 +1,6 @@
 """Seeded Monte Carlo studies. The tests run them briefly, and the benchmarks at length."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
@@ -72,7 +72,54 @@ def right_or_flagged(name, trials):
         switch = made.switch_terms(frequency, seed=seed)
         s = made.measure(frequency, gamma, offsets, seed=seed, switch=switch, **made.GOOD_BENCH)
         line = labrig.extract(frequency, s, offsets * rng.choice([-1, 1]))
-        tallies.append(list(vars(tally(line, gamma)).values()))
+        tallies.append(astuple(tally(line, gamma)))
+    return Tally(*np.mean(tallies, axis=0))
+
+
+def awkward_case(seed):
+    """Frequency, γ, offsets, raw S and perhaps an estimate, drawn to be hard: narrow or sparse
+    bands, few or evenly spaced offsets, heavy loss, cutoffs and poor error boxes."""
+    rng = np.random.default_rng(seed)
+    low = 10 ** rng.uniform(9, 10.5)
+    high = min(low * rng.choice([1.001, 1.02, 1.2, 1.5, 2, 6]), 60e9)
+    frequency = np.linspace(low, high, rng.choice([1, 2, 3, 5, 11, 31, 101]))
+    filling = rng.choice([1, 2.1, 10])
+    width = made.C0 / (2 * np.sqrt(filling) * low * rng.uniform(0.5, 1.15))
+    models = (
+        lambda f: made.tem(f, 80 ** rng.random(), 10 ** rng.uniform(-3, 0.5)),
+        lambda f: made.waveguide(f, width, filling),
+        made.microstrip,
+        made.fr4,
+    )
+    gamma = models[rng.choice([0, 0, 0, 1, 2, 3])](frequency)
+    count, span = rng.choice([3, 4, 5, 7, 10, 30]), rng.choice([0.04, 0.192, 0.4])
+    offsets = (
+        np.linspace(0, span, count),
+        rng.uniform(0, span, count),
+        rng.choice(int(span * 1e3), count, replace=False) * 1e-3,
+    )[rng.integers(3)]
+    bench = {
+        "noise": 10 ** rng.uniform(-5, -3),
+        "position": rng.choice([0, 5e-6, 20e-6]),
+        "slider_change": rng.choice([0, 1e-3, 4e-3]),
+        "mismatch": rng.choice([0.05, 0.15, 0.4]),
+        "switch": made.switch_terms(frequency, seed=seed) if rng.random() < 0.5 else None,
+    }
+    eps_eff = np.median((gamma.imag / made.wavenumber(frequency)) ** 2)
+    estimate = eps_eff * rng.uniform(0.8, 1.3) if rng.random() < 0.3 else None
+    s = made.measure(frequency, gamma, offsets, seed=seed, **bench)
+    return frequency, gamma, offsets, s, estimate
+
+
+def awkward(seeds):
+    tallies = []
+    for seed in seeds:
+        frequency, gamma, offsets, s, estimate = awkward_case(seed)
+        try:
+            result = tally(labrig.extract(frequency, s, offsets, eps_eff_estimate=estimate), gamma)
+        except labrig.LabrigError:
+            result = Tally(right=0, flagged=1, wrong_unflagged=0, beyond_5u_unflagged=0)
+        tallies.append(astuple(result))
     return Tally(*np.mean(tallies, axis=0))
 
 
