@@ -1,0 +1,44 @@
+"""What both contracts need: drivers made by name, and an ear on their wire."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from labrig.instruments import Clock, Context, Operator, StageSettings, VnaSettings
+from labrig.instruments.context import WireEvent
+from labrig.instruments.registry import make_driver
+
+
+class Harness:
+    def __init__(
+        self, settings: VnaSettings | StageSettings, clock: Clock, operator: Operator
+    ) -> None:
+        self.traffic: list[tuple[WireEvent, bytes]] = []
+        self.context = Context(clock, operator, self._hear)
+        self._settings = settings
+        self._drivers: list[Any] = []
+        self._interrupt_at: int | None = None
+
+    def driver(self, **changes: object) -> Any:
+        """A new one, which knows no more than one in another process would."""
+        settings = self._settings.model_copy(update=changes)
+        self._drivers.append(make_driver(settings, self.context))
+        return self._drivers[-1]
+
+    @contextmanager
+    def interrupting(self, after: int) -> Iterator[None]:
+        """Ctrl-C comes after so many events on the wire."""
+        self._interrupt_at = len(self.traffic) + after
+        try:
+            yield
+        finally:
+            self._interrupt_at = None
+
+    def close(self) -> None:
+        for driver in self._drivers:
+            driver.close()
+
+    def _hear(self, device: str, event: WireEvent, data: bytes) -> None:
+        self.traffic.append((event, data))
+        if len(self.traffic) - 1 == self._interrupt_at:
+            raise KeyboardInterrupt

@@ -1,0 +1,211 @@
+"""Plays an instrument's side of a transcript to the real driver, over loopback."""
+
+import socket
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import closing, suppress
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from labrig.errors import bad_input
+from labrig.instruments import Context, LinkLost, Refused
+from labrig.instruments.context import WireEvent
+from labrig.instruments.registry import Device, driver_class
+from labrig.instruments.transcript import error_name, plain
+from labrig.testing.people import Nobody
+from labrig.testing.script import Call, Exchange, Script, read_scripts
+
+_METHODS = {
+    "vna": {"open", "save_setup", "configure", "sweep", "restore_setup", "close"},
+    "stage": {"open", "home", "declare_position", "position", "move_to", "stop", "close"},
+}
+_SPEED = 50.0  # shortens the waits that drivers scale by their clock
+_SENDING_S = 0.05
+_CONNECTING_S = 5.0
+
+
+def replay(path: str | PathLike[str], *, timeout: float = 1.0) -> int:
+    """Repeat a transcript's calls on today's drivers, and return how many there were.
+
+    Raises `AssertionError`, with the line, where a driver sends, returns or raises anything else.
+    Each silence in the transcript costs `timeout` seconds. No recorded address is ever used.
+    """
+    calls = 0
+    for script in read_scripts(Path(path)):
+        device: Device = "vna" if script.device == "vna" else "stage"
+        kind = driver_class(device, script.settings["driver"])
+        if getattr(kind.Settings, "manual", False):
+            continue
+        with closing(_Player(script, path)) as player:
+            keys = player.address(device) | {"timeout": timeout}
+            settings = kind.Settings.model_validate(script.settings | keys)
+            with closing(kind(settings, Context(player, Nobody(), player.hear))) as driver:
+                for call in script.calls:
+                    if call.method not in _METHODS[device]:
+                        line = call.exchanges[0].line
+                        raise bad_input(f"drivers have no call {call.method!r}", "", path, line)
+                    player.play(call, driver)
+        calls += len(script.calls)
+    if not calls:
+        raise bad_input("this transcript holds no calls that can be replayed", file=path)
+    return calls
+
+
+class _Departure(BaseException):
+    """The driver left the script. No `except Exception` in it may swallow that."""
+
+
+class _Cut(KeyboardInterrupt):
+    """The Ctrl-C in a transcript, as opposed to one that is pressed during the replay."""
+
+
+class _Player:
+    """The instrument, and the clock too: time is that of the driver's next step in the script."""
+
+    speed = _SPEED
+
+    def __init__(self, script: Script, path: str | PathLike[str]) -> None:
+        self._path = path
+        self._peer = _Peer()
+        self._last_words = _last_words(script)
+        self._call: Call | None = None
+        self._left: list[Exchange] = []
+        self._line, self._time = 0, 0.0
+
+    def address(self, device: Device) -> dict[str, Any]:
+        if device == "stage":
+            return {"port": f"socket://127.0.0.1:{self._peer.port}"}
+        return {"address": f"TCPIP::127.0.0.1::{self._peer.port}::SOCKET", "visa_library": "@py"}
+
+    def now(self) -> float:
+        return max(self._left[0].time, self._time) if self._left else self._time
+
+    def sleep(self, seconds: float) -> None:
+        if not self._left:
+            self._time += seconds
+
+    def play(self, call: Call, driver: object) -> None:
+        self._call, self._left = call, list(call.exchanges)
+        gives, raises, detail = None, None, ""
+        try:
+            self._answer(self._left.pop(0))
+            gives = plain(getattr(driver, call.method)(*call.args, **call.keywords))
+        except _Departure as departure:
+            raise self._failure(str(departure)) from None
+        except _Cut:
+            raises = call.raises
+        except Exception as error:
+            raises, detail = error_name(error), f" ({error})"
+        finally:
+            self._call = None
+        outcome = f"raised {raises}{detail}" if raises else f"gave {gives}"
+        if self._left:
+            raise self._failure(f"`{call.method}` {outcome} before {_described(self._left[0])}")
+        if (gives, raises) != (call.gives, call.raises):
+            recorded = f"raised {call.raises}" if call.raises else f"gave {call.gives}"
+            raise self._failure(f"`{call.method}` {outcome}, but the recorded one {recorded}")
+
+    def hear(self, device: str, event: WireEvent, data: bytes) -> None:
+        if self._call is None or event not in ("open", "sent"):
+            return
+        did = Exchange(0, 0.0, "open") if event == "open" else Exchange(0, 0.0, ">", data)
+        expected = self._left[0] if self._left else None
+        if expected and (expected.kind, expected.sent) == (did.kind, did.sent):
+            self._left.pop(0)
+        elif expected or event == "sent":
+            wanted = _described(expected) if expected else "nothing more"
+            raise _Departure(f"the driver was {_described(did)}, instead of {wanted}")
+        if event == "open":
+            # A stage's link tells of an opening once it is made, and a VNA's before that.
+            self._peer.start_afresh(is_connected=device == "stage")
+            if not self._left and not (expected and expected.reply):
+                self._fail_to_open(self._call)
+        if expected is None:
+            raise _Departure("the driver opened its link once more")
+        self._answer(expected)
+
+    def close(self) -> None:
+        self._peer.close()
+
+    def _fail_to_open(self, call: Call) -> None:
+        """The recorded call ended here, so its instrument was not there."""
+        if call.raises in ("LinkLost", "Refused"):
+            raise (LinkLost if call.raises == "LinkLost" else Refused)("The link does not open.")
+
+    def _answer(self, exchange: Exchange) -> None:
+        assert self._call
+        self._line, self._time = exchange.line, exchange.time
+        self._peer.send(exchange.reply, then_hang_up=exchange.line in self._last_words)
+        if not self._left and self._call.raises == "KeyboardInterrupt":
+            raise _Cut
+
+    def _failure(self, what: str) -> AssertionError:
+        line = self._left[0].line if self._left else self._line
+        return AssertionError(f"{self._path}, line {line}: {what}.")
+
+
+def _described(exchange: Exchange) -> str:
+    return "opening the link" if exchange.kind == "open" else f"sending {exchange.sent!r}"
+
+
+def _last_words(script: Script) -> set[int]:
+    """The lines at which a link may have been cut: its loss followed, and it never spoke again."""
+    found: set[int] = set()
+    speaks_again = False
+    for call in reversed(script.calls):
+        if call.raises == "LinkLost" and not speaks_again:
+            found.add(call.exchanges[-1].line)
+        for exchange in reversed(call.exchanges):
+            speaks_again = exchange.kind != "open" and (speaks_again or exchange.kind == ">")
+    return found
+
+
+class _Peer:
+    """The far end of the driver's link. A thread of its own sends, so long replies cannot jam."""
+
+    def __init__(self) -> None:
+        self._listener = socket.create_server(("127.0.0.1", 0))
+        self._listener.settimeout(_CONNECTING_S)
+        self.port: int = self._listener.getsockname()[1]
+        self._connection: socket.socket | None = None
+        self._sender = ThreadPoolExecutor(1)
+
+    def start_afresh(self, *, is_connected: bool) -> None:
+        self._drop()
+        if is_connected:
+            self._accept()
+
+    def send(self, data: bytes, *, then_hang_up: bool) -> None:
+        if not data and not then_hang_up:
+            return
+        with suppress(OSError):
+            connection = self._connection or self._accept()
+            wait([self._sender.submit(_send, connection, data, then_hang_up)], _SENDING_S)
+
+    def close(self) -> None:
+        self._drop()
+        self._listener.close()
+        self._sender.shutdown()
+
+    def _accept(self) -> socket.socket:
+        self._connection, _ = self._listener.accept()
+        self._connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        return self._connection
+
+    def _drop(self) -> None:
+        if self._connection:
+            with suppress(OSError):
+                self._connection.shutdown(socket.SHUT_RDWR)
+            self._connection.close()
+        self._connection = None
+
+
+def _send(connection: socket.socket, data: bytes, then_hang_up: bool) -> None:
+    # What the driver wrote is known from its wire. It is read only to keep the way clear.
+    connection.setblocking(False)
+    with suppress(BlockingIOError):
+        connection.recv(1 << 16)
+    connection.setblocking(True)
+    connection.sendall(data)
+    if then_hang_up:
+        connection.shutdown(socket.SHUT_WR)

@@ -1,0 +1,103 @@
+"""A transcript, read back as each driver's calls."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from labrig.errors import bad_input
+from labrig.instruments import Segment, SweepSettings
+from labrig.instruments.transcript import GAP, HEADING
+
+
+@dataclass
+class Exchange:
+    """One thing that the driver did, and all that the instrument said before the next."""
+
+    line: int
+    time: float
+    kind: str
+    """`call`, `open` or `>`."""
+    sent: bytes = b""
+    reply: bytes = b""
+
+
+@dataclass
+class Call:
+    method: str
+    args: list[Any]
+    keywords: dict[str, Any]
+    exchanges: list[Exchange]
+    gives: Any = None
+    raises: str | None = "KeyboardInterrupt"
+    """A call that has no ending was cut short by a kill, which is replayed as Ctrl-C."""
+
+
+@dataclass
+class Script:
+    device: str
+    settings: dict[str, Any]
+    calls: list[Call] = field(default_factory=list)
+
+
+def read_scripts(path: Path) -> list[Script]:
+    """One script for each driver that was made, as far as the transcript is whole."""
+    scripts: list[Script] = []
+    latest: dict[str, Script] = {}
+    for number, line in _lines(path):
+        try:
+            stamp, device, kind, text = [*line.split(" ", 3), ""][:4]
+            time = datetime.fromisoformat(stamp).timestamp()
+            if kind == "driver":
+                latest[device] = Script(device, dict(json.loads(text)))
+                scripts.append(latest[device])
+            else:
+                _add(latest[device].calls, Exchange(number, time, kind), text)
+        except (ValueError, LookupError, TypeError):
+            cause = "this is not a line of a transcript that can be replayed"
+            raise bad_input(cause, "Use the file as labrig wrote it", path, number) from None
+    return scripts
+
+
+def _lines(path: Path) -> Iterator[tuple[int, str]]:
+    text = path.read_text(encoding="utf-8-sig", errors="replace")
+    if not text.startswith(HEADING):
+        raise bad_input("this is not a transcript", "`labrig doctor` writes one", path)
+    for number, line in enumerate(text.split("\n"), 1):
+        if line == GAP:
+            return
+        if line and not line.startswith("#"):
+            yield number, line
+
+
+def _add(calls: list[Call], exchange: Exchange, text: str) -> None:
+    match exchange.kind:
+        case "call":
+            method, _, arguments = text.partition(" ")
+            args, keywords = json.loads(arguments)
+            args = [_sweep_settings(*args)] if method == "configure" else args
+            calls.append(Call(method, args, keywords, [exchange]))
+        case "open" | ">":
+            exchange.sent = _unescaped(text)
+            calls[-1].exchanges.append(exchange)
+        case "<":
+            calls[-1].exchanges[-1].reply += _unescaped(text)
+        case "gives":
+            calls[-1].gives, calls[-1].raises = json.loads(text), None
+        case "raises":
+            calls[-1].raises = text.partition(" ")[0]
+        case "close":
+            pass
+        case _:
+            raise ValueError(exchange.kind)
+
+
+def _unescaped(text: str) -> bytes:
+    return text.encode("ascii").decode("unicode_escape").encode("latin-1")
+
+
+def _sweep_settings(plain: dict[str, Any]) -> SweepSettings:
+    segments = tuple(Segment(**segment) for segment in plain["segments"])
+    return SweepSettings(**{**plain, "segments": segments})
