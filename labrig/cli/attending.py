@@ -1,0 +1,51 @@
+"""The bench for `doctor`, `stage` and `tune`: real and locked, or simulated."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from labrig.cli.console import say
+from labrig.cli.hookup import clock_for
+from labrig.cli.prompts import TerminalOperator
+from labrig.cli.unattended import signals_interrupt
+from labrig.config.bench import Bench
+from labrig.config.job import BenchFile
+from labrig.config.simulation import Simulation
+from labrig.errors import InputError
+from labrig.instruments import Context
+from labrig.instruments.clock import FastClock
+from labrig.sequencer.locks import lock_instruments
+
+if TYPE_CHECKING:
+    from labrig_simulators.world import World
+
+
+@dataclass(frozen=True)
+class Attended:
+    bench: Bench
+    """With the addresses to use."""
+    context: Context
+    world: "World | None" = None
+    """Under --simulate."""
+
+
+@contextmanager
+def attending(
+    file: BenchFile, simulate: bool, simulation: Simulation | None = None
+) -> Iterator[Attended]:
+    """Signals act like Ctrl-C meanwhile."""
+    if file.placeholders and not simulate:
+        raise InputError(*file.placeholders)
+    if simulate or file.bench.simulated:
+        say("This bench is SIMULATED.")
+    with signals_interrupt():
+        if simulate:
+            from labrig.cli.simulated import SimulatedOperator, make_world, simulated_bench
+
+            world = make_world(file.bench, simulation or Simulation(), FastClock())
+            with simulated_bench(world, file.bench) as bench:
+                yield Attended(bench, Context(world.clock, SimulatedOperator(world)), world)
+        else:
+            with lock_instruments([file.bench]):
+                yield Attended(file.bench, Context(clock_for(file.bench), TerminalOperator()))
