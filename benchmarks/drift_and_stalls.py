@@ -1,18 +1,14 @@
 """What the order of passes leaves of a warm-up, and how surely a stall is found.
 
 Targets: at most a tenth of the error of one rising pass; no false alarm; every stall of 100 µm
-found in four passes; and in fewer, no missed stall leaves an unflagged point five uncertainties off.
+found in four passes; and in fewer, no missed stall leaves a sound point five uncertainties off.
 """
 
 import sys
-from pathlib import Path
 
 import numpy as np
 
 from labrig.analysis.run import analyse_run
-
-sys.path.insert(0, str(Path(__file__).parent.parent))
-
 from tests.analysis.stored_runs import ROUGH, Night, stall
 
 NIGHTS = 100

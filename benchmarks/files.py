@@ -19,9 +19,6 @@ from labrig.analysis.export_reading import analyse_export, find_export
 from labrig.formats.entries import find_entries
 from labrig.formats.measurement import read_measurement
 from labrig.formats.touchstone import write_touchstone
-
-sys.path.insert(0, str(Path(__file__).parent.parent))
-
 from tests.analysis.stored_runs import PAPER_OFFSETS, Night
 
 

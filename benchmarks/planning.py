@@ -15,14 +15,11 @@ from labrig.analysis.run import analyse_run
 from labrig.cli.preparing import prepare
 from labrig.extraction.planning import plan_offsets
 from labrig.rf.propagation import eps_eff_from_gamma
-
-ROOT = Path(__file__).parent.parent
-sys.path.insert(0, str(ROOT))
-
 from tests.analysis.stored_runs import Night
 from tests.extraction.forecasts import error_with_free_boxes, noise_in_gamma
 from tests.extraction.synthetic import PAPER_BAND, PAPER_OFFSETS, tem
 
+ROOT = Path(__file__).parent.parent
 NIGHTS = 30
 
 

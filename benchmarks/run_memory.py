@@ -1,6 +1,6 @@
 """The memory that `labrig extract` needs for a stored run of 1.3 GB, report included.
 
-Target: under 400 MB for 20,001 points × 10 offsets × 50 sweeps. The run goes into a temporary folder.
+Target: under 400 MB for 20,001 points × 10 offsets × 50 sweeps. The run is a temporary one.
 """
 
 import subprocess
@@ -17,16 +17,13 @@ import psutil
 from labrig.analysis.saved import read_result
 from labrig.sequencer.order import passes
 from labrig.store.writer import RunWriter
-
-sys.path.insert(0, str(Path(__file__).parent.parent))
-
 from tests.analysis.stored_runs import PAPER_OFFSETS, Night
 
 TARGET_BYTES = 400e6
 
 
 def store_run(folder):
-    """The simulator gives one exact sweep at each offset, and each stored one adds its own noise."""
+    """The simulator gives one exact sweep at each offset, and each stored one adds noise."""
     night = Night(averages=1, count=1, noise=0, frequency=np.linspace(3e9, 18e9, 20_001))
     visits = [visit for visits in passes(PAPER_OFFSETS, 50, None) for visit in visits]
     plan = [(visit, index) for visit, (index, sweeps) in enumerate(visits) for _ in range(sweeps)]

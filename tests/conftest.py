@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 # The matrices here are tiny: BLAS threads only fight the other test workers for the cores.
@@ -16,6 +17,9 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+# A shell's background job ignores Ctrl-C and hands that on to its children, but tests send it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 ROOT = Path(__file__).parent.parent
 

@@ -131,7 +131,7 @@ def _switch_terms(stated: SwitchTermFiles | None, document: Document) -> SwitchT
         return None
     if stated.file:
         return read_switch_terms(document.resolve(stated.file), stated.forward, stated.reverse)
-    return read_switch_term_pair(*map(document.resolve, (stated.forward, stated.reverse)))
+    return read_switch_term_pair(document.resolve(stated.forward), document.resolve(stated.reverse))
 
 
 def _switch_term_notes(data: Measurement, terms: SwitchTerms | None) -> Iterator[Note]:

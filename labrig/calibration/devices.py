@@ -82,7 +82,7 @@ class Check:
         if self.monte_carlo is not None:
             scatter, mean = map(quantity.change, (self.monte_carlo.u, self.monte_carlo.mean))
             systematic = np.maximum(systematic, np.hypot(np.abs(scatter), np.abs(mean)))
-        factor = stdtrit(np.minimum(budget.dof, 1e6), (1 + CHECK_COVERAGE) / 2)
+        factor = stdtrit(np.minimum(budget.dof, 1e6), (1 + CHECK_COVERAGE) / 2).astype(float)
         return factor * np.hypot(systematic, budget.only("random").u)
 
     def within(self, quantity: Quantity) -> Mask:

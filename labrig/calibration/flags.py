@@ -77,7 +77,7 @@ def reflect_flags(reflection: Complex, sure: bool) -> Iterator[Flag]:
 
 
 def device_flags(s: Complex, inherited: tuple[Flag, ...]) -> tuple[Flag, ...]:
-    unread = _no_reading(~np.isfinite(s).all(axis=(1, 2)))
+    unread = _no_reading(~np.all(np.isfinite(s), axis=(1, 2)))
     others = tuple(flag for flag in inherited if flag.name != unread.name)
     return (unread, *others) if unread.where.any() else others
 

@@ -81,7 +81,7 @@ class Reflect:
     """How much farther away it is at port 2 than at port 1."""
 
     def reflection(self, gamma: Complex) -> Complex:
-        return self.ideal * np.exp(-2 * gamma * self.offset)
+        return np.asarray(self.ideal * np.exp(-2 * gamma * self.offset), dtype=complex)
 
 
 @dataclass(frozen=True)
@@ -178,7 +178,10 @@ class Standards:
     def _mean_aperture(self) -> Aperture | None:
         apertures = [line.aperture for line in self.lines if line.aperture]
         sizes = [(a.width.value, a.height.value, a.corner_radius.value) for a in apertures]
-        return Aperture(*(Input("", size) for size in np.mean(sizes, axis=0))) if sizes else None
+        if not sizes:
+            return None
+        width, height, radius = (Input("", size) for size in np.mean(sizes, axis=0))
+        return Aperture(width, height, radius)
 
     def alike(self) -> "Standards":
         """This kit as multiline TRL assumes it: lines of one cross-section, their mean."""
