@@ -172,7 +172,10 @@ class _Socket(protocol_socket.Serial):
 
 def _usb_port(serial_number: str) -> str:
     """Looked up at every opening, because a replugged adapter may get another name."""
-    ports = {port.device: port.serial_number for port in list_ports.comports()}
+    try:
+        ports = {port.device: port.serial_number for port in list_ports.comports()}
+    except (OSError, TypeError, ValueError) as error:  # an adapter went while it was being read
+        raise LinkLost(f"The serial ports cannot be listed ({error}). Check the cable.") from error
     # Windows adds the letter of the channel to the serial number of an FTDI chip.
     wanted = (serial_number.upper(), f"{serial_number.upper()}A")
     found = sorted(name for name, number in ports.items() if number and number.upper() in wanted)

@@ -1,10 +1,11 @@
 """The flow that every motorised stage shares. A driver adds only its controller's words."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Annotated
+from typing import Annotated, NoReturn
 
 from pydantic import Field, field_validator
 
@@ -26,6 +27,7 @@ _GRACE_POLLS = 10  # under a fast clock, any deadline passes between two polls
 BRAKING_S = 10.0
 _SLOWEST_HOMING = 0.5e-3
 _NEAR_HOME_M = 0.05e-3
+_OVERSHOOT_M = 0.5e-3  # of a servo, or of a controller that takes up backlash by itself
 
 
 class SerialStageSettings(StageSettings):
@@ -36,7 +38,7 @@ class SerialStageSettings(StageSettings):
     @field_validator("port")
     @classmethod
     def _one_certain_port(cls, port: str) -> str:
-        if port == "usb:" or ("://" in port and not port.startswith("socket://")):
+        if port == "usb:" or ("://" in port and not re.fullmatch(r"socket://[^/]+:\d{1,5}", port)):
             raise bad_input(
                 f"{port!r} does not name a port",
                 "Write it like COM3, /dev/ttyUSB0, usb:SERIAL or socket://HOST:PORT",
@@ -180,8 +182,14 @@ class SerialStage(ABC):
         speed = self.axis.speed / (2 if slow else 1)
         self._start_move(target_m, speed)
 
-        def arrived(reading: Reading) -> bool:
+        def strays(reading: Reading) -> bool:
             self._known_zero_m()
+            return not self._is_expected(reading, _OVERSHOOT_M)
+
+        def arrived(reading: Reading) -> bool:
+            # A digit lost on the way to the controller makes a valid move to another place.
+            if strays(reading) and strays(self._observe()):
+                self._give_up(f"left its way to {mm(position_m)}")
             return abs(reading.count_m - target_m) <= self.axis.tolerance_m
 
         seconds = 2 * distance_m / speed + 2 * BRAKING_S
@@ -290,7 +298,10 @@ class SerialStage(ABC):
         how = "it came to rest elsewhere" if resting else "it took too long"
         if reading.referenced:
             how += f" (its own count is {mm(reading.count_m)})"
-        self._trip(f"did not {goal}: {how}")
+        self._give_up(f"did not {goal}: {how}")
+
+    def _give_up(self, fault: str) -> NoReturn:
+        self._trip(fault)
         self.stop()
         raise self._unsafe()
 
@@ -306,8 +317,8 @@ class SerialStage(ABC):
             previous = reading
         raise Unsafe(f"{self._name} does not stop. Switch it off.")
 
-    def _is_expected(self, reading: Reading) -> bool:
-        slack = 2 * self.axis.tolerance_m
+    def _is_expected(self, reading: Reading, margin_m: float = 0.0) -> bool:
+        slack = 2 * self.axis.tolerance_m + margin_m
         return min(self._expected_m) - slack <= reading.count_m <= max(self._expected_m) + slack
 
     def _know(self, count_m: float, position_m: float, *, homed: bool) -> None:

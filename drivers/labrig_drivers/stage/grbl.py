@@ -12,7 +12,8 @@ from labrig_drivers.stage.grbl_session import Report, Session
 _BOOT_S = 2.5  # opening the port restarts an Arduino, whose bootloader must not be spoken to
 _ZERO = 0.0015  # a work position and its offset are each rounded to 0.001
 _NAMES = {"grbl": "GRBL", "grblhal": "grblHAL", "fluidnc": "FluidNC"}
-_UNREFERENCED_ALARMS = (3, 6, 11, 14)  # two resets; "not homed" in grblHAL and in FluidNC
+_RESET_ALARMS = (3, 6)
+_UNHOMED_ALARMS = {"grblhal": 11, "fluidnc": 14}  # to the other, each number is a real fault
 _ALARMS = {
     1: "hit a limit switch",
     2: "was sent beyond its soft limits",
@@ -42,14 +43,19 @@ class Grbl(SerialStage):
         self._deaf = False  # GRBL heeds only a reset while it homes, and after some alarms
 
     def _connect(self) -> Axis:
+        self._session.startup_lines.clear()
         self._session.await_banner(_BOOT_S / self.clock.speed)
         self._halt()
+        self._refuse_startup_moves()
         identity = self._identify()
+        if self._firmware != "fluidnc":
+            self._session.query("$N")  # a locked controller runs them only once it is homed
+            self._refuse_startup_moves()
         self._read_settings()
         step_m = 1e-3 / self._of_axis(100)
         can_home = self.settings.homing != "never" and self._homing_on
         # Work positions are the sum of two rounded numbers.
-        rounding_m = self._unit_m * (1e-4 if self._values.get(13) else 1e-3)
+        rounding_m = self._unit_m * (1e-4 if self._in_inches else 1e-3)
         return Axis(
             StageInfo(identity, can_home, step_m + rounding_m, tuple(self._warnings(can_home))),
             travel_m=(0.0, (self._of_axis(130) - self._values.get(27, 0)) / 1e3),
@@ -57,6 +63,20 @@ class Grbl(SerialStage):
             speed=min(self.settings.speed, self._of_axis(110) / 60e3),
             direction=-1 if self._homing_on and not int(self._values[23]) >> self._index & 1 else 1,
         )
+
+    def _refuse_startup_moves(self) -> None:
+        """Such a move would ignore the limits, and its end would be taken for home."""
+        for line in sorted(self._session.startup_lines):
+            words = line.upper().replace(" ", "")
+            sets_offset = re.search(r"G(10|92|43\.1)(?!\d)", words)
+            if re.search(r"G(28|30)(?![.\d])", words) or (
+                re.search(rf"{self.settings.axis}[-+.\d]", words) and not sets_offset
+            ):
+                self._hold()
+                raise Refused(
+                    f"{self._name} moves by itself after a reset or homing: it has the start-up "
+                    f"line `{line}`. Send it $N0= and $N1= to clear these."
+                )
 
     def _identify(self) -> Identity:
         about = " ".join(self._session.query("$I"))
@@ -97,7 +117,10 @@ class Grbl(SerialStage):
                 "Raise it, or lower the bench's `speed`."
             )
         if self.settings.homing != "never" and not can_home:
-            yield "Homing is off in the controller. Send it $22=1, or set `homing: never`."
+            yield (
+                f"Homing is off in the controller, so positions rise with {axis}, wherever the "
+                "switch is. Send it $22=1, or set `homing: never`."
+            )
         if can_home and self._firmware == "grbl" and not self._homes_one_axis:
             yield (
                 f"Unless rebuilt, GRBL homes Z and then X and Y, which fails with a switch on "
@@ -186,7 +209,8 @@ class Grbl(SerialStage):
 
     def _alarm(self, code: int) -> None:
         self._forget(f"its controller reported ALARM:{code}")
-        self._deaf = code not in _UNREFERENCED_ALARMS
+        unhomed = (n for name, n in _UNHOMED_ALARMS.items() if self._firmware in ("", name))
+        self._deaf = code not in (*_RESET_ALARMS, *unhomed)
         if self._deaf:
             self._trip(f"{_ALARMS.get(code, 'raised an alarm')} (ALARM:{code})")
 
@@ -195,7 +219,12 @@ class Grbl(SerialStage):
 
     @property
     def _unit_m(self) -> float:
-        return 0.0254 if self._values.get(13) else 1e-3
+        return 0.0254 if self._in_inches else 1e-3
+
+    @property
+    def _in_inches(self) -> bool:
+        """FluidNC need not list $13."""
+        return bool(self._values.get(13, self._session.shows_inches))
 
     @property
     def _homing_on(self) -> bool:

@@ -9,6 +9,7 @@ from labrig_drivers.links.serial import SerialLink
 
 _REPORT = re.compile(r"<([A-Za-z]+(?::\d+)?)((?:\|\w+:?[^|<>]*)+)>")
 _COORDINATES = re.compile(r"-?\d+\.\d+(?:,-?\d+\.\d+)*")
+_STARTUP_LINE = re.compile(r">(.+):ok|\$N\d=(.+)")
 _ERRORS = {
     "3": "it does not know the command",
     "5": "homing is off: set $22=1",
@@ -39,6 +40,10 @@ class Session:
         self._offset: tuple[float, ...] = ()
         self.signs_of_life = 0
         """Counts the lines that a controller locked by a limit switch would not send."""
+        self.startup_lines: set[str] = set()
+        """Those that the controller has listed, or has said that it ran."""
+        self.shows_inches = False
+        """Whether the last report had the four decimals of one in inches."""
 
     def command(self, line: str, timeout: float | None = None) -> list[str] | None:
         """Send a line and return what precedes its `ok`.
@@ -123,6 +128,8 @@ class Session:
 
     def _note(self, line: str) -> bool:
         """Act on a line, whatever was asked; false if it is not GRBL's."""
+        if startup := _STARTUP_LINE.fullmatch(line):
+            self.startup_lines.add(startup[1] or startup[2])
         if line in ("", "ok") or line.startswith(("[", "$", ">", "error:")):
             return True
         self.signs_of_life += 1
@@ -143,6 +150,7 @@ class Session:
         def numbers(name: str) -> tuple[float, ...]:
             if not _COORDINATES.fullmatch(fields.get(name, "")):
                 raise self._link.bad_reply(line)
+            self.shows_inches = len(fields[name].rpartition(".")[2]) == 4
             return tuple(map(float, fields[name].split(",")))
 
         if "WCO" in fields:

@@ -66,6 +66,8 @@ class Zaber(SerialStage):
         if faults := [flag for flag in flags if flag in _FAULTS or flag.startswith("F")]:
             self._trip(f"{_FAULTS.get(faults[0], 'has a fault')} ({' '.join(faults)})")
             self._command("warnings clear")
+        elif "WS" in flags and not self._in_use:
+            self._command("warnings clear")  # left from before, it would stop every new run
         trouble = next((f"{_TROUBLES[flag]} ({flag})" for flag in flags if flag in _TROUBLES), "")
         count_m = self._number(reply) * self.settings.microstep
         return Reading(count_m, reply.busy, "WR" not in flags, trouble)

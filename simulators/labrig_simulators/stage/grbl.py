@@ -129,6 +129,13 @@ class GrblController(Controller):
             self._say("[MSG:Check Limits]")
         if self._state == "Alarm":
             self._say("[MSG:'$H'|'$X' to unlock]")
+        elif any(self.build.startup_lines):
+            self._job = self._start_up()
+
+    def _start_up(self) -> Waits:
+        for line in filter(None, self.build.startup_lines):
+            yield from self._gcode(line)
+            self._say(f">{line}:ok")
 
     def _alarm(self, code: int) -> Waits:
         self.machine.kill()
@@ -217,7 +224,7 @@ class GrblController(Controller):
         elif command == "I":
             self._say(*(line.format(self.build.options) for line in self.build.firmware.about))
         elif command == "N":
-            self._say("$N0=", "$N1=")
+            self._say(*(f"$N{n}={line}" for n, line in enumerate(self.build.startup_lines)))
         elif command == "#":
             self._say(*self.machine.offsets())
         elif command.startswith("H"):

@@ -65,6 +65,8 @@ class Build:
     switches: str = "XYZ"
     homing_cycles: tuple[str, ...] = ("Z", "XY")
     work_offset_mm: float = 0.0
+    startup_lines: tuple[str, str] = ("", "")
+    """Run after each reset that leaves it unlocked."""
 
 
 def setting_line(number: int, value: float) -> str:

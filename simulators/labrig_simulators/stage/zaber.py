@@ -9,7 +9,7 @@ from labrig_simulators.world import World
 
 _COMMAND = re.compile(r"/\s*(?:(\d+)\s*(?:\b(\d+)\s*(?:\b(\d\d?)\b)?)?)?([^:]*)(?::(\w\w))?")
 _FLAGS = ("FD", "FS", "FE", "WL", "WV", "WT", "WS", "WM", "WR", "WH", "NI")  # the gravest first
-_LATCHED = {"FS", "FE", "WL"}
+_LATCHED = {"FS", "FE", "WL", "WS"}
 _SPEED_UNIT = 1.6384
 _TOP_SPEED, _ACCELERATION = 0.05, 0.1
 
@@ -24,8 +24,10 @@ class ZaberModel:
     checksums: bool = True
     alerts: bool = True
     moves_unhomed: bool = False
-    """Unverified either way, as is the next."""
+    """Unverified either way, as are the rest."""
     rejects_bad_checksum: bool = True
+    latches_recovered_stall: bool = True
+    """Whether `WS` lasts until it is cleared, or only until the next move."""
 
 
 class _Rejected(Exception):
@@ -143,7 +145,7 @@ class ZaberController(Controller):
     def _begin(self, *, homing: bool) -> None:
         if "FD" in self.flags:
             raise _Rejected("DRIVERDISABLED")
-        self.flags -= {"NI", "WM"}
+        self.flags -= {"NI", "WM"} if self.model.latches_recovered_stall else {"NI", "WM", "WS"}
         if self.motor.moving:
             self.flags.add("NI")
         self._homing, self._busy = homing, True

@@ -79,7 +79,13 @@ def test_an_absent_or_shared_serial_number_is_not_guessed(monkeypatch):
         link_to("usb:0001").open()
 
 
-@pytest.mark.parametrize("port", ["", "usb:", "hwgrep://FTDI"])
+def test_an_adapter_that_goes_while_ports_are_listed_is_a_lost_link(monkeypatch):
+    monkeypatch.setattr("serial.tools.list_ports.comports", lambda: int(None))
+    with pytest.raises(LinkLost, match="cannot be listed"):
+        link_to("usb:77").open()
+
+
+@pytest.mark.parametrize("port", ["", "usb:", "hwgrep://FTDI", "socket://127.0.0.1"])
 def test_a_port_that_names_no_one_device_is_bad_input(port):
     with pytest.raises(ValidationError):
         settings_for("grbl", port=port)

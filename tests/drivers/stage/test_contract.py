@@ -1,17 +1,15 @@
-"""What every motorised stage must do, checked against where the simulated carriage really is."""
+"""What the shipped stages must do beyond `labrig.testing`, by where the carriage really is."""
 
-import itertools
-import math
 import socket
 import time
 
 import pytest
 
-from labrig.instruments import Context, LinkLost, PositionLost, Refused, Unsafe
+from labrig.instruments import Context, LinkLost, PositionLost, Unsafe
 from labrig.instruments.clock import FastClock, WallClock
 from labrig.instruments.registry import make_stage
 from labrig_simulators.servers.tcp import LoopbackServer
-from tests.drivers.stage.rigs import BLOCKS, START_M, rig_for, settings_for
+from tests.drivers.stage.rigs import BLOCKS, rig_for, settings_for
 
 pytestmark = pytest.mark.parametrize("name", BLOCKS)
 
@@ -26,47 +24,13 @@ def rig(name):
         yield rig
 
 
-def test_nothing_moves_until_the_position_is_known(rig):
-    rig.stage.stop()
-    assert rig.traffic == []
-    info = rig.stage.open()
-    assert (info.can_home, info.warnings) == (True, ())
-    with pytest.raises(PositionLost):
-        rig.stage.position()
-    with pytest.raises(PositionLost):
-        rig.stage.move_to(0.01)
-    rig.stage.stop()
-    assert rig.true_m == START_M
-
-
-def test_a_move_returns_at_rest_where_the_carriage_is(rig):
+def test_a_move_is_prompt_and_read_back_to_a_fifth_of_a_micrometre(rig):
     stage = rig.ready()
-    assert stage.position() == near(0) == rig.true_m
-    for target in (0.024, 0.002, 0.0101234, 0.0101234, 0.010128):
-        reported = stage.move_to(target)
-        assert rig.is_still()
-        assert abs(reported - target) <= rig.info.resolution_m
-        assert rig.true_m == pytest.approx(reported, abs=0.2e-6)
-        assert stage.position() == reported
-
-
-def test_targets_outside_the_limits_are_never_sent(rig):
-    stage = rig.ready()
-    sent = rig.sent
-    for target in (0.0019, 0.0241, -0.01, math.nan, math.inf):
-        with pytest.raises(Refused, match="limits"):
-            stage.move_to(target)
-    assert rig.sent == sent
-
-
-def test_moves_keep_to_the_speed(rig):
-    stage = rig.ready()
-    stage.move_to(0.002)
-    for target, slow in ((0.022, False), (0.002, True), (0.022, False)):
-        began = rig.clock.now()
-        stage.move_to(target, slow=slow)
-        least = 0.02 / rig.settings.speed * (2 if slow else 1)
-        assert least < rig.clock.now() - began < least + 1.5
+    assert rig.info.warnings == ()
+    for target, slow in ((0.022, False), (0.002, True), (0.0101234, False), (0.010128, False)):
+        began, least = rig.clock.now(), abs(target - rig.true_m) / rig.settings.speed * (1 + slow)
+        assert stage.move_to(target, slow=slow) == pytest.approx(rig.true_m, abs=0.2e-6)
+        assert rig.clock.now() - began < least + 1.5
 
 
 @pytest.mark.parametrize("clocks", ["apart", "quick"])
@@ -138,31 +102,17 @@ def test_a_move_that_ends_short_is_unsafe(rig):
         stage.move_to(0.02)
 
 
-def interrupt_at(rig, index):
-    events = itertools.count()
-
-    def interrupt(event, data):
-        if next(events) == index:
-            raise KeyboardInterrupt
-
-    rig.on_traffic = interrupt
-
-
-def test_stop_works_wherever_ctrl_c_lands(rig):
-    stage = rig.ready()
-    for index in itertools.count():
-        stage.move_to(0.004)
-        interrupt_at(rig, index)
-        try:
-            stage.move_to(0.02)
-        except KeyboardInterrupt:
-            stage.stop()
-            assert rig.is_still()
-            assert stage.position() == near(rig.true_m)
-        else:
-            break
-    rig.on_traffic = None
-    assert index > 6
+@pytest.mark.parametrize("astray_m", [-0.014, 0.008])
+def test_a_move_to_another_place_than_was_sent_is_stopped_on_its_way(rig, astray_m):
+    stage, motor = rig.ready(), rig.controller.motor
+    stage.move_to(0.014)
+    rig.clock.speed, rig.controller.fast = 1.0, False  # polls now find it on its way
+    start = motor.start
+    motor.start = lambda target, *rest: start(target + motor.direction * astray_m, *rest)
+    with pytest.raises(Unsafe, match="left its way to 15 mm"):
+        stage.move_to(0.015)
+    assert rig.is_still()
+    assert 0.011 < rig.true_m < 0.018
 
 
 def test_open_stops_a_move_that_a_killed_process_left(rig):

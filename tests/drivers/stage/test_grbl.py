@@ -32,6 +32,37 @@ def test_positions_count_from_home_whatever_the_controller_reports(axis, setting
             assert rig.true_m == pytest.approx(target, abs=1e-9)
 
 
+def test_fluidnc_may_report_inches_without_listing_that():
+    with grbl({13: 1, 23: 1, 130: 30}, firmware=FIRMWARES["fluidnc"]) as rig:
+        assert rig.ready().move_to(0.004) == pytest.approx(0.004, abs=3e-6)
+        assert rig.true_m == pytest.approx(0.004, abs=3e-6)
+
+
+@pytest.mark.parametrize(("firmware", "code"), [("fluidnc", 11), ("grblhal", 14)])
+def test_what_one_firmware_calls_unhomed_is_a_fault_of_the_other(firmware, code):
+    with grbl(firmware=FIRMWARES[firmware]) as rig:
+        stage = rig.ready()
+        rig.controller._job = rig.controller._alarm(code)
+        with pytest.raises(Unsafe, match=f"ALARM:{code}"):
+            stage.position()
+
+
+@pytest.mark.parametrize("settings", [NO_HOMING, {}])
+def test_a_startup_line_that_moves_is_stopped_and_refused(settings):
+    with grbl(settings, startup_lines=("G21", "G91G1X9F300")) as rig:
+        with pytest.raises(Refused, match=r"`G91G1X9F300`.*\$N0="):
+            rig.stage.open()
+        rig.clock.sleep(60)
+        assert rig.true_m == pytest.approx(START_M, abs=1e-3)
+
+
+def test_startup_lines_that_move_nothing_are_let_be():
+    with grbl(NO_HOMING, startup_lines=("G20G91", "G10L2P1X5")) as rig:
+        rig.stage.open()
+        rig.stage.declare_position(START_M)
+        assert rig.stage.move_to(0.02) == pytest.approx(0.02) == rig.true_m
+
+
 def test_the_position_read_back_is_that_of_the_nearest_step():
     with grbl({100: 80}) as rig:
         assert rig.ready().move_to(0.00601) == pytest.approx(0.006013)

@@ -152,6 +152,13 @@ def test_zaber_flags_that_spoil_the_position_are_unsafe(flag):
             stage.position()
 
 
+@pytest.mark.parametrize("latches", [True, False])
+def test_a_zaber_stall_from_before_does_not_stop_a_new_run(latches):
+    with zaber(latches_recovered_stall=latches) as rig:
+        rig.controller.flags.add("WS")
+        assert rig.ready().move_to(0.02) == pytest.approx(rig.true_m, abs=1e-7)
+
+
 def test_a_zaber_flag_cannot_hide_a_restart():
     with zaber() as rig:
         stage = rig.ready()
