@@ -1,5 +1,6 @@
 """What a few sweeps that are never stored tell of the bench and its slider."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -8,13 +9,15 @@ import numpy as np
 from labrig.analysis.bench_checks import BenchJudge
 from labrig.arrays import Mask, Real
 from labrig.extraction.flags import KAPPA_RANGE, WEAK
-from labrig.extraction.forecast import phase_constant
-from labrig.extraction.planning import plan_offsets
+from labrig.extraction.forecast import moments, phase_constant
 from labrig.extraction.probe import slider_kappa
 from labrig.instruments import Sweep, SweepSettings
 from labrig.store.sweep import StoredSweep
 
-_OFFSETS = 5  # fewer are blind somewhere in any wide band
+_OFFSETS = 6  # fewer are nearly blind somewhere in any wide band
+_SETS, _BETAS = 500, 400
+_ANY_EPS_EFF = (1.0, 4.0)  # at the two ends of the band, where the recipe expects none
+_MARGIN = 1.1
 _FEWEST_STEPS = 40
 _MOST_POINTS = 101
 _FAST_IF_BANDWIDTH_HZ = 1e3
@@ -52,12 +55,25 @@ def quick_sweep(sweep: SweepSettings) -> SweepSettings:
     return replace(sweep, segments=segments, if_bandwidth_hz=fast)
 
 
-def few_offsets(frequency: Real, eps_eff: Real, offsets: Sequence[float], step_m: float) -> Real:
-    """Within the recipe's `offsets`, over no more than the longest half wavelength."""
+def few_offsets(
+    frequency: Real, eps_eff: Real | None, offsets: Sequence[float], step_m: float
+) -> Real:
+    """Within the recipe's `offsets`, over no more than the longest half wavelength.
+
+    κ needs only to be conditioned well, so the best of some random sets will do.
+    """
+    if eps_eff is None:
+        eps_eff = np.linspace(*_ANY_EPS_EFF, len(frequency))
     beta = phase_constant(frequency, eps_eff)
-    half_wave_m = np.pi / beta[beta > 0].min()
-    span_m = min(max(offsets) - min(offsets), max(half_wave_m, _FEWEST_STEPS * step_m))
-    return min(offsets) + plan_offsets(frequency, eps_eff, 0.0, span_m, _OFFSETS, step_m)
+    betas = np.linspace(beta[beta > 0].min(), beta.max() * _MARGIN, _BETAS)
+    span_m = min(max(offsets) - min(offsets), max(np.pi / betas[0], _FEWEST_STEPS * step_m))
+    steps = math.floor(span_m / step_m + 1e-6)
+    if steps < _OFFSETS:
+        return np.unique(offsets)
+    rng = np.random.default_rng(0)
+    sets = (np.sort(rng.choice(steps + 1, _OFFSETS, replace=False)) * step_m for _ in range(_SETS))
+    best = max(sets, key=lambda places: moments(betas, places).conditioning().min())
+    return np.round(min(offsets) + best - best[0], 12)
 
 
 @dataclass(frozen=True)

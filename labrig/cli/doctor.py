@@ -1,7 +1,6 @@
 """`labrig doctor`."""
 
 import time
-from contextlib import closing
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,7 +10,6 @@ import click
 from labrig.cli.console import say, show, warn
 from labrig.cli.main import STOPPED
 from labrig.cli.options import PATH, simulate_option
-from labrig.errors import bad_input
 
 if TYPE_CHECKING:
     from labrig.cli.attending import Attended
@@ -39,10 +37,10 @@ def command(
 ) -> None:
     """Try all that a run would ask of a BENCH, and say what fails and what to do about it."""
     from labrig.cli.attending import attending
+    from labrig.cli.night import recording
     from labrig.cli.preparing import prepare
     from labrig.config.job import load_bench
     from labrig.config.rail import Rail
-    from labrig.instruments.transcript import Transcript
     from labrig.sequencer.diagnosis import trial_sweep
 
     run = prepare(recipe, bench, time.time()) if recipe else None
@@ -57,16 +55,15 @@ def command(
     path = path or Path(f"labrig-doctor-{datetime.now():%Y%m%d-%H%M%S}.txt")
     with (
         attending(file, simulate, run.job.source.simulation if run else None) as attended,
-        closing(Transcript(path)) as transcript,
+        recording(path) as transcript,
     ):
-        if transcript.trouble:
-            raise bad_input(transcript.trouble, "Choose another --transcript")
         try:
             outcomes = _examine(attended, sweep, rail if move else None, transcript)
         finally:
-            say(transcript.trouble or f"The transcript, for a bug report, is in {path}")
+            say(f"The transcript, for a bug report, is in {path}")
     counts = (f"{outcomes.count(kind)} {kind.lower()}" for kind in ("passed", "FAILED", "skipped"))
-    show(f"Steps: {', '.join(counts)}. Warnings: {outcomes.count('warning')}.")
+    simulated = " The bench was simulated." if simulate or file.bench.simulated else ""
+    show(f"Steps: {', '.join(counts)}. Warnings: {outcomes.count('warning')}.{simulated}")
     if "FAILED" in outcomes:
         raise SystemExit(STOPPED)
 
@@ -91,8 +88,11 @@ def _examine(
 
     if attended.world or bench.simulated:
         transcript.note("This bench is SIMULATED.")
-    VnaDiagnosis(transcript.driver(bench.vna, context), sweep, judge_repeat, report).run()
+    vna = transcript.driver(bench.vna, context)
+    parts: list[VnaDiagnosis | StageDiagnosis] = [VnaDiagnosis(vna, sweep, judge_repeat, report)]
     if bench.stage:
         stage = transcript.driver(reaching_home(bench.stage) if rail else bench.stage, context)
-        StageDiagnosis(stage, bench.stage, rail, context.operator, report).run()
+        parts.append(StageDiagnosis(stage, bench.stage, rail, context.operator, report))
+    for part in parts:
+        part.run()
     return outcomes

@@ -22,8 +22,12 @@ def chart(tuning: Tuning) -> Iterator[str]:
     yield f"{'GHz':>9} {'abs κ':>9}  {'0.01':<{_SIDE}}1{'100':>{_SIDE}}"
     for part in np.array_split(np.arange(len(decades)), min(len(decades), _ROWS)):
         worst = part[np.argmax(np.nan_to_num(np.abs(decades[part]), nan=-1.0))]
-        value = f"{tuning.frequency[worst] / 1e9:9.3f} {tuning.kappa_abs[worst]:9.3g}"
-        remark = "" if tuning.usable[worst] else "unusable"
+        if tuning.unknown[worst]:
+            size, remark = "?", "cannot tell"
+        else:
+            size = f"{tuning.kappa_abs[worst]:.3g}"
+            remark = "" if tuning.usable[worst] else "unusable"
+        value = f"{tuning.frequency[worst] / 1e9:9.3f} {size:>9}"
         yield f"{value}  {_bar(decades[worst])}  {remark}".rstrip()
     yield from _summary(tuning)
 

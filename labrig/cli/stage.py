@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -23,6 +23,7 @@ _HOW_TO_JOG = "Type a step, like +1 mm or -0.1 mm; low, high or origin to mark t
 _MOST_BEYOND_M = 0.1
 _SHORTEST_TRIP_M = 1e-3
 _SCALES = (0.9, 1.1)
+_AGREEING = 6  # standard uncertainties between the longest trip and the shortest
 
 
 @click.group()
@@ -80,7 +81,9 @@ def jog(bench: Path, beyond: float, simulate: bool) -> None:
 )
 @click.option("--from", "start", type=Quantity(LENGTH), help="From home. By default the origin.")
 @click.option("--to", "end", type=Quantity(LENGTH), help="From home. By default the high limit.")
-@click.option("--repeats", type=click.IntRange(1, 100), default=3, show_default=True)
+@click.option(
+    "--repeats", type=click.IntRange(1, 100), default=3, help="How many trips. By default 3."
+)
 @simulate_option
 def scale(
     bench: Path,
@@ -106,6 +109,12 @@ def scale(
         trips = [_measure_trip(axis, settings, start, end) for _ in range(repeats)]
     counted, measured = zip(*trips, strict=True)
     value, u = fit_scale(counted, measured, uncertainty, axis.info.resolution_m)
+    errors = [true - count for count, true in trips]
+    if (spread := max(errors) - min(errors)) > _AGREEING * (uncertainty + axis.info.resolution_m):
+        warn(
+            f"The trips differ by {mm(spread)}, which is more than your gauge and the motor's step "
+            "explain. A reading is wrong, or the stage loses steps: do not use this scale."
+        )
     say("For the bench's `stage`:")
     show(f"  scale: {value:.7f}{'  # simulated' if simulate or file.bench.simulated else ''}")
     show(f"  scale_uncertainty: {float(f'{u * 1e6:.2g}'):g} ppm")
@@ -124,12 +133,15 @@ class _Axis:
 
 
 def _motorised(bench: Path) -> tuple["BenchFile", "StageSettings"]:
+    """The VNA's address may still be a placeholder."""
     from labrig.config.job import load_bench
 
     file = load_bench(bench)
     if file.bench.stage is None or file.bench.stage.manual:
         raise bad_input("this bench has no motorised stage", "Name a bench that has one", bench)
-    return file, file.bench.stage
+    blocks = (block for block, _, _ in file.bench.placeholders())
+    own = (p for block, p in zip(blocks, file.placeholders, strict=True) if block == "stage")
+    return replace(file, placeholders=tuple(own)), file.bench.stage
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """`labrig tune`."""
 
+import itertools
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -31,13 +32,12 @@ if TYPE_CHECKING:
 @simulate_option
 def command(recipe: Path, bench: Path | None, rounds: int | None, simulate: bool) -> None:
     """Show |kappa| across a RECIPE's band, round after round, while you set the slider."""
-    import numpy as np
-
     from labrig.analysis.trial import few_offsets, quick_sweep
     from labrig.cli.attending import attending
     from labrig.cli.display import Display
     from labrig.cli.kappa_chart import chart
     from labrig.cli.preparing import prepare
+    from labrig.config.recipe import Recipe
     from labrig.instruments.registry import make_stage, make_vna
     from labrig.sequencer.attended import borrowed, stopped_afterwards
     from labrig.sequencer.events import Events
@@ -45,29 +45,28 @@ def command(recipe: Path, bench: Path | None, rounds: int | None, simulate: bool
 
     run = prepare(recipe, bench, time.time())
     source, rail, stage = run.job.source, run.plan.rail, run.job.bench.stage
-    if rail is None or stage is None or not hasattr(source, "dut"):
+    if rail is None or stage is None or not isinstance(source, Recipe):
         raise bad_input("a kit has no slider to tune", "Name a recipe", recipe)
     for warning in run.warnings:
         warn(f"{recipe}: {warning}")
     sweep = quick_sweep(run.plan.sweep)
     expected = source.dut.expected_eps_eff(sweep.frequency)
-    eps_eff = np.ones_like(sweep.frequency) if expected is None else expected
-    offsets = few_offsets(sweep.frequency, eps_eff, run.offsets_m, stage.step)
+    offsets = few_offsets(sweep.frequency, expected, run.offsets_m, stage.step)
 
     with attending(run.job.bench_file, simulate, source.simulation) as attended:
         context, settings = attended.context, attended.bench.stage
         assert settings is not None
-        vna, link = (
-            make_vna(attended.bench.vna, context),
-            StageLink(make_stage(settings, context), settings),
-        )
+        vna = make_vna(attended.bench.vna, context)
+        link = StageLink(make_stage(settings, context), settings)
         slider = Slider(link, rail, context, Events(context.clock, Display(bar=False)))
         with borrowed(vna, warn), stopped_afterwards(link.driver):
             slider.connect()
             applied = vna.configure(sweep)
             say(f"Each round visits the offsets {', '.join(map(mm, offsets))}.")
             for number in _rounds(rounds or (1 if simulate else None), context.operator):
-                tuning = _one_round(vna, applied, slider, offsets, slow=number == 1)
+                # Up and down by turns, which saves the way back.
+                places = offsets if number % 2 else offsets[::-1]
+                tuning = _one_round(vna, applied, slider, places, slow=number == 1)
                 simulated = simulate or attended.bench.simulated
                 show(f"Round {number}{' (simulated)' if simulated else ''}")
                 show("\n".join(chart(tuning)))
@@ -75,15 +74,13 @@ def command(recipe: Path, bench: Path | None, rounds: int | None, simulate: bool
 
 def _rounds(count: int | None, operator: "Operator") -> Iterator[int]:
     """A hand on the slider spoils a round and is in the stage's way, so the stage waits for it."""
-    from itertools import count as numbers
-
     from labrig.instruments import Refused
 
     if count is not None:
         yield from range(1, count + 1)
         return
     with suppress(Refused):
-        for number in numbers(1):
+        for number in itertools.count(1):
             yield number
             operator.confirm("Adjust the slider, and take your hands away.")
 

@@ -7,7 +7,7 @@ from pydantic import BaseModel, SecretStr
 
 _HIDDEN = "<hidden>"
 _SECRET_KEY = re.compile(r"pass(word|phrase)|secret|token|(^|_)(key|user(name)?|host(name)?|url)$")
-_HOST = re.compile(r"(?:TCPIP\d*::|://)(\[.*?\]|[^:,/]+)", re.IGNORECASE)
+_HOST = re.compile(r"(?:TCPIP\d*::|://(?:([^/]*)@)?)(\[.*?\]|[^:,/]+)", re.IGNORECASE)
 # Networked controllers tell of their network unasked: FluidNC in `$I`, grblHAL in `$$` too.
 _NETWORK = re.compile(
     rb"((?:\b(?:SSID|IP|MAC|Hostname|Password)[=:]|\$(?:7[1-9]|3[0-3]\d|53\d)=|"
@@ -34,8 +34,10 @@ class Privacy:
             if is_secret:
                 self._secrets.add(text)
                 shown[key] = _HIDDEN
-            elif hosts := _HOST.findall(text):
-                self._hosts.update(hosts)
+            elif found := _HOST.findall(text):
+                for login, host in found:
+                    # Libraries repeat a host in their errors in lower case, or without brackets.
+                    self._hosts.update(filter(None, (login, host, host.lower().strip("[]"))))
                 shown[key] = self.message(text)
         return shown
 

@@ -21,7 +21,7 @@ from labrig.instruments import errors
 from labrig.instruments.clock import Clock
 from labrig.instruments.context import Context, WireEvent
 from labrig.instruments.privacy import Privacy
-from labrig.instruments.registry import Device, driver_class
+from labrig.instruments.registry import device_of, make_driver
 from labrig.instruments.stage import StageSettings
 from labrig.instruments.vna import VnaSettings
 
@@ -53,11 +53,10 @@ class Transcript:
 
     def driver(self, settings: VnaSettings | StageSettings, context: Context) -> Any:
         """The driver for these settings, with its calls, their outcomes and its wire recorded."""
-        device: Device = "vna" if isinstance(settings, VnaSettings) else "stage"
+        device = device_of(settings)
         self._clocks[device] = context.clock
         self.add(device, "driver", json.dumps(self._privacy.settings(settings)))
-        driver = driver_class(device, settings.driver)(settings, replace(context, wire=self))
-        return _Recorded(driver, device, self)
+        return _Recorded(make_driver(settings, replace(context, wire=self)), device, self)
 
     def __call__(self, device: str, event: WireEvent, data: bytes) -> None:
         if event == "received":
@@ -146,6 +145,8 @@ class _Recorded:
             try:
                 result = method(*args, **keywords)
             except BaseException as error:
+                if _is_cut(error):
+                    add(self._device, "cut", "")
                 message = self._transcript.private(" ".join(str(error).split()))
                 add(self._device, "raises", f"{error_name(error)} {message}")
                 raise
@@ -155,6 +156,13 @@ class _Recorded:
             return result
 
         return call
+
+
+def _is_cut(error: BaseException) -> bool:
+    """Whether the system reported the link as gone. On the wire that looks like mere silence."""
+    cause = error.__cause__
+    is_failure = isinstance(cause, OSError) and not isinstance(cause, TimeoutError)
+    return is_failure and isinstance(error, errors.LinkLost)
 
 
 def error_name(error: BaseException) -> str:

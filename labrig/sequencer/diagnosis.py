@@ -8,6 +8,7 @@ from typing import Any, Literal
 from labrig.config.rail import Rail
 from labrig.instruments import (
     AppliedSweep,
+    Identity,
     InstrumentError,
     Operator,
     PositionLost,
@@ -75,6 +76,10 @@ class _Steps:
             self._report(Finding("warning", step, self._warnings.pop(0)))
 
 
+def _in_full(identity: Identity) -> str:
+    return f"{identity}, firmware {identity.firmware}" if identity.firmware else str(identity)
+
+
 def trial_sweep(settings: VnaSettings) -> SweepSettings | None:
     """A weak sweep that any plain VNA can make. With extenders no band can be guessed."""
     if not settings.set_power:
@@ -114,21 +119,25 @@ class VnaDiagnosis(_Steps):
                 self._try("give its setup back", self._give_back, anyway=True)
 
     def _connect(self) -> str:
-        identity = self._vna.open()
-        return f"{identity}, firmware {identity.firmware}" if identity.firmware else str(identity)
+        return f"{_in_full(self._vna.open())}."
 
     def _save(self) -> str:
         self._saved = self._vna.save_setup()
         return ""
 
     def _configure(self) -> str:
-        self._applied = applied = self._vna.configure(self._settings)
+        try:
+            self._applied = applied = self._vna.configure(self._settings)
+        except Refused as error:
+            if self._settings.segments != (_TRIAL_BAND,):
+                raise
+            raise Refused(f"{error} Give --recipe if the trial sweep does not suit it.") from error
         self._warnings += applied.warnings
         frequency = applied.frequency
         power = "" if applied.power_dbm is None else f", {applied.power_dbm:g} dBm"
         return (
             f"{len(frequency)} points from {hz(frequency[0])} to {hz(frequency[-1])}, "
-            f"IF bandwidth {hz(applied.if_bandwidth_hz)}{power}"
+            f"IF bandwidth {hz(applied.if_bandwidth_hz)}{power}."
         )
 
     def _sweep(self) -> str:
@@ -186,7 +195,7 @@ class StageDiagnosis(_Steps):
         self._settings = settings
         self._allowed = rail
         self._operator = operator
-        self._opened = self._stepped = False
+        self._opened = self._stepped = self._count_is_made_up = False
 
     def run(self) -> None:
         with closing(self._stage):
@@ -203,10 +212,11 @@ class StageDiagnosis(_Steps):
         self._info = info = self._stage.open()
         self._opened = True
         self._warnings += info.warnings
-        firmware = f", firmware {info.identity.firmware}" if info.identity.firmware else ""
-        return f"{info.identity}{firmware}, resolution {info.resolution_m * 1e6:.4g} µm"
+        return f"{_in_full(info.identity)}, good to {info.resolution_m * 1e6:.4g} µm."
 
     def _read(self) -> str:
+        if self._settings.manual:
+            raise _NotTried("A person moves this stage.")
         try:
             return f"It is at rest at {mm(self._stage.position())}."
         except PositionLost:
@@ -215,19 +225,19 @@ class StageDiagnosis(_Steps):
     def _step_blind(self) -> str:
         """Before homing, which is a long move, so that a wrong direction or scale shows first."""
         rail = self._rail
-        if self._can_home:
-            start_m = (rail.low_m + rail.high_m) / 2  # any count will do for a step there and back
-            try:
-                self._stage.declare_position(start_m)
-            except Refused:
-                raise _NotTried("It moves only once it is homed, so the step follows.") from None
-        else:
-            start_m = ask_where(self._operator, rail)
-            self._stage.declare_position(start_m)
+        middle_m = (rail.low_m + rail.high_m) / 2  # any count will do for a step there and back
+        start_m = middle_m if self._can_home else ask_where(self._operator, rail)
         self._operator.confirm(
             "Check that the slider has several millimetres free on both sides. "
-            f"It will move slowly by {mm(FIRST_STEP_M)}, and back."
+            f"If the controller allows it, it will move slowly by {mm(FIRST_STEP_M)}, and back."
         )
+        try:
+            self._stage.declare_position(start_m)
+        except Refused as error:
+            if self._can_home:
+                raise _NotTried(f"It has to follow the homing. {error}") from None
+            raise
+        self._count_is_made_up = self._can_home
         detail = self._step_from(start_m)
         self._move(start_m, slow=True)
         return detail
@@ -236,7 +246,15 @@ class StageDiagnosis(_Steps):
         _ = self._rail
         if not self._can_home:
             raise _NotTried("This stage does not home.")
-        home_when_clear(self._stage, self._operator)
+        if self._stepped:
+            home_when_clear(self._stage, self._operator)
+        else:
+            self._operator.confirm(
+                "Homing will be the first move, and a long one, in a direction that is untested. "
+                "Take the slider off the carriage, and keep a hand on the power switch."
+            )
+            self._stage.home()
+        self._count_is_made_up = False
         return "" if self._stepped else self._step_from(self._stage.position())
 
     def _step_from(self, start_m: float) -> str:
@@ -246,7 +264,7 @@ class StageDiagnosis(_Steps):
         self._move(start_m + (size_m if upwards else -size_m), slow=True)
         way = f"{mm(size_m)} towards the {'high' if upwards else 'low'} end"
         try:
-            self._operator.confirm(f"Check that the slider has moved {way}; home is the low end.")
+            self._operator.confirm(f"Check that the carriage has moved {way}; home is the low end.")
         except Refused as error:
             raise Refused(
                 f"{error} If it did not, check the motor's power and wiring, and the controller's "
@@ -267,6 +285,11 @@ class StageDiagnosis(_Steps):
     def _stop(self) -> str:
         if not self._opened:
             raise _NotTried("It was never connected.")
+        if self._count_is_made_up:
+            self._warnings.append(
+                "The small step may have left the controller with a made-up position. "
+                "Home it before another program moves it."
+            )
         bring_to_rest(self._stage)
         return ""
 

@@ -10,15 +10,11 @@ from typing import Any
 from labrig.errors import bad_input
 from labrig.instruments import Context, LinkLost, Refused
 from labrig.instruments.context import WireEvent
-from labrig.instruments.registry import Device, driver_class
+from labrig.instruments.registry import METHODS, Device, driver_class
 from labrig.instruments.transcript import error_name, plain
 from labrig.testing.people import Nobody
 from labrig.testing.script import Call, Exchange, Script, read_scripts
 
-_METHODS = {
-    "vna": {"open", "save_setup", "configure", "sweep", "restore_setup", "close"},
-    "stage": {"open", "home", "declare_position", "position", "move_to", "stop", "close"},
-}
 _SPEED = 50.0  # shortens the waits that drivers scale by their clock
 _SENDING_S = 0.05
 _CONNECTING_S = 5.0
@@ -32,16 +28,15 @@ def replay(path: str | PathLike[str], *, timeout: float = 1.0) -> int:
     """
     calls = 0
     for script in read_scripts(Path(path)):
-        device: Device = "vna" if script.device == "vna" else "stage"
-        kind = driver_class(device, script.settings["driver"])
+        kind = driver_class(script.device, script.driver)
         if getattr(kind.Settings, "manual", False):
             continue
         with closing(_Player(script, path)) as player:
-            keys = player.address(device) | {"timeout": timeout}
+            keys = player.address(script.device) | {"timeout": timeout}
             settings = kind.Settings.model_validate(script.settings | keys)
             with closing(kind(settings, Context(player, Nobody(), player.hear))) as driver:
                 for call in script.calls:
-                    if call.method not in _METHODS[device]:
+                    if call.method not in METHODS[script.device]:
                         line = call.exchanges[0].line
                         raise bad_input(f"drivers have no call {call.method!r}", "", path, line)
                     player.play(call, driver)
@@ -123,9 +118,18 @@ class _Player:
         if expected is None:
             raise _Departure("the driver opened its link once more")
         self._answer(expected)
+        if event == "sent" and device == "stage" and not expected.reply and self._gave_up():
+            raise LinkLost("The link is cut.")
 
     def close(self) -> None:
         self._peer.close()
+
+    def _gave_up(self) -> bool:
+        """Whether the last write failed. The system decides which one does, once a link is cut."""
+        assert self._call
+        if self._left:
+            return self._left[0].kind == "open"
+        return self._call.link_was_cut
 
     def _fail_to_open(self, call: Call) -> None:
         """The recorded call ended here, so its instrument was not there."""
@@ -149,11 +153,11 @@ def _described(exchange: Exchange) -> str:
 
 
 def _last_words(script: Script) -> set[int]:
-    """The lines at which a link may have been cut: its loss followed, and it never spoke again."""
+    """The lines at which a link was cut, or may have been: it was lost, and never used again."""
     found: set[int] = set()
     speaks_again = False
     for call in reversed(script.calls):
-        if call.raises == "LinkLost" and not speaks_again:
+        if call.link_was_cut or (call.raises == "LinkLost" and not speaks_again):
             found.add(call.exchanges[-1].line)
         for exchange in reversed(call.exchanges):
             speaks_again = exchange.kind != "open" and (speaks_again or exchange.kind == ">")

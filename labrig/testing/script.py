@@ -9,7 +9,10 @@ from typing import Any
 
 from labrig.errors import bad_input
 from labrig.instruments import Segment, SweepSettings
+from labrig.instruments.registry import Device
 from labrig.instruments.transcript import GAP, HEADING
+
+_DEVICES: dict[str, Device] = {"vna": "vna", "stage": "stage"}
 
 
 @dataclass
@@ -33,11 +36,13 @@ class Call:
     gives: Any = None
     raises: str | None = "KeyboardInterrupt"
     """A call that has no ending was cut short by a kill, which is replayed as Ctrl-C."""
+    link_was_cut: bool = False
 
 
 @dataclass
 class Script:
-    device: str
+    device: Device
+    driver: str
     settings: dict[str, Any]
     calls: list[Call] = field(default_factory=list)
 
@@ -51,7 +56,8 @@ def read_scripts(path: Path) -> list[Script]:
             stamp, device, kind, text = [*line.split(" ", 3), ""][:4]
             time = datetime.fromisoformat(stamp).timestamp()
             if kind == "driver":
-                latest[device] = Script(device, dict(json.loads(text)))
+                settings = json.loads(text)
+                latest[device] = Script(_DEVICES[device], settings["driver"], settings)
                 scripts.append(latest[device])
             else:
                 _add(latest[device].calls, Exchange(number, time, kind), text)
@@ -63,7 +69,7 @@ def read_scripts(path: Path) -> list[Script]:
 
 def _lines(path: Path) -> Iterator[tuple[int, str]]:
     text = path.read_text(encoding="utf-8-sig", errors="replace")
-    if not text.startswith(HEADING):
+    if text.partition("\n")[0] != HEADING:
         raise bad_input("this is not a transcript", "`labrig doctor` writes one", path)
     for number, line in enumerate(text.split("\n"), 1):
         if line == GAP:
@@ -88,6 +94,8 @@ def _add(calls: list[Call], exchange: Exchange, text: str) -> None:
             calls[-1].gives, calls[-1].raises = json.loads(text), None
         case "raises":
             calls[-1].raises = text.partition(" ")[0]
+        case "cut":
+            calls[-1].link_was_cut = True
         case "close":
             pass
         case _:
