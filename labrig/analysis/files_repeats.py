@@ -7,6 +7,7 @@ import numpy as np
 
 from labrig.arrays import Complex, Real
 from labrig.errors import InputError, Problem
+from labrig.formats.entries import split_suffix
 from labrig.formats.measurement import Measurement
 from labrig.formats.trace import Remark
 from labrig.units import mm
@@ -33,10 +34,7 @@ class Mean:
 @np.errstate(all="ignore")
 def average(offset_m: float, measurement: Measurement) -> Mean:
     """A copy of a file is no repeat: it would make the noise seem smaller than it is."""
-    firsts: dict[bytes, int] = {}
-    for index, sweep in enumerate(measurement.s):
-        firsts.setdefault(sweep.tobytes(), index)
-    kept = list(firsts.values())
+    kept = _originals(measurement)
     copies = (
         Remark("counted once with another file that has the same numbers", name, warning=False)
         for index, name in enumerate(measurement.names)
@@ -55,6 +53,17 @@ def average(offset_m: float, measurement: Measurement) -> Mean:
         spread=_size(apart[worst]),
         extremes=(measurement.names[kept[worst]], measurement.names[kept[opposite]]),
     )
+
+
+def _originals(measurement: Measurement) -> list[int]:
+    """Without exact copies, and without a sweep that was saved again in another format."""
+    by_numbers: dict[bytes, int] = {}
+    by_stem: dict[str, Complex] = {}
+    for index, (name, sweep) in enumerate(zip(measurement.names, measurement.s, strict=True)):
+        first = by_stem.setdefault(split_suffix(name)[0].lower(), sweep)
+        if first is sweep or _size(sweep - first) > _MERE_NOISE * _size(first):
+            by_numbers.setdefault(sweep.tobytes(), index)
+    return list(by_numbers.values())
 
 
 def check_repeats(means: Sequence[Mean]) -> list[Remark]:

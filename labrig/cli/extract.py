@@ -23,6 +23,7 @@ _OWN_FILES = {
     "report.html": b"labrig",
 }
 """What each file that labrig writes has near its start."""
+_NOT_OURS = "this file is not from labrig, and would be overwritten"
 
 
 @click.command("extract")
@@ -200,5 +201,8 @@ def _check_out(out: Path) -> None:
         if (path := out / name).is_file():
             with path.open("rb") as file:
                 if (start := file.read(4096)) and mark not in start:
-                    cause = "this file is not from labrig, and would be overwritten"
-                    raise bad_input(cause, "Choose another --out", path)
+                    raise bad_input(_NOT_OURS, "Choose another --out", path)
+    if not (out / "result.json").is_file():
+        for path in (out / "figures").glob("*"):
+            if path.stem in ("eps_eff", "loss") and path.suffix in (".pdf", ".png", ".svg"):
+                raise bad_input(_NOT_OURS, "Choose another --out", path)

@@ -10,6 +10,7 @@ from labrig.errors import InputError, Problem
 from labrig.units import hz
 
 _SAME = 1e-7  # relative; as much as a frequency changes when it is saved with eight digits
+_HARMLESS_ROUNDING = 1e-5  # relative; ε_eff changes by twice as much
 
 Band = tuple[float, float]
 WHOLE_BAND: Band = (0.0, np.inf)
@@ -35,6 +36,21 @@ def in_band(frequency: Real, band: Band) -> Mask:
 
 def same_frequencies(one: Real, other: Real) -> bool:
     return one.shape == other.shape and bool(np.all(abs(one - other) <= _SAME * one))
+
+
+def rounding_error(frequency: Real) -> float:
+    """The most by which these rising frequencies were rounded from an even sweep, if it matters."""
+    steps = np.diff(frequency)
+    if len(steps) < 8:
+        return 0.0
+    off = abs(frequency - np.linspace(frequency[0], frequency[-1], len(frequency)))
+    # Segments and missing rows change the step a few times, and rounding all along the sweep.
+    changes = np.count_nonzero(abs(np.diff(steps)) > _SAME * frequency[-1])
+    if changes < len(steps) / 10 + 2 or not (off > _HARMLESS_ROUNDING * frequency).any():
+        return 0.0
+    top = frequency[frequency >= 10 ** np.floor(np.log10(frequency[-1]))]
+    last_digit = max(10.0**n for n in range(-4, 13) if n == -4 or not (top % 10.0**n).any())
+    return last_digit / 2 if off.max() <= last_digit < steps.mean() else 0.0
 
 
 def common_frequency(grids: Sequence[Grid]) -> Real:

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from labrig.units import LENGTH
 
 _LENGTH = re.compile(
-    r"(?<![0-9])(?:(?P<lead>[0-9]{1,20})_)?(?P<number>[0-9]{1,20}(?:[.,p][0-9]{1,20})?)[ _]?"
+    r"(?<![0-9])(?:(?P<lead>[0-9]{1,20})_)?(?P<number>[0-9]{1,20}(?:[.,][0-9]{1,20})?)[ _]?"
     r"(?P<unit>mm|um|cm|mil|inch|in|m)(?![a-z])"
 )
+_SPELLED_POINT = re.compile(r"(?<=[0-9])(?:p|pt|point|dot)(?=[0-9])")
 _MINUS = re.compile(r"(?:^|[^a-z0-9])(?:-|m|n|minus[ _]?|neg[ _]?)$")
 
 
@@ -52,7 +53,7 @@ def offsets_from_names(names: Iterable[str]) -> dict[str, float | Ambiguous]:
 
 def _find(name: str) -> list[_Found]:
     plain = unicodedata.normalize("NFKC", name).lower().translate(str.maketrans("μ−–", "u--"))
-    found = []
+    plain, found = _SPELLED_POINT.sub(".", plain), []
     for match in _LENGTH.finditer(plain):
         head, lead, number = plain[: match.start()], match["lead"] or "", match["number"]
         if lead and not number.isdigit():
@@ -70,7 +71,7 @@ def _whole_number(found: _Found, others: Sequence[_Found]) -> tuple[str, str] | 
     if re.fullmatch(r"[1-9][0-9]{0,2},[0-9]{3}", number):
         return Ambiguous(f"the comma in {number} may mark decimals or thousands")
     if not lead:
-        return head, re.sub("[,p]", ".", number)
+        return head, number.replace(",", ".")
     match _lead_is_part(found, [other for other in others if other.head == head]):
         case True:
             return head, f"{lead}.{number}"
@@ -93,12 +94,16 @@ def _lead_is_part(found: _Found, family: Sequence[_Found]) -> bool | None:
         return True
     if len(leads) == 1 and len(family) > 1:
         return False if in_word else None  # wr90_21mm beside wr90_66mm
+    counter = leads[0] <= 1 and leads[-1] - leads[0] == len(leads) - 1
     if tenths:
-        return None if in_word and len(family) == 1 else True
-    if leads[0] <= 1 and leads[-1] - leads[0] == len(leads) - 1:
-        return False if in_word and leads[0] == 1 else None  # a counter: pos1_0mm, pos2_21mm
-    same_digits = len({len(other.number) for other in family}) == 1
-    return True if same_digits and len(family) > 1 and not in_word else None
+        # pos_1_0mm, pos_2_3mm and pos_3_7mm may be counted, and so at 0, 3 and 7 mm.
+        counted = counter and 2 < len(leads) == len(family) == len({o.number for o in family})
+        return None if counted or (in_word and len(family) == 1) else True
+    if counter:
+        return False if in_word and leads[0] == 1 else None  # pos1_0mm, pos2_21mm
+    # Three digits are as often a padded offset behind a counter that has gaps: line_4_066mm.
+    hundredths = all(len(other.number) == 2 for other in family)
+    return True if hundredths and len(family) > 1 and not in_word else None
 
 
 def _signed(head: str, number: str, unit: str, heads: set[str]) -> float | Ambiguous:
@@ -107,6 +112,8 @@ def _signed(head: str, number: str, unit: str, heads: set[str]) -> float | Ambig
         return -value + 0.0
     if re.search(r"[0-9]e[-+]?$", head):
         return Ambiguous("its number seems to have an exponent")
+    if re.search(r"[0-9][a-z]$", head) and len({h for h in heads if _like(h, head)}) > 1:
+        return Ambiguous(f"the {head[-1]!r} before {number} may stand for a decimal point")
     if not value or not head.endswith(("-", ".")):
         return value
     # After a word, a hyphen may be a minus sign and a dot a decimal point.
@@ -119,3 +126,8 @@ def _signed(head: str, number: str, unit: str, heads: set[str]) -> float | Ambig
         return value
     role = "a minus sign" if head[-1] == "-" and not after_digit else "a decimal point"
     return Ambiguous(f"the {head[-1]!r} before {number} may be {role} or only a separator")
+
+
+def _like(one: str, other: str) -> bool:
+    """Whether two heads are the same but for a last number: `line_`, `line_21d` and `line_66d`."""
+    return len({re.sub(r"[0-9]+[a-z]$", "", head) for head in (one, other)}) == 1

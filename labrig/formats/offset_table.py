@@ -16,6 +16,8 @@ MAX_ROWS = 20_000
 _TITLE = re.compile(r"offset|position|\bpos\b|distance|length|versatz", re.I)
 _UNIT = re.compile(r"(?<![a-z])(mm|[uµμ]m|cm|mil|m|in)\W*$", re.I)
 _QUANTITY = re.compile(r"([-+]?[\d.,]*\d[.,]?(?:e[-+]?\d+)?)\s*([a-zµμ]*)", re.I)
+_FILE_HINT = re.compile(r"^(?:file|name|datei)|\.[a-z]\w+$", re.I)
+_PLAIN_OFFSET = re.compile(r"\W*offsets?[\W_]*(?:in )?(?:[a-zµμ]{1,3}\W*)?", re.I)
 _EXAMPLE = "Give it a column of file names and one headed like 'offset (mm)'"
 
 _Row = tuple[int, list[str]]
@@ -81,15 +83,29 @@ def _cell(cells: list[str], column: int) -> str:
 
 def _layout(text: Text, is_file: Callable[[str], bool]) -> tuple[str, list[_Row], int]:
     """The delimiter, the rows and the column by which the most files are named."""
-    best: tuple[int, str, list[_Row], int] = (0, "", [], 0)
+    best: tuple[tuple[int, int], str, list[_Row], int] = ((0, 0), "", [], 0)
+    tie = False
     for delimiter in ";\t,| ":
         rows = _rows(text, delimiter)
         for column in range(min(50, max((len(cells) for _, cells in rows), default=0))):
             named = {_cell(cells, column) for _, cells in rows if len(cells) > 1}
-            if (count := sum(map(is_file, named))) > best[0]:
-                best = (count, delimiter, rows, column)
-    if not best[0]:
+            files = list(filter(is_file, named))
+            # Beside files called 1.s2p and 2.s2p, a column of row numbers names them too.
+            hints = sum(bool(_FILE_HINT.search(cell)) for cell in named)
+            if (score := (len(files), hints)) > best[0]:
+                best, tie = (score, delimiter, rows, column), False
+            elif score == best[0] and rows is best[2] and not hints:
+                tie |= any(
+                    _cell(c, column) != _cell(c, best[3])
+                    for _, c in rows
+                    if is_file(_cell(c, column))
+                )
+    if not best[0][0]:
         raise text.error("no row names one of the data files", _EXAMPLE, text.lines[0][0])
+    if tie:
+        raise text.error(
+            "it is not clear which column names the files", "Head it 'file'", text.lines[0][0]
+        )
     return best[1:]
 
 
@@ -122,7 +138,9 @@ def _is_data(cells: list[str], names: int, is_file: Callable[[str], bool]) -> bo
 def _header(rows: list[_Row]) -> list[str]:
     """The titles of the columns, joined with the row of units below them if there is one."""
     header = rows[-1][1] if rows else []
-    if len(rows) > 1 and all(not cell or _UNIT.fullmatch(cell.strip("([")) for cell in header):
+    if len(rows) > 1 and all(
+        cell in ("", "-") or _UNIT.fullmatch(cell.strip("([")) for cell in header
+    ):
         return [" ".join(pair) for pair in zip_longest(rows[-2][1], header, fillvalue="")]
     return header
 
@@ -137,7 +155,7 @@ def _offset_column(text: Text, header: list[str], body: list[_Row], names: int) 
         if _UNIT.search(_cell(header, k)) or any(q and _UNIT.match(q[2]) for q in quantities[k])
     ]
     for candidates in (
-        [k for k in others if re.search("offset", _cell(header, k), re.I)],
+        [k for k in others if _PLAIN_OFFSET.fullmatch(_cell(header, k))],
         [k for k in lengths if _TITLE.search(_cell(header, k))],
         lengths,
         numeric,

@@ -14,11 +14,12 @@ from labrig.arrays import Complex, Real
 from labrig.errors import InputError, bad_input
 from labrig.formats.entries import Entry
 from labrig.formats.grids import Grid, common_frequency
+from labrig.formats.names import has_length
 from labrig.formats.readers import read_trace
 from labrig.formats.touchstone import write_touchstone
 from labrig.formats.trace import Remark, Trace
 
-_LETTER = re.compile(r"(.*[-_ ]|)([AB])([-_ ]\d+)", re.I)
+_LETTER = re.compile(r"(.*[-_ ]|)([AB])([-_ ]\d+|)", re.I)
 _STATED = re.compile(r'Parameter type"?\s*:\s*"?([AB])\b')
 
 
@@ -45,14 +46,17 @@ def read_group(group: Sequence[Entry]) -> Iterator[Trace]:
             yield _paired(a, b, stated)
             return
     else:
-        for trace, letter in zip(traces, letters, strict=True):
-            if letter:
+        for entry, trace, letter in zip(group, traces, letters, strict=True):
+            # With neither a counter nor a comment, a lone letter is only a label.
+            if letter and (stated or entry.stem[-1].isdigit()):
                 raise _unpaired(trace, letter)
     yield from traces
 
 
 def _name(entry: Entry) -> re.Match[str] | None:
-    return _LETTER.fullmatch(entry.stem) if entry.suffix in (".s1p", ".s2p") else None
+    """Without a counter the name must hold an offset: `dut_A` and `dut_B` are two devices."""
+    match = _LETTER.fullmatch(entry.stem) if entry.suffix in (".s1p", ".s2p") else None
+    return match if match and (match[3] or has_length(match[1])) else None
 
 
 def _letter(entry: Entry, trace: Trace) -> str:

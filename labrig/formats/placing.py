@@ -1,7 +1,8 @@
 """Which of a user's files belongs to which offset, and which are strays."""
 
 import re
-from collections.abc import Container, Sequence
+from collections import Counter
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from labrig.formats.trace import Remark, some_of
 from labrig.units import mm
 
 _OWN_TABLE = re.compile(r"offsets\.(csv|tsv|txt)", re.I)
+_WORD = re.compile(r"[^\W\d_]{3,}")
 _NAMING = "Put the offset and its unit in each name, like line_21.5mm.s2p, or give --offsets"
 
 
@@ -165,6 +167,20 @@ def _from_names(source: Path, data: list[Entry], placing: Placing) -> None:
     if not placing.offsets:
         cause = f"no file's name gives an offset ({some_of([entry.label for entry in data])})"
         raise bad_input(cause, _NAMING, source)
+    placing.remarks += _odd_names({entry: names[entry] or "" for entry in placing.offsets})
+
+
+def _odd_names(names: dict[Entry, str]) -> Iterator[Remark]:
+    """A length in the name of a stray, as in `adapter_3.5mm`, is no offset."""
+    words = {
+        name: first[0] if (first := _WORD.match(name.lower())) else "" for name in names.values()
+    }
+    ((usual, count),) = Counter(words.values()).most_common(1)
+    if count >= max(3, 0.75 * len(words)):
+        text = "its name is unlike the others. If it is no offset of this slide, --exclude it"
+        yield from (
+            Remark(text, e.name) for e, name in names.items() if words[name] not in (usual, "")
+        )
 
 
 def _folder_disagrees(entry: Entry, offset: float, shared: set[str]) -> bool:
@@ -198,7 +214,10 @@ def _from_table(table: Entry, data: list[Entry], placing: Placing) -> None:
         """A path from another computer is known by its end."""
         parts = plain_name(name).split("/")[-8:]
         endings = ("/".join(parts[start:]) for start in range(len(parts)))
-        return next(filter(None, map(known.get, endings)), [])
+        found: list[Entry] = next(filter(None, map(known.get, endings)), [])
+        # A namesake in a folder further down, such as `old/`, is no repeat.
+        depth = min((len(entry.parts) for entry in found), default=0)
+        return [entry for entry in found if len(entry.parts) == depth]
 
     partners = {entry: group for group in group_pairs(data) for entry in group}
     for row in read_offset_table(table, lambda name: bool(files(name))):

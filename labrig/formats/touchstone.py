@@ -104,7 +104,8 @@ def _take_options(text: Text, sections: Sections, number: int, line: str) -> Non
     words = re.sub(r"[,;]", " ", line[1:].upper()).split()
     unknown = [w for w in words if w not in _OPTION_WORDS and not re.fullmatch(r"R?[-+.\dE]+", w)]
     unknown = [word for word in unknown if not word.startswith("OHM")]
-    if 2 * len(unknown) > len(words) or not (words or sections.options is None):
+    bare = not words and sections.options is None
+    if 2 * len(unknown) > len(words) or not (bare or _OPTION_WORDS.intersection(words)):
         sections.comments.append((number, line[1:]))
         return
     if unknown:
@@ -225,6 +226,8 @@ def _doubts(options: Options, table: Real) -> Iterable[str]:
         yield "the option line says RI, but the numbers look like magnitudes and angles"
     if options.form == "DB" and len(table) > 20 and 0 < second.max() < 3.2:
         yield "the option line says DB, but the angles are too small to be degrees"
+    elif options.form == "DB" and first.shape[1] > 1 and ((first >= 0) & (first < 3)).all():
+        yield "the option line says DB, but no level is negative: they look like plain magnitudes"
 
 
 def write_touchstone(

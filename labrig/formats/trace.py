@@ -10,6 +10,7 @@ import numpy as np
 
 from labrig.arrays import Complex, Real
 from labrig.errors import Problem, bad_input
+from labrig.formats.grids import rounding_error
 from labrig.formats.rows import Rows
 from labrig.formats.text import Text, TextLine
 from labrig.rf.propagation import Note
@@ -116,6 +117,12 @@ def make_trace(
         None if rows.lines is None else rows.lines[order],
         None if incident is None else incident[order],
     )
+    if error_hz := rounding_error(trace.frequency):
+        text = (
+            f"the frequencies look like an even sweep that was rounded by up to {hz(error_hz)}, as "
+            "a spreadsheet does. That goes straight into ε_eff: save them with more digits"
+        )
+        trace = trace.remarking(Remark(text, name, rows.line(0)))
     missing = np.isnan(values if incident is None else values + incident).any(axis=(1, 2))
     if missing.all():
         raise bad_input("every row lacks a reading", "Measure it again", name, rows.line(0))

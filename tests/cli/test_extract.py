@@ -70,8 +70,9 @@ def test_results_go_beside_the_files_twice_and_harm_none(data):
     assert {path: path.read_bytes() for path in before} == before
 
 
-def test_a_users_own_file_is_not_overwritten(data):
-    save(data / "result.csv", "my,own\n")
+@pytest.mark.parametrize("name", ["result.csv", "figures/loss.png"])
+def test_a_users_own_file_is_not_overwritten(data, name):
+    save(data / name, "my,own\n")
     assert "would be overwritten" in refusal("extract", data, data)
 
 
@@ -109,6 +110,27 @@ def test_repeats_are_averaged_and_a_copy_counts_once(tmp_path, out):
     assert_true_line(result)
     assert [source["sweeps"] for source in result.json["sources"]] == [2] * 10
     assert "counted once" in result.said
+
+
+def test_a_sweep_saved_in_two_formats_counts_once(data, out):
+    write(data, S.round(6), "line_{:03d}mm.csv", samples.keysight_csv)
+    assert [source["sweeps"] for source in extract(data, out).json["sources"]] == [1] * 10
+
+
+def test_a_kits_lines_are_not_taken_for_a_slide(real_data, out):
+    lines = real_data / "microstrip-switch-terms"
+    assert "lines of different lengths" in refusal("extract", lines, out, "--exclude", "short*")
+
+
+def test_waves_with_nothing_to_mark_them_are_refused(tmp_path, out):
+    phases = np.exp(2j * np.pi * np.random.default_rng(1).random((*S.shape[:2], 1, 2)))
+    assert "waves in place of S" in refusal("extract", write(tmp_path / "data", S * phases), out)
+
+
+def test_a_band_with_no_transmission_is_not_taken_for_lines(tmp_path, out):
+    s = S.copy()
+    s[:, :20] = 1e-4 * synthetic.complex_normal(np.random.default_rng(1), s[:, :20].shape)
+    assert all(extract(write(tmp_path / "data", s), out).json["flags"][:20])
 
 
 def test_a_file_that_is_no_repeat_is_refused_until_it_is_excluded(data, out):

@@ -31,6 +31,9 @@ def placed(folder, names, given=None):
         {"line_50__0_0mm": 0, "line_50__0_5mm": 0.5, "line_50__6_5mm": 6.5},
         {"line_0mm": 0, "line_21_25mm": 21.25, "line_66mm": 66},
         {"line_00_00mm": 0, "line_21_25mm": 21.25, "line_66_50mm": 66.5},
+        {"line_0mm": 0, "line_21pt5mm": 21.5, "line_66dot25mm": 66.25, "line_2point5mm": 2.5},
+        {"line_0_0mm": 0, "line_1_0mm": 1, "line_2_5mm": 2.5},
+        {"wr90x21mm": 21, "wr90x66mm": 66},
         {"line-0mm": 0, "line-21mm": 21, "line--3mm": -3},
         {"line-3mm": -3, "line0mm": 0, "line+3mm": 3},
         {"WR90_0mm": 0, "WR90_5mm": 5, "WR90_21mm": 21},
@@ -54,6 +57,9 @@ def test_offsets_from_names(tmp_path, expected):
         (["coax_3.5mm_021mm"], "more than one length"),
         (["dut_1_0mm", "dut_1_21mm", "dut_1_66mm"], r"1\.21 mm or 21 mm"),
         (["01_0mm", "02_21mm", "03_66mm"], r"02\.21 mm or 21 mm"),
+        (["pos1_0mm", "pos2_3mm", "pos3_7mm"], r"2\.3 mm or 3 mm"),
+        (["line_1_000mm", "line_2_021mm", "line_4_066mm"], r"4\.066 mm or 66 mm"),
+        (["line_0mm", "line_21d5mm"], "'d' before 5"),
         (["line-3mm", "line_21mm"], "minus sign"),
         (["line_.5mm", "line_21mm"], "decimal point"),
         (["line_21-5mm", "line_66-0mm"], "decimal point"),
@@ -85,7 +91,7 @@ def test_a_list_follows_the_natural_order_of_the_names(tmp_path):
         "\ufeffsep=;\r\nSlide 3;;\r\n;;\r\nNo;Offset [mm];File\r\n1;0;M1\r\n2;21,5;m2\r\n3;−3;m10",
         "m1.s2p\t0 mm\nm2.s2p\t21500 µm\nm10.s2p\t-0.3cm\n".encode("utf-16"),
         'name,position (mm),note\nC:\\lab\\m1.s2p,0,"a, b\nc"\nm2.s2p,"21,5",\nm10.s2p,-3\n,,\n',
-        "file,temperature,offset\n,degC,um\nm1.s2p,23,0\nm2.s2p,23,2.15E+04\nm10.s2p,23,-3000\n",
+        "file,temperature,offset\n-,degC,um\nm1.s2p,23,0\nm2.s2p,23,2.15E+04\nm10.s2p,23,-3000\n",
         "m1.s2p  0 mm\nm2.s2p  21.5 mm\nm10.s2p  -3 mm\n",
     ],
     ids=["plain", "German spreadsheet", "no header", "quoted", "row of units", "typed"],
@@ -113,9 +119,34 @@ def test_a_table_in_the_folder_is_found_and_takes_a_pair_by_either_name(tmp_path
         ("file;um\nm1.s2p;1.200\n", "line 2: '1.200' may have a separator"),
         ("file,mm\nm1.s2p,0\nm1.s2p,3\n", "line 3: m1.s2p is given both 0 mm and 3 mm"),
         ("file,x (mm),y (mm)\nm1.s2p,0,1\n", "which column"),
+        ("file,position (mm),offset error (um)\nm1.s2p,0,3\n", "which column"),
         ("a,b\n", "no row names"),
     ],
 )
 def test_a_doubtful_table_is_refused(tmp_path, table, cause):
     with pytest.raises(InputError, match=cause):
         placed(tmp_path / "data", FILES, save(tmp_path / "table.csv", table))
+
+
+@pytest.mark.parametrize(
+    "table", ["1,3.s2p,0 mm\n2,2.s2p,21 mm\n3,1.s2p,66 mm\n", "No,File,mm\n1,3,0\n2,2,21\n3,1,66\n"]
+)
+def test_row_numbers_are_not_taken_for_numbered_files(tmp_path, table):
+    names, given = ["1.s2p", "2.s2p", "3.s2p"], save(tmp_path / "table.csv", table)
+    assert placed(tmp_path / "data", names, given) == [66, 21, 0]
+    with pytest.raises(InputError, match="which column names the files"):
+        placed(tmp_path / "data", names, save(given, "1,3,0 mm\n2,2,21 mm\n3,1,66 mm\n"))
+
+
+def test_a_row_does_not_take_in_an_old_namesake(tmp_path):
+    save(tmp_path / "offsets.csv", "m1.s2p,1 mm\nm2.s2p,2 mm\n")
+    names = ["m1.s2p", "old/m1.s2p", "a/m2.s2p", "b/m2.s2p"]
+    assert placed(tmp_path, names) == [1, None, 2, 2]
+
+
+def test_a_name_unlike_the_others_is_doubted(tmp_path):
+    for stem in ("line_0mm", "line_21mm", "Line 66 mm", "adapter_3.5mm"):
+        save(tmp_path / f"{stem}.s2p", "")
+    (remark,) = place(tmp_path, find_entries(tmp_path), None).remarks
+    assert remark.warning
+    assert remark.file.endswith("adapter_3.5mm.s2p")

@@ -40,6 +40,7 @@ SOUND = {
     "options reordered": text("# S RI Hz R 50", *rows(unit=1)),
     "options left out": text("# Hz RI", *rows(unit=1)),
     "comments with a hash": text("# saved at 3 GHz by me", OPTIONS, "# freq S11", *ROWS),
+    "numbers behind a hash": text("# 21 mm", OPTIONS, "# 2026-01-05", *ROWS),
     "descending": text(OPTIONS, *ROWS[::-1]),
     "decimal commas": CLEAN.replace(".", ","),
     "comma separators": text(OPTIONS, *rows(sep=",")),
@@ -209,3 +210,28 @@ def test_written_files_keep_every_digit_under_any_comment(tmp_path, ports):
     np.testing.assert_array_equal(by_scikit_rf(path).s, s)
     np.testing.assert_array_equal(read_measurement(path, ports).s[0], s)
     np.testing.assert_array_equal(read_measurement(path, ports).frequency, FREQUENCY)
+
+
+def test_magnitudes_called_decibels_are_doubted(tmp_path):
+    read = read_measurement(save(tmp_path / "x.s2p", text("# GHz S DB", *rows(form="MA"))))
+    assert "look like plain magnitudes" in read.notes[0].text
+
+
+@pytest.mark.parametrize(
+    ("frequency", "digits", "said"),
+    [
+        (np.linspace(3e9, 18e9, 101), 3, "rounded by up to 50 MHz"),
+        (np.linspace(8.2e9, 12.4e9, 1601), 5, "rounded by up to 500 kHz"),
+        (np.linspace(8.2e9, 12.4e9, 1000), 7, ""),
+        (np.linspace(3e9, 18e9, 151), 3, ""),
+        (np.delete(np.linspace(3e9, 18e9, 151), [40, 75, 110]), 3, ""),
+        (np.r_[30:100, 100:181:2] * 1e8, 3, ""),
+        (np.geomspace(8e9, 12e9, 41), 4, ""),
+    ],
+    ids=["spreadsheet", "few digits", "enough", "exact", "rows removed", "segments", "log"],
+)
+def test_rounded_frequencies_are_doubted(tmp_path, frequency, digits, said):
+    rounded = np.array([float(f"{f:.{digits}g}") for f in frequency])
+    content = touchstone(np.resize(S, (len(rounded), 2, 2)), rounded)
+    notes = read_measurement(save(tmp_path / "x.s2p", content)).notes
+    assert [note.warning and said in note.text for note in notes] == [True] * bool(said)

@@ -152,3 +152,10 @@ def test_switch_terms_upside_down_or_in_no_slot_are_refused(tmp_path):
         read_switch_terms(path, "S21", "S12")
     with pytest.raises(InputError, match="not two slots"):
         read_switch_terms(path, "S21", "S21")
+
+
+def test_a_pair_needs_no_counter_and_a_lone_letter_is_a_label(tmp_path):
+    for letter, waves in (("A", A), ("B", B)):
+        save(tmp_path / "pair" / f"line_21mm_{letter}.s2p", wave_file(letter, waves))
+    assert assert_clean(tmp_path / "pair").from_waves
+    assert not assert_clean(save(tmp_path / "line_21mm_a.s2p", touchstone())).from_waves
