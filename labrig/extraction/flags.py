@@ -54,7 +54,7 @@ _WORDING = {
     ),
     "offset": (
         "The slider was not where an offset says, and that moves the result.",
-        "Correct or exclude the offset that the notes name.",
+        "Check the offsets, and correct or exclude any that a warning names.",
     ),
     "switch-terms": (
         "The data still holds the VNA's switch terms.",

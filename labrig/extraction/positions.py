@@ -15,6 +15,9 @@ _FALSE_ALARMS = 1e-3
 _SUSPICIOUS_MISFIT = 0.15
 _HARMLESS_PHASE = 0.03
 """Radians at the top of the band, which is 40 µm at 18 GHz in air."""
+_GROSS_PHASE = 0.2
+_ROUGH_STAGE_M = 100e-6
+"""No stage scatters by this much, nor does a careful hand."""
 
 
 @dataclass(frozen=True)
@@ -92,6 +95,25 @@ def find_suspects(offsets: Real, errors: Real, highest_beta: float) -> list[Susp
         ):
             suspects = [Suspect(index, float(apart[index])) for index in sorted(dropped)]
     return suspects
+
+
+def unexplained_scatter(errors: Real, highest_beta: float) -> float:
+    """The standard deviation of errors with no suspect among them, if it is too large; else 0."""
+    scatter = _scatter(errors)
+    return scatter if scatter > max(_ROUGH_STAGE_M, _HARMLESS_PHASE / (2 * highest_beta)) else 0.0
+
+
+def harmful(suspects: list[Suspect], offsets: Real, errors: Real, highest_beta: float) -> bool:
+    """Whether errors are gross, or pull γ further than the scatter that they add allows for."""
+    sizes = [abs(s.error) for s in suspects] or [unexplained_scatter(errors, highest_beta)]
+    weights = slope_weights(offsets)
+    pull = sum(weights[suspect.index] * suspect.error for suspect in suspects)
+    allowed = 3 * np.linalg.norm(weights) * _scatter(errors)
+    return bool(2 * highest_beta * max(sizes) > _GROSS_PHASE or abs(pull) > allowed)
+
+
+def _scatter(errors: Real) -> float:
+    return float(np.sqrt(errors @ errors / (len(errors) - 2)))
 
 
 def _is_outlier(share_left: float, others: int) -> bool:

@@ -6,7 +6,6 @@ import numpy as np
 
 from labrig.arrays import Complex, Mask, Real
 from labrig.extraction import flags, positions, refusals
-from labrig.extraction.algebra import slope_weights
 from labrig.extraction.branch import Branch, choose_probes
 from labrig.extraction.fit import fit_line
 from labrig.extraction.line import Frame, Line
@@ -47,13 +46,16 @@ def solve(slide: Slide) -> Line:
     everywhere = np.ones_like(sound)
     tests["gain"] = _gain(budget, tests["poor-fit"])
     tests["branch"] = _off_branch(slide, branch, fit.gamma, tests["weak"] | tests["poor-fit"])
-    tests["offset"] = everywhere & (bool(strays) or _harmful(suspects, slide, errors, highest_beta))
+    harmful = positions.harmful(suspects, slide.offsets, errors, highest_beta)
+    tests["offset"] = everywhere & (bool(strays) or harmful)
     tests["switch-terms"] = everywhere & treatment.left_in
     notes = (
         *treatment.notes,
         *_branch_notes(slide, branch, sound),
         *_estimate_notes(slide, fit.gamma, found.kappa, sound),
-        *_offset_notes(slide.offsets, suspects),
+        *_offset_notes(
+            slide.offsets, suspects, positions.unexplained_scatter(errors, highest_beta)
+        ),
     )
     terms = found.terms if treatment.removes else None
     return Line(
@@ -95,15 +97,6 @@ def _off_branch(slide: Slide, branch: Branch, gamma: Complex, explained: Mask) -
     return ~explained & (2 * slide.offsets.std() * np.abs(gamma - branch.gamma) > 0.4)
 
 
-def _harmful(suspects: list[Suspect], slide: Slide, errors: Real, highest_beta: float) -> bool:
-    """Whether suspects are gross, or pull γ further than the scatter that they add allows for."""
-    weights = slope_weights(slide.offsets)
-    pull = sum(weights[suspect.index] * suspect.error for suspect in suspects)
-    allowed = 3 * np.sqrt((weights @ weights) * (errors @ errors) / (len(errors) - 2))
-    gross = any(2 * highest_beta * abs(suspect.error) > 0.2 for suspect in suspects)
-    return bool(gross or abs(pull) > allowed)
-
-
 def _typical_eps_eff(slide: Slide, gamma: Complex, used: Mask) -> float:
     return float(np.median(-(gamma[used] ** 2).real / slide.wavenumber[used] ** 2))
 
@@ -136,13 +129,19 @@ def _estimate_notes(slide: Slide, gamma: Complex, kappa: Complex, sound: Mask) -
                 yield Note(text, warning=True)
 
 
-def _offset_notes(offsets: Real, suspects: list[Suspect]) -> Iterator[Note]:
+def _offset_notes(offsets: Real, suspects: list[Suspect], scatter_m: float) -> Iterator[Note]:
     for suspect in suspects:
         stated = offsets[suspect.index]
         yield Note(
             f"The data for offset {stated * 1e3:g} mm fits {(stated + suspect.error) * 1e3:.3f} mm "
             "instead: it is mislabelled, or the slider was misplaced. It was used as labelled; "
             "correct it or exclude it.",
+            warning=True,
+        )
+    if scatter_m and not suspects:
+        yield Note(
+            f"The slider stood about {scatter_m * 1e3:.2f} mm from its stated offsets, and no one "
+            "offset explains that. Check their labels and their unit, and the stage.",
             warning=True,
         )
     if len(offsets) == 3:

@@ -23,10 +23,14 @@ class Survey:
     phase: Real
     """(N, F), with `level`: log τ."""
     kappa: Complex
+    kappa_change: Complex
+    """(N, F): of log κ from its mean. It is held in single precision, as is `leak_basis`."""
     kappa_scatter: Real
-    """(2, F): the sums of squares of the change in log κ over the offsets, in level and phase."""
+    """(2, F): its sums of squares over the offsets, in level and in phase."""
     conditioning: Real
     motion: Real
+    leak_basis: Complex
+    leak_skew: Complex
     leak_into_gamma: Complex
     leak_into_residual: Real
     leak_mixing: Real
@@ -72,9 +76,12 @@ def _survey_block(slide: Slide, treatment: Treatment, block: slice) -> Survey:
         level=level,
         phase=phase,
         kappa=kappa,
+        kappa_change=change.astype(np.complex64),
         kappa_scatter=np.stack([(change.real**2).sum(axis=0), (change.imag**2).sum(axis=0)]),
         conditioning=np.nan_to_num(seen.conditioning).clip(0, 1),
         motion=seen.motion,
+        leak_basis=np.array(leak.basis, dtype=np.complex64),
+        leak_skew=seen.skew.astype(np.complex64),
         leak_into_gamma=leak.into_gamma,
         leak_into_residual=leak.into_residual,
         leak_mixing=leak.mixing,

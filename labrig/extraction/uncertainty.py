@@ -1,8 +1,8 @@
 """The uncertainty budget of γ.
 
 The residuals hold every random error once. Sweep noise, and the leak from changes of the slider,
-are known apart from them; so their expected share is taken out before the rest counts as scatter.
-That rest is split by how it varies with frequency, which is what a band average needs to know.
+are known apart from them; so their share is taken out before the rest counts as scatter. That rest
+is split by how it varies with frequency, which is what a band average needs to know.
 """
 
 from dataclasses import dataclass
@@ -16,6 +16,7 @@ from labrig.extraction.neighbours import WIDTH, Neighbours
 from labrig.extraction.rail import Rail
 from labrig.extraction.sensitivity import share_beyond_leak
 from labrig.extraction.slide import Slide
+from labrig.extraction.slider_change import steady_change
 from labrig.extraction.survey import Survey
 from labrig.uncertainty.budget import Budget, Contribution
 
@@ -60,6 +61,7 @@ class _Evaluation:
         self.wide = Neighbours(slide.frequency, sound)
         self.near = Neighbours(slide.frequency, sound, min(WIDTH, self.points // 12 * 2 + 1))
         self.broad = Neighbours(slide.frequency, sound, max(self.near.width, self.points // 6))
+        self.ripple_dof = (self.count - 2) * max(self.near.width - 1, 1)
         self.own_share = np.where(sound, _OWN_SHARE, 1.0)
         weights = slope_weights(2 * slide.offsets)
         self.to_gamma = weights @ weights / (self.count - 2)
@@ -68,13 +70,21 @@ class _Evaluation:
         # The leak changes its pattern whenever the phase across the span moves by a turn.
         cells = np.ptp(beta[sound]) * np.ptp(slide.offsets) / np.pi
         self.leak_cells = np.clip(cells, 1, self.points)
-        phase = self._split(fit.phase, beta)
+        steady = steady_change(found, slide.offsets, sound)
+        self.unknown_leak = 1 - steady.share * (1 - self.leak_cells**-2)
+        """The share of the leak that is still in the residuals."""
+        self.sign = fit.sign
+        levels, phases = (
+            fit.level - fit.sign * steady.leak.real,
+            fit.phase - fit.sign * steady.leak.imag,
+        )
+        phase = self._split(phases, beta)
         # A position error changes the level too, on a lossy line. That is counted with the phase.
         self.alpha = fit.gamma.real
-        level = self._split(fit.level - phase.pattern[:, None] * self.alpha, np.ones_like(beta))
+        level = self._split(levels - phase.pattern[:, None] * self.alpha, np.ones_like(beta))
         self.parts = level, phase
         some = sample(np.flatnonzero(sound), 100)
-        residual = fit.level[:, some] + 1j * fit.phase[:, some]
+        residual = levels[:, some] + 1j * phases[:, some]
         self.least_left = share_beyond_leak(residual, fit.gamma[some], slide.offsets)
         scale, self.noise_dof = self._noise_scale(recovered)
         self.noise = found.noise * scale
@@ -128,23 +138,23 @@ class _Evaluation:
         noise = np.sqrt(self.noise[0] / 2)
         rail = Rail(self.slide.offsets)
         leaks = self.found.leak_into_residual
-        leaks = leaks * self.slider[0] + leaks[::-1] * self.slider[1]
+        leaks = (leaks * self.slider[0] + leaks[::-1] * self.slider[1]) * self.unknown_leak
         level, phase = (
             self._scatter(self.parts[i], leaks[i], self.least_left[i], rail) for i in (0, 1)
         )
         position = 1j * phase.smooth + phase.common[:, None] * self.alpha
-        spread = np.sqrt(self.slider) * np.array([[1], [1j]])
+        spread = np.sqrt(self.slider) * self.sign * np.array([[1], [1j]])
         slider = (spread[:, None] * self.found.leak_into_gamma).reshape(2 * self.count, -1)
         cells_nearby = max(self.leak_cells * self.broad.width / self.points, 1)
-        slider_dof = max(self.count - 3, 1) * cells_nearby
-        ripple_dof = (self.count - 2) * max(self.near.width - 1, 1)
+        # Over several cells κ shows the very change that leaks, and not just others of its kind.
+        slider_dof = max(self.count - 3, 1) * cells_nearby**2
         return [
             Contribution("sweep noise", _both(noise, noise), "random", self.noise_dof, white=True),
             Contribution("position scatter", position, "random", phase.dof),
             Contribution("level scatter", level.smooth, "random", level.dof),
             Contribution("slider changes", slider, "random", slider_dof),
             Contribution(
-                "ripple", _both(level.ripple, phase.ripple), "random", ripple_dof, white=True
+                "ripple", _both(level.ripple, phase.ripple), "random", self.ripple_dof, white=True
             ),
         ]
 
@@ -155,6 +165,9 @@ class _Evaluation:
         if near.width > 1:
             white = near.mean(part.beyond_slow) * near.width / (near.width - 1)
         ripple = (white - noise_nearby).clip(min=0)
+        # An excess that the scatter of its own estimate could make is not believed.
+        by_chance = 2 * noise_nearby**2 * (1 / self.ripple_dof + 1 / self.noise_dof)
+        ripple *= _share_left(by_chance, ripple**2)
         slow = near.mean(_squares(part.slow))
         slow_excess = (slow - white / near.width).clip(min=0)
         beyond_leak = _share_left(leak_nearby * (1 - 1 / self.leak_cells), ripple + slow_excess)

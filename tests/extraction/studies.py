@@ -28,6 +28,7 @@ ERRORS = {
     "position": {"noise": 1e-5, "position": 20e-6},
     "slider depth": {"noise": 1e-5, "slider_change": 4e-3, "change_kind": "depth"},
     "slider tilt": {"noise": 1e-5, "slider_change": 4e-3, "change_kind": "tilt"},
+    "slider ragged": {"noise": 1e-5, "slider_change": 4e-3, "change_kind": "ragged"},
     "all": {"noise": 3e-4, "position": 3e-6, "slider_change": 1e-3},
 }
 

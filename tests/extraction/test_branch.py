@@ -48,7 +48,7 @@ def test_aliases_in_a_narrow_band_need_an_estimate(frequency):
     frequency = np.array(frequency)
     gamma = tem(frequency, 2.1)
     line = extract(frequency, gamma, PAPER_OFFSETS)
-    assert flag_names(line) == {"branch"}
+    assert flag_names(line) - {"gain"} == {"branch"}  # a mirror alias has the loss reversed
     assert not line.ok.any()
     assert "estimate" in line.notes[0].text
     line = extract(frequency, gamma, PAPER_OFFSETS, eps_eff_estimate=2.5)

@@ -47,10 +47,9 @@ def test_the_cases_of_table_1_are_weak_as_the_paper_says():
     weak = {case: len(weak_bands(fine, np.ones(3001), x)) for case, x in TABLE_1.items()}
     assert weak[2] > weak[1] > weak[3] > 0
     assert weak[4] == weak["all"] == 0
-    least = [
-        moments(wavenumber(PAPER_BAND), TABLE_1[case]).conditioning().min() for case in (4, "all")
-    ]
-    assert least == pytest.approx([0.217, 0.500], abs=0.002)
+    airline = wavenumber(PAPER_BAND) * 1.0072**0.5
+    least = [moments(airline, TABLE_1[case]).conditioning().min() for case in (3, 4, "all")]
+    assert least == pytest.approx([0.000, 0.217, 0.500], abs=0.002)
 
 
 @pytest.mark.parametrize("case", [1, 2, 3, 4])

@@ -1,0 +1,45 @@
+"""The change of the slider from offset to offset that is the same at every frequency.
+
+At one frequency the error boxes hide two of its patterns, which leak into log τ. Those patterns
+turn with frequency, so a band shows the whole change. Its leak is then known, and is taken out of
+the residuals, where it would count a second time as scatter. γ is left as the paper has it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from labrig.arrays import Complex, Mask, Real
+from labrig.extraction.algebra import centred, power, sample, slope_weights
+from labrig.extraction.survey import Survey
+
+_STEPS = 6
+"""Of the iteration. More would only amplify the patterns that a narrow band always hides."""
+_LEAST_SHARE = 0.1
+"""Below this, the change is mostly the mean of noise."""
+
+
+@dataclass(frozen=True)
+class SteadyChange:
+    leak: Complex
+    """(N, F): what it adds to the residuals of log τ, before the branch gives them their sign."""
+    share: float
+    """Of the scatter of κ, how much it explains."""
+
+
+def steady_change(found: Survey, offsets: Real, sound: Mask) -> SteadyChange:
+    some = sample(np.flatnonzero(sound), 100)
+    seen = found.kappa_change[:, some]
+    hidden = np.hstack(tuple(found.leak_basis[..., some]))
+    change = np.zeros(len(offsets), dtype=seen.dtype)
+    for _ in range(_STEPS):
+        change = seen.mean(axis=1) + hidden @ (change @ hidden.conj()) / len(some)
+    taken_up = (hidden * (change @ hidden.conj())).reshape(len(offsets), 2, -1).sum(axis=1)
+    left = power(seen - change[:, None] + taken_up).sum() / power(seen).sum()
+
+    first, second = found.leak_basis
+    on_first, on_second = (change.conj() @ found.leak_basis).conj()
+    leak = first * (0.5 * on_first - found.leak_skew * on_second) - second * (0.5 * on_second)
+    leak -= np.outer(centred(offsets[:, None]), slope_weights(offsets) @ leak)
+    share = float(np.nan_to_num(1 - left).clip(0, 1))
+    return SteadyChange(leak, share) if share > _LEAST_SHARE else SteadyChange(0 * leak, 0.0)
