@@ -4,6 +4,7 @@ pyvisa works in a thread of its own while the caller waits with a deadline. So a
 cannot outlast a timeout, and Ctrl-C is heard on every system and with every VISA library.
 """
 
+import re
 import socket
 import threading
 import time
@@ -22,6 +23,8 @@ _T = TypeVar("_T")
 _SLICE_S = 0.1
 _CLOSING_S = 1.0
 _SHORT_REPLY = 1 << 14
+# Names on an instrument, which come in quotes, may have any letters. Their bytes pass unchanged.
+_QUOTED = re.compile(r"""'[ -&(-\xff]*'|"[ !#-\xff]*\"""")
 _REMEDY = "Check that the VNA is on, its cable, its remote interface and the bench's `address`."
 
 
@@ -64,7 +67,7 @@ class VisaLink:
         """The text that answers `message`, which may take `extra_s` longer than usual."""
         reply = self._exchange(message, self._settings.timeout + extra_s, _SHORT_REPLY)
         text = reply.decode("latin-1").strip()
-        if not (text.isascii() and text.isprintable()):
+        if not _is_plain(text):
             raise self.garbled(message, reply)
         return text
 
@@ -97,9 +100,9 @@ class VisaLink:
     def _exchange(self, message: str, seconds: float, reply_size: int | None) -> bytes:
         if not self._session:
             raise LinkLost(f"The link to the VNA at {self._settings.address} is closed.")
-        if not (message.isascii() and message.isprintable()):
+        if not _is_plain(message):
             raise Refused(f"{message!r} cannot be sent to a VNA. Use plain ASCII on one line.")
-        data = f"{message}\n".encode()
+        data = f"{message}\n".encode("latin-1")
         self._report("sent", data)
         exchange = partial(self._session.exchange, data, seconds, reply_size)
         reply = self._attempt(f"`{message}`", exchange, seconds)
@@ -121,6 +124,11 @@ class VisaLink:
                 raise NoReply(silence) from error
             # pyvisa-py raises all kinds, down to a bare Exception.
             raise LinkLost(f"{where} failed on {what}: {error}. {_REMEDY}") from error
+
+
+def _is_plain(text: str) -> bool:
+    unquoted = _QUOTED.sub("", text)
+    return unquoted.isascii() and unquoted.isprintable()
 
 
 def _visa_status(error: Exception) -> str:

@@ -45,11 +45,14 @@ class Acquisition:
 
     def trigger(self, patience_s: float) -> None:
         """Start a sweep and wait for its end."""
-        message = f"{self.readout.trigger};*OPC?;{NEXT_ERROR}"
-        reply = self.scpi.link.query(message, patience_s + POINT_S * len(self.applied.frequency))
+        link, joins = self.scpi.link, self.scpi.joins_replies
+        message = f"{self.readout.trigger};*OPC?" + f";{NEXT_ERROR}" * joins
+        reply = link.query(message, patience_s + POINT_S * len(self.applied.frequency))
+        if not joins:
+            reply += f";{link.query(NEXT_ERROR)}"
         done, _, error = reply.partition(";")
         if done.lstrip("+") != "1" or not error:
-            raise self.scpi.link.garbled(message, reply)
+            raise link.garbled(message, reply)
         self._check_error(error.strip())
 
     def fetch(self) -> Sweep:

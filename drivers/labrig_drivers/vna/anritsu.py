@@ -1,16 +1,15 @@
 """Anritsu VectorStar and ShockLine. Both work in channel 1, whose settings are written back."""
 
+from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Any
 
 from labrig.instruments import Refused, SweepSettings
 from labrig_drivers.vna.acquisition import Readout, Status
-from labrig_drivers.vna.base import ScpiVna
+from labrig_drivers.vna.base import ScpiVna, noted_in
 from labrig_drivers.vna.traces import Wave
 
 _MODULES_FROM_HZ = 54e9
-_QUESTIONABLE = ":STAT:QUES:COND?"
-_STATUS = Status((_QUESTIONABLE,), {2: "an unlevelled source", 3: "a lost phase lock"})
 
 
 class _Anritsu(ScpiVna):
@@ -19,8 +18,9 @@ class _Anritsu(ScpiVna):
     state_file = "{}.cha"
     local_command = "RTL"
 
-    def definition(self, wave: Wave) -> str:
-        return f"S{wave.port}{wave.source}"
+    @abstractmethod
+    def define_trace(self, trace: str, wave: Wave) -> str:
+        """Returns the query for its data."""
 
     def user_settings(self) -> list[str]:
         traces = range(1, int(self.scpi.number(":CALC1:PAR:COUN?")) + 1)
@@ -61,11 +61,7 @@ class _Anritsu(ScpiVna):
 
     def define_traces(self, waves: list[Wave]) -> Readout:
         self.scpi.set(":CALC1:PAR:COUN", len(waves))
-        traces = [f":CALC1:PAR{number}" for number in range(1, len(waves) + 1)]
-        for trace, wave in zip(traces, waves, strict=True):
-            self.scpi.set(f"{trace}:DEF", self.definition(wave))
-            self.scpi.set(f"{trace}:FORM", "REIM")
-        queries = [f"{trace}:SEL;:CALC1:DATA:FDAT?" for trace in traces]
+        queries = [self.define_trace(f":CALC1:PAR{n}", wave) for n, wave in enumerate(waves, 1)]
         return Readout(":TRIG:SING", queries, ":SENS1:FREQ:DATA?")
 
 
@@ -76,6 +72,11 @@ class ShockLine(_Anritsu):
     kind = "raw_s"
     binary_format = None
 
+    def define_trace(self, trace: str, wave: Wave) -> str:
+        # Formatted data would have the user's smoothing in it, and still look sound.
+        self.scpi.set(f"{trace}:DEF", f"S{wave.port}{wave.source}")
+        return f"{trace}:DATA:SDAT?"
+
     def announced_time(self, sweep: SweepSettings) -> float:
         return 0.0
 
@@ -84,9 +85,13 @@ class VectorStar(_Anritsu):
     models = r"MS464\d"
     kind = "waves"
     binary_format = "REAL"
+    status = Status((":STAT:QUES:COND?",), {2: "an unlevelled source", 3: "a lost phase lock"})
 
-    def definition(self, wave: Wave) -> str:
-        return f"USR,{wave.receiver.upper()}{wave.port},1,PORT{wave.source}"
+    def define_trace(self, trace: str, wave: Wave) -> str:
+        # Formatted data is the only way to the waves that is known to work.
+        self.scpi.set(f"{trace}:DEF", f"USR,{wave.receiver.upper()}{wave.port},1,PORT{wave.source}")
+        self.scpi.set(f"{trace}:FORM", "REIM")
+        return f"{trace}:SEL;:CALC1:DATA:FDAT?"
 
     def user_settings(self) -> list[str]:
         # The factory corrections come first, so that the user's goes back on top of them.
@@ -97,8 +102,10 @@ class VectorStar(_Anritsu):
         return {**super().describe_setup(), "header": int(self.scpi.number("FDHX?"))}
 
     def give_back(self, saved: Mapping[str, Any]) -> list[Refused]:
-        self.scpi.send(f"FDH{saved['header']}")
-        return super().give_back(saved)
+        refusals: list[Refused] = []
+        with noted_in(refusals):
+            self.scpi.send(f"FDH{saved['header']}")
+        return refusals + super().give_back(saved)
 
     def take_channel(self, private: bool) -> None:
         self.scpi.send("LANG NATIVE")
@@ -106,12 +113,6 @@ class VectorStar(_Anritsu):
         self.scpi.send("FDH1")
         self.scpi.set(":SENS1:SWE:TIM:TYP", "AUT")
         self.scpi.set(":SENS1:SWE:TIM:STAT", 1)
-        self.status = _STATUS if self.scpi.ask_if_known(_QUESTIONABLE) else Status()
-        if not self.status.queries:
-            self.warnings.append(
-                f"The {self.model} refused `{_QUESTIONABLE}`, so an unlevelled or unlocked source "
-                "may go unnoticed."
-            )
 
     def power_headers(self, sweep: SweepSettings) -> list[str]:
         modules = self._module_powers() if sweep.frequency.max() > _MODULES_FROM_HZ else []

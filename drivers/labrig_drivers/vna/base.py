@@ -5,7 +5,8 @@ import math
 import re
 import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, ClassVar
 
 import numpy as np
@@ -49,6 +50,15 @@ class ScpiSettings(VnaSettings):
         return state
 
 
+@contextmanager
+def noted_in(refusals: list[Refused]) -> Iterator[None]:
+    """In giving a setup back, one refusal must not stop the rest."""
+    try:
+        yield
+    except Refused as error:
+        refusals.append(error)
+
+
 class ScpiVna(ABC):
     Settings: ClassVar[type[VnaSettings]] = ScpiSettings
 
@@ -67,9 +77,9 @@ class ScpiVna(ABC):
     store_command: ClassVar[str] = ":MMEM:STOR '{}'"
     load_command: ClassVar[str] = ":MMEM:LOAD '{}'"
     local_command: ClassVar[str | None] = None
+    status: ClassVar[Status] = Status()
 
     kind: SweepKind
-    status = Status()
 
     def __init__(self, settings: VnaSettings, context: Context) -> None:
         self.settings = settings
@@ -82,6 +92,7 @@ class ScpiVna(ABC):
         self.saved: dict[str, Any] | None = None
         self._acquisition: Acquisition | None = None
         self._sweeping_s = 0.0
+        self._proven: set[SweepSettings] = set()
 
     # What a maker's driver provides
 
@@ -145,9 +156,21 @@ class ScpiVna(ABC):
         return self.saved
 
     def configure(self, settings: SweepSettings) -> AppliedSweep:
+        try:
+            applied = self._configure(settings)
+        except Refused as error:
+            if settings not in self._proven:
+                raise
+            # It is still starting up, or someone is at its front panel. Both pass.
+            raise BadSweep(f"The VNA took this setup earlier, but not now. {error}") from error
+        self._proven.add(settings)
+        return applied
+
+    def _configure(self, settings: SweepSettings) -> AppliedSweep:
         self._acquisition, self.warnings = None, []
         self.scpi.relied_on.clear()
         self.scpi.errors()
+        self.scpi.try_joining()
         power = settings.power_dbm if self.settings.set_power else None
         if self.settings.state:
             self.load(self.settings.state)
@@ -162,9 +185,10 @@ class ScpiVna(ABC):
         frequency = self._read_grid(readout.stimulus, settings.frequency)
         self._switch_on(may_touch=power is not None)
         seconds = 2 * max(self.announced_time(settings), len(frequency) / bandwidth)
+        status = self._known_status()
         self.scpi.send("*CLS")
         applied = AppliedSweep(frequency, bandwidth, level, seconds, self.kind, (*self.warnings,))
-        self._acquisition = Acquisition(self.scpi, applied, readout, self.status)
+        self._acquisition = Acquisition(self.scpi, applied, readout, status)
         return applied
 
     def sweep(self) -> Sweep:
@@ -178,6 +202,7 @@ class ScpiVna(ABC):
 
     def restore_setup(self, saved: Mapping[str, Any]) -> None:
         self._acquisition = None
+        self._proven.clear()
         self.scpi.errors()
         refusals = self.give_back(saved)
         # Checking the command makes the instrument remote again, so it is sent twice.
@@ -218,30 +243,36 @@ class ScpiVna(ABC):
         self._use_file(self.load_command.format(path))
 
     def _use_file(self, command: str) -> None:
-        self.scpi.send(command, _FILE_S / self.clock.speed)
-        self.link.query("*OPC?", _FILE_S / self.clock.speed)
+        self.scpi.complete(command, _FILE_S / self.clock.speed)
 
     def give_back(self, saved: Mapping[str, Any]) -> list[Refused]:
         """Restore all that can be restored, and return what could not."""
-        refusals = []
+        refusals: list[Refused] = []
         if saved["file"]:
-            try:
+            with noted_in(refusals if self.depends_on_file(saved) else []):
                 self.load(saved["file"])
-            except Refused as error:
-                if self.needs_state_file or self.settings.state:
-                    refusals.append(error)
-        self.withdraw()
+        with noted_in(refusals):
+            self.withdraw()
         return refusals + self.write_back(saved["settings"])
 
+    def depends_on_file(self, saved: Mapping[str, Any]) -> bool:
+        """Whether more may have changed than the saved settings can bring back."""
+        return self.needs_state_file or bool(self.settings.state)
+
     def write_back(self, settings: list[list[str]]) -> list[Refused]:
-        """Set whatever differs. One refusal does not stop the rest."""
-        refusals = []
+        """Set whatever differs, and see that it was taken."""
+        refusals: list[Refused] = []
+        written = {}
         for header, value in settings:
-            try:
+            with noted_in(refusals):
                 if self.scpi.ask(f"{header}?") != value:
                     self.scpi.send(f"{header} {value}")
-            except Refused as error:
-                refusals.append(error)
+                    written[header] = value
+        for header, value in written.items():
+            with noted_in(refusals):
+                # A single sweep may end in a hold.
+                if value != "SING" and (reply := self.scpi.ask(f"{header}?")) != value:
+                    raise Refused(f"`{header}?` gives {reply}, where it gave {value}. Set it back.")
         return refusals
 
     # Setting up
@@ -285,6 +316,16 @@ class ScpiVna(ABC):
                 f"The {self.model} would sweep at {level:g} dBm, above the bench's `max_power` "
                 f"of {most:g} dBm. Lower the power in the recipe, or in the VNA's state."
             )
+
+    def _known_status(self) -> Status:
+        for query in self.status.queries:
+            if self.scpi.ask_if_known(query) is None:
+                self.warnings.append(
+                    f"The {self.model} refused `{query}`, so an unlevelled or unlocked source "
+                    "may go unnoticed."
+                )
+                return Status()
+        return self.status
 
     def _set_bandwidth(self, wanted: float) -> float:
         header = f"{self.sense}:{self.bandwidth_header}"

@@ -46,8 +46,13 @@ class FourTraceEna(ScpiVna):
             return None  # a file without the calibration would lose it when loaded
         self.scpi.send(f"{_FILE_CONTENT} CST")
         path = super().store(name)
-        self.scpi.send(f"{_FILE_CONTENT} {content}")
+        if content:
+            self.scpi.send(f"{_FILE_CONTENT} {content}")
         return path
+
+    def depends_on_file(self, saved: Mapping[str, Any]) -> bool:
+        """Switching the system correction may have cleared the calibrations of every channel."""
+        return super().depends_on_file(saved) or _SYSTEM_CORRECTION in dict(saved["settings"])
 
     def give_back(self, saved: Mapping[str, Any]) -> list[Refused]:
         # Switching the system correction may clear calibrations, so it goes before the file.

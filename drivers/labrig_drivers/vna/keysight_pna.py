@@ -28,7 +28,7 @@ class Pna(ScpiVna):
     def inventory(self) -> list[str]:
         names = ("SWE:MODE", "FREQ:STAR", "FREQ:STOP", "SWE:POIN", "BWID")
         return [
-            self.scpi.ask(query)
+            self.scpi.ask_if_known(query) or ""  # a channel of another class may lack some
             for channel in self._channels()
             for query in (
                 f":CALC{channel}:PAR:CAT:EXT?",

@@ -6,11 +6,11 @@ from typing import Any, ClassVar
 
 from labrig.instruments import Refused, SweepSettings
 from labrig_drivers.vna.acquisition import Readout, hardware_status
-from labrig_drivers.vna.base import ScpiVna
+from labrig_drivers.vna.base import ScpiVna, noted_in
 from labrig_drivers.vna.scpi import exact
 from labrig_drivers.vna.traces import Wave
 
-_SETUP = "labrig"
+_SETUP = "labrig_scratch"
 
 
 class Zna(ScpiVna):
@@ -41,7 +41,7 @@ class Zna(ScpiVna):
         return [":SYST:LANG", ":FORM:DATA", ":FORM:BORD", ":OUTP"]
 
     def inventory(self) -> list[str]:
-        names = ("FREQ:STAR", "FREQ:STOP", "SWE:POIN", "BAND", "CORR:STAT", "AVER")
+        names = ("FREQ:STAR", "FREQ:STOP", "SWE:POIN", "SWE:COUN", "BAND", "CORR:STAT", "AVER")
         return [
             self.scpi.ask(query)
             for channel in self._channels()
@@ -49,6 +49,7 @@ class Zna(ScpiVna):
                 f":CALC{channel}:PAR:CAT?",
                 f":SOUR{channel}:POW?",
                 f":INIT{channel}:CONT?",
+                f":TRIG{channel}:SOUR?",
                 *(f":SENS{channel}:{name}?" for name in names),
             )
         ]
@@ -57,31 +58,43 @@ class Zna(ScpiVna):
         return {
             **super().describe_setup(),
             "setups": self._setups(),
-            "active": self.scpi.ask(":MEM:SEL?").strip("'\""),
+            "active": self._active(),
             "inventory": self.inventory(),
         }
 
     def give_back(self, saved: Mapping[str, Any]) -> list[Refused]:
         """Go back to the user's own setup. Only if that is gone or changed, open its copy."""
-        refusals = []
-        intact = saved["active"] in self._setups()
-        if intact:
-            self.scpi.send(f":MEM:SEL '{saved['active']}'")
-            intact = self.inventory() == saved["inventory"]
-        if not intact:
-            try:
+        refusals: list[Refused] = []
+        with noted_in(refusals):
+            spent = self._spent_setups(saved)
+            if not self._select_intact(saved):
                 self.load(saved["file"])
-            except Refused as error:
-                refusals.append(error)
-        self.withdraw()
-        if self.settings.state:
-            opened = PureWindowsPath(self.settings.state).stem
-            if opened not in saved["setups"]:
-                self._close_setup(opened)
+            for name in sorted(spent - {self._active()}):
+                self._close_setup(name)
+        with noted_in(refusals):
+            self.withdraw()
         return refusals + self.write_back(saved["settings"])
+
+    def _select_intact(self, saved: Mapping[str, Any]) -> bool:
+        if saved["active"] not in self._setups():
+            return False
+        self.scpi.send(f":MEM:SEL '{saved['active']}'")
+        return bool(self.inventory() == saved["inventory"])
+
+    def _spent_setups(self, saved: Mapping[str, Any]) -> set[str]:
+        """The one that labrig worked in, and the bench's state unless the user had it open."""
+        opened = set(self._setups()) - set(saved["setups"])
+        state = PureWindowsPath(self.settings.state or "")
+        spent = opened & {state.stem, state.name}
+        if "LABRIG_" in "".join(self.inventory()).upper():
+            spent.add(self._active())
+        return spent
 
     def withdraw(self) -> None:
         self._close_setup(_SETUP)
+
+    def _active(self) -> str:
+        return self.scpi.ask(":MEM:SEL?").strip("'\"")
 
     def _setups(self) -> list[str]:
         return self.scpi.items(":MEM:CAT?")
@@ -94,7 +107,7 @@ class Zna(ScpiVna):
         setups = self._setups()
         others = [setup for setup in setups if setup != name]
         if name in setups and others:
-            if self.scpi.items(":MEM:SEL?") == [name]:
+            if self._active() == name:
                 self.scpi.send(f":MEM:SEL '{others[-1]}'")
             self.scpi.send(f":MEM:DEL '{name}'")
 

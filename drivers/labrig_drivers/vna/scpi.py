@@ -15,6 +15,8 @@ NEXT_ERROR = ":SYST:ERR?"
 POINT_S = 2e-4
 """The time allowed for handling one point of an array, on a slow bus."""
 _LONGEST_ERROR_QUEUE = 200
+# Such errors only tell of a broken exchange. Anritsu may give the words without their number.
+_BROKEN_EXCHANGE = re.compile(r"^-4\d\d|query.*(interrupted|unterminated)", re.IGNORECASE)
 _SWITCH = {"ON": "1", "OFF": "0"}
 
 
@@ -27,18 +29,25 @@ class Scpi:
         self.name = "VNA"
         self.relied_on: dict[str, str] = {}
         """Every query that was used to read a setting back, with its reply."""
+        self.joins_replies = True
+        """Whether several queries on one line get their replies on one line."""
         self._unanswered: set[str] = set()
 
-    def send(self, command: str, extra_s: float = 0.0) -> None:
+    def send(self, command: str) -> None:
         """Raises `Refused`, naming the command, if it leaves an error."""
         # On a line of its own: an instrument drops whatever follows a command it does not know.
         self.link.write(command)
-        if errors := self.errors(extra_s):
-            raise self._refusal(command, errors)
+        self._check(command)
 
-    def accepts(self, command: str, extra_s: float = 0.0) -> bool:
+    def complete(self, command: str, extra_s: float) -> None:
+        """Like `send`, for a command that takes time, and may fail only at its end."""
+        self.link.write(command)
+        self.link.query("*OPC?", extra_s)
+        self._check(command)
+
+    def accepts(self, command: str) -> bool:
         try:
-            self.send(command, extra_s)
+            self.send(command)
         except Refused:
             return False
         return True
@@ -66,10 +75,8 @@ class Scpi:
         except NoReply as silence:
             errors = []
             with suppress(LinkLost):
-                self.link.open()
-                self.link.query("*IDN?")  # takes any greeting with it
-                # The errors from -400 down only tell of the broken exchange.
-                errors = [error for error in self.errors() if not error.startswith("-4")]
+                self._reopen()
+                errors = [error for error in self.errors() if not _BROKEN_EXCHANGE.search(error)]
             if errors:
                 raise self._refusal(query, errors) from silence
             self.link.close()
@@ -84,10 +91,17 @@ class Scpi:
                 self._unanswered.add(query)
         return None
 
+    def try_joining(self) -> None:
+        """IEEE 488.2 wants replies joined, but not every VNA is known to do so."""
+        if self.joins_replies and ";" not in self.link.query(f"{NEXT_ERROR};{NEXT_ERROR}"):
+            self.joins_replies = False
+            self._reopen()  # a second reply may be on its way
+            self.errors()
+
     def ask_together(self, queries: Iterable[str]) -> dict[str, str]:
         """Several replies in few exchanges. A maker's own mnemonics go alone."""
         queries = list(queries)
-        joined = [query for query in queries if query[0] in ":*"]
+        joined = [query for query in queries if self.joins_replies and query[0] in ":*"]
         replies = {query: self.link.query(query) for query in queries if query not in joined}
         if joined:
             message = ";".join(joined)
@@ -108,7 +122,8 @@ class Scpi:
 
     def items(self, query: str) -> list[str]:
         """The entries of a quoted list."""
-        return [item.strip() for item in self.ask(query).strip("'\"").split(",") if item.strip()]
+        items = (item.strip(" ") for item in self.ask(query).strip("'\"").split(","))
+        return [item for item in items if item]
 
     def read_back(self, query: str) -> str:
         """Ask for a setting that must stay as it is from now on."""
@@ -130,15 +145,23 @@ class Scpi:
         self.send(f"{header} {exact(value)}")
         return self.number(f"{header}?", self.read_back(f"{header}?"))
 
-    def errors(self, extra_s: float = 0.0) -> list[str]:
+    def errors(self) -> list[str]:
         """Empty the error queue."""
         errors: list[str] = []
-        while is_error(reply := self.link.query(NEXT_ERROR, extra_s)):
+        while is_error(reply := self.link.query(NEXT_ERROR)):
             errors.append(reply)
             # A bare number is the reply to something else.
             if len(errors) > _LONGEST_ERROR_QUEUE or not re.search("[A-Za-z]{2}", reply):
                 raise self.link.garbled(NEXT_ERROR, reply)
         return errors
+
+    def _reopen(self) -> None:
+        self.link.open()
+        self.link.query("*IDN?")  # takes any greeting with it
+
+    def _check(self, command: str) -> None:
+        if errors := self.errors():
+            raise self._refusal(command, errors)
 
     def _refusal(self, command: str, errors: list[str]) -> Refused:
         return Refused(
@@ -162,4 +185,5 @@ def _agrees(sent: str, reply: str) -> bool:
     sent, reply = (_SWITCH.get(text.upper(), text.upper()) for text in (sent, reply))
     with suppress(ValueError):
         return float(sent) == float(reply)
-    return re.sub(r"\W", "", reply).startswith(re.sub(r"\W", "", sent))
+    bare_sent, bare_reply = (re.sub(r"\W", "", text) for text in (sent, reply))
+    return bool(re.fullmatch(f"{bare_sent}[A-Z]*", bare_reply)) or reply.startswith(f"{sent},")

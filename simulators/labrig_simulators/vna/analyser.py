@@ -218,10 +218,10 @@ class NumberedTraces(Analyser):
         channel.selected = min(channel.selected, count - 1)
 
     def _define(self, call: Call) -> None:
-        display_format = self.trace(call).format
+        before = self.trace(call)
         if not (trace := self.s_trace(call.word()) or self.wave_trace(call)):
             raise ScpiError(-224)
-        trace.format = display_format
+        trace.format, trace.smoothed = before.format, before.smoothed
         self.channel(call).traces[call.suffixes[1] - 1] = trace
 
     def _select(self, call: Call) -> None:

@@ -52,6 +52,7 @@ class ShockLine(NumberedTraces):
         add("CALCulate#:PARameter#:FORMat?", lambda call: self.trace(call).format)
         add("CALCulate#[:SELected]:DATA:FDATa?", self._formatted_data)
         add("SYSTem:ERRor:CLEar", self.clear_status)
+        add("CALCulate#:PARameter#:DATA:SDATa?", self._complex_data)
 
     def default_setup(self) -> Setup:
         def channel() -> Channel:
@@ -126,9 +127,14 @@ class ShockLine(NumberedTraces):
     def _set_trace_format(self, call: Call) -> None:
         self.trace(call).format = call.choice("MLOGarithmic", "SMITh", "REIMaginary")
 
+    def _complex_data(self, call: Call) -> str | bytes:
+        return self.array(self.read_trace(self.channel(call), self.trace(call)))
+
     def _formatted_data(self, call: Call) -> str | bytes:
         trace = self.selected_trace(call)
         data = self.read_trace(self.channel(call), trace)
+        if trace.smoothed:
+            data = np.convolve(np.pad(data, 1, "edge"), np.ones(3) / 3, "valid")
         return self.array(20 * np.log10(np.abs(data) + 1e-20) if trace.format == "MLOG" else data)
 
 

@@ -31,7 +31,13 @@ class Quirks:
     """Whether an Anritsu greets a client of its raw socket."""
     ends_blocks: bool = True
     """Whether a line feed follows a binary block."""
+    joins_replies: bool = True
+    """Whether the replies to one line share a line."""
     overwrites_files: bool = True
+    checks_files_late: bool = False
+    """Whether a file that cannot be stored is reported only once operations are complete."""
+    renames_setups: bool = False
+    """Whether a Rohde & Schwarz setup takes the whole name of the file that it is stored in."""
     has_waves: bool = True
     """Whether an ENA can show single receivers."""
     scalar_waves: bool = False
@@ -110,6 +116,7 @@ class Instrument:
         self.errors: list[ScpiError] = []
         self.condition = self.latched = 0
         self._sweep_ends: float | None = None
+        self._errors_to_come: list[ScpiError] = []
         self.preset()
 
     # The wire
@@ -132,7 +139,8 @@ class Instrument:
             if not answers:
                 return None
             is_block = isinstance(answers[-1], bytes)
-            data = b";".join(a.encode("latin-1") if isinstance(a, str) else a for a in answers)
+            parts = (a.encode("latin-1") if isinstance(a, str) else a for a in answers)
+            data = (b";" if self.quirks.joins_replies else b"\n").join(parts)
             ending = b"\n" if self.quirks.ends_blocks or not is_block else b""
             return self._deliver(data + ending, is_block)
 
@@ -159,6 +167,7 @@ class Instrument:
         self._reply_fault = ""
         match fault:
             case "vna-late":
+                self.queue(ScpiError(-410))  # by the message that the impatient client sends next
                 return Reply(data, "late")
             case "vna-trickle":
                 return Reply(data, "trickle")
@@ -244,6 +253,8 @@ class Instrument:
 
     def _operation_complete(self, _: Call) -> str:
         self.finish_sweep()
+        while self._errors_to_come:
+            self.queue(self._errors_to_come.pop())
         return self.show(1)
 
     def read_trace(self, channel: Channel, trace: Trace, *, raw: bool = False) -> Complex:
@@ -264,9 +275,12 @@ class Instrument:
     # State files
 
     def store(self, name: str) -> None:
-        if name in self.files and not self.quirks.overwrites_files:
+        if name not in self.files or self.quirks.overwrites_files:
+            self.files[name] = copy.deepcopy(self.setup)
+        elif self.quirks.checks_files_late:
+            self._errors_to_come.append(ScpiError(-257))
+        else:
             raise ScpiError(-257)
-        self.files[name] = copy.deepcopy(self.setup)
 
     def load(self, name: str) -> None:
         if name not in self.files:

@@ -64,6 +64,9 @@ class Ena(NumberedTraces):
         self.setup.output = False
         self.setup.channels[1].traces = [s_parameter(2, 1), s_parameter(2, 2)]
 
+    def block_header(self, length: int) -> bytes:
+        return f"#6{length:06d}".encode()
+
     def if_bandwidths(self) -> list[float]:
         return [step for step in super().if_bandwidths() if step >= 10]
 

@@ -116,8 +116,16 @@ class _RohdeSchwarz(Analyser):
     def load(self, name: str) -> None:
         """A file opens as a setup of its own name."""
         super().load(name)
-        self.active = PureWindowsPath(name).stem
+        path = PureWindowsPath(name)
+        self.active = path.name if self.quirks.renames_setups else path.stem
         self.setups[self.active] = self.setup
+
+    def store(self, name: str) -> None:
+        super().store(name)
+        if self.quirks.renames_setups:
+            del self.setups[self.active]
+            self.active = PureWindowsPath(name).name
+            self.setups[self.active] = self.setup
 
     def _activate(self, name: str) -> None:
         self.active, self.setup = name, self.setups[name]

@@ -20,6 +20,7 @@ _ERRORS = {
     -224: "Illegal parameter value",
     -256: "File name not found",
     -257: "File name error",
+    -410: "Query INTERRUPTED",
 }
 _QUOTED = r"""'[^']*'|"[^"]*\""""
 _NODE = re.compile(r"(\[)?:?(\w+)(#)?\]?")

@@ -43,7 +43,10 @@ def serve_vna(
     overrides = {"visa_library": "@py"}
     if "<" in (settings.get("state") or ""):
         overrides["state"] = "simulated-extenders"
-    with serve(simulated_vna(world, {**settings, **overrides}), transport) as address:
+    instrument = simulated_vna(world, {**settings, **overrides})
+    if not settings.get("set_power", True):
+        instrument.setup.output = True  # in a rehearsal, nobody could switch it on
+    with serve(instrument, transport) as address:
         yield {**overrides, "address": address}
 
 

@@ -24,6 +24,7 @@ class Trace:
     name: str = ""
     number: int = 0
     format: str = "MLOG"
+    smoothed: bool = False
     data: Complex | None = field(default=None, compare=False, repr=False)
     """Before any correction."""
 

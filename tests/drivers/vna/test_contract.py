@@ -1,7 +1,6 @@
-"""What every VNA driver must do, on every transport."""
+"""What the shipped VNA drivers must do beyond `labrig.testing`, on every transport."""
 
 import time
-from contextlib import suppress
 from dataclasses import replace
 from typing import get_args
 
@@ -35,18 +34,18 @@ every_family = pytest.mark.parametrize("driver", FAMILIES)
 every_transport = pytest.mark.parametrize("transport", TRANSPORTS)
 
 
-@every_driver
-@every_transport
+@pytest.mark.parametrize(
+    ("driver", "transport"),
+    [(d, t) for d in DRIVERS for t in TRANSPORTS if d in FAMILIES or t != "socket"],
+)
 def test_a_whole_session_gives_raw_data_and_the_setup_back(driver, transport):
     with rig_for(driver, transport) as rig:
         before = rig.user_setup()
         vna = rig.driver()
-        assert not rig.traffic
         identity = vna.open()
         assert rig.instrument.model.identity.startswith(
             f"{identity.maker},{identity.model},{identity.serial},{identity.firmware}"
         )
-        assert rig.user_setup() == before
         saved = vna.save_setup()
         for settings in (COARSE, SWEEP):
             applied = vna.configure(settings)
@@ -69,21 +68,6 @@ def test_a_whole_session_gives_raw_data_and_the_setup_back(driver, transport):
         assert rig.user_setup() == before
         if driver in ("anritsu-vectorstar", "rs-zna", "keysight-pna"):
             assert eventually(lambda: not rig.instrument.remote)
-
-
-@every_driver
-def test_another_process_restores_the_setup_any_number_of_times(driver):
-    with rig_for(driver) as rig:
-        before = rig.user_setup()
-        killed, saved = rig.ready()
-        killed.close()
-        resumed = rig.driver()
-        resumed.open()
-        resumed.configure(SWEEP)
-        rig.assert_true_to_the_bench(resumed.sweep())
-        for _ in range(2):
-            rig.restore(saved)
-            assert rig.user_setup() == before
 
 
 @every_driver
@@ -112,7 +96,7 @@ def test_a_second_save_does_not_overwrite_the_first(driver):
 
 
 @every_family
-def test_an_interrupt_at_any_message_leaves_the_setup_restorable(driver):
+def test_an_interrupted_restoration_can_be_repeated(driver):
     class InterruptingLog(list):
         def append(self, heard):
             super().append(heard)
@@ -121,25 +105,31 @@ def test_an_interrupt_at_any_message_leaves_the_setup_restorable(driver):
 
     with rig_for(driver) as rig:
         before = rig.user_setup()
-        vna = rig.driver()
-        vna.open()
-        saved = vna.save_setup()
-        interrupts = 0
-        for at in range(1, 2000, 23):  # noqa: B007
-            vna.open()
+        vna, saved = rig.ready()
+        for at in (4, 8, 16):  # noqa: B007
             rig.traffic = InterruptingLog()
-            with suppress(KeyboardInterrupt):
-                vna.configure(SWEEP)
-                vna.sweep()
+            with pytest.raises(KeyboardInterrupt):
                 vna.restore_setup(saved)
-                break
-            interrupts += 1
-            rig.traffic = []
-            vna.close()
             vna.open()
-            vna.restore_setup(saved)
-            assert rig.user_setup() == before
-        assert interrupts >= 5
+        rig.restore(saved)
+        assert rig.user_setup() == before
+
+
+@every_family
+def test_a_preset_in_the_midst_of_setting_up_again_passes(driver):
+    class PresettingLog(list):
+        def append(self, heard):
+            if b"FREQ:STAR " in heard[2]:
+                rig.traffic = []
+                rig.instrument.respond(b"*RST;:SENS:CORR ON")  # and a key that does not apply
+
+    with rig_for(driver) as rig:
+        vna, _ = rig.ready()
+        rig.traffic = PresettingLog()
+        with pytest.raises(BadSweep, match="took this setup earlier"):
+            vna.configure(SWEEP)
+        vna.configure(SWEEP)
+        rig.assert_true_to_the_bench(vna.sweep())
 
 
 def survive(rig, fault, error):

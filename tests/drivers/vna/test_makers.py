@@ -1,12 +1,13 @@
 """Where one maker differs, and where a real instrument may differ from what is known of it."""
 
+import copy
 import time
 from dataclasses import replace
 
 import pytest
 from pydantic import ValidationError
 
-from labrig.instruments import BadSweep, Refused, Segment
+from labrig.instruments import BadSweep, LinkLost, Refused, Segment
 from labrig.instruments.clock import WallClock
 from labrig_drivers.vna.base import ScpiSettings
 from labrig_simulators.vna.instrument import Quirks
@@ -26,6 +27,8 @@ from tests.drivers.vna.rig import SHORT_TIMEOUT, SWEEP, rig_for
         ("keysight-ena", Quirks(lacks={"MMEM:STOR"}), "`:MMEM:STOR`"),
         ("keysight-e5063a", Quirks(lacks={"SOUR:POW:PORT"}), None),
         ("keysight-pna", Quirks(lacks={"SYST:LOC"}), None),
+        ("rs-zva", Quirks(lacks={"STAT:QUES:INT:HARD"}), "`:STAT:QUES:INT:HARD?`"),
+        ("anritsu-shockline", Quirks(joins_replies=False), None),
     ],
 )
 def test_an_unverified_command_that_is_not_essential_may_be_missing(driver, quirks, warning):
@@ -83,8 +86,59 @@ def test_a_calibration_lost_with_no_file_to_bring_it_back_is_reported():
         assert rig.instrument.setup.channels[1].points == 37
 
 
-def test_a_pna_that_takes_only_new_file_names_runs_twice():
-    with rig_for("keysight-pna", quirks=Quirks(overwrites_files=False)) as rig:
+def test_an_ena_whose_file_is_gone_says_that_calibrations_are_lost():
+    with rig_for("keysight-ena") as rig:
+        rig.front_panel("*CLS;:SENS1:CORR OFF")
+        _, saved = rig.ready()
+        rig.instrument.files.clear()
+        with pytest.raises(Refused, match=r"not wholly back.*MMEM:LOAD"):
+            rig.restore(saved)
+
+
+def test_a_setting_that_is_clipped_on_its_way_back_is_reported():
+    with rig_for("anritsu-shockline", quirks=Quirks(lacks={"MMEM:STOR"})) as rig:
+        _, saved = rig.ready()
+        rig.instrument.setup.band = (1e9, 2e9)
+        with pytest.raises(Refused, match=r"not wholly back.*FREQ:STOP\?` gives 2\.0"):
+            rig.restore(saved)
+
+
+def test_a_refusal_does_not_keep_the_rest_from_coming_back():
+    with rig_for("anritsu-vectorstar", quirks=Quirks(lacks={"FDH2"})) as rig:
+        before, _ = rig.user_setup()
+        _, saved = rig.ready()
+        with pytest.raises(Refused, match=r"not wholly back.*FDH2"):
+            rig.restore(saved)
+        assert rig.user_setup()[0] == before
+
+
+def test_a_value_that_only_begins_like_the_one_sent_is_refused():
+    with rig_for("keysight-ena") as rig:
+        rig.instrument.commands.add("DISPlay:SPLit", lambda call: None)
+        with pytest.raises(Refused, match="with D12 after `:DISP:SPL D1`"):
+            rig.ready()
+
+
+def test_a_late_reply_is_not_taken_for_a_refusal():
+    with rig_for("anritsu-vectorstar", timeout=SHORT_TIMEOUT) as rig:
+        vna = rig.driver()
+        vna.open()
+        rig.front_panel("*CLS")
+        rig.instrument._reply_fault = "vna-late"
+        with pytest.raises(LinkLost, match="no answer"):
+            vna.scpi.ask_if_known(":SENS1:BWID?")
+
+
+def test_smoothing_left_on_does_not_reach_a_shocklines_data():
+    with rig_for("anritsu-shockline") as rig:
+        rig.instrument.setup.channels[1].traces[1].smoothed = True
+        rig.assert_true_to_the_bench(rig.ready()[0].sweep())
+
+
+@pytest.mark.parametrize("late", [False, True])
+def test_a_pna_that_takes_only_new_file_names_runs_twice(late):
+    quirks = Quirks(overwrites_files=False, checks_files_late=late)
+    with rig_for("keysight-pna", quirks=quirks) as rig:
         before = rig.user_setup()
         for _ in range(2):
             rig.restore(rig.ready()[1])
@@ -108,6 +162,25 @@ def test_a_zna_goes_back_to_the_users_own_setup_and_keeps_the_others():
             ["Set1", "Filter"],
             "Filter",
         )
+
+
+@pytest.mark.parametrize("renames", [False, True])
+@pytest.mark.parametrize("bench", [{}, {"set_power": False}, {"state": "extenders.znx"}])
+def test_a_zna_keeps_no_setup_that_labrig_has_changed(bench, renames):
+    with rig_for("rs-zna", quirks=Quirks(renames_setups=renames), **bench) as rig:
+        before = copy.deepcopy(list(rig.instrument.setups.values()))
+        rig.restore(rig.ready(replace(SWEEP, segments=(Segment(50e9, 60e9, 3),)))[1])
+        assert list(rig.instrument.setups.values()) == before
+        assert rig.instrument.setup == before[1]
+
+
+@pytest.mark.parametrize("name", ["labrig", "Prüfling", "Voilà".encode().decode("latin-1")])
+def test_a_zna_goes_back_to_a_setup_of_any_name(name):
+    with rig_for("rs-zna") as rig:
+        rig.instrument.respond(f"MEM:DEF '{name}'".encode("latin-1"))
+        rig.restore(rig.ready()[1])
+        assert list(rig.instrument.setups) == ["Set1", "Filter", name]
+        assert rig.instrument.active == name
 
 
 def test_a_zna_is_taken_out_of_an_emulation_and_put_back():

@@ -84,7 +84,7 @@ def test_a_semicolon_in_quotes_is_text(world):
     ("driver", "stimulus", "header", "dtype"),
     [
         ("anritsu-vectorstar", "FDH1;:SENS:SWE:CW 0;:SENS:FREQ:DATA?", b"#9000000296", ">f8"),
-        ("keysight-ena", ":SENS:FREQ:DATA?", b"#3296", ">f8"),
+        ("keysight-ena", ":SENS:FREQ:DATA?", b"#6000296", ">f8"),
         ("rs-zna", ":CALC:DATA:STIM?", b"#3148", ">f4"),
         ("keysight-pna", ":SENS:X?", b"#3148", ">f4"),
     ],
@@ -150,6 +150,13 @@ def test_plain_pyvisa_can_use_every_transport(world, transport):
             frequency = vna.query_binary_values("CALC:DATA:STIM?", datatype="d")
             np.testing.assert_allclose(frequency, np.linspace(1.234567891e9, 2.5e9, 5001))
             assert vna.query("*IDN?").startswith("Rohde-Schwarz,ZNA67")
+
+
+def test_the_source_is_on_for_a_bench_that_may_not_switch_it(world):
+    with serve_vna(world, {"driver": "keysight-pna", "set_power": False}) as overrides:
+        manager = pyvisa.ResourceManager(overrides["visa_library"])
+        with manager.open_resource(overrides["address"], read_termination="\n") as vna:
+            assert vna.query("OUTP?") == "1"
 
 
 def test_a_placeholder_for_the_state_is_filled_in(world):
