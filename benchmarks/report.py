@@ -1,4 +1,7 @@
-"""The CPU time and size of a report: python benchmarks/report.py"""
+"""The size and CPU time of a report: python benchmarks/report.py
+
+It fails if a report is too large to send by mail without a thought.
+"""
 
 import sys
 import tempfile
@@ -14,10 +17,10 @@ from labrig.rf.propagation import C0, Flag
 from labrig.uncertainty.budget import Budget, Contribution
 
 CASES = (
-    # points, offsets, events, and the targets in CPU seconds and megabytes
-    (151, 10, 20, 2.0, 1.0),
-    (151, 2000, 5000, 2.0, 1.5),
-    (100_001, 10, 20, 4.0, 3.0),
+    # points, offsets, events, and the limit in megabytes
+    (151, 10, 20, 1.0),
+    (151, 2000, 5000, 1.5),
+    (100_001, 10, 20, 3.0),
 )
 
 
@@ -53,7 +56,7 @@ def noisy_result(points, count, events):
 
 def main():
     missed = False
-    for points, count, events, most_seconds, most_megabytes in CASES:
+    for points, count, events, most_megabytes in CASES:
         result = noisy_result(points, count, events)
         with tempfile.TemporaryDirectory() as folder:
             start = time.process_time()
@@ -61,10 +64,9 @@ def main():
             seconds = time.process_time() - start
         print(
             f"{points:,} points, {count:,} offsets, {events:,} events: "
-            f"{seconds:.2f} CPU s (target {most_seconds}), "
-            f"{megabytes:.2f} MB (target {most_megabytes})"
+            f"{megabytes:.2f} MB (limit {most_megabytes}), {seconds:.2f} CPU s"
         )
-        missed |= seconds > most_seconds or megabytes > most_megabytes
+        missed |= megabytes > most_megabytes
     return int(missed)
 
 

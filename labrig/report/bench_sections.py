@@ -71,7 +71,7 @@ def drift_section(drift: Drift | None) -> Section:
     charts = [
         Chart(
             "Drift of phase",
-            "How far the slider seems to have moved, against the first visit.",
+            "How far the slider seems to have moved, at each visit to an offset.",
             partial(over_time, y=drift.shift_m * 1e6, y_label="Apparent shift (µm)"),
         ),
         Chart(

@@ -54,24 +54,26 @@ def write_comparison(comparison: Comparison, out_dir: Path) -> Path:
 
 def tables(comparison: Comparison) -> list[Table]:
     header = ["Frequency", "Result", "Value", "Difference", "Ratio", "Remark"]
+    first = comparison.results[0].name
     return [
         Table(
             _LABELS[quantity],
             header,
-            [_row(entry) for entry in comparison.entries if entry.quantity == quantity],
+            [_row(e, e.result == first) for e in comparison.entries if e.quantity == quantity],
             numeric=[0, 2, 3, 4],
         )
         for quantity in QUANTITIES
     ]
 
 
-def _row(entry: Entry) -> Row:
+def _row(entry: Entry, reference: bool) -> Row:
+    """The reference heads each frequency's rows."""
     cells = [
-        hz(entry.frequency_hz),
+        hz(entry.frequency_hz) if reference else "",
         entry.result,
         plus_minus(entry.value, entry.u95),
-        plus_minus(entry.difference, entry.difference_u95),
-        fixed(entry.ratio, 2),
+        "" if reference else plus_minus(entry.difference, entry.difference_u95),
+        "" if reference else fixed(entry.ratio, 2),
         entry.remark,
     ]
     return Row(cells, marked=abs(entry.ratio) > 1)

@@ -46,6 +46,8 @@ class Listing:
 
     title: str
     text: str
+    wide: bool = False
+    """Whether it needs the page's whole width."""
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 
 from labrig.arrays import Mask, Real
 from labrig.report import thin
+from labrig.report.wording import scientific
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6b4c9a", "#777777")
@@ -21,7 +22,6 @@ _SHADE = "#fbe3df"
 _DASHES = ("-", "--", "-.", ":")
 _LONGEST_LABEL = 27
 _LOG_RANGE = 1e4
-_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 @dataclass(frozen=True)
@@ -140,10 +140,7 @@ def _log_scale(axes: Axes, which: str, low: float, high: float) -> None:
     """With plain labels: matplotlib's own need its slow formula parser."""
 
     def label(value: float, place: int) -> str:
-        if low > 5e-4 and high < 2e4:
-            return f"{value:g}"
-        digit, _, exponent = f"{value:.0e}".partition("e")
-        return f"{digit}×10".removeprefix("1×") + str(int(exponent)).translate(_RAISED)
+        return f"{value:g}" if low > 5e-4 and high < 2e4 else scientific(value).removeprefix("1×")
 
     axes.set(**{f"{which}scale": "log", f"{which}lim": (low, high)})
     axis = axes.xaxis if which == "x" else axes.yaxis
@@ -201,7 +198,7 @@ def _plot_flagged(axes: Axes, x: Real, y: Real, colour: str) -> None:
     for marker, where in (("x", (y >= low) & (y <= high)), ("^", y > high), ("v", y < low)):
         if where.any():
             shown = y[where].clip(low, high)
-            axes.plot(x[where], shown, marker, color=colour, mew=0.5, ms=2.5, clip_on=False)
+            axes.plot(x[where], shown, marker, color=colour, mew=0.6, ms=2.8, clip_on=False)
 
 
 def _shade(axes: Axes, curves: Sequence[Curve], unit: float) -> None:

@@ -13,10 +13,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
-from matplotlib.ticker import StrMethodFormatter
 
 from labrig.report.content import Chart
 from labrig.report.draw import COLOURS
+from labrig.report.wording import scientific
 from labrig.store.files import safe_name, write_whole
 
 FOLDER = "figures"
@@ -90,8 +90,8 @@ def _place_labels(axes: Axes) -> None:
     ticks = [tick for tick in axes.get_yticks() if low <= tick <= high]
     labels = axes.yaxis.get_major_formatter().format_ticks(ticks)
     if axes.yaxis.get_major_formatter().get_offset():  # a common factor is easily overlooked
-        axes.yaxis.set_major_formatter(StrMethodFormatter("{x:.7g}"))
-        labels = [f"{tick:.7g}" for tick in ticks]
+        labels = [scientific(tick, 7) for tick in ticks]
+        axes.set_yticks(ticks, labels)
     room = _TICK_PT + _CHARACTER_PT * max(map(len, labels), default=0)
     width, height = (72 * inches for inches in _INCHES)
     frame = axes.get_position()

@@ -9,7 +9,7 @@ from labrig.analysis.verdict import Flagged
 from labrig.arrays import Index, Mask, Real
 from labrig.report.content import Chart, Row, Section, Table
 from labrig.report.draw import COLOURS, INK, Curve, plot_curves
-from labrig.report.wording import NO_VALUE, fixed, number, plus_minus
+from labrig.report.wording import NO_VALUE, fixed, number, plus_minus, scientific
 from labrig.rf.propagation import Propagation
 from labrig.uncertainty.budget import Budget
 from labrig.units import hz
@@ -22,20 +22,28 @@ _NEGLIGIBLE = 20
 
 
 def value_charts(line: Propagation, eps_eff: Budget, loss: Budget) -> list[Chart]:
-    key = "The band is the 95 % interval."
-    if not line.ok.all():
-        key += (
-            " Flagged ranges are shaded: × is a flagged point, and ▲ ▼ one that is off the scale."
-        )
+    key = " Flagged ranges are shaded: × is a flagged point, and ▲ ▼ one that is off the scale."
+    key = "" if line.ok.all() else key
 
     def chart(title: str, label: str, budget: Budget, caption: str, stem: str) -> Chart:
         curve = Curve(line.frequency, budget.value, budget.u95, line.ok)
         return Chart(title, caption, partial(plot_curves, curves=[curve], label=label), stem)
 
     return [
-        chart(EPS_EFF, EPS_EFF, eps_eff, f"The real part. {key}", "eps_eff"),
-        chart("Loss", LOSS, loss, "Per length of line. The band is the 95 % interval.", "loss"),
+        chart(
+            EPS_EFF, EPS_EFF, eps_eff, f"The real part. {_band(eps_eff, line.ok)}{key}", "eps_eff"
+        ),
+        chart("Loss", LOSS, loss, f"Per length of line. {_band(loss, line.ok)}", "loss"),
     ]
+
+
+def _band(budget: Budget, ok: Mask) -> str:
+    """What a reader should make of the band, also where there is none to see."""
+    if not ok.any():
+        return "Flagged points have no band."
+    if np.median(budget.u95[ok]) < np.ptp(budget.value[ok]) / 100:
+        return "The 95 % band is hardly wider than the line."
+    return "The band is the 95 % interval."
 
 
 def values_section(
@@ -71,11 +79,8 @@ def _values_table(line: Propagation, eps_eff: Budget, loss: Budget) -> Table:
 
 
 def _flags_table(flagged: Sequence[Flagged]) -> Table:
-    rows = [
-        Row([flag.name, f"{flag.points:,}", flag.where, f"{flag.meaning} {flag.remedy}"])
-        for flag in flagged
-    ]
-    return Table("Flagged points", ["Flag", "Points", "Where", "What it means"], rows, numeric=[1])
+    rows = [Row([flag.name, f"{flag.points:,}", flag.where, flag.remedy]) for flag in flagged]
+    return Table("Flagged points", ["Flag", "Points", "Where", "What to do"], rows, numeric=[1])
 
 
 def budget_section(line: Propagation, eps_eff: Budget, loss: Budget) -> Section:
@@ -124,28 +129,36 @@ def budget_table(title: str, frequency: Real, budgets: Mapping[str, Budget], ok:
     totals = [budget.u[at] for budget in budgets.values()]
     rows = []
     for parts in zip(*(budget.contributions for budget in budgets.values()), strict=True):
-        cells = [parts[0].name, parts[0].category]
+        kind = parts[0].category
+        cells = [parts[0].name if kind == "random" else f"{parts[0].name} ({kind})"]
         for part, total in zip(parts, totals, strict=True):
             u = part.u[at]
-            cells += [number(u), f"{fixed(100 * (u / total) ** 2, 0)} %" if total > 0 else NO_VALUE]
+            share = f"{fixed(100 * (u / total) ** 2, 0)} %" if total > 0 else NO_VALUE
+            cells += [_beside(u, total), share]
         rows.append(Row(cells))
     summary = {
-        "Combined": [number(total) for total in totals],
+        "Combined": [_beside(total, total) for total in totals],
         "Degrees of freedom": [_dof(budget.dof[at]) for budget in budgets.values()],
-        "95 % interval, ±": [number(budget.u95[at]) for budget in budgets.values()],
+        "95 % interval": [_beside(b.u95[at], b.u[at]) for b in budgets.values()],
     }
-    header = ["Source", "Kind", *(cell for name in budgets for cell in (name, "Share"))]
+    header = ["Source", *(cell for name in budgets for cell in (name, "Share"))]
     return Table(
         f"{title} at {hz(frequency[at])}{'' if ok[at] else ', a flagged point'}",
         header,
         rows,
-        numeric=range(2, len(header)),
-        caption="Standard uncertainties, and their shares of the variance.",
+        numeric=range(1, len(header)),
+        caption="Standard uncertainties, and their shares of the variance. "
+        "Sources are random unless marked.",
         totals=[
-            Row([name, "", *(cell for value in values for cell in (value, ""))])
+            Row([name, *(cell for value in values for cell in (value, ""))])
             for name, values in summary.items()
         ],
     )
+
+
+def _beside(u: float, total: float) -> str:
+    """In the notation of its column's total, so that a column can be read down."""
+    return scientific(u, 2, padded=True) if total < 5e-4 and np.isfinite(u) else number(u)
 
 
 def _dof(dof: float) -> str:

@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -24,11 +24,13 @@ from labrig.report.record_sections import Event, events_table, is_trouble, troub
 from labrig.report.templating import render
 from labrig.report.wording import counted, local_time
 from labrig.sequencer.progress import seconds_left
+from labrig.store import layout
 from labrig.store.run import Run, is_run, open_run
 from labrig.store.sweep import StoredSweep
 from labrig.units import duration, mm
 
 _FORMING = "The result so far"
+_STALLED = "The sweeps show that the slider stalled or a cable moved: see the result's warnings."
 _MOST_POINTS = 10_000_000
 """In all sweeps together: about 1.4 GB."""
 _MOST_TROUBLE, _LATEST_EVENTS = 30, 8
@@ -47,6 +49,10 @@ class Status:
     latest_step: int | None = None
     seconds_left: float | None = None
     events: Sequence[Event] = ()
+    idle_s: float | None = None
+    """Since a sweep was last stored. A run that hangs still counts as running."""
+    alarm: str = ""
+    """Trouble that only the analysis sees."""
 
     @property
     def description(self) -> str:
@@ -58,7 +64,7 @@ class Status:
     def tone(self) -> str:
         if self.state in ("stopped", "unreadable"):
             return "unusable"
-        if self.state == "running" and self.events and is_trouble(self.events[-1]):
+        if self.alarm or (self.state == "running" and self.events and is_trouble(self.events[-1])):
             return "caution"
         return "sound" if self.state == "running" else ""
 
@@ -72,8 +78,16 @@ class Status:
             if self.seconds_left is not None:
                 end = local_time(time.time() + self.seconds_left, "%a %H:%M")
                 facts["Time left"] = f"{duration(self.seconds_left)}, to {end}"
+            if self.idle_s is not None:
+                facts["Last sweep"] = f"{duration(self.idle_s)} ago"
         facts["Warnings and errors"] = f"{sum(map(is_trouble, self.events)):,}"
         return facts
+
+
+@dataclass(frozen=True)
+class _Forming:
+    html: str = ""
+    alarm: str = ""
 
 
 class LiveView:
@@ -88,12 +102,12 @@ class LiveView:
         self._lock = threading.Lock()
         self._status = Paced(Status(path.name, "waiting", "Reading the run."), clock)
         self._sweep = Paced("", clock)
-        self._result = Paced(_html(Section(_FORMING, "Working it out.")), clock)
+        self._result = Paced(_Forming(_html(Section(_FORMING, "Working it out."))), clock)
 
     def page(self) -> bytes:
         with self._lock:
             status = self._status.get(object(), partial(_read_status, self._path), self._patience_s)
-            sweep = result = ""
+            sweep, result = "", _Forming()
             if (run := status.run) is not None and status.latest_step is not None:
                 stamp = (run.manifest["id"], status.done, status.latest_step)
                 latest = partial(_latest_sweep, run, status.latest_step)
@@ -103,9 +117,9 @@ class LiveView:
                 )
         return render(
             "live.html",
-            status=status,
+            status=replace(status, alarm=result.alarm),
             sweep=sweep,
-            result=result,
+            result=result.html,
             events=_events_section(status.events),
             has_report=status.state != "running" and self._report_file() is not None,
         )
@@ -131,10 +145,11 @@ def _read_status(path: Path) -> Status:
         run = open_run(path)
         state, events, steps = run.state, run.events, run.steps_done
         left = seconds_left(run) if state == "running" else None
+        idle = max(0.0, time.time() - (path / layout.SWEEPS).stat().st_mtime) if steps else None
     except Exception as error:  # whatever a damaged run holds, the page must go on
         return Status(path.name, "unreadable", f"The run cannot be read: {_cause(error)}")
-    summary = _summary(state, events)
-    return Status(run.name, state, summary, run, len(steps), max(steps, default=None), left, events)
+    summary, latest = _summary(state, events), max(steps, default=None)
+    return Status(run.name, state, summary, run, len(steps), latest, left, events, idle)
 
 
 def _summary(state: str, events: Sequence[Event]) -> str:
@@ -185,17 +200,19 @@ def _sweep_section(sweep: StoredSweep) -> Section:
 
 
 @np.errstate(all="ignore")
-def _forming(run: Run) -> str:
+def _forming(run: Run) -> _Forming:
     if "kit" in run.manifest:
-        return ""
+        return _Forming()
     try:
         first = next(run.sweeps(), None)
         if first and run.sweeps_done * len(first.frequency) > _MOST_POINTS:
             text = "Working it out would take memory that this large run needs. See its report."
-            return _html(Section(_FORMING, text))
-        return _html(_result_section(analyse_run(run)))
+            return _Forming(_html(Section(_FORMING, text)))
+        result = analyse_run(run)
+        stalled = any(flag.name == "stall" and flag.where.any() for flag in result.line.flags)
+        return _Forming(_html(_result_section(result)), _STALLED if stalled else "")
     except Exception as error:
-        return _html(Section(_FORMING, f"There is none yet: {_cause(error)}"))
+        return _Forming(_html(Section(_FORMING, f"There is none yet: {_cause(error)}")))
 
 
 def _result_section(result: Result) -> Section:

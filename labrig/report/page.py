@@ -32,6 +32,7 @@ def write_report(result: Result, out_dir: Path, more: Sequence[Section] = ()) ->
         record_sections.repeat_section(result),
     ]
     began = local_time(result.events[0].get("time"), "%Y-%m-%d %H:%M") if result.events else ""
-    return write_page(
-        NAME, out_dir / NAME, sections, result.simulated, result=result, verdict=found, began=began
-    )
+    reasons = [note.text for note in found.notes if note.warning]
+    reasons += [f"`{flag.name}` at {flag.where}: {flag.meaning}" for flag in found.flagged]
+    values = {"result": result, "verdict": found, "reasons": reasons, "began": began}
+    return write_page(NAME, out_dir / NAME, sections, result.simulated, **values)

@@ -3,11 +3,13 @@
 import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import yaml
 
 from labrig.analysis.result import Result, Source
+from labrig.formats.trace import some_of
 from labrig.report.content import FOLDED_PAST, Listing, Row, Section, Table
 from labrig.report.wording import counted, local_time
 from labrig.units import mm
@@ -67,19 +69,18 @@ def repeat_section(result: Result) -> Section:
     record = json.loads(json.dumps(result.provenance, default=str))
     record = {**record.pop("run", {}), **record}
     record.get("plan", {}).pop("visits", None)
+    record.get("files", {}).pop("offsets_m", None)  # the table of the data has them
     record = _stated(record)
+    written = record.pop("recipe_text", "")
     blocks = {key: value for key, value in record.items() if _is_block(value)}
     rest = {key: value for key, value in record.items() if key not in blocks}
-    return Section(
-        "To repeat this",
-        "Plain numbers are in SI units, and powers in dBm. result.json has it all."
-        if record
-        else "",
-        tables=[_sources_table(result.sources)] if result.sources else [],
-        listings=[
-            _listing(key, block) for key, block in {"record": rest, **blocks}.items() if block
-        ],
-    )
+    listings = [_listing(key, block) for key, block in {"record": rest, **blocks}.items() if block]
+    text = "Plain numbers are in SI units, and powers in dBm. result.json has it all."
+    if written:
+        listings.insert(0, replace(_listing("the file as written", written), wide=True))
+        text = f"To measure it again, save the file below and give it to `labrig run`. {text}"
+    tables = [_sources_table(result.sources)] if result.sources else []
+    return Section("To repeat this", text if record else "", tables=tables, listings=listings)
 
 
 def _is_block(value: object) -> bool:
@@ -117,7 +118,8 @@ def _listing(key: str, block: Any) -> Listing:
 def _stated(value: Any) -> Any:
     """Without the keys that were left unset, and with very long lists cut."""
     if isinstance(value, dict):
-        return {key: _stated(item) for key, item in value.items() if item not in (None, [], {})}
+        stated = {key: _stated(item) for key, item in value.items()}
+        return {key: item for key, item in stated.items() if item not in (None, [], {})}
     if isinstance(value, list):
         more = [f"… {len(value) - _MOST_ITEMS:,} more"] if len(value) > _MOST_ITEMS else []
         return [*map(_stated, value[:_MOST_ITEMS]), *more]
@@ -125,6 +127,12 @@ def _stated(value: Any) -> Any:
 
 
 def _sources_table(sources: Sequence[Source]) -> Table:
+    counts = {source.sweeps for source in sources}
+    if len(counts) == 1 and all(s.label == mm(s.offset_m) and not s.excluded for s in sources):
+        offsets = some_of([source.label for source in sources], _MOST_ITEMS)
+        return Table(
+            "The data", [], [Row([f"{counted(min(counts), 'sweep')} at each of {offsets}."])]
+        )
     rows = [
         Row(
             [

@@ -8,6 +8,8 @@ from labrig.analysis.verdict import with_uncertainty
 
 NO_VALUE = "–"
 
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
 
 def number(value: float, digits: int = 2) -> str:
     """To `digits` significant digits, and without an exponent if that is still easy to read."""
@@ -15,9 +17,18 @@ def number(value: float, digits: int = 2) -> str:
         return NO_VALUE
     if value == 0:
         return "0"
-    if 1e-9 <= abs(value) < 1e6:
+    if 1e-5 <= abs(value) < 1e6:
         return fixed(value, _decimals(value, digits))
-    return f"{value:.{digits - 1}e}".replace("-", "−")
+    return scientific(value, digits, padded=True)
+
+
+def scientific(value: float, digits: int = 1, padded: bool = False) -> str:
+    """`2.5×10⁻⁹`. Trailing zeros are kept only if `padded`."""
+    if value == 0:
+        return "0"
+    mantissa, _, exponent = f"{value:.{digits - 1}e}".partition("e")
+    mantissa = mantissa if padded else f"{float(mantissa):.{digits}g}"
+    return f"{mantissa.replace('-', '−')}×10{str(int(exponent)).translate(_RAISED)}"
 
 
 def fixed(value: float, decimals: int) -> str:

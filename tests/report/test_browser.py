@@ -54,6 +54,8 @@ def test_the_report(visit, run):
     assert value.bounding_box()["y"] < SCREENS[0]["height"]
     targets = tab.evaluate("[...document.links].map(link => link.hash)")
     assert [tab.locator(target).count() for target in targets] == [1] * 7
+    tab.set_viewport_size({"width": 390, "height": 740})
+    assert tab.locator("#result .scrolls").first.evaluate("e => e.scrollWidth <= e.clientWidth")
 
 
 def test_the_report_prints_within_the_page(visit, run):

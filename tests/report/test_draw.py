@@ -88,7 +88,8 @@ def test_the_frequency_axis_follows_the_sweep(frequency, scale, unit):
 
 def test_tiny_values_carry_their_own_exponent():
     curve = Curve(BAND, np.linspace(0, 5e-9, 101))
-    assert "4e-09" in svg_texts(as_svg(Chart("", "", lambda axes: plot_curves(axes, [curve], "y"))))
+    texts = svg_texts(as_svg(Chart("", "", lambda axes: plot_curves(axes, [curve], "y"))))
+    assert "4×10⁻⁹" in texts
 
 
 def test_a_reference_level_stays_in_view():

@@ -1,8 +1,11 @@
+import os
+import time
+
 import pytest
 
 from labrig.report import live
 from labrig.store import run as store
-from tests.analysis.stored_runs import Night
+from tests.analysis.stored_runs import Night, stall
 from tests.report.results import Page
 from tests.report.watching import Growing, eager_view
 
@@ -98,3 +101,13 @@ def test_damage_is_shown_and_outlived(tmp_path, night):
     assert "The run cannot be read: the file is damaged" in read(view).text
     manifest.write_bytes(whole)
     assert "Stopped." in read(view).text
+
+
+def test_a_stall_and_a_long_silence_show_at_the_top(tmp_path):
+    with Growing(tmp_path, Night(mishaps={14: stall(5e-4)})) as run:
+        run.grow(30)
+        os.utime(tmp_path / "sweeps", (time.time() - 3 * 3600,) * 2)
+        page = read(eager_view(tmp_path))
+    assert "Running. The sweeps show that the slider stalled" in page.text
+    assert ("div", {"class": "verdict caution"}) in page.tags
+    assert "Last sweep 3 h" in page.text

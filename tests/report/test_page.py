@@ -9,7 +9,9 @@ import pytest
 from labrig.analysis.result import Drift, Result, Source
 from labrig.extraction.line import Line
 from labrig.report.content import Section
+from labrig.report.line_sections import budget_table
 from labrig.report.page import write_report
+from labrig.report.record_sections import repeat_section
 from labrig.rf.propagation import Note
 from labrig.uncertainty.budget import Budget
 from tests.report.results import BAND, HOSTILE_TEXT, propagation, read_page, svg_texts
@@ -55,12 +57,13 @@ def test_the_verdict_comes_first_and_the_record_last(full):
         "Simulated.",
         "9 points",
         f"A warning on {HOSTILE_TEXT[:30]}",
+        "poor-fit at 9 GHz to 10 GHz: It does not fit.",
         "at 6 GHz 4.000 ± 0.020",  # 1.96 times 0.01
         "at 6 GHz 0.0100 ± 0.0020 dB/cm",
         "Not in the uncertainty: the length scale.",
         "A plain note.",
         "serial number SN-17 operator A. N. Other humidity 40 %",
-        "poor-fit 2 9 GHz to 10 GHz It does not fit.",
+        "poor-fit 2 9 GHz to 10 GHz Look at the bench.",
         "Combined 0.010 0.0010",
         "Devices More.",
         "The rms is 3.0 µm",
@@ -108,13 +111,15 @@ def test_one_frequency_of_a_bare_propagation(tmp_path):
 
 def test_nothing_but_nan_gives_no_value(tmp_path):
     frequency = np.array([0, 1e9, 2e9])
-    line = slid(propagation(frequency, eps_eff=np.nan, flagged=True), 3)
+    with np.errstate(invalid="ignore"):
+        line = slid(propagation(frequency, eps_eff=np.nan, flagged=True), 3)
     line = replace(line, kappa=line.kappa * np.nan, position_errors=np.full(3, np.nan))
     raw = np.zeros((3, 3, 2, 2), complex)
     page = written(Result("nan", line, raw=raw), tmp_path)
     assert "Do not use this result" in page.text
     assert "mean of the band" not in page.text
     assert "Drift was not measured" in page.text
+    assert "Flagged points have no band" in page.text
 
 
 def test_a_line_with_no_budget_says_so(tmp_path):
@@ -140,3 +145,21 @@ def test_a_huge_night_makes_a_small_page_that_keeps_its_one_error(tmp_path):
     assert "1 error and 4,999 warnings" in page.text
     assert "The limit switch tripped." in page.text
     assert "200 of 5,000 are shown" in page.text
+
+
+def test_a_plain_run_lists_its_offsets_in_a_line_and_its_recipe_first():
+    sources = (Source("0 mm", 0.0, 5), Source("21 mm", 0.021, 5))
+    run = {"recipe": {"conditions": {"operator": None}}, "id": "a", "recipe_text": "name: x"}
+    section = repeat_section(Result("x", propagation(), sources=sources, provenance={"run": run}))
+    assert section.tables[0].rows[0].cells == ["5 sweeps at each of 0 mm, 21 mm."]
+    assert [(each.text, each.wide) for each in section.listings] == [
+        ("name: x", True),
+        ("id: a", False),
+    ]
+
+
+def test_a_column_of_small_uncertainties_has_one_notation():
+    budget = propagation(u_eps_eff=2e-4).budget("eps_eff")
+    table = budget_table("x", BAND, {"y": budget}, np.ones(9, bool))
+    assert table.rows[0].cells == ["scatter", "2.0×10⁻⁴", "100 %"]
+    assert table.totals[-1].cells[1] == "3.9×10⁻⁴"

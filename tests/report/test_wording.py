@@ -7,7 +7,7 @@ from labrig.report.wording import local_time, number, plus_minus
 
 @pytest.mark.parametrize(
     ("value", "text"),
-    [(0.000996, "0.0010"), (-1234, "−1200"), (0, "0"), (3.1e-12, "3.1e−12"), (math.nan, "–")],
+    [(0.000996, "0.0010"), (-1234, "−1200"), (0, "0"), (3e-12, "3.0×10⁻¹²"), (math.nan, "–")],
 )
 def test_numbers_have_two_digits(value, text):
     assert number(value) == text
