@@ -41,10 +41,13 @@ class Document:
     def validate(self, model: type[Model]) -> Model | None:
         """The whole file as `model`, or None with its problems noted."""
         try:
-            return model.model_validate(self.data)
+            value = model.model_validate(self.data)
         except ValidationError as error:
             self.problems += self._explain(error.errors())
             return None
+        for where in filter(self._lines.__contains__, _blanks(value)):
+            self.refuse(where, *_no_value(self._name(where)))
+        return value
 
     def part(self, where: Location, kind: Any) -> Any:
         """One value, or None if it is absent or bad: for cross-checks in a file with mistakes."""
@@ -92,6 +95,18 @@ class Document:
         return ".".join(key for key in self._nearest(where) if isinstance(key, str))
 
 
+def _blanks(block: BaseModel, where: Location = ()) -> Iterator[Location]:
+    for key, value in block:
+        if isinstance(value, BaseModel):
+            yield from _blanks(value, (*where, key))
+        elif isinstance(value, str) and not value:
+            yield (*where, key)
+
+
+def _no_value(name: str) -> tuple[str, str]:
+    return f"`{name}` has no value", "Give one, or remove the line"
+
+
 def _suggestion(error: ErrorDetails) -> str | None:
     if not isinstance(error["input"], UnknownKey):
         return None
@@ -110,8 +125,13 @@ def _causes(error: ErrorDetails, name: str) -> list[tuple[str, str]]:
         key = error["loc"][-1]
         what = f"`{key}`" if isinstance(key, str) else "a value"
         return [(f"{inside}{what} is missing", "Add it")]
+    if kind in ("union_tag_invalid", "union_tag_not_found") and isinstance(value, dict):
+        known = error["ctx"].get("expected_tags", "").replace("'", "")
+        if "kind" not in value:
+            return [(f"{inside}`kind` is missing", "Add it")]
+        return [(f"{inside}there is no kind {str(value['kind'])[:60]!r}", f"Use one of {known}")]
     if value == "":
-        return [(f"`{name}` has no value", "Give one, or remove the line")]
+        return [_no_value(name)]
     raised = error.get("ctx", {}).get("error")
     if isinstance(raised, InputError):
         return [(f"{inside}{problem.cause}", problem.remedy) for problem in raised.problems]

@@ -22,6 +22,8 @@ _BACKSLASHES = (
     "Use single quotes or forward slashes",
 )
 _HARMLESS_ESCAPE = re.compile(r'\\(["\\/]|u[0-9a-fA-F]{4})')
+_PASTED_SPACES = re.compile(r"^[-\xa0 ]*(\w+:\xa0+)?|[\xa0 ]+(?=#)", re.MULTILINE)
+"""No-break spaces from a web page, where YAML needs plain ones."""
 
 
 @dataclass
@@ -90,7 +92,8 @@ class YamlText:
 def read_yaml(path: Path) -> YamlText:
     text = YamlText(path, _decode(path))
     try:
-        root = yaml.compose(text.source, Loader=yaml.BaseLoader)
+        plain = _PASTED_SPACES.sub(lambda found: found[0].replace("\xa0", " "), text.source)
+        root = yaml.compose(plain, Loader=yaml.BaseLoader)
     except yaml.MarkedYAMLError as error:
         raise _syntax_error(error, text) from None
     except yaml.reader.ReaderError as error:

@@ -106,6 +106,18 @@ def test_what_notepad_saves(read, encode):
     assert read("66", "66000 µm", encode=encode) == read()
 
 
+def test_no_break_spaces_from_a_web_page(read):
+    pasted = read("  start: 3 GHz", "\xa0\xa0start:\xa03\xa0GHz\xa0# low", "trial", "a\xa0b")
+    assert (pasted.sweep, pasted.name) == (read().sweep, "a\xa0b")
+
+
+def test_a_blank_address_is_refused(tmp_path):
+    bench = write_recipe(tmp_path).with_name("bench.yaml")
+    bench.write_text(bench.read_text("utf-8").replace("TCPIP::<vna-host>::INSTR", ""), "utf-8")
+    with pytest.raises(InputError, match=r"line 3: `vna\.address` has no value"):
+        load_job(tmp_path / "recipe.yaml")
+
+
 @pytest.mark.parametrize(
     ("old", "new", "line", "words"),
     [
@@ -128,6 +140,9 @@ def test_what_notepad_saves(read, encode):
         ("0 dBm", "6 dBm", 10, "above the bench's `max_power`"),
         ("  power: 0 dBm\n", "", 5, "`power` is missing"),
         ("0 dBm", "", 10, "no value"),
+        ("name: trial", "name: trial\ndescription:", 2, "no value"),
+        ("dut:", "dut:\n  line: {kind: SLAB}", 4, "no kind 'SLAB'. Use one of waveguide, coax"),
+        ("dut:", "dut:\n  line: {size: WR-90}", 4, "`kind` is missing"),
         ("66, 81", "21, 0", 12, "fewer than three distinct"),
         ("18 GHz", "2 GHz", 7, "not above start"),
         ("66", ".nan", 12, "not a length"),
