@@ -21,6 +21,7 @@ _CLEAR = 5  # times the noise
 _LOST_TRAVEL_M = 50e-6
 _UNUSUAL = 3.5  # times the usual change between visits
 _HARMLESS_M = 2e-6
+_ASTRAY = 0.5  # radians of both reflections: 1.2 mm at 10 GHz in air
 
 
 def _rms(values: Complex | Real) -> float:
@@ -29,6 +30,11 @@ def _rms(values: Complex | Real) -> float:
 
 def _change(pair: Pair) -> Complex:
     return pair[0].s - pair[1].s
+
+
+def _swing(s: Complex) -> Complex:
+    """(place, F, port): the part of each reflection that moves with the slider."""
+    return np.diagonal(s - s.mean(axis=0), axis1=2, axis2=3)
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,7 @@ class BenchJudge:
 
     def trip(self, twice: Pair, away: Sequence[StoredSweep], back: StoredSweep) -> list[str]:
         s = np.array([sweep.s for sweep in (twice[1], *away)])
-        swing = np.diagonal(s - s.mean(axis=0), axis1=2, axis2=3)
+        swing = _swing(s)
         noise = _rms(_change(twice))
         if _rms(swing) < 2 * noise:
             raise Refused(
@@ -82,6 +88,14 @@ class BenchJudge:
         return (
             f"The bench has changed: known offsets differ by {seen:.2g} from before the gap, where "
             f"{scatter:.2g} is usual. A cable, the device or the stage's home has moved."
+        )
+
+    def astray(self, visits: Pair, along: Sequence[StoredSweep], twice: Pair | None = None) -> bool:
+        change, swing = _change(visits), _swing(np.array([sweep.s for sweep in along]))
+        least = _CLEAR * _rms(_change(twice)) if twice else 0.0
+        return all(
+            _rms(change[:, port, port]) > max(_ASTRAY * _rms(swing[..., port]), least)
+            for port in (0, 1)
         )
 
     def _phase(self, frequency: Real, distance_m: float) -> Real:

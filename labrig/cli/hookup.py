@@ -13,6 +13,8 @@ from labrig.sequencer.rig import Instruments
 from labrig.sequencer.slider import StageLink
 from labrig.store.writer import RunWriter
 
+_LONG_PAUSE_S = 10.0
+
 
 @dataclass(frozen=True)
 class Hookup:
@@ -21,10 +23,11 @@ class Hookup:
 
 
 class _ServedClock(FastClock):
-    """Simulators in another process get a moment of real time to come back."""
+    """Simulators in another process get a moment of real time, in long pauses, to come back."""
 
     def sleep(self, seconds: float) -> None:
-        time.sleep(min(max(seconds, 0.0) / 200, 0.25))
+        if seconds > _LONG_PAUSE_S:
+            time.sleep(min(seconds / 200, 0.25))
         super().sleep(seconds)
 
 

@@ -17,6 +17,7 @@ from labrig.cli.hookup import BenchHookups, Hookup, last_time
 from labrig.cli.notifier import Notifier
 from labrig.cli.preparing import Prepared
 from labrig.cli.rehearsal import Rehearsal
+from labrig.cli.status import analysis_command
 from labrig.config.bench import FROM_ENVIRONMENT, Bench
 from labrig.config.kit import Kit
 from labrig.config.recipe import Recipe
@@ -70,7 +71,7 @@ class Measurement:
                 hookup = hookups.connect(self.bench, attended=attended, not_before=not_before)
             ending = self._measure(hookup, attended)
         if ending.kind == "complete":
-            self._notify("finished", self._analyse())
+            self._notify("finished", self._analyse(), ending.left_undone)
         else:
             run = self.writer.run
             advice = f"{run.sweeps_done} of {run.sweeps_planned} sweeps are stored. {self._resume}"
@@ -78,7 +79,7 @@ class Measurement:
             title = (
                 "STOPPED, and the bench needs a look" if ending.kind == "unsafe" else ending.kind
             )
-            self._notify(title, f"{ending.cause}\n{advice}")
+            self._notify(title, ending.cause, ending.left_undone, advice)
         return ending
 
     def _measure(self, hookup: Hookup, attended: bool) -> Ending:
@@ -105,7 +106,7 @@ class Measurement:
     def _analyse(self) -> str:
         """Write the result into the run. Returns what to tell somebody who is not here."""
         folder = self.writer.path
-        again = "calibrate" if isinstance(self.source, Kit) else "extract"
+        again = f"To repeat it: {analysis_command(self.writer.run)}"
         try:
             if isinstance(self.source, Kit):
                 from labrig.cli.calibrate import publish_kit_run
@@ -119,12 +120,12 @@ class Measurement:
                 result = analyse_run(self.writer.run)
                 publish(result, folder)
                 summary = verdict(result).summary
+        except KeyboardInterrupt:
+            say(f"The run is complete, but its analysis was interrupted. {again}")
+            raise
         except Exception as error:
             cause = str(error) if isinstance(error, LabrigError | OSError) else repr(error)
-            message = (
-                f"The run is complete, but its analysis failed: {cause} "
-                f"To repeat it: labrig {again} {quoted(folder)} --out {quoted(folder)}"
-            )
+            message = f"The run is complete, but its analysis failed: {cause} {again}"
             warn(message)
             return message
         return f"{summary}\nThe result is in {folder.resolve()}."
@@ -141,6 +142,7 @@ class Measurement:
         if event.kind == "long-trouble":
             self._notify("in trouble", f"{event.message}\nIt is still trying. {self._resume}")
 
-    def _notify(self, what: str, body: str) -> None:
+    def _notify(self, what: str, *lines: str) -> None:
+        body = "\n".join(filter(None, lines))
         simulated = " (simulated)" if self.writer.run.simulated else ""
         self.notifier.send(f"labrig: {self.source.name}{simulated} {what}", body)

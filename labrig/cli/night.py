@@ -1,30 +1,35 @@
-"""A night's work: one or more recipes, in turn."""
+"""A night's work: one or more recipes in turn, or the rest of a stopped run."""
 
 import shutil
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from datetime import datetime
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 from labrig.cli.console import say, warn
 from labrig.cli.hookup import BenchHookups
 from labrig.cli.main import INTERRUPTED, STOPPED
 from labrig.cli.measuring import Measurement, new_manifest
 from labrig.cli.notifier import Notifier
-from labrig.cli.preparing import Prepared, prepare_all
+from labrig.cli.preparing import Prepared, homing_hazard, prepare_all
 from labrig.cli.prompts import TerminalOperator
 from labrig.cli.unattended import kept_awake, signals_interrupt
 from labrig.config.bench import Bench
 from labrig.config.recipe import Recipe
+from labrig.config.stored import bench_to_resume, stored_source
 from labrig.errors import InputError, LabrigError, bad_input
+from labrig.instruments import Refused
 from labrig.instruments.registry import make_driver
 from labrig.instruments.transcript import Transcript
 from labrig.sequencer.engine import Ending, clock_time
 from labrig.sequencer.locks import lock_instruments
+from labrig.sequencer.plan import Plan
 from labrig.sequencer.progress import disk_bytes
 from labrig.store.files import safe_name
+from labrig.store.layout import MANIFEST
 from labrig.store.writer import RunWriter, refuse_if_taken
 
 EXIT_CODES = {"complete": 0, "stopped": STOPPED, "unsafe": STOPPED, "interrupted": INTERRUPTED}
@@ -63,8 +68,10 @@ def notifying(addresses: Sequence[str]) -> Iterator[Notifier]:
     notifier = Notifier(addresses)
     for problem in notifier.problems:
         warn(problem)
-    yield notifier
-    notifier.wait()
+    try:
+        yield notifier
+    finally:
+        notifier.wait()
 
 
 def run_night(
@@ -89,6 +96,8 @@ def run_night(
     with ExitStack() as stack:
         benches = [] if simulate else [run.job.bench for run in runs]
         hookups = stack.enter_context(holding(benches, transcript))
+        for run in [] if simulate else runs:
+            _allow_homing(run.job.bench, run.plan, run.job.path)
         addresses = dict.fromkeys(run.job.bench.notify for run in runs)
         notifiers = {key: stack.enter_context(notifying(key)) for key in addresses}
         night = _Night(hookups, simulate)
@@ -98,8 +107,44 @@ def run_night(
         ]
     if len(runs) > 1:
         for folder, ending in zip(folders, endings, strict=True):
-            say(f"{folder}: {ending.kind if folder.exists() else 'not started'}. {ending.cause}")
+            kind = ending.kind if folder.exists() else "not started"
+            say(f"{folder}: {kind}. {ending.cause}".strip())
     return max(EXIT_CODES[ending.kind] for ending in endings)
+
+
+def resume_run(folder: Path, bench_path: Path | None, transcript: Path | None) -> int:
+    """Finish a run from what it stores. Returns the exit code."""
+    with RunWriter(folder) as writer, ExitStack() as stack:
+        manifest, path = writer.run.manifest, folder / MANIFEST
+        source, plan = stored_source(manifest, path), _stored_plan(manifest["plan"], path)
+        bench = bench_to_resume(manifest, path, bench_path)
+        own_simulators = writer.run.simulated and bench.simulated is None
+        hookups = stack.enter_context(holding([] if own_simulators else [bench], transcript))
+        if bench_path is not None and not own_simulators:
+            if (manifest["bench"].get("stage") or {}).get("homing") == "never":
+                _allow_homing(bench, plan, bench_path)
+            writer.update(bench=bench.model_dump(mode="json"), bench_file=str(bench_path.resolve()))
+        notifier = stack.enter_context(notifying(bench.notify))
+        ending = Measurement(source, bench, plan, writer, notifier).carry_out(hookups)
+    return EXIT_CODES[ending.kind]
+
+
+def _stored_plan(stored: Mapping[str, Any], path: Path) -> Plan:
+    try:
+        return Plan.from_json(stored)
+    except ValueError:
+        raise bad_input("its `plan` is damaged", "Restore the file from a backup", path) from None
+
+
+def _allow_homing(bench: Bench, plan: Plan, path: Path) -> None:
+    """A warning would scroll by as the slider sets off, so a real one waits for a person's word."""
+    if bench.simulated or bench.stage is None or plan.rail is None:
+        return
+    if hazard := homing_hazard(bench.stage, plan.rail):
+        try:
+            TerminalOperator().confirm(f"{path}: {hazard} See that the way home is free.")
+        except Refused:
+            raise bad_input(f"nobody allowed this: {hazard}", file=path) from None
 
 
 class _Night:
@@ -107,6 +152,7 @@ class _Night:
         self._hookups = hookups
         self._simulate = simulate
         self._mounted: Prepared | None = None
+        self._parked = True
         self._over: Ending | None = None
 
     def take(self, run: Prepared, folder: Path, notifier: Notifier) -> Ending:
@@ -122,6 +168,7 @@ class _Night:
                     job.source, job.bench, run.plan, writer, notifier, run.warnings
                 )
                 ending = measurement.carry_out(self._hookups, attended=attended)
+                self._parked = ending.kind == "complete" or run.plan.rail is None
         except (LabrigError, OSError) as error:
             if first:
                 raise
@@ -135,6 +182,8 @@ class _Night:
         """Wait for a person if this run needs one. Returns whether one is here now."""
         request = self._mounted and _change_between(self._mounted, run)
         if request and not self._simulate:
+            if not self._parked:
+                request += " Take care: the run before stopped, so the slider is not parked."
             notifier.send("labrig: waiting for you", request)
             TerminalOperator().confirm(request)
         attended = self._mounted is None or bool(request)

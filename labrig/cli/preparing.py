@@ -38,7 +38,7 @@ def prepare_all(paths: Sequence[Path], bench: Path | None, now: float) -> list[P
     problems: list[Problem] = []
     for path in paths:
         try:
-            prepared.append(prepare(path, bench, now))
+            prepared.append(prepare(path, bench, now, sum(run.seconds for run in prepared)))
         except InputError as error:
             problems += error.problems
     if problems:
@@ -46,7 +46,8 @@ def prepare_all(paths: Sequence[Path], bench: Path | None, now: float) -> list[P
     return prepared
 
 
-def prepare(path: Path, bench: Path | None, now: float) -> Prepared:
+def prepare(path: Path, bench: Path | None, now: float, wait_s: float = 0.0) -> Prepared:
+    """`wait_s` is the time that the runs before it will take."""
     job = load_job(path, bench)
     source, stage = job.source, job.bench.stage
     sweep = job.sweep.settings(set_power=job.bench.vna.set_power)
@@ -68,7 +69,7 @@ def prepare(path: Path, bench: Path | None, now: float) -> Prepared:
         deadline(source.finish_by, now) if source.finish_by else None,
     )
     warnings += _weaknesses(source, sweep.frequency, offsets)
-    warnings += _lateness(plan, now + run_seconds(plan, stage), now)
+    warnings += _lateness(plan, now + wait_s + run_seconds(plan, stage), now)
     if not stage.manual:
         warnings += _tight_places(stage, rail, plan.offsets_m)
     return Prepared(job, plan, tuple(offsets), tuple(warnings))
@@ -120,8 +121,18 @@ def _tight_places(stage: StageSettings, rail: Rail, offsets: Sequence[float]) ->
     for offset in offsets:
         if (room := rail.run_up(offset, stage.run_up)) < stage.run_up:
             yield shortened_run_up(offset, room, stage.run_up)
-    if stage.homing != "never" and rail.low_m > stage.limits[0] + 1e-9:
-        yield (
-            f"Homing takes the carriage {mm(rail.low_m)} beyond the low end of the device's "
-            "travel. If the slider cannot go there, set `homing: never` in the bench."
-        )
+    if hazard := homing_hazard(stage, rail):
+        yield hazard
+
+
+def homing_hazard(stage: StageSettings, rail: Rail) -> str | None:
+    """The bench answers for the way from its limits to home, but knows nothing of this device."""
+    low, high = stage.limits
+    beyond_m = abs(rail.nearest(0.0))
+    if stage.manual or stage.homing == "never" or beyond_m <= abs(min(max(0.0, low), high)) + 1e-9:
+        return None
+    return (
+        f"Homing takes the carriage {mm(beyond_m)} beyond the device's travel. If the slider can "
+        "go there, widen `dut.travel` to the stage's limit; if not, set `homing: never` in the "
+        "bench."
+    )

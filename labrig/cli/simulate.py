@@ -9,7 +9,8 @@ import click
 
 from labrig.cli.console import say
 from labrig.cli.options import PATH, bench_option
-from labrig.errors import bad_input
+from labrig.config.loader import Document
+from labrig.errors import InputError, bad_input
 
 
 @click.command()
@@ -35,7 +36,6 @@ def command(recipe: Path, bench: Path | None, out: Path, speed: float) -> None:
     from labrig.cli.preparing import prepare
     from labrig.cli.simulated import make_world, serve_bench
     from labrig.cli.unattended import signals_interrupt
-    from labrig.config.loader import Document
     from labrig.instruments.clock import clock_at
     from labrig.store.files import write_whole
 
@@ -44,11 +44,12 @@ def command(recipe: Path, bench: Path | None, out: Path, speed: float) -> None:
     if rail is None or job.bench.stage is None or job.bench.stage.manual:
         cause = "a person's hands cannot be served on a port"
         raise bad_input(cause, "Use `labrig run --simulate` for kits and manual stages", recipe)
-    if out.resolve() in (recipe.resolve(), job.bench_file.path.resolve()):
-        raise bad_input("this would overwrite an input", "Choose another --write-bench", out)
+    if out.exists() and (out.samefile(job.bench_file.path) or not _may_be_replaced(out)):
+        raise bad_input("this would overwrite a file of yours", "Choose another --write-bench", out)
     if math.isnan(speed):
         raise bad_input("--speed is not a number", "Give one, like 100")
 
+    out.unlink(missing_ok=True)  # whoever waits for it must not find the ports of an earlier time
     simulation = job.source.simulation
     start_m = rail.nearest(rail.origin_m) if job.bench.stage.homing == "never" else None
     world = make_world(
@@ -66,3 +67,10 @@ def command(recipe: Path, bench: Path | None, out: Path, speed: float) -> None:
         say(f"Serving the simulated bench of {out}. Ctrl-C ends it.")
         while True:
             time.sleep(0.25)
+
+
+def _may_be_replaced(path: Path) -> bool:
+    """Whether it is an empty file, or one that this command wrote."""
+    with suppress(InputError):
+        return path.is_file() and (not path.stat().st_size or "simulated" in Document(path).data)
+    return False

@@ -1,12 +1,16 @@
 """`labrig status`."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from labrig.cli.console import quoted, show, show_json, warn
 from labrig.cli.options import PATH, json_option
 from labrig.units import duration
+
+if TYPE_CHECKING:
+    from labrig.store.run import Run
 
 
 @click.command()
@@ -22,12 +26,7 @@ def command(folder: Path, as_json: bool) -> None:
     done = sum(1 for _ in run.sweeps())
     if run.damaged and state == "complete":
         state = "stopped"
-    events = run.events
-    starts = [index for index, event in enumerate(events) if event["kind"] == "started"]
-    errors = [e["message"] for e in events[max(starts, default=0) :] if e.get("level") == "error"]
-    if state == "stopped" and not errors and not run.damaged:
-        errors = ["It ended without a word: the process was killed, or the power failed."]
-    cause = " ".join(errors)
+    cause = _cause(run, state == "stopped")
     for damage in run.damaged.values():
         warn(damage)
     if as_json:
@@ -48,3 +47,23 @@ def command(folder: Path, as_json: bool) -> None:
         show(f"About {duration(left)} left.")
     if state == "stopped":
         show(f"To go on: labrig resume {quoted(folder)}")
+    if state == "complete" and not (folder / "report.html").exists():
+        show(f"Its analysis did not finish. To repeat it: {analysis_command(run)}")
+
+
+def analysis_command(run: "Run") -> str:
+    verb = "calibrate" if "kit" in run.manifest else "extract"
+    return f"labrig {verb} {quoted(run.path)} --out {quoted(run.path)}"
+
+
+def _cause(run: "Run", stopped: bool) -> str:
+    """What went wrong since the run was last started."""
+    events = run.events
+    starts = [index for index, event in enumerate(events) if event["kind"] == "started"]
+    events = events[max(starts, default=0) :]
+    errors = [event["message"] for event in events if event.get("level") == "error"]
+    if stopped and any(event["kind"] == "finished" for event in events):
+        errors.append("It had finished, but sweep files are now damaged or missing.")
+    elif stopped and not errors:
+        errors = ["It ended without a word: it was killed, the power failed, or the disk is full."]
+    return " ".join(errors)

@@ -9,18 +9,20 @@ from contextlib import ExitStack, contextmanager, suppress
 
 _KEYS = ("SIGINT", "SIGBREAK")
 _SYSTEM = ("SIGTERM", "SIGHUP")
+_ECHO_S = 0.1
 
 
 @contextmanager
 def signals_interrupt() -> Iterator[None]:
     """Make SIGTERM, a closed terminal and Ctrl-Break act like Ctrl-C."""
-    interrupted = False
+    last: float | None = None
 
     def interrupt(number: int, frame: object) -> None:
-        nonlocal interrupted
-        # A closing terminal signals twice. Only a key counts as a second Ctrl-C.
-        if not interrupted or signal.Signals(number).name in _KEYS:
-            interrupted = True
+        nonlocal last
+        # A closing terminal signals twice, and a wrapper passes on a key that came here too.
+        is_key = signal.Signals(number).name in _KEYS
+        if last is None or (is_key and time.monotonic() - last > _ECHO_S):
+            last = time.monotonic()
             raise KeyboardInterrupt
 
     with ExitStack() as undo:

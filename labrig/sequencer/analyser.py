@@ -133,7 +133,7 @@ def vet(sweep: Sweep, applied: AppliedSweep, previous: Sweep | None) -> None:
             raise BadSweep("The VNA's data has the wrong number of points.")
         if not np.all(np.abs(waves) < _NO_DATA):
             raise BadSweep("The VNA marked some of its data as missing.")
-    if not np.all(np.any(sweep.b, axis=1)):
-        raise BadSweep("The VNA returned zeros.")
+        if not np.all(np.any(waves, axis=1)):
+            raise BadSweep("The VNA returned zeros.")
     if previous is not None and np.array_equal(sweep.b, previous.b):
         raise BadSweep("The VNA returned the same sweep twice.")

@@ -1,27 +1,40 @@
 """Carries out what is left of a plan. A new run and a resumed one differ only on disk."""
 
+import errno
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import partial
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import Literal
 
 from labrig.instruments import InstrumentError, Refused, Unsafe
-from labrig.sequencer.checks import History, Judge, check_after_gap, check_bench, check_disk
+from labrig.sequencer.checks import (
+    History,
+    Judge,
+    check_after_gap,
+    check_arrival,
+    check_bench,
+    check_disk,
+)
 from labrig.sequencer.plan import Visit
-from labrig.sequencer.progress import sweep_seconds, visit_seconds
+from labrig.sequencer.progress import last_position, sweep_seconds, visit_seconds
 from labrig.sequencer.rig import Rig
 from labrig.store.layout import SWEEPS
+from labrig.store.run import since_measuring
 from labrig.units import duration
 
 _MOST_GAPS_IN_A_ROW = 5
+_PAUSE_S = 120.0  # real seconds by which a sweep is late if the computer slept or was held up
 
 
 @dataclass(frozen=True)
 class Ending:
     kind: Literal["complete", "stopped", "unsafe", "interrupted"]
     cause: str = ""
+    left_undone: str = ""
+    """What the clean-up could not do."""
 
 
 class Engine:
@@ -34,7 +47,7 @@ class Engine:
         self._history = History()
         self._done = self._interrupts = 0
         self._sweep_s = 0.0
-        self._expected_s = self._spent_s = 0.0
+        self._expected_s = self._spent_s = self._stored_at = 0.0
 
     def run(self) -> Ending:
         """Measure, and however that ends: stop the stage, restore the VNA and keep the data.
@@ -53,9 +66,10 @@ class Engine:
         if not complete and (trouble := self._clean_up(self._halt, give_up_at=3)):
             ending = Ending("unsafe", f"{ending.cause} THE STAGE MAY STILL BE MOVING. {trouble}")
         give_back = partial(self._rig.give_back, patient=complete)
+        undone = ""
         if trouble := self._clean_up(give_back, give_up_at=2):
-            message = f"The VNA's own setup is NOT restored; `labrig resume` will do it. {trouble}"
-            self._events.emit("not-restored", message, "error")
+            undone = f"The VNA's own setup is NOT restored; `labrig resume` will do it. {trouble}"
+            self._events.emit("not-restored", undone, "error")
         self._rig.analyser.close()
         if self._interrupts and ending.kind != "unsafe":
             ending = Ending("interrupted", ending.cause or "Interrupted.")
@@ -63,7 +77,7 @@ class Engine:
             self._events.emit("finished", f"All {self._done} sweeps are stored.")
         else:
             self._events.emit(ending.kind, ending.cause, "error")
-        return ending
+        return replace(ending, left_undone=undone)
 
     def _measure(self) -> None:
         missing = self._take_stock()
@@ -73,14 +87,15 @@ class Engine:
             self._sweep_s = max(announced_s, sweep_seconds(self._plan.sweep))
             if not self._done:
                 check_bench(self._rig, self._judge)
+            elif self._rig.slider:
+                self._rig.recovery.persist(self._rig.slider.locate)
             self._rig.recovery.gap = bool(self._done)
             self._visit_all(missing)
-        if self._rig.slider and (missing or not self._was_parked()):
-            self._rig.recovery.persist(self._rig.slider.park)
-            self._events.emit("parked", "The slider is parked.")
-
-    def _was_parked(self) -> bool:
-        return any(event["kind"] == "parked" for event in self._rig.writer.run.events)
+        if self._rig.slider and (
+            missing or not since_measuring(self._rig.writer.run.events, "parked")
+        ):
+            position = self._rig.recovery.persist(self._rig.slider.park)
+            self._events.emit("parked", "The slider is parked.", position_m=position)
 
     def _take_stock(self) -> set[int]:
         """Read every stored sweep, set damaged ones aside, and return the steps that are left."""
@@ -95,6 +110,8 @@ class Engine:
             rig.part = header.part
             if rig.slider:
                 rig.slider.homings = max(rig.slider.homings, header.homings)
+        if rig.slider:
+            rig.slider.last_seen_m = last_position(run)
         return set(run.steps_missing)
 
     def _visit_all(self, missing: set[int]) -> None:
@@ -104,14 +121,12 @@ class Engine:
             (self._seconds([before, visit]) - self._seconds([before])) / visit.sweeps
             for before, visit in pairwise([visits[0], *visits])
         ]
-        left_s = sum(
-            cost * len(missing.intersection(visit.steps))
-            for visit, cost in zip(visits, costs, strict=True)
-        )
-        self._say_ready(self._plan.warm_up_s + left_s)
+        left_s, early = self._forecast(visits, costs, missing)
+        self._say_ready(self._plan.warm_up_s + left_s, early)
         if warm_up_s := self._plan.warm_up_s:
             self._events.emit("warming", f"Waiting {duration(warm_up_s)} for the bench to warm up.")
             self._rig.clock.sleep(warm_up_s)
+        self._stored_at = self._rig.clock.now()
         for visit, cost in zip(visits, costs, strict=True):
             if self._out_of_time(visit):
                 return
@@ -126,25 +141,53 @@ class Engine:
                     seconds_left=left_s * self._pace,
                 )
 
+    def _forecast(
+        self, visits: list[Visit], costs: list[float], missing: set[int]
+    ) -> tuple[float, bool]:
+        """The seconds of measuring that are left, and whether the deadline cuts them short."""
+        start, deadline = self._rig.clock.now() + self._plan.warm_up_s, self._plan.deadline
+        left_s = 0.0
+        for _, group in groupby(zip(visits, costs, strict=True), lambda v: v[0].pass_index // 2):
+            pair = list(group)
+            pair_s = sum(cost * len(missing.intersection(visit.steps)) for visit, cost in pair)
+            late = deadline is not None and start + left_s + pair_s > deadline
+            if late and self._starts_pair(pair[0][0]) and pair[0][0].first_step >= self._done:
+                return left_s, True
+            left_s += pair_s
+        return left_s, False
+
     def _store(self, visit: Visit, step: int, expected_s: float) -> None:
         """Store one sweep, but only once the bench is known to be what it was before."""
         recovery = self._rig.recovery
-        for _ in range(2 * _MOST_GAPS_IN_A_ROW):
+        for turn in range(2 * _MOST_GAPS_IN_A_ROW):
             if recovery.gap:
                 check_after_gap(self._rig, self._judge, self._history, step)
                 continue
             began = self._rig.clock.now()
             sweep = self._rig.take(visit, step)
-            if not recovery.gap or self._rig.slider is None:
+            if self._rig.slider is None:
+                break
+            recovery.gap |= not turn and self._was_held_up(expected_s * visit.sweeps)
+            if not recovery.gap and step == visit.first_step:
+                check_arrival(self._rig, self._judge, self._history, visit, sweep)
+            if not recovery.gap:
                 break
         else:
             raise Refused("The bench fails again after every recovery. Check its links and power.")
         self._rig.writer.add_sweep(sweep)
         self._history.add(sweep)
         self._done += 1
+        self._stored_at = self._rig.clock.now()
         if not sweep.attempt:
             self._expected_s += expected_s
             self._spent_s += self._rig.clock.now() - began
+
+    def _was_held_up(self, expected_s: float) -> bool:
+        """Whether so much time has passed without a fault that it counts as a gap too."""
+        clock = self._rig.clock
+        late_s = clock.now() - self._stored_at - 3 * expected_s * max(self._pace, 1)
+        slack_s = _PAUSE_S * (clock.speed if math.isfinite(clock.speed) else 1)
+        return not self._rig.needs_a_person and late_s > slack_s
 
     @property
     def _pace(self) -> float:
@@ -155,11 +198,15 @@ class Engine:
         stage = self._rig.instruments.stage
         return visit_seconds(visits, stage.settings if stage else None, self._sweep_s)
 
+    def _starts_pair(self, visit: Visit) -> bool:
+        """Whether a mirrored pair of passes, other than the first, starts here."""
+        before = self._plan.visits[max(visit.index - 1, 0)]
+        return before.pass_index // 2 != visit.pass_index // 2
+
     def _out_of_time(self, visit: Visit) -> bool:
         """Whether the mirrored pair of passes that starts here would end after the deadline."""
         visits, deadline = self._plan.visits, self._plan.deadline
-        starts_pass = visit.index > 0 and visits[visit.index - 1].pass_index != visit.pass_index
-        if deadline is None or not starts_pass or visit.pass_index % 2:
+        if deadline is None or not self._starts_pair(visit):
             return False
         if visit.first_step != self._done:
             return False  # later sweeps are stored already: this one replaces a damaged file
@@ -175,11 +222,11 @@ class Engine:
         )
         return True
 
-    def _say_ready(self, seconds: float) -> None:
+    def _say_ready(self, seconds: float, early: bool) -> None:
         end = self._rig.clock.now() + seconds
         message = f"The run will finish at about {clock_time(end)}, in {duration(seconds)}"
-        if self._plan.deadline is not None and self._plan.deadline < end:
-            message = f"The run will end early, at about {clock_time(self._plan.deadline)}"
+        if early:
+            message += ", with fewer passes because of `finish_by`"
         if self._rig.needs_a_person:
             message += ". It needs you at the bench throughout."
         elif self._done:
@@ -209,10 +256,9 @@ def _ending_for(error: Exception) -> Ending:
     if isinstance(error, InstrumentError):
         return Ending("unsafe" if isinstance(error, Unsafe) else "stopped", str(error))
     if isinstance(error, OSError):
-        return Ending(
-            "stopped",
-            f"The run cannot be stored: {error.strerror or error}. Make room on the disk.",
-        )
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+        remedy = "Make room on the disk" if full else "Check its folder, the rights and the disk"
+        return Ending("stopped", f"The run cannot be stored: {error.strerror or error}. {remedy}.")
     return Ending("stopped", f"labrig or a driver failed ({error!r}). Please report this.")
 
 

@@ -37,7 +37,9 @@ def lock_instruments(benches: Iterable[Bench]) -> Iterator[None]:
         for address in (bench.vna.address, bench.stage and bench.stage.port)
         if address
     }
-    folder = Path(tempfile.gettempdir()) / "labrig-locks"
+    # TMPDIR differs between users, and between a login and a scheduled job.
+    common = os.name == "posix" and os.access("/tmp", os.W_OK)
+    folder = Path("/tmp" if common else tempfile.gettempdir()) / "labrig-locks"
     with suppress(FileExistsError):
         folder.mkdir()
         folder.chmod(0o777)  # another user's run is a second run too

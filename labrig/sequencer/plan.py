@@ -4,8 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, Self
 
+from pydantic import TypeAdapter
+
 from labrig.config.rail import Rail
-from labrig.instruments import Segment, SweepSettings
+from labrig.instruments import SweepSettings
 from labrig.sequencer.order import passes
 
 
@@ -53,14 +55,17 @@ class Plan:
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Self:
-        segments = tuple(Segment(**segment) for segment in stored["sweep"]["segments"])
-        return cls(
-            sweep=SweepSettings(**{**stored["sweep"], "segments": segments}),
-            visits=tuple(Visit(**visit) for visit in stored["visits"]),
-            rail=stored["rail"] and Rail(**stored["rail"]),
-            warm_up_s=stored["warm_up_s"],
-            deadline=stored["deadline"],
-        )
+        """Raises `ValueError` for a plan that is damaged. Keys that are unknown are ignored."""
+        plan: Self = TypeAdapter(cls).validate_python(stored)
+        step = 0
+        for index, visit in enumerate(plan.visits):
+            placed = visit.standard if plan.rail is None else visit.offset_m
+            if (visit.index, visit.first_step) != (index, step) or placed is None:
+                raise ValueError(f"visit {index} is out of place")
+            step += visit.sweeps
+        if not step or step != stored["sweeps"] or not plan.sweep.segments:
+            raise ValueError("its visits do not make up its sweeps")
+        return plan
 
 
 def slide(offsets_m: Sequence[float], averages: int, count: int | None) -> tuple[Visit, ...]:

@@ -1,8 +1,9 @@
-"""How long a plan takes, and how much disk it needs."""
+"""How long a plan takes, how much disk it needs, and how far a run has come."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
-from itertools import pairwise
+from itertools import chain, pairwise
 
 from labrig.instruments import StageSettings, SweepSettings
 from labrig.sequencer.plan import Plan, Visit
@@ -59,3 +60,17 @@ def seconds_left(run: Run) -> float | None:
         elapsed = run.sweep(recent[-1]).time - run.sweep(recent[0]).time
         return max(elapsed, 0.0) / (len(recent) - 1) * len(run.steps_missing)
     return None
+
+
+def last_position(run: Run) -> float | None:
+    """Where the carriage was last known to be, from home."""
+    sweeps = chain(run.headers(), run.headers("check"))
+    seen = chain(
+        ((sweep.time, sweep.position_m) for sweep in sweeps),
+        ((event["time"], event.get("position_m")) for event in run.events),
+    )
+    latest, position = -math.inf, None
+    for time, position_m in seen:
+        if position_m is not None and time >= latest:
+            latest, position = time, position_m
+    return position

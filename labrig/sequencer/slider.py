@@ -52,6 +52,8 @@ class Slider:
         identify: Callable[[Identity], None] = lambda identity: None,
     ) -> None:
         self.homings = 0
+        self.last_seen_m: float | None = None
+        """Where an earlier start of this run last knew the carriage to be."""
         self._link = link
         self._rail = rail
         self._context = context
@@ -73,6 +75,13 @@ class Slider:
         for warning in info.warnings:
             self._say_once(warning)
         return info
+
+    def locate(self) -> None:
+        """Home or ask now, while a person is still there."""
+        if not self._link.settings.manual:
+            self.connect()
+            with self._guard():
+                self._position_m = self._locate()
 
     def go(self, offset_m: float, *, slow: bool = False) -> float:
         """Come to rest at an offset, settled. Returns the position read back."""
@@ -100,10 +109,11 @@ class Slider:
             raise BadSweep(f"The stage moved during the sweep, to {mm(now)}.")
         self._homings_in_a_row = 0
 
-    def park(self) -> None:
-        """Go to the origin, or as near as the travel allows."""
-        if not self._link.settings.manual:
-            self.go(self._rail.offset(self._rail.nearest(self._rail.origin_m)))
+    def park(self) -> float | None:
+        """Go to the origin, or as near as the travel allows. A manual stage stays."""
+        if self._link.settings.manual:
+            return None
+        return self.go(self._rail.offset(self._rail.nearest(self._rail.origin_m)))
 
     def halt(self) -> None:
         """Stop the carriage, or raise `Unsafe` if it may be moving still."""
@@ -119,6 +129,11 @@ class Slider:
                 self._link.close()
             else:
                 self._may_be_moving = False
+                with suppress(InstrumentError):
+                    at = self._link.driver.position()
+                    self._events.emit(
+                        "halted", f"The stage rests, and reads {mm(at)}.", position_m=at
+                    )
                 return
         if self._may_be_moving:
             raise Unsafe(f"It could not be stopped: {trouble}")
@@ -204,17 +219,20 @@ class Slider:
         self.homings += 1
 
     def _ask_position(self) -> float:
+        seen = self.last_seen_m
+        doubt = "" if seen is None else f"It was last seen at {mm(seen)}, but may have moved on. "
         position = self._context.operator.ask_position(
-            "This stage is not homed, so it cannot know where it stands. "
+            f"This stage is not homed, so it cannot know where it stands. {doubt}"
             "Where is the carriage, measured as the bench's limits are?",
-            self._rail.nearest(self._rail.origin_m),
+            self._rail.nearest(self._rail.origin_m if seen is None else seen),
         )
         if not self._rail.allows(position):
             raise Refused(
                 f"{mm(position)} is outside the travel ({mm(self._rail.low_m)} to "
                 f"{mm(self._rail.high_m)}). Put the carriage inside it. Nothing was moved."
             )
-        self._events.emit("position", f"The operator put the carriage at {mm(position)}.")
+        message = f"The operator put the carriage at {mm(position)}."
+        self._events.emit("position", message, position_m=position)
         return position
 
     def _say_once(self, warning: str) -> None:

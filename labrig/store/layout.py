@@ -10,9 +10,10 @@ SWEEPS = "sweeps"
 DAMAGED = "damaged"
 LOCK = "run.lock"
 
+_NUMBER = "([0-9]{6}|[1-9][0-9]{6,})"  # one spelling each, so that no step has two files
 SWEEP_NAME = {
-    "measurement": re.compile(r"(\d{6,})\.npz"),
-    "check": re.compile(r"check-(\d{6,})\.npz"),
+    "measurement": re.compile(rf"{_NUMBER}\.npz"),
+    "check": re.compile(rf"check-{_NUMBER}\.npz"),
 }
 
 

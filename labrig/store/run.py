@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal, TypeVar
@@ -25,10 +25,17 @@ from labrig.store.sweep import (
 
 Header = TypeVar("Header", bound=SweepHeader)
 _REQUIRED = {"id": str, "name": str, "simulated": bool, "bench": dict, "plan": dict}
+_IN_AN_EVENT: dict[str, Any] = {"time": int | float, "kind": str, "message": str}
 
 
 def is_run(path: Path) -> bool:
     return (path / layout.MANIFEST).is_file()
+
+
+def since_measuring(events: Sequence[Mapping[str, Any]], kind: str) -> bool:
+    """Whether such an event came after measuring last began: a repair begins it again."""
+    kinds = [event["kind"] for event in events if event["kind"] in (kind, "ready")]
+    return kinds[-1:] == [kind]
 
 
 def open_run(path: str | os.PathLike[str]) -> "Run":
@@ -68,7 +75,7 @@ class Run:
     def state(self) -> Literal["running", "stopped", "complete"]:
         if self._has_writer():
             return "running"
-        finished = any(event["kind"] == "finished" for event in self.events)
+        finished = since_measuring(self.events, "finished")
         return "complete" if finished and not self.steps_missing else "stopped"
 
     @property
@@ -79,7 +86,7 @@ class Run:
             for line in file:
                 with suppress(ValueError):
                     event = json.loads(line)
-                    if isinstance(event, dict) and {"time", "kind", "message"} <= event.keys():
+                    if _is_event(event):
                         events.append(event)
         return events
 
@@ -158,18 +165,27 @@ class Run:
         return False
 
 
+def _is_event(event: object) -> bool:
+    return (
+        isinstance(event, dict)
+        and all(isinstance(event.get(key), kind) for key, kind in _IN_AN_EVENT.items())
+        and (event["kind"] != "deadline" or isinstance(event.get("sweeps"), int))
+    )
+
+
 def _read_manifest(folder: Path) -> dict[str, Any]:
     path = folder / layout.MANIFEST
     if not path.is_file():
         raise bad_input(f"this is not a run: it has no {layout.MANIFEST}", "Check the path", folder)
     try:
-        manifest: dict[str, Any] = json.loads(path.read_text(encoding="utf-8"))
+        manifest: dict[str, Any] = json.loads(path.read_text(encoding="utf-8-sig"))
         newer = manifest["format_version"] > layout.FORMAT_VERSION
         if not newer:
             for key, kind in _REQUIRED.items():
                 if not isinstance(manifest[key], kind):
                     raise TypeError(f"`{key}` is of the wrong type")
-            int(manifest["plan"]["sweeps"])
+            if not isinstance(manifest["plan"]["sweeps"], int):
+                raise TypeError("`plan.sweeps` is of the wrong type")
     except (ValueError, LookupError, TypeError, RecursionError) as error:
         raise bad_input(
             f"the file is damaged ({type(error).__name__}: {error})",

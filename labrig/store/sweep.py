@@ -88,17 +88,23 @@ def encode(sweep: StoredSweep) -> bytes:
 
 def read_header(path: Path) -> SweepHeader:
     with _opened(path) as file:
-        return SweepHeader(**json.loads(file["header"].item()))
+        return SweepHeader(**_header(file))
 
 
 def read_sweep(path: Path) -> StoredSweep:
     with _opened(path) as file:
-        header = json.loads(file["header"].item())
+        header = _header(file)
         a = None if header["kind"] == "raw_s" else file["a"]
         sweep = StoredSweep(**header, frequency=file["frequency_hz"], a=a, b=file["b"])
         if any(x is not None and x.shape != (len(sweep.frequency), 2, 2) for x in (a, sweep.b)):
             raise ValueError("its arrays differ in size")
         return sweep
+
+
+def _header(file: dict[str, Any]) -> dict[str, Any]:
+    """A field that a later labrig has added is passed over, and not taken for damage."""
+    stored = json.loads(file["header"].item())
+    return {f.name: stored[f.name] for f in fields(SweepHeader) if f.name in stored}
 
 
 @contextmanager

@@ -5,6 +5,7 @@ import os
 import uuid
 from collections.abc import Mapping
 from contextlib import suppress
+from itertools import count
 from pathlib import Path
 from typing import Any, Self
 
@@ -94,7 +95,8 @@ class RunWriter:
         """Move a damaged sweep out of the way, keeping it."""
         folder = self.path / layout.DAMAGED
         folder.mkdir(exist_ok=True)
-        target = folder / f"{path.name}.{len(list(folder.iterdir()))}"
+        names = (folder / f"{path.name}.{number}" for number in count())
+        target = next(name for name in names if not name.exists())
         replace(path, target)
         self.run.damaged.pop(path, None)
         return target

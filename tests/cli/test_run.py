@@ -7,7 +7,10 @@ import socket
 import subprocess
 import sys
 import threading
+import time
+from datetime import datetime, timedelta
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,6 +18,8 @@ import yaml
 
 from labrig import open_run
 from labrig.analysis import run as analysis
+from labrig.cli import unattended
+from labrig.cli.preparing import prepare_all
 from labrig.config.job import load_bench
 from labrig.sequencer.locks import lock_instruments
 from tests.nights import (
@@ -125,6 +130,12 @@ def test_a_failed_analysis_leaves_a_complete_run(tmp_path, no_analysis):
     result = labrig("run", write_recipe(tmp_path), "--simulate", "--out", tmp_path / "run")
     assert "analysis failed" in result.stderr and "labrig extract" in result.stderr
     assert status(tmp_path / "run")["state"] == "complete"
+    assert (
+        "did not finish. To repeat it: labrig extract" in labrig("status", tmp_path / "run").stdout
+    )
+
+    (tmp_path / "run" / "sweeps" / "000003.npz").unlink()
+    assert "damaged or missing" in status(tmp_path / "run")["cause"]
 
 
 @pytest.mark.parametrize("transport", ["socket", "vxi11", "hislip"])
@@ -207,6 +218,56 @@ def test_a_dead_address_stops_at_once_and_can_be_resumed(tmp_path):
     assert status(tmp_path / "run").items() >= {"state": "stopped", "simulated": False}.items()
 
 
+def test_homing_past_the_devices_travel_needs_a_persons_word(tmp_path):
+    out, dut = tmp_path / "run", {"origin": "60 mm", "travel": ["-5 mm", "100 mm"]}
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        port = closed.getsockname()[1]
+        on = {
+            "vna": {"address": f"TCPIP::127.0.0.1::{port}::SOCKET"},
+            "stage": {"port": f"socket://127.0.0.1:{port}"},
+            "patience": "0 s",
+        }
+        recipe = write_recipe(tmp_path, on, dut=dut)
+        for answer in ("", "no\n"):
+            refused = labrig("run", recipe, "--out", out, input=answer)
+            assert refused.exit_code == 2 and "55 mm beyond" in refused.stderr and not out.exists()
+        assert str(port) in labrig("run", recipe, "--out", tmp_path / "allowed", input="\n").stderr
+
+        write_recipe(tmp_path, merged(on, {"stage": {"homing": "never"}}), dut=dut)
+        assert str(port) in labrig("run", recipe, "--out", out).stderr
+        write_recipe(tmp_path, on, dut=dut)
+        refused = labrig("resume", out, "--bench", tmp_path / "bench.yaml")
+        assert refused.exit_code == 2 and "55 mm beyond" in refused.stderr
+
+
+def test_a_key_that_arrives_twice_at_once_is_one_ctrl_c(monkeypatch):
+    now, interrupts = [0.0], []
+    monkeypatch.setattr(unattended, "time", SimpleNamespace(monotonic=lambda: now[0]))
+    with unattended.signals_interrupt():
+        for now[0] in (0.0, 0.001, 0.5):
+            try:
+                signal.raise_signal(signal.SIGINT)
+            except KeyboardInterrupt:
+                interrupts.append(now[0])
+    assert interrupts == [0.0, 0.5]
+
+
+def test_simulate_overwrites_no_bench_of_the_user(tmp_path):
+    mine = write_recipe(tmp_path / "other").with_name("bench.yaml")
+    before = mine.read_bytes()
+    result = labrig("simulate", write_recipe(tmp_path), "--write-bench", mine)
+    assert (result.exit_code, mine.read_bytes()) == (2, before)
+
+
+def test_a_deadline_counts_the_recipes_before_it(tmp_path):
+    soon = f"{datetime.now() + timedelta(hours=2):%Y-%m-%d %H:%M}"
+    slow = write_recipe(tmp_path, file="slow.yaml", warm_up="3 h")
+    timed = write_recipe(tmp_path, finish_by=soon)
+    runs = prepare_all([timed, slow, timed], None, time.time())
+    assert ["too early" in " ".join(run.warnings) for run in runs] == [False, False, True]
+
+
 def test_nothing_moves_until_a_person_confirms_the_position(tmp_path, no_analysis):
     out, recipe = tmp_path / "run", write_recipe(tmp_path, {"stage": {"homing": "never"}})
     with served(recipe) as bench:
@@ -260,6 +321,7 @@ def test_notifications_tell_the_cause_and_keep_their_secrets(tmp_path, mailbox):
     messages = {message["title"].split(") ")[1]: message["message"] for message in mailbox.messages}
     assert messages.keys() == {"in trouble", "stopped", "finished"}
     assert "Gave up" in messages["stopped"] and f"labrig resume {out}" in messages["stopped"]
+    assert "NOT restored" in messages["stopped"]
     everything = b"".join(path.read_bytes() for path in out.rglob("*.*")) + said.encode()
     assert b"s3cret" not in everything and b"t0ken" not in everything
 

@@ -148,6 +148,16 @@ def test_a_deadline_ends_the_run_after_a_whole_mirrored_pair(tmp_path):
     assert done.run.state == "complete"
     assert 12 < len(headers) < 72 and len(headers) % 12 == 0
     assert headers[-1].time < end.timestamp()
+    (ready,) = [event for event in done.run.events if event["kind"] == "ready"]
+    assert "fewer passes" in ready["message"] and ready["finish"] < end.timestamp()
+
+
+def test_a_deadline_that_has_passed_is_not_given_as_the_finishing_time(tmp_path):
+    run = night(tmp_path, finish_by="2020-01-05 07:30").go().run
+    (ready,) = [event for event in run.events if event["kind"] == "ready"]
+    assert run.sweeps_done == 12
+    assert f"{datetime.fromtimestamp(ready['finish']):%H:%M}" in ready["message"]
+    assert ready["finish"] == pytest.approx(run.sweep(11).time, abs=40)
 
 
 def test_a_failing_observer_does_not_sink_the_run(tmp_path):

@@ -193,6 +193,71 @@ def test_lost_steps_show_in_the_result(tmp_path):
     assert any("stall" in note.text.lower() for note in result.notes if note.warning)
 
 
+def test_a_slider_that_is_far_off_is_stopped_and_its_sweep_is_not_stored(tmp_path):
+    done = faulty(tmp_path, ("lost-steps", 9, {"distance": "3 mm"})).go()
+    assert done.ending.kind == "unsafe" and "has stalled" in done.ending.cause
+    assert (done.run.sweeps_done, done.audit()) == (9, [])
+    assert (done.go().ending.kind, done.audit()) == ("complete", [])
+    assert analyse_run(done.run).line.ok.all()
+
+
+def test_a_computer_that_slept_checks_the_bench_as_after_any_gap(tmp_path):
+    def sleep(event):
+        if event.details.get("done") == 12:
+            done.world.clock.sleep(3600)
+            done.world.cable_moves += 1
+
+    done = night(tmp_path)
+    assert [sweep.part for sweep in done.go(sleep).run.headers()] == [0] * 12 + [1] * 12
+
+
+def test_a_gap_with_nothing_to_compare_is_taken_for_a_change(tmp_path):
+    def spoil(event):
+        if event.kind == "recovered":
+            for path in done.folder.glob("sweeps/0*.npz"):
+                path.write_bytes(b"")
+
+    done = faulty(tmp_path, ("vna-reboot", 2), sweep={"averages": 1})
+    assert {sweep.part for sweep in done.go(spoil).run.headers()} == {1}
+
+
+def test_a_resume_homes_before_the_user_leaves_and_the_warm_up_begins(tmp_path):
+    done = night(tmp_path, {"stage": {"homing": "attended"}}, warm_up="1 h", sweep={"averages": 1})
+    kinds = [event["kind"] for event in done.go(interrupt_at(3)).go().run.events]
+    assert [k for k in kinds if k in ("homing", "ready", "warming")] == [
+        "homing", "ready", "warming",
+    ] * 2  # fmt: skip
+
+
+@pytest.mark.parametrize("killed", [False, True])
+def test_a_resume_without_homing_expects_the_carriage_where_it_was_left(tmp_path, killed):
+    done = night(tmp_path, {"stage": {"homing": "never"}}, passes=1, sweep={"averages": 1})
+    left_m = done.go(interrupt_at(5)).world.true_position_m()
+    if killed:
+        (done.folder / "events.jsonl").unlink()
+    assert left_m == pytest.approx(0.051, abs=5e-6)
+    assert done.go().said("position")[-1] == "The operator put the carriage at 51 mm."
+
+
+def test_a_repair_that_is_cut_short_is_not_complete(tmp_path):
+    done = night(tmp_path, sweep={"averages": 1}).go()
+    (done.folder / "sweeps" / "000002.npz").unlink()
+    assert (done.go(interrupt_at(6)).run.state, done.run.sweeps_done) == ("stopped", 6)
+    assert (done.go().run.state, len(done.said("parked"))) == ("complete", 2)
+
+
+def test_zeros_in_the_incident_waves_are_not_stored_whatever_the_driver(tmp_path):
+    def deafen(world, instruments):
+        def once():
+            instruments.vna.sweep = sweep
+            return replace(sweep(), a=np.zeros((19, 2, 2), complex))
+
+        sweep, instruments.vna.sweep = instruments.vna.sweep, once
+
+    done = night(tmp_path, sweep={"averages": 1}).go(before=deafen)
+    assert done.ending.kind == "complete" and "zeros" in done.said("trouble")[0]
+
+
 def test_a_damaged_sweep_is_named_kept_and_measured_again(tmp_path):
     done = night(tmp_path).go()
     path = done.folder / "sweeps" / "000007.npz"

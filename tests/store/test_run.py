@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import labrig
 from labrig.errors import InputError
+from labrig.sequencer.plan import Plan
 from labrig.store import files
 from labrig.store.sweep import DamagedSweep, read_sweep
 from labrig.store.writer import RunWriter
@@ -45,6 +46,47 @@ def test_a_run_of_format_1_resumes(stored):
         assert (stored / "sweeps" / old.name).read_bytes() == old.read_bytes()
 
 
+def test_todays_runs_keep_every_key_of_format_1(tmp_path):
+    def keys(value, path=()):
+        if isinstance(value, dict):
+            return {path}.union(*(keys(item, (*path, key)) for key, item in value.items()))
+        return {path}.union(
+            *(keys(item, path) for item in (value if isinstance(value, list) else ()))
+        )
+
+    def layout(folder):
+        with np.load(folder / "sweeps" / "000000.npz") as file:
+            arrays = {(name, file[name].dtype.kind, file[name].ndim) for name in file}
+            header = json.loads(file["header"].item())
+        return arrays | keys({"header": header, "run": labrig.open_run(folder).manifest})
+
+    assert layout(FORMAT_1) <= layout(nights.night(tmp_path, sweep={"averages": 1}).go().folder)
+
+
+def test_what_a_later_labrig_adds_is_not_damage(stored):
+    path = stored / "sweeps" / "000003.npz"
+    with np.load(path) as file:
+        arrays = dict(file)
+    header = json.loads(arrays.pop("header").item()) | {"temperature": 23}
+    np.savez(path, header=json.dumps(header), extra=np.ones(3), **arrays)
+    assert len(list(labrig.open_run(stored).sweeps())) == 11
+
+    plan = labrig.open_run(stored).manifest["plan"]
+    later = plan | {"new": 1, "visits": [visit | {"new": 1} for visit in plan["visits"]]}
+    assert Plan.from_json(later) == Plan.from_json(plan)
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [('"rail"', '"rale"'), ('"first_step": 3', '"first_step": 4'), ('"visits"', '"v"')],
+)
+def test_a_damaged_plan_is_refused_before_anything_moves(stored, old, new):
+    path = stored / "run.json"
+    path.write_text(path.read_text("utf-8").replace(old, new), "utf-8")
+    result = nights.labrig("resume", stored)
+    assert result.exit_code == 2 and "run.json: its `plan` is damaged" in result.stderr
+
+
 def test_numpy_alone_opens_a_sweep():
     with np.load(FORMAT_1 / "sweeps" / "000003.npz") as file:
         assert json.loads(file["header"].item())["step"] == 3
@@ -68,6 +110,7 @@ def test_cut_and_misplaced_files_are_named_and_passed_over(stored):
     sweeps = stored / "sweeps"
     (sweeps / "000002.npz").write_bytes((sweeps / "000002.npz").read_bytes()[:500])
     shutil.copy(sweeps / "000004.npz", sweeps / "000005.npz")
+    shutil.copy(sweeps / "000004.npz", sweeps / "0000004.npz")
     run = labrig.open_run(stored)
     assert len(list(run.sweeps())) == 9
     assert [path.name for path in run.damaged] == ["000002.npz", "000005.npz"]
@@ -92,7 +135,7 @@ def test_there_is_one_writer_and_readers_see_it(stored):
 def test_an_event_cut_by_a_crash_costs_no_other(stored):
     before = labrig.open_run(stored).events
     with (stored / "events.jsonl").open("ab") as file:
-        file.write(b'{"time": 1, "ki')
+        file.write(b'{"time": 1, "kind": "deadline", "message": ""}\n{"time": 1, "ki')
     event = {"time": 2, "kind": "started", "level": "info", "message": "ε"}
     with RunWriter(stored) as writer:
         writer.add_event(event)
