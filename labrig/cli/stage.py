@@ -108,13 +108,8 @@ def scale(
         operator.confirm(f"Check that the slider is free to go from {lowest} to {mm(end)}.")
         trips = [_measure_trip(axis, settings, start, end) for _ in range(repeats)]
     counted, measured = zip(*trips, strict=True)
+    _require_agreement(trips, uncertainty + axis.info.resolution_m)
     value, u = fit_scale(counted, measured, uncertainty, axis.info.resolution_m)
-    errors = [true - count for count, true in trips]
-    if (spread := max(errors) - min(errors)) > _AGREEING * (uncertainty + axis.info.resolution_m):
-        warn(
-            f"The trips differ by {mm(spread)}, which is more than your gauge and the motor's step "
-            "explain. A reading is wrong, or the stage loses steps: do not use this scale."
-        )
     say("For the bench's `stage`:")
     show(f"  scale: {value:.7f}{'  # simulated' if simulate or file.bench.simulated else ''}")
     show(f"  scale_uncertainty: {float(f'{u * 1e6:.2g}'):g} ppm")
@@ -157,6 +152,8 @@ def _opened(file: "BenchFile", simulate: bool, beyond_m: float | None = None) ->
         assert settings is not None
         if beyond_m is not None:
             settings = for_jogging(settings, beyond_m)
+            low, high = settings.limits
+            say(f"While jogging, the bench's `limits` count as {mm(low)} to {mm(high)}.")
         stage = make_stage(settings, attended.context)
         with stopped_afterwards(stage):
             info = stage.open()
@@ -227,6 +224,18 @@ def _measure_trip(
     zero_m = world.true_position_m() if world else 0.0
     counted_m = axis.move(end_m) - first_m
     return counted_m, world.true_position_m() - zero_m if world else _ask_distance(counted_m)
+
+
+def _require_agreement(trips: list[tuple[float, float]], u_m: float) -> None:
+    from labrig.instruments import Refused
+
+    errors = [measured_m - counted_m for counted_m, measured_m in trips]
+    if max(errors) - min(errors) > _AGREEING * u_m:
+        raise Refused(
+            f"The trips measured {', '.join(mm(measured_m) for _, measured_m in trips)}, which "
+            "differ by more than --uncertainty and the motor's step explain. Check the readings, "
+            "the gauge's mounting, and that the stage loses no steps."
+        )
 
 
 def _ask_distance(counted_m: float) -> float:

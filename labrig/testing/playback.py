@@ -139,7 +139,8 @@ class _Player:
     def _answer(self, exchange: Exchange) -> None:
         assert self._call
         self._line, self._time = exchange.line, exchange.time
-        self._peer.send(exchange.reply, then_hang_up=exchange.line in self._last_words)
+        has_link = exchange.kind != "call" or self._peer.is_connected
+        self._peer.send(exchange.reply, then_hang_up=has_link and exchange.line in self._last_words)
         if not self._left and self._call.raises == "KeyboardInterrupt":
             raise _Cut
 
@@ -173,6 +174,10 @@ class _Peer:
         self.port: int = self._listener.getsockname()[1]
         self._connection: socket.socket | None = None
         self._sender = ThreadPoolExecutor(1)
+
+    @property
+    def is_connected(self) -> bool:
+        return self._connection is not None
 
     def start_afresh(self, *, is_connected: bool) -> None:
         self._drop()
