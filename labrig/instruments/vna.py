@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal, Protocol, Self
+from typing import Annotated, Any, ClassVar, Literal, Protocol, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -18,6 +18,9 @@ _Port = Annotated[int, Field(ge=1, le=32)]
 
 class VnaSettings(Settings):
     """The `vna` block of a bench. A driver's own settings extend it."""
+
+    can_segment: ClassVar[bool] = True
+    """Whether the driver makes segmented sweeps."""
 
     driver: str
     address: str

@@ -100,7 +100,9 @@ class Apt(SerialStage):
             raise Refused(f"{self._name} is a {identity}. This driver knows the LTS and KST101.")
         stored = self._users_velocity or self._request(Message.VELOCITY, "14s")[0]
         speed = struct.unpack("<10xl", stored)[0] * self._speed_unit
-        likely = family != _LTS or min(0.06e-3, self.settings.speed / 3) < speed < 0.1
+        # A run that was killed leaves its own speed behind, however slow that is.
+        ours = any(math.isclose(speed, self.settings.speed / n, rel_tol=0.01) for n in (1, 2))
+        likely = family != _LTS or ours or 0.06e-3 < speed < 0.1
         if not likely or all(abs(counts - known) > 1 for known in _COUNTS_PER_MM[family]):
             choices = " or ".join(map(str, _COUNTS_PER_MM[family]))
             raise Refused(

@@ -2,17 +2,22 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 from labrig.instruments import Refused, SweepSettings
 from labrig_drivers.vna.acquisition import Readout, Status
-from labrig_drivers.vna.base import ScpiVna, noted_in
+from labrig_drivers.vna.base import ScpiSettings, ScpiVna, noted_in
 from labrig_drivers.vna.traces import Wave
 
 _MODULES_FROM_HZ = 54e9
 
 
+class AnritsuSettings(ScpiSettings):
+    can_segment: ClassVar[bool] = False  # how to fill the table is unverified
+
+
 class _Anritsu(ScpiVna):
+    Settings = AnritsuSettings
     type_header = "SWE:TYP"
     has_output_switch = False
     state_file = "{}.cha"
@@ -39,7 +44,11 @@ class _Anritsu(ScpiVna):
         ]
 
     def describe_setup(self) -> dict[str, Any]:
-        return {**super().describe_setup(), "window": int(self.scpi.number(":DISP:WIND:ACT?"))}
+        saved, query = super().describe_setup(), ":DISP:WIND:ACT?"
+        return {
+            **saved,
+            "window": int(self.scpi.number(query, self.scpi.ask_if_known(query) or "1")),
+        }
 
     def give_back(self, saved: Mapping[str, Any]) -> list[Refused]:
         refusals = super().give_back(saved)

@@ -52,10 +52,12 @@ def _zaber(world: World, settings: Block) -> Controller:
 
 def _newport(world: World, settings: Block) -> Controller:
     low, high = settings["limits"]
+    low, high = min(low, 0.0), max(high, 0.0) + 2e-3
+    in_place = settings["homing"] == "never"
     model = NewportModel(
         address=settings["device"],
-        travel_m=(min(low, 0.0), max(high, 0.0) + 2e-3),
-        homes_in_place=settings["homing"] == "never",
+        travel_m=(low - high, high - low) if in_place else (low, high),  # zero may be anywhere
+        homes_in_place=in_place,
     )
     if settings["driver"] == "newport-conex":
         model = replace(model, version="CONEX-CC V2.0.0")
@@ -69,7 +71,7 @@ def _thorlabs(world: World, settings: Block) -> Controller:
         model = AptModel("KST101", 26001234, counts, counts * 53.68, travel_m, speed=2e-3)
     elif counts == 25600:
         model = replace(model, counts_per_mm=counts, counts_per_mm_s=counts)
-    return AptController(world, model)
+    return AptController(world, replace(model, left_homed=settings["homing"] == "never"))
 
 
 _CONTROLLERS: dict[str, Callable[[World, Block], Controller]] = {

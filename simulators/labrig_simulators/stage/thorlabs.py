@@ -21,6 +21,7 @@ class AptModel:
     counts_per_mm_s: float = 21987328
     travel_m: float = 0.3
     speed: float = 0.02
+    left_homed: bool = False
     address: int = 0x50
     """Unverified either way, as are the rest. Some LTS stages may heed only 0x21."""
     needs_server_alive: bool = True
@@ -42,6 +43,8 @@ class AptController(Controller):
         self._input = b""
         self.power_on()
         self._next_update: float | None = self.clock.now()
+        if model.left_homed:
+            self.motor.count_m, self._homed = world.carriage.motor_m, True
 
     def power_on(self) -> None:
         self.motor.kill()

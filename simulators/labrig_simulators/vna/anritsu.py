@@ -134,7 +134,7 @@ class ShockLine(NumberedTraces):
         trace = self.selected_trace(call)
         data = self.read_trace(self.channel(call), trace)
         if trace.smoothed:
-            data = np.convolve(np.pad(data, 1, "edge"), np.ones(3) / 3, "valid")
+            data[1:-1] = (data[:-2] + data[1:-1] + data[2:]) / 3
         return self.array(20 * np.log10(np.abs(data) + 1e-20) if trace.format == "MLOG" else data)
 
 

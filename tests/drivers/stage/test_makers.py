@@ -76,6 +76,12 @@ def test_the_users_speed_is_given_back(rig_with, speed):
     [
         (lambda: zaber(microstep_m=0.15625e-6), "microstep"),
         (lambda: lts(counts_per_mm=25600, counts_per_mm_s=25600), "counts_per_mm"),
+        (
+            lambda: lts(
+                {"speed": "0.1 mm/s"}, counts_per_mm=25600, counts_per_mm_s=25600, speed=0.035
+            ),
+            "counts_per_mm",
+        ),
         (lambda: lts({"counts_per_mm": 25600}), "counts_per_mm"),
         (lambda: lts({"counts_per_mm": 2008645.63}), "counts_per_mm"),
         (lambda: lts(name="KDC101", serial=27000001), "knows the LTS and KST101"),
@@ -110,6 +116,11 @@ def test_a_refused_command_is_named(rig_with, command):
         rig.ready().move_to(0.02)
 
 
+def test_a_crawl_that_a_killed_run_left_is_no_wrong_scale():
+    with lts({"speed": "0.1 mm/s"}, speed=0.05e-3) as rig:
+        assert rig.stage.open().can_home
+
+
 def test_a_thorlabs_stage_is_never_made_faster():
     with lts({"speed": "30 mm/s"}) as rig:
         found = rig.controller.velocity
@@ -118,16 +129,14 @@ def test_a_thorlabs_stage_is_never_made_faster():
         assert rig.controller.velocity == found
 
 
-@pytest.mark.parametrize(
-    "unhomed",
-    [lambda: zaber({"homing": "never"}), lambda: newport({"homing": "never"}, homes_in_place=True)],
-)
-def test_a_persons_word_can_stand_for_homing(unhomed):
-    with unhomed() as rig:
+@pytest.mark.parametrize("name", ["zaber", "smc100", "lts"])
+def test_a_persons_word_can_stand_for_homing(name):
+    with rig_for(name, homing="never") as rig:
         assert not rig.stage.open().can_home
         rig.stage.declare_position(START_M)
         assert rig.true_m == START_M
-        assert rig.stage.move_to(0.02) == pytest.approx(rig.true_m, abs=1e-7)
+        for limit in rig.settings.limits:
+            assert rig.stage.move_to(limit) == pytest.approx(rig.true_m, abs=1e-7)
 
 
 @pytest.mark.parametrize("rig_with", [newport, lts])

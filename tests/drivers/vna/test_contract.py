@@ -224,6 +224,7 @@ def test_segments_are_swept_or_refused(driver):
     with rig_for(driver) as rig:
         before = rig.user_setup()
         vna, saved = rig.ready()
+        assert vna.settings.can_segment != driver.startswith("anritsu")
         if driver.startswith("anritsu"):
             with pytest.raises(Refused, match="segmented"):
                 vna.configure(segmented)

@@ -61,6 +61,14 @@ def test_an_essential_command_that_is_missing_is_named(driver, missing, named):
         rig.ready()
 
 
+def test_a_shockline_need_not_name_its_active_window():
+    quirks = Quirks(lacks={"DISP:WIND:ACT"})
+    with rig_for("anritsu-shockline", quirks=quirks, timeout=SHORT_TIMEOUT) as rig:
+        before = rig.user_setup()
+        rig.restore(rig.ready()[1])
+        assert rig.user_setup() == before
+
+
 def test_a_shockline_without_a_power_setting_runs_if_power_is_left_alone():
     quirks = Quirks(lacks={"SOUR:POW:PORT"})
     with rig_for("anritsu-shockline", quirks=quirks, timeout=SHORT_TIMEOUT, set_power=False) as rig:
