@@ -42,7 +42,7 @@ class Dimension:
         clean = unicodedata.normalize("NFKC", text.translate(_LOOK_ALIKES))
         match = _QUANTITY.fullmatch(clean.translate(_LOOK_ALIKES).strip())
         shown = repr(text[:60])
-        if not match:
+        if not match or re.search("[⁰¹²³⁴-⁹₀-₉]", text):  # NFKC makes 109 of 10⁹
             raise bad_input(f"{shown} is not {self.name}", f"Write it like {self.example}")
         number, unit = match.groups()
         if re.match(r",\s*\d", unit):

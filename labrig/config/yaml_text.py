@@ -70,12 +70,15 @@ class YamlText:
         tight = [
             (left, right)
             for left, right in pairs
-            if re.fullmatch(r"\d,\d", self.source[left.end_mark.index - 1 :][:3])
+            if re.fullmatch(
+                r"\d,\d", self.source[left.end_mark.index - 1 : left.end_mark.index + 2]
+            )
             and right.start_mark.index == left.end_mark.index + 1
         ]
         spaced = any(right.start_mark.index > left.end_mark.index + 1 for left, right in pairs)
-        if tight and spaced:
-            left, right = tight[0]
+        doubtful = [pair for pair in tight if spaced or self._text(pair[1])[-1].isalpha()]
+        if doubtful:
+            left, right = doubtful[0]
             self._note(
                 left,
                 f"`{self._text(left)},{self._text(right)}` could be one number or two",

@@ -127,6 +127,8 @@ def test_a_blank_address_is_refused(tmp_path):
         ("3 GHz", "1,5 GHz", 6, "decimal point"),
         ("21, 66", "1,5, 66", 12, "one number or two"),
         ("21, 66", "1,5 mm, 66", 12, "one number or two"),
+        ("0, 21, 66, 81", "0,1,5 mm,66", 12, "one number or two"),
+        ("100 Hz", "10³ Hz", 9, "not a frequency"),
         ("  averages", "  power: 1 dBm\n  averages", 11, "twice, on lines 10 and 11"),
         ("averages", "avarages", 11, "Did you mean `averages`?"),
         ("trial", "|\n  two\n  lines", 1, "one line"),
