@@ -31,6 +31,10 @@ from labrig.store.writer import RunWriter
 _LIBRARIES = ("labrig", "numpy", "scipy", "scikit-rf", "pyvisa", "pyvisa-py", "pyserial")
 
 
+def _software() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
+
+
 def new_manifest(prepared: Prepared, *, simulate: bool) -> dict[str, Any]:
     """All that a resume or an analysis will need, and no secret."""
     job = prepared.job
@@ -41,7 +45,7 @@ def new_manifest(prepared: Prepared, *, simulate: bool) -> dict[str, Any]:
         "created": time.time(),
         "simulated": simulate or bench.simulated is not None,
         "seed": job.source.simulation.seed if simulate else served_seed,
-        "software": {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
+        "software": _software(),
         "kit" if isinstance(job.source, Kit) else "recipe": job.source.model_dump(mode="json"),
         "recipe_text": job.text,
         "bench": bench.model_dump(mode="json"),
@@ -91,7 +95,7 @@ class Measurement:
             run = self.writer.run
             verb = "Resuming" if run.events else "Starting"
             simulated = " on a SIMULATED bench" if run.simulated else ""
-            events.emit("started", f"{verb} {run.name}{simulated}.")
+            events.emit("started", f"{verb} {run.name}{simulated}.", software=_software())
             for warning in self.said:
                 events.warn(warning)
             rig = Rig(hookup.instruments, self.plan, self.writer, events)

@@ -9,19 +9,19 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from labrig.cli.consent import allow_homing, allow_resuming
 from labrig.cli.console import say, warn
 from labrig.cli.hookup import BenchHookups
 from labrig.cli.main import INTERRUPTED, STOPPED
 from labrig.cli.measuring import Measurement, new_manifest
 from labrig.cli.notifier import Notifier
-from labrig.cli.preparing import Prepared, homing_hazard, prepare_all
+from labrig.cli.preparing import Prepared, prepare_all
 from labrig.cli.prompts import TerminalOperator
 from labrig.cli.unattended import kept_awake, signals_interrupt
 from labrig.config.bench import Bench
 from labrig.config.recipe import Recipe
 from labrig.config.stored import bench_to_resume, stored_source
 from labrig.errors import InputError, LabrigError, bad_input
-from labrig.instruments import Refused
 from labrig.instruments.registry import make_driver
 from labrig.instruments.transcript import Transcript
 from labrig.sequencer.engine import Ending, clock_time
@@ -97,7 +97,7 @@ def run_night(
         benches = [] if simulate else [run.job.bench for run in runs]
         hookups = stack.enter_context(holding(benches, transcript))
         for run in [] if simulate else runs:
-            _allow_homing(run.job.bench, run.plan, run.job.path)
+            allow_homing(run.job.bench, run.plan, run.job.path)
         addresses = dict.fromkeys(run.job.bench.notify for run in runs)
         notifiers = {key: stack.enter_context(notifying(key)) for key in addresses}
         night = _Night(hookups, simulate)
@@ -120,9 +120,10 @@ def resume_run(folder: Path, bench_path: Path | None, transcript: Path | None) -
         bench = bench_to_resume(manifest, path, bench_path)
         own_simulators = writer.run.simulated and bench.simulated is None
         hookups = stack.enter_context(holding([] if own_simulators else [bench], transcript))
+        allow_resuming(writer.run, source)
         if bench_path is not None and not own_simulators:
             if (manifest["bench"].get("stage") or {}).get("homing") == "never":
-                _allow_homing(bench, plan, bench_path)
+                allow_homing(bench, plan, bench_path)
             writer.update(bench=bench.model_dump(mode="json"), bench_file=str(bench_path.resolve()))
         notifier = stack.enter_context(notifying(bench.notify))
         ending = Measurement(source, bench, plan, writer, notifier).carry_out(hookups)
@@ -134,17 +135,6 @@ def _stored_plan(stored: Mapping[str, Any], path: Path) -> Plan:
         return Plan.from_json(stored)
     except ValueError:
         raise bad_input("its `plan` is damaged", "Restore the file from a backup", path) from None
-
-
-def _allow_homing(bench: Bench, plan: Plan, path: Path) -> None:
-    """A warning would scroll by as the slider sets off, so a real one waits for a person's word."""
-    if bench.simulated or bench.stage is None or plan.rail is None:
-        return
-    if hazard := homing_hazard(bench.stage, plan.rail):
-        try:
-            TerminalOperator().confirm(f"{path}: {hazard} See that the way home is free.")
-        except Refused:
-            raise bad_input(f"nobody allowed this: {hazard}", file=path) from None
 
 
 class _Night:

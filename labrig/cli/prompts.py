@@ -40,9 +40,21 @@ def ask(request: str, how: str) -> str:
     return answer
 
 
+def at_a_terminal() -> bool:
+    if not (sys.stdin and sys.stdin.isatty()):
+        return False
+    if sys.platform == "win32":  # where NUL passes for a terminal too
+        import ctypes
+        import msvcrt
+
+        handle = ctypes.c_void_p(msvcrt.get_osfhandle(sys.stdin.fileno()))
+        return bool(ctypes.windll.kernel32.GetConsoleMode(handle, ctypes.byref(ctypes.c_ulong())))
+    return True
+
+
 def _discard_type_ahead() -> None:
     """A key that was pressed hours ago must not pass for a person's word."""
-    if not (sys.stdin and sys.stdin.isatty()):
+    if not at_a_terminal():
         return
     if sys.platform == "win32":
         import msvcrt

@@ -18,10 +18,11 @@ import yaml
 
 from labrig import open_run
 from labrig.analysis import run as analysis
-from labrig.cli import unattended
+from labrig.cli import consent, unattended
 from labrig.cli.preparing import prepare_all
 from labrig.config.job import load_bench
 from labrig.sequencer.locks import lock_instruments
+from labrig.store.writer import RunWriter
 from tests.nights import (
     CONFIGS,
     EPS_EFF,
@@ -53,6 +54,19 @@ def edit(path, **changes):
 def no_analysis(monkeypatch):
     """The analysis fails, which also saves these tests the time of a report."""
     monkeypatch.setattr(analysis, "analyse_run", lambda run: 1 / 0)
+
+
+@pytest.fixture
+def dead_bench():
+    """A real bench's addresses, at a port that is ours and refuses."""
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        port = closed.getsockname()[1]
+        yield {
+            "vna": {"address": f"TCPIP::127.0.0.1::{port}::SOCKET"},
+            "stage": {"port": f"socket://127.0.0.1:{port}"},
+            "patience": "0.05 s",
+        }
 
 
 @pytest.fixture
@@ -204,41 +218,47 @@ def test_resume_takes_a_new_address_but_no_other_settings(tmp_path, no_analysis)
     assert status(out)["sweeps_done"] == 24
 
 
-def test_a_dead_address_stops_at_once_and_can_be_resumed(tmp_path):
-    with socket.socket() as closed:
-        closed.bind(("127.0.0.1", 0))
-        port = closed.getsockname()[1]
-        on = {
-            "vna": {"address": f"TCPIP::127.0.0.1::{port}::SOCKET"},
-            "stage": {"port": f"socket://127.0.0.1:{port}"},
-            "patience": "0.2 s",
-        }
-        result = labrig("run", write_recipe(tmp_path, on), "--out", tmp_path / "run")
-    assert result.exit_code == 3 and str(port) in result.stderr
+def test_a_dead_address_stops_at_once_and_can_be_resumed(tmp_path, dead_bench):
+    result = labrig("run", write_recipe(tmp_path, dead_bench), "--out", tmp_path / "run")
+    assert result.exit_code == 3 and dead_bench["stage"]["port"] in result.stderr
     assert status(tmp_path / "run").items() >= {"state": "stopped", "simulated": False}.items()
 
 
-def test_homing_past_the_devices_travel_needs_a_persons_word(tmp_path):
+def test_homing_past_the_devices_travel_needs_a_persons_word(tmp_path, dead_bench):
     out, dut = tmp_path / "run", {"origin": "60 mm", "travel": ["-5 mm", "100 mm"]}
-    with socket.socket() as closed:
-        closed.bind(("127.0.0.1", 0))
-        port = closed.getsockname()[1]
-        on = {
-            "vna": {"address": f"TCPIP::127.0.0.1::{port}::SOCKET"},
-            "stage": {"port": f"socket://127.0.0.1:{port}"},
-            "patience": "0 s",
-        }
-        recipe = write_recipe(tmp_path, on, dut=dut)
-        for answer in ("", "no\n"):
-            refused = labrig("run", recipe, "--out", out, input=answer)
-            assert refused.exit_code == 2 and "55 mm beyond" in refused.stderr and not out.exists()
-        assert str(port) in labrig("run", recipe, "--out", tmp_path / "allowed", input="\n").stderr
+    recipe, port = write_recipe(tmp_path, dead_bench, dut=dut), dead_bench["stage"]["port"]
+    for answer in ("", "no\n"):
+        refused = labrig("run", recipe, "--out", out, input=answer)
+        assert refused.exit_code == 2 and "55 mm beyond" in refused.stderr and not out.exists()
+    assert port in labrig("run", recipe, "--out", tmp_path / "allowed", input="\n").stderr
 
-        write_recipe(tmp_path, merged(on, {"stage": {"homing": "never"}}), dut=dut)
-        assert str(port) in labrig("run", recipe, "--out", out).stderr
-        write_recipe(tmp_path, on, dut=dut)
-        refused = labrig("resume", out, "--bench", tmp_path / "bench.yaml")
-        assert refused.exit_code == 2 and "55 mm beyond" in refused.stderr
+    write_recipe(tmp_path, merged(dead_bench, {"stage": {"homing": "never"}}), dut=dut)
+    assert port in labrig("run", recipe, "--out", out).stderr
+    write_recipe(tmp_path, dead_bench, dut=dut)
+    refused = labrig("resume", out, "--bench", tmp_path / "bench.yaml")
+    assert refused.exit_code == 2 and "55 mm beyond" in refused.stderr
+
+
+@pytest.mark.parametrize(
+    ("kind", "at_a_terminal", "asks"),
+    [
+        ("stopped", False, False),
+        ("stopped", True, True),
+        ("unsafe", False, True),
+        ("parked", False, True),
+    ],
+)
+def test_a_real_resume_asks_for_the_device_unless_a_script_may_go_on(
+    tmp_path, monkeypatch, dead_bench, kind, at_a_terminal, asks
+):
+    out = tmp_path / "run"
+    labrig("run", write_recipe(tmp_path, dead_bench), "--out", out)
+    with RunWriter(out) as writer:
+        writer.add_event({"time": time.time(), "kind": kind, "level": "info", "message": ""})
+    monkeypatch.setattr(consent, "at_a_terminal", lambda: at_a_terminal)
+    alone = labrig("resume", out)
+    assert (alone.exit_code, "still mounted" in alone.stderr) == (2 if asks else 3, asks)
+    assert dead_bench["stage"]["port"] in labrig("resume", out, input="\n").stderr
 
 
 def test_a_key_that_arrives_twice_at_once_is_one_ctrl_c(monkeypatch):
