@@ -117,13 +117,13 @@ def analyse_files(files: FileSet, options: Options, terms: SwitchTerms | None = 
         sweeps=np.array([float(mean.sweeps) for mean in means]) if repeated else None,
     )
     try:
-        check_slide(data.s)
+        notes = (*check_slide(data.s), *_kinds(means), *as_notes(remarks))
         return analyse_averaged(
             data,
             options,
             name=files.source.resolve().name,
             simulated=found[0].simulated,
-            notes=(*_kinds(means), *as_notes(remarks), *(terms.notes if terms else ())),
+            notes=(*notes, *(terms.notes if terms else ())),
             sources=tuple(_sources(files, means)),
             provenance={"files": _record(files, terms)},
         )

@@ -54,6 +54,7 @@ def _image(chart: Chart) -> str:
 def _prose(text: str) -> Markup:
     """Typeset what messages spell for the console. The text is escaped first."""
     html = re.sub(r"`([^`\n]+)`", r"<code>\1</code>", str(escape(text)))
+    html = re.sub(r"(?<= )--[a-z][a-z-]+", r'<span class="option">\g<0></span>', html)
     return Markup(html.replace("ε_eff", "ε<sub>eff</sub>"))
 
 

@@ -118,8 +118,10 @@ def test_a_sweep_saved_in_two_formats_counts_once(data, out):
 
 
 def test_a_kits_lines_are_not_taken_for_a_slide(real_data, out):
-    lines = real_data / "microstrip-switch-terms"
-    assert "lines of different lengths" in refusal("extract", lines, out, "--exclude", "short*")
+    lines = (real_data / "microstrip-switch-terms", out, "--exclude", "short*")
+    assert "lines of different lengths" in refusal("extract", *lines)
+    short = extract(*lines, "--exclude", "50mm", "--fmax", "3GHz")
+    assert "warning: The phase of S21 differs" in short.said
 
 
 def test_waves_with_nothing_to_mark_them_are_refused(tmp_path, out):

@@ -12,6 +12,7 @@ from labrig.report.content import Section
 from labrig.report.line_sections import budget_table
 from labrig.report.page import write_report
 from labrig.report.record_sections import repeat_section
+from labrig.report.templating import render
 from labrig.rf.propagation import Note
 from labrig.uncertainty.budget import Budget
 from tests.report.results import BAND, HOSTILE_TEXT, propagation, read_page, svg_texts
@@ -163,3 +164,9 @@ def test_a_column_of_small_uncertainties_has_one_notation():
     table = budget_table("x", BAND, {"y": budget}, np.ones(9, bool))
     assert table.rows[0].cells == ["scatter", "2.0×10⁻⁴", "100 %"]
     assert table.totals[-1].cells[1] == "3.9×10⁻⁴"
+
+
+def test_an_option_in_a_warning_is_not_broken_across_lines():
+    section = Section("x", "Use --split-at 5 <b>")
+    html = render("section.html", section=section).decode("utf-8")
+    assert 'Use <span class="option">--split-at</span> 5 &lt;b&gt;' in html
