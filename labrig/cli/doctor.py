@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 @click.option(
     "--recipe", type=PATH, help="Try this recipe's or kit's sweep, and keep to its travel."
 )
-@click.option("--move", is_flag=True, help="Also move the stage, asking first: a small step first.")
+@click.option("--move", is_flag=True, help="Also move the stage, asking before each new move.")
 @click.option(
     "--transcript",
     "path",

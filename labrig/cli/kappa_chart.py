@@ -19,7 +19,7 @@ def chart(tuning: Tuning) -> Iterator[str]:
     """Each row shows the worst point of its part of the band, so that no null hides."""
     with np.errstate(divide="ignore"):
         decades = np.log10(tuning.kappa_abs)
-    yield f"{'GHz':>9} {'abs κ':>9}  {'0.01':<{_SIDE}}1{'100':>{_SIDE}}"
+    yield f"{'GHz':>9} {'|kappa|':>9}  {'0.01':<{_SIDE}}1{'100':>{_SIDE}}"
     for part in np.array_split(np.arange(len(decades)), min(len(decades), _ROWS)):
         worst = part[np.argmax(np.nan_to_num(np.abs(decades[part]), nan=-1.0))]
         if tuning.unknown[worst]:
