@@ -6,6 +6,7 @@ import signal
 import socket
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from datetime import datetime, timedelta
@@ -259,6 +260,27 @@ def test_a_real_resume_asks_for_the_device_unless_a_script_may_go_on(
     alone = labrig("resume", out)
     assert (alone.exit_code, "still mounted" in alone.stderr) == (2 if asks else 3, asks)
     assert dead_bench["stage"]["port"] in labrig("resume", out, input="\n").stderr
+
+
+def test_whoever_changes_the_device_hears_that_the_slider_is_not_parked(tmp_path, dead_bench):
+    other = write_recipe(tmp_path, dead_bench, file="other.yaml", dut={"id": "second line"})
+    result = labrig("run", write_recipe(tmp_path, dead_bench), other, "--out", tmp_path / "night")
+    assert result.exit_code == 3 and "the slider is not parked" in result.stderr
+
+
+def test_a_second_run_is_refused_whatever_its_temporary_folder(tmp_path, monkeypatch, dead_bench):
+    recipe = write_recipe(tmp_path, dead_bench)
+    with lock_instruments([load_bench(tmp_path / "bench.yaml").bench]):
+        if os.name == "posix":
+            monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+        assert "another labrig is using" in labrig("run", recipe, "--out", tmp_path / "run").stderr
+
+
+def test_ctrl_c_in_the_analysis_says_how_to_repeat_it(tmp_path, monkeypatch):
+    monkeypatch.setattr(analysis, "analyse_run", lambda run: signal.raise_signal(signal.SIGINT))
+    recipe = write_recipe(tmp_path, sweep={"averages": 1})
+    result = labrig("run", recipe, "--simulate", "--out", tmp_path / "run")
+    assert result.exit_code == 130 and "To repeat it: labrig extract" in result.stderr
 
 
 def test_a_key_that_arrives_twice_at_once_is_one_ctrl_c(monkeypatch):
