@@ -2,7 +2,8 @@
 
 Targets: 1000 trials at least 50 times faster, in under 1 GB, and no more memory for 10 000.
 labrig's time includes the models of the standards and the sensitivity analysis. scikit-rf is handed
-finished standards, and is timed on a few trials.
+finished standards, and is timed on a few trials. On those same draws the two must give the same
+scatter of the device's phase, which shows that they did the same work.
 """
 
 import sys
@@ -35,11 +36,15 @@ def run_labrig(trials):
     lines = tuple(raw[name] for name in KIT.line_names)
     sweeps = Sweeps(FREQUENCY, lines, raw["short"], {name: raw[name] for name in KIT.duts})
     start = time.process_time()
-    calibrate(sweeps, MODEL, ESTIMATE, trials=trials)
-    return time.process_time() - start
+    spread = calibrate(sweeps, MODEL, ESTIMATE, trials=trials, seed=0).devices[0].monte_carlo
+    seconds = time.process_time() - start
+    assert spread.trials == trials
+    return seconds, spread.u[:, 1, 0].imag
 
 
-def scikit_rf_seconds_a_trial():
+def run_scikit_rf():
+    """The seconds for one trial, and the scatter of arg S21."""
+
     def network(s):
         return skrf.Network(f=FREQUENCY, f_unit="Hz", s=s)
 
@@ -47,11 +52,12 @@ def scikit_rf_seconds_a_trial():
     draws = next(drawn(MODEL.inputs, LOOPED, seed=0, block=LOOPED))
     trials = [list(map(network, s)) for s in MODEL.line_networks(FREQUENCY, 0j * FREQUENCY, draws)]
     warnings.filterwarnings("ignore", "No switch terms")
-    start = time.process_time()
+    start, s21 = time.process_time(), []
     for lines in trials:
         solver = TUGMultilineTRL(lines, list(MODEL.lengths), ESTIMATE[0], short, reflect_est=-1)
-        solver.apply_cal(device)
-    return (time.process_time() - start) / LOOPED
+        s21.append(solver.apply_cal(device).s[:, 1, 0])
+    seconds = (time.process_time() - start) / LOOPED
+    return seconds, np.angle(s21 / s21[0]).std(axis=0, ddof=1)
 
 
 def peak_megabytes(trials):
@@ -65,13 +71,16 @@ def peak_megabytes(trials):
 
 
 def main():
-    ours, theirs = run_labrig(TRIALS), TRIALS * scikit_rf_seconds_a_trial()
+    seconds_a_trial, their_scatter = run_scikit_rf()
+    apart = np.abs(run_labrig(LOOPED)[1] / their_scatter - 1).max()
+    print(f"On the same {LOOPED} draws, the scatters of arg S21 differ by up to {apart:.2%}")
+    ours, theirs = run_labrig(TRIALS)[0], TRIALS * seconds_a_trial
     print(f"{TRIALS} trials: {ours:.2f} CPU s; scikit-rf {theirs:.0f} s; {theirs / ours:.0f} times")
     (base, few), (_, many) = peak_megabytes(TRIALS), peak_megabytes(10 * TRIALS)
     print(
         f"Memory: {base:.0f} MB, plus {few:.1f} MB; with ten times the trials, plus {many:.1f} MB"
     )
-    met = theirs / ours >= 50 and base + few < 1000 and many < 1.05 * few
+    met = apart < 0.01 and theirs / ours >= 50 and base + few < 1000 and many < 1.05 * few
     return 0 if met else "A target was missed."
 
 

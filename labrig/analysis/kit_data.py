@@ -14,7 +14,7 @@ from pydantic import ValidationError
 from labrig.arrays import Complex, Real
 from labrig.calibration.mechanisms import Connections
 from labrig.config.kit import Kit, SwitchTermFiles
-from labrig.config.kit_checks import cutoff_refusal, locations, validate_kit
+from labrig.config.kit_checks import band_refusal, locations, validate_kit
 from labrig.config.loader import Document, raise_problems
 from labrig.errors import InputError, bad_input
 from labrig.formats.grids import common_frequency
@@ -82,8 +82,8 @@ def read_kit_files(path: Path) -> KitData:
     everything = [measurement for each in measured.values() for measurement in each]
     check_alike(everything)
     first = everything[0]
-    if refusal := cutoff_refusal(kit, first.frequency[0]):
-        raise InputError(document.problem(("line",), *refusal))
+    if refusal := band_refusal(kit, first.frequency.min(), first.frequency.max()):
+        raise InputError(document.problem(("line" if kit.line else "lines",), *refusal))
     _refuse_twins(kit, measured, document)
     notes = as_notes(remark for each in everything for remark in each.remarks)
     notes += tuple(_switch_term_notes(first, terms))

@@ -26,6 +26,8 @@ Inputs = Mapping[str, float]
 _FEWEST_POINTS = 3
 _POOR_FIT = {"loss": 0.2, "phase constant": 0.01}  # RMS residual over RMS value
 _WRONG_LINE = 0.05  # the same for β, past which no value is given
+_LOPSIDED = 0.1  # the metal's loss is this uncertain where ± errs by a seventh of itself
+_SILVER = 63  # MS/m
 
 
 def materials(
@@ -227,7 +229,13 @@ def _metal(
     yield MaterialValue(
         "loss_relative_to_copper", "Loss relative to copper", "", relative, assumption
     )
-    if COPPER / (value + u95) ** 2 > 6.3e7:
+    least, most = (COPPER / (value + side * u95) ** 2 / 1e6 for side in (1, -1))
+    if u95 > _LOPSIDED * value:
+        yield Note(
+            "The conductivity goes as the inverse square of the loss, so its 95 % interval is "
+            f"lopsided: {least:.3g} to {most:.3g} MS/m."
+        )
+    if least > _SILVER:
         yield Note("The conductivity is above silver's. Check the line's description.", True)
 
 

@@ -16,7 +16,7 @@ from labrig.calibration.standards import Standards
 from labrig.calibration.trl import Choices, correct_lines, solve
 from labrig.rf.propagation import Flag, Note, Propagation
 from labrig.uncertainty.budget import Budget
-from labrig.uncertainty.inputs import drawn
+from labrig.uncertainty.inputs import NOMINAL, drawn
 from labrig.uncertainty.spread import Spread
 
 REFLECT = "reflect"
@@ -69,7 +69,7 @@ def calibrate(
     missing = (*standards.missing, *(text + caveat for text in _unrepeated(named)))
     if len(named) == 2:
         missing += ("the misfit of the lines, which takes a third line",)
-    ranked = sorted(ledger.contributions("gamma"), key=lambda part: -np.nanmedian(part.u))
+    ranked = sorted(ledger.contributions("gamma"), key=lambda p: -np.median(np.nan_to_num(p.u)))
     line = Propagation(
         sweeps.frequency,
         Budget(corrected.solution.gamma, tuple(ranked), missing),
@@ -92,7 +92,8 @@ def calibrate_nominal(
     phases = line_phases(sweeps.frequency, lines, lengths, estimate)
     choices = Choices(phases.exponents, np.ones(len(sweeps.frequency), dtype=complex))
     solution = solve(lines, lengths, None, choices)
-    line_flags = flags.line_flags(phases, solution, lengths)
+    modelled = standards.line_gamma(sweeps.frequency, solution.gamma, NOMINAL)[0]
+    line_flags = flags.line_flags(sweeps.frequency, phases, solution, lengths, modelled)
     reflect = None
     reflect_flags: tuple[Flag, ...] = ()
     if sweeps.reflect is not None and standards.reflect is not None:

@@ -12,7 +12,7 @@ from labrig.rf.waves import matrix
 from labrig.uncertainty.budget import Array, Budget, Contribution
 from labrig.uncertainty.spread import Spread
 
-KNOWN_DIFFERENCES = "known differences between the lines"
+KNOWN_DIFFERENCES = "unequal cross-sections"
 CHECK_COVERAGE = 0.9973
 """A check's limits are three standard uncertainties, widened for few degrees of freedom."""
 CHECK_SHARE = 0.95
@@ -132,12 +132,6 @@ class Device:
             return None
         fixed = (p.u**2 for p in self.budget(quantity).contributions if p.name == KNOWN_DIFFERENCES)
         return np.sqrt(sum(fixed, np.abs(quantity.change(self.monte_carlo.u)) ** 2))
-
-    def monte_carlo_ratio(self, quantity: Quantity) -> Real:
-        """Monte Carlo over sensitivity analysis, at the sound points where both are there."""
-        u, linear = self.u_monte_carlo(quantity), self.budget(quantity).only("systematic").u
-        used = self.ok & (linear > _ROUNDING)
-        return np.empty(0) if u is None else u[used] / linear[used]
 
     @cached_property
     def agreement(self) -> dict[Quantity, float]:

@@ -13,7 +13,7 @@ import numpy as np
 from labrig.arrays import Complex, Real
 from labrig.calibration.devices import departure
 from labrig.calibration.standards import Standards
-from labrig.calibration.trl import Choices, Solution, solve
+from labrig.calibration.trl import Choices, Solution, line_weights, solve
 from labrig.rf.waves import matrix
 from labrig.uncertainty.inputs import NOMINAL, Trials
 
@@ -127,7 +127,9 @@ class Corrected:
         """The calibration, with its stated lengths, on the models of the standards."""
         lines = standards.line_networks(self.frequency, self.solution.gamma, trials)
         reflect = standards.reflect_network(self.solution.gamma, trials)
-        return solve(lines, standards.lengths, reflect, self._model_choices)
+        # A calibration takes its weights from the phases that it sees, not from stated lengths.
+        weights = line_weights(lines[..., 1, 0])
+        return solve(lines, standards.lengths, reflect, self._model_choices, weights)
 
     def _gamma_error(self, solution: Solution, trials: Trials) -> Complex:
         true = self.standards.line_gamma(self.frequency, self.solution.gamma, trials)
@@ -140,6 +142,5 @@ class Corrected:
 
     def _follows(self, name: str, gamma: Complex) -> Complex:
         """How a check's model moves with the measured γ, which only a waveguide's does not use."""
-        check = self.standards.checks[name]
-        change = -gamma * (0 if check.aperture else check.length.value)
+        change = -gamma * (0 if self.standards.walls else self.standards.checks[name].length.value)
         return matrix(0 * change, change, change, 0 * change)

@@ -94,16 +94,19 @@ class Ledger:
     def add_misfit(self) -> None:
         """What the lines' disagreement shows beyond all that was added before.
 
-        Any line might have had any other's residual. Two lines always agree.
+        Any line might have had any other's residual, and so might a check standard, which is one
+        more of them. Two lines always agree.
         """
         lines = self._corrected.lines
         if (dof := len(lines) - 2) == 0:
             return
         residuals = unexplained(self._corrected.surprise, self._explained_misfit) / np.sqrt(dof)
-        reflects = np.eye(2, dtype=bool)
+        reflects, cause = np.eye(2, dtype=bool), Cause(MISFIT, "random", dof)
         for index, line in enumerate(lines):
             moved = np.where(reflects, line + residuals, line * np.exp(residuals))
-            self._move_line(index, Cause(MISFIT, "random", dof), moved)
+            self._move_line(index, cause, moved)
+        own = dict.fromkeys(self._corrected.standards.checks, residuals)
+        self._keep("check", own, self._numbered(cause, residuals))
 
     def _move_line(self, index: int, cause: Cause, moved: Complex) -> None:
         corrected, block = self._corrected, block_size(self._corrected.frequency)

@@ -11,7 +11,7 @@ from labrig.models.flange import Face, Pins, mate
 from labrig.models.junctions import Misalignment, validity_warnings
 from labrig.models.media import expanded
 from labrig.models.shim import Port, shim
-from labrig.models.waveguide import Guide, Model
+from labrig.models.waveguide import Guide, Model, mode_warnings
 from labrig.rf.waves import matrix
 from labrig.uncertainty.inputs import NOMINAL, Input, Trials
 
@@ -64,12 +64,13 @@ class Aperture:
 
 @dataclass(frozen=True)
 class Section:
-    """A length of line. Only an empty waveguide has an aperture."""
+    """A length of line. Only a shim of empty waveguide has an aperture: a flush thru has none."""
 
     name: str
     length: Input
     aperture: Aperture | None = None
-    seats: tuple[Seat, Seat] | None = None
+    seats: tuple[Seat, ...] = ()
+    """One for each joint, if the flanges are described."""
 
 
 @dataclass(frozen=True)
@@ -138,23 +139,29 @@ class Standards:
         )
 
     def _ports(self, section: Section, trials: Trials) -> Iterator[Port]:
-        assert self.walls is not None and section.aperture is not None
-        flange = section.aperture.flange
-        for side, port in enumerate(self.walls.ports):
+        assert self.walls is not None
+        flange = self._aperture(section).flange
+        # A flush thru is more of test port 1, so its only joint is at port 2.
+        seats = (None, None, *section.seats)[-2:]
+        for side, (port, seat) in enumerate(zip(self.walls.ports, seats, strict=True)):
             by = Misalignment()
-            if flange and port.flange and section.seats:
-                facing = flange.face(trials, back=side == 1)
-                by = mate(port.flange.face(trials), facing, section.seats[side].pins(trials))
+            if flange and port.flange and seat:
+                facing = flange.face(trials, back=side == 1 and section.aperture is not None)
+                by = mate(port.flange.face(trials), facing, seat.pins(trials))
             yield Port(trials[port.width], trials[port.height], by)
+
+    def _aperture(self, section: Section) -> Aperture:
+        assert self.walls is not None
+        return section.aperture or self.walls.ports[0]
 
     def network(self, section: Section, frequency: Real, gamma: Complex, trials: Trials) -> Complex:
         """(trial, F, 2, 2), between the test ports."""
         length = self._length(section, trials)
-        if section.aperture is None:
+        if self.walls is None:
             transmission = np.exp(-gamma * length)
             s = matrix(0 * transmission, transmission, transmission, 0 * transmission)
         else:
-            guide = self.guide(section.aperture, trials)
+            guide = self.guide(self._aperture(section), trials)
             s = shim(frequency, guide, length, *self._ports(section, trials))
         return np.broadcast_to(s, (trials.count, *s.shape[1:]))
 
@@ -171,11 +178,12 @@ class Standards:
 
     def line_gamma(self, frequency: Real, gamma: Complex, trials: Trials) -> Complex:
         """(trial, F): what a faultless calibration would find."""
-        mean = self._mean_aperture
+        mean = self.mean_aperture
         return gamma[None] if mean is None else self.guide(mean, trials).gamma(frequency)
 
     @cached_property
-    def _mean_aperture(self) -> Aperture | None:
+    def mean_aperture(self) -> Aperture | None:
+        """The cross-section that a waveguide kit's γ belongs to."""
         apertures = [line.aperture for line in self.lines if line.aperture]
         sizes = [(a.width.value, a.height.value, a.corner_radius.value) for a in apertures]
         if not sizes:
@@ -185,21 +193,33 @@ class Standards:
 
     def alike(self) -> "Standards":
         """This kit as multiline TRL assumes it: lines of one cross-section, their mean."""
-        mean = self._mean_aperture
-        return replace(self, lines=tuple(replace(line, aperture=mean) for line in self.lines))
+        mean = self.mean_aperture
+        lines = (replace(line, aperture=mean) if line.aperture else line for line in self.lines)
+        return replace(self, lines=tuple(lines))
+
+    @property
+    def apertures(self) -> tuple[Aperture, ...]:
+        """Those of all shims and test ports."""
+        shims = (section.aperture for section in (*self.lines, *self.checks.values()))
+        return (*filter(None, shims), *(self.walls.ports if self.walls else ()))
 
     def warnings(self, frequency: Real, trials: Trials) -> tuple[str, ...]:
-        """The limits of the flange model that these trials pass."""
+        """The limits of the models that these trials pass."""
         found = (
             warning
             for section in (*self.lines, *self.checks.values())
-            if section.aperture and section.seats
+            if section.seats
             for port in self._ports(section, trials)
             for warning in validity_warnings(
-                frequency, self.guide(section.aperture, trials), port.misalignment
+                frequency, self.guide(self._aperture(section), trials), port.misalignment
             )
         )
-        return tuple(dict.fromkeys(found))
+        modes = (
+            mode_warnings(frequency, self.guide(self.mean_aperture, NOMINAL))
+            if self.mean_aperture
+            else ()
+        )
+        return (*modes, *dict.fromkeys(found))
 
 
 def _inputs_in(part: object) -> Iterator[Input]:

@@ -38,11 +38,17 @@ class Choices:
     """(F,): the reflect at the thru's ends, to within 90°."""
 
     @cached_property
-    @np.errstate(all="ignore")
     def weights(self) -> Pair:
-        """Sums over the lines that keep the part in z_i alone, and that in 1/z_i alone."""
-        z, y = np.exp(self.exponents), np.exp(-self.exponents)
-        return orthonormal(y, z)[1].conj(), orthonormal(z, y)[1].conj()
+        return line_weights(np.exp(self.exponents))
+
+
+@np.errstate(all="ignore")
+def line_weights(z: Complex) -> Pair:
+    """Sums over the lines that keep the part in z_i alone, and that in 1/z_i alone: (..., N, F)."""
+    z = np.moveaxis(z, -2, 0)
+    y = 1 / z
+    forward, backward = orthonormal(y, z)[1], orthonormal(z, y)[1]
+    return np.moveaxis(forward.conj(), 0, -2), np.moveaxis(backward.conj(), 0, -2)
 
 
 @dataclass(frozen=True)
@@ -144,10 +150,17 @@ def fit_gamma(exponents: Complex, lengths: Real) -> Pair:
 
 
 @np.errstate(all="ignore")
-def solve(lines: Complex, lengths: Real, reflect: Complex | None, choices: Choices) -> Solution:
+def solve(
+    lines: Complex,
+    lengths: Real,
+    reflect: Complex | None,
+    choices: Choices,
+    weights: Pair | None = None,
+) -> Solution:
     """Calibrate on lines of `lengths` (N,). With no reflect, S11 and S22 stay uncalibrated
-    by reciprocal factors; γ, S21 and S12 do not need it."""
-    boxes = boxes_from_lines(balanced_t(lines), choices.weights)
+    by reciprocal factors; γ, S21 and S12 do not need it. Lines whose phases may be far from those
+    of `choices` need `weights` of their own."""
+    boxes = boxes_from_lines(balanced_t(lines), weights or choices.weights)
     matched = correct_lines(boxes, lines)
     z, skew = transmissions(matched)
     exponents = choices.exponents + np.log(z * np.exp(-choices.exponents))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from labrig.cli.console import show
-from labrig.cli.options import PATH
+from labrig.cli.options import PATH, bench_option
 from labrig.errors import bad_input
 
 if TYPE_CHECKING:
@@ -20,20 +20,26 @@ if TYPE_CHECKING:
 @click.option(
     "--simulate", is_flag=True, help="First measure the kit's model on a simulated VNA, into --out."
 )
+@bench_option
 @click.option(
     "--meas", is_flag=True, help="Also write each device with its mechanisms, as NIST's .meas."
 )
-def command(kit: Path, out: Path, simulate: bool, meas: bool) -> None:
+def command(kit: Path, out: Path, simulate: bool, bench: Path | None, meas: bool) -> None:
     """Calibrate by multiline TRL. KIT is a kit file, or the run folder of a measured kit."""
     from labrig.analysis.kit import analyse_kit
     from labrig.analysis.kit_data import read_kit_files, read_kit_run
     from labrig.analysis.kit_output import write_mechanisms
+    from labrig.store import layout
     from labrig.store.run import open_run
 
     if out.exists() and not out.is_dir():
         raise bad_input("--out names a file", "Give it a folder", out)
+    if bench and not simulate:
+        raise bad_input("--bench goes only with --simulate", "To measure a kit, use `labrig run`")
+    if kit.name == layout.MANIFEST:
+        kit = kit.parent
     if simulate:
-        _measure_simulated(kit, out)
+        _measure_simulated(kit, bench, out)
         if meas:
             write_mechanisms(analyse_kit(read_kit_run(open_run(out))), out)
         return
@@ -50,7 +56,7 @@ def publish_kit_run(run_folder: Path, out: Path) -> None:
     _publish(read_kit_run(open_run(run_folder)), out)
 
 
-def _measure_simulated(kit: Path, out: Path) -> None:
+def _measure_simulated(kit: Path, bench: Path | None, out: Path) -> None:
     """The run publishes its own results as it ends."""
     from labrig.cli.night import run_night
     from labrig.config.kit_checks import load_kit
@@ -58,7 +64,7 @@ def _measure_simulated(kit: Path, out: Path) -> None:
     if kit.is_dir():
         raise bad_input("a run has been measured already", "Leave out --simulate", kit)
     load_kit(kit)  # a run would take a recipe too
-    if code := run_night([kit], None, out, simulate=True):
+    if code := run_night([kit], bench, out, simulate=True):
         raise SystemExit(code)
 
 

@@ -153,6 +153,10 @@ class Kit(Settings):
         """The one kind of line whose steps and flanges have a model."""
         return self.line if isinstance(self.line, Waveguide) and not self.line.filling else None
 
+    def is_flush(self, part: KitLine | KitDevice) -> bool:
+        """Whether it is no shim at all, but the two test ports of a waveguide bolted together."""
+        return bool(self.empty_guide and part.length and part.length.nominal == 0)
+
     def expected_eps_eff(self, frequency: Real) -> Real | None:
         if self.eps_eff is not None:
             return np.full(len(frequency), self.eps_eff)

@@ -3,17 +3,23 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 from labrig.config.kit import Kit, KitReflect
 from labrig.config.kit_model import model_of
 from labrig.config.loader import Document, raise_problems
+from labrig.config.uncertain import UncertainLength
 from labrig.config.yaml_text import Location
 from labrig.rf.propagation import C0
-from labrig.uncertainty.inputs import Input
+from labrig.uncertainty.inputs import Input, Trials
 from labrig.units import hz, mm
 
 Refusal = tuple[Location, str, str]
 
 _APERTURE_KEYS = ("width", "height", "corner_radius")
+_MOST_WAVELENGTHS = 1000
+_REACH = 5  # standard uncertainties: as far as a Monte Carlo is likely to draw
+_MOST_EXPANSION = 1e-3  # in 1/K: several times that of any plastic
 
 
 def load_kit(path: Path) -> Kit:
@@ -26,10 +32,17 @@ def load_kit(path: Path) -> Kit:
 
 def validate_kit(document: Document) -> Kit | None:
     """The kit, if it can be read. Every problem is noted in `document`."""
+    if "offsets" in document.data and "lines" not in document.data:
+        remedy = "Measure it with `labrig run`, or give a kit, which has `lines`"
+        document.refuse(("offsets",), "this is a recipe, not a kit", remedy)
+        return None
     kit = document.validate(Kit)
     if kit is not None:
-        checks = (_lengths, _names, _together, _apertures, _pins, _band, _tolerances, _mechanisms)
-        for refusal in (*(r for check in checks for r in check(kit)), *_files(kit, document)):
+        checks = (_lengths, _names, _together, _warming, _apertures, _pins, _tolerances)
+        refusals = [refusal for check in checks for refusal in check(kit)]
+        # Where a dimension is wrong, the band that it gives would only confuse.
+        band = () if any(_apertures(kit)) or any(_tolerances(kit)) else _band(kit)
+        for refusal in (*refusals, *band, *_mechanisms(kit), *_files(kit, document)):
             document.refuse(*refusal)
     return kit
 
@@ -40,20 +53,40 @@ def locations(kit: Kit) -> list[Location]:
     return [*lines, *([("reflect",)] if kit.reflect else []), *(("duts", n) for n in kit.duts)]
 
 
-def cutoff_refusal(kit: Kit, lowest_hz: float) -> tuple[str, str] | None:
-    """The cause and the remedy, if a band that starts here reaches below the guide's cutoff."""
-    cutoff = kit.line.cutoff_hz if kit.line else 0.0
-    if kit.empty_guide:
-        stated = (part.width for part in (*kit.lines, *kit.duts.values(), *(kit.test_ports or ())))
-        cutoff = max([cutoff, *(C0 / (2 * w.nominal) for w in stated if w and w.nominal > 0)])
+def band_refusal(kit: Kit, lowest_hz: float, highest_hz: float) -> tuple[str, str] | None:
+    """The cause and the remedy, if the kit cannot serve this band."""
+    cutoff = max([kit.line.cutoff_hz if kit.line else 0.0, *_cutoffs(kit, 0)])
     # Nearer than this, a guide a little narrower than stated would carry no wave at all.
-    if lowest_hz > 1.02 * cutoff:
-        return None
-    where = "too near" if lowest_hz > cutoff else "below"
-    return (
-        f"the band starts at {hz(lowest_hz)}, {where} the cutoff of {hz(round(cutoff, -6))}",
-        f"Start above {hz(round(1.02 * cutoff, -6))}, or check the guide's size",
-    )
+    least = max([1.02 * cutoff, *_cutoffs(kit, _REACH)])
+    if lowest_hz <= least:
+        where = "too near" if lowest_hz > cutoff else "below"
+        return (
+            f"the band starts at {hz(lowest_hz)}, {where} the cutoff of {hz(round(cutoff, -6))}",
+            f"Start above {hz(round(least, -6))}, or check the guide's size",
+        )
+    # TE30 travels from there on, and the formula for a step in width has no value.
+    if highest_hz > (most := 3 * min(_cutoffs(kit, 0), default=np.inf)):
+        return (
+            f"the band ends at {hz(highest_hz)}, where this guide carries many modes",
+            f"Check the guide's size: its model ends at {hz(round(most, -6))}",
+        )
+    span = float(np.ptp([line.length.nominal for line in kit.lines]))
+    if (wavelengths := span * highest_hz / C0) > _MOST_WAVELENGTHS:
+        return (
+            f"the lines differ by {mm(span)}, or {wavelengths:.0f} wavelengths at {hz(highest_hz)}",
+            f"Check the units of their lengths: the most is {_MOST_WAVELENGTHS} wavelengths",
+        )
+    return None
+
+
+def _cutoffs(kit: Kit, reach: float) -> Iterator[float]:
+    """Of each aperture of an empty guide, made smaller by so many standard uncertainties."""
+    model = model_of(kit)
+    for aperture in model.apertures:
+        steps = {aperture.width: -reach, aperture.corner_radius: reach}
+        smaller = Trials(1, {x: np.full((1, 1), x.value + x.u * by) for x, by in steps.items()})
+        guide = model.guide(aperture, smaller)
+        yield np.asarray(guide.cutoff_wavenumber / guide.k(np.ones(1))).item()
 
 
 def _lengths(kit: Kit) -> Iterator[Refusal]:
@@ -68,6 +101,9 @@ def _lengths(kit: Kit) -> Iterator[Refusal]:
         if not isinstance(part, KitReflect) and part.length and not 0 <= part.length.nominal <= 100:
             cause = f"a length of {mm(part.length.nominal)} is not between 0 and 100 m"
             yield (*where, "length"), cause, "Check its sign and its unit"
+    if abs(kit.reference_plane) > 100 * max(lengths) > 0:
+        cause = f"{mm(kit.reference_plane)} is over 100 times the longest line"
+        yield ("reference_plane",), cause, "Check its unit"
 
 
 def _names(kit: Kit) -> Iterator[Refusal]:
@@ -91,19 +127,33 @@ def _together(kit: Kit) -> Iterator[Refusal]:
         yield ("monte_carlo", "trials"), "one trial has no scatter", "Give more, or 0 for none"
 
 
+def _warming(kit: Kit) -> Iterator[Refusal]:
+    if kit.expansion:
+        stated = kit.expansion.input("")
+        if (size := max(abs(stated.value), stated.u)) > _MOST_EXPANSION:
+            cause = f"no solid expands by {1e6 * size:g} ppm/K"
+            yield ("expansion",), cause, "Check its unit: brass has 19 ppm/K"
+    if kit.temperature and not -273.15 <= kit.temperature.nominal <= 1000:
+        cause = f"{kit.temperature.nominal:g} °C is no temperature of a line"
+        yield ("temperature",), cause, "Give it in degrees Celsius"
+
+
 def _apertures(kit: Kit) -> Iterator[Refusal]:
-    ports = [(("test_ports", i), port) for i, port in enumerate(kit.test_ports or ())]
-    stated = [
-        ((*where, key), size)
-        for where, part in (*zip(locations(kit), kit.parts, strict=True), *ports)
-        for key in _APERTURE_KEYS
-        if (size := getattr(part, key, None))
-    ]
+    stated = [(where, size) for where, size in _dimensions(kit) if where[-1] in _APERTURE_KEYS]
     if kit.empty_guide is None:
         for where in (*(at for at, _ in stated), *([("flanges",)] if kit.flanges else [])):
             cause = f"`{where[-1]}` has a model only in an empty waveguide"
             yield where, cause, "Remove it, or add `line: {kind: waveguide, size: ...}`"
         return
+    for where, part in zip(locations(kit), kit.parts, strict=True):
+        if isinstance(part, KitReflect) or not any(getattr(part, key) for key in _APERTURE_KEYS):
+            continue
+        if part.length is None:
+            cause = "a device with no `length` has no model, so its aperture would not be used"
+            yield where, cause, "Add its `length` to check it, or remove its dimensions"
+        elif kit.is_flush(part):
+            cause = "a line of no length is the two test ports, and has no aperture of its own"
+            yield where, cause, "Give its dimensions in `test_ports`"
     width, height = kit.empty_guide.aperture
     ranges = {
         "width": (0.9 * width, 1.1 * width),
@@ -132,19 +182,44 @@ def _pins(kit: Kit) -> Iterator[Refusal]:
 
 
 def _band(kit: Kit) -> Iterator[Refusal]:
-    if kit.sweep and (refusal := cutoff_refusal(kit, kit.sweep.settings().segments[0].start_hz)):
-        yield ("sweep", "start"), *refusal
+    if kit.sweep:
+        segments = kit.sweep.settings().segments
+        if refusal := band_refusal(kit, segments[0].start_hz, segments[-1].stop_hz):
+            yield ("sweep",), *refusal
 
 
 def _tolerances(kit: Kit) -> Iterator[Refusal]:
     """A slip of the unit here would leave the range of the models."""
     model = model_of(kit)
-    apertures = [section.aperture for section in (*model.lines, *model.checks.values())]
-    apertures += model.walls.ports if model.walls else ()
-    sizes = (size for each in apertures if each for size in (each.width, each.height))
-    if loose := next((size for size in sizes if size.u > 0.05 * abs(size.value)), None):
-        cause = f"the uncertainty of {loose.name}, {mm(loose.u)}, is over 5 % of its value"
-        yield ("line",), cause, "Check its unit"
+    span = float(np.ptp([line.length.nominal for line in kit.lines]))
+    limits = [
+        (line.length, 0.2 * span or np.inf, "a fifth of what the lines' lengths differ by")
+        for line in model.lines
+    ]
+    for each in model.apertures:
+        limits += [(x, 0.05 * abs(x.value), "5 % of its value") for x in (each.width, each.height)]
+        limits.append((each.corner_radius, 0.1 * abs(each.height.value), "a tenth of the height"))
+    for stated, most, words in limits:
+        if stated.u > most:
+            cause = f"the uncertainty of {stated.name}, {mm(stated.u)}, is over {words}"
+            yield _place_of(kit, stated), cause, "Check its unit"
+            return
+
+
+def _place_of(kit: Kit, stated: Input) -> Location:
+    """Where a dimension is written: with its own part, or for all parts in `line`."""
+    return next(
+        (where for where, size in _dimensions(kit) if size.input(stated.name) == stated), ("line",)
+    )
+
+
+def _dimensions(kit: Kit) -> Iterator[tuple[Location, UncertainLength]]:
+    """Every dimension that a line, a device or a test port has of its own."""
+    ports = [(("test_ports", i), port) for i, port in enumerate(kit.test_ports or ())]
+    for where, part in (*zip(locations(kit), kit.parts, strict=True), *ports):
+        for key in ("length", *_APERTURE_KEYS):
+            if size := getattr(part, key, None):
+                yield (*where, key), size
 
 
 def _mechanisms(kit: Kit) -> Iterator[Refusal]:

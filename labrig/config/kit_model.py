@@ -57,12 +57,12 @@ def _walls(kit: Kit, guide: Waveguide) -> Walls:
 
 
 def _section(kit: Kit, name: str, part: KitLine | KitDevice, length: UncertainLength) -> Section:
-    guide, flanges = kit.empty_guide, kit.flanges
+    guide, flanges, flush = kit.empty_guide, kit.flanges, kit.is_flush(part)
     return Section(
         name,
         length.input(f"{name} length"),
-        _aperture(kit, guide, name, part) if guide else None,
-        (_seat(flanges, name, 1), _seat(flanges, name, 2)) if flanges else None,
+        _aperture(kit, guide, name, part) if guide and not flush else None,
+        tuple(_seat(flanges, name, port) for port in ((2,) if flush else (1, 2)) if flanges),
     )
 
 
@@ -119,7 +119,8 @@ def _seat(flanges: Flanges, name: str, port: int) -> Seat:
 
 
 def _unstated(kit: Kit) -> Iterator[str]:
-    if any(line.length.exact for line in kit.lines):
+    lines = [line for line in kit.lines if not kit.is_flush(line)]
+    if any(line.length.exact for line in lines):
         yield "the lines' lengths"
     if kit.temperature is None or kit.temperature.exact:
         yield "the lines' temperature"
@@ -129,7 +130,10 @@ def _unstated(kit: Kit) -> Iterator[str]:
         return
     for key, words in (("width", "widths"), ("height", "heights"), ("corner_radius", "corners")):
         usual = UncertainLength(value=0.0, u=getattr(guide, f"u_{key}"))
-        if any((getattr(line, key) or usual).exact for line in kit.lines):
+        if any((getattr(line, key) or usual).exact for line in lines):
             yield f"the lines' {words}"
+        ports = () if key == "corner_radius" else kit.test_ports or (TestPort(),)
+        if any((getattr(port, key) or usual).exact for port in ports):
+            yield f"the test ports' {words}"
     if kit.flanges is None:
         yield "the alignment of the flanges"

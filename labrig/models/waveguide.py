@@ -7,6 +7,7 @@ import numpy as np
 
 from labrig.arrays import Complex, Real
 from labrig.models.media import AIR, ETA0, Value, surface_impedance, wavenumber
+from labrig.units import hz
 
 Model = Literal["physical", "tn2109"]
 
@@ -75,3 +76,15 @@ class Guide:
         k0 = wavenumber(frequency)
         currents = 2 * np.pi**2 / self.width**3 + permittivity * k0**2 / self.height
         return (wall if self.model == "physical" else wall.real) * (currents / (beta * (k0 * ETA0)))
+
+
+def mode_warnings(frequency: Real, guide: Guide) -> tuple[str, ...]:
+    """Whether the band reaches the cutoff of TE20 or TE01, in plain words."""
+    second = np.min(np.minimum(2 * np.pi / guide.width, np.pi / guide.height))
+    second_hz = float(second / guide.k(np.ones(1))[0])
+    if np.max(frequency) <= second_hz:
+        return ()
+    return (
+        f"Above {hz(float(f'{second_hz:.4g}'))} this guide carries more than one mode, which "
+        "neither the calibration nor its uncertainty allows for.",
+    )

@@ -7,14 +7,16 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from labrig.analysis.kit import KitResult, check_in_words
+from labrig.analysis.kit import KitResult
+from labrig.analysis.kit_notes import check_in_words
 from labrig.arrays import Complex, Real
 from labrig.calibration.devices import CHECK_SHARE, QUANTITIES, Check, Device, Quantity
+from labrig.models.waveguide import Guide
 from labrig.report.content import Chart, Row, Section, Table
 from labrig.report.draw import COLOURS, INK, Curve, plot_curves
 from labrig.report.line_sections import budget_chart, spread_points
 from labrig.report.wording import NO_VALUE, fixed, number, plus_minus
-from labrig.rf.propagation import eps_eff_from_gamma
+from labrig.rf.propagation import Propagation, eps_eff_from_gamma
 from labrig.uncertainty.inputs import Input
 from labrig.units import hz
 
@@ -25,7 +27,7 @@ _BAND = "The band is the 95 % interval."
 
 def calibration_sections(result: KitResult) -> list[Section]:
     frequency = result.line.frequency
-    sections = [_loss_section(result)]
+    sections = [_lines_section(result)]
     for device in result.devices:
         sections += [
             _device_section(result, device),
@@ -38,7 +40,7 @@ def _label(quantity: Quantity) -> str:
     return f"{quantity.label} ({quantity.unit})" if quantity.unit else f"|{quantity.label}|"
 
 
-def _loss_section(result: KitResult) -> Section:
+def _lines_section(result: KitResult) -> Section:
     line, walls = result.line, result.walls
     frequency = line.frequency
 
@@ -59,7 +61,19 @@ def _loss_section(result: KitResult) -> Section:
     if walls:
         scale = walls.conductivity / 1e6 * walls.gamma(frequency).real ** 2
         charts.append(chart("Wall conductivity", "σ (MS/m)", lambda gamma: scale / gamma.real**2))
-    return Section("The lines' loss", charts=charts)
+        charts.append(_phase_constant_chart(line, walls))
+    return Section("The lines", charts=charts)
+
+
+def _phase_constant_chart(line: Propagation, walls: Guide) -> Chart:
+    """On the scale of β itself, the model could not be told from the measurement."""
+    beta = line.budget("beta")
+    curve = Curve(line.frequency, beta.value - walls.gamma(line.frequency).imag, beta.u95, line.ok)
+    return Chart(
+        "Phase constant, measured minus modelled",
+        f"The model has the lines' mean cross-section. {_BAND}",
+        partial(plot_curves, curves=[curve], label="Difference (rad/m)"),
+    )
 
 
 def _device_section(result: KitResult, device: Device) -> Section:

@@ -171,6 +171,13 @@ def test_an_error_common_to_the_band_does_not_average_out():
     assert conductivity.u == pytest.approx(0.02 * 9e6, rel=1e-4)
 
 
+def test_a_wide_interval_is_given_end_to_end():
+    gamma = wr15_gamma()
+    scale = Contribution("scale", 0.1 * gamma.real[None] + 0j)
+    (note,) = materials(measured(V_BAND, gamma, scale), describe(WR15))[1]
+    assert f"{9 / 1.196**2:.3g} to {9 / 0.804**2:.3g} MS/m" in note.text
+
+
 def test_stated_geometry_enters_the_budget_and_the_rest_is_named():
     conductivity = found(measured(V_BAND, wr15_gamma()), WR15, u_width="3.5 um")[SIGMA]
     wider = {"kind": "waveguide", "model": "tn2109", "width": "3.7627 mm", "height": "1.8796 mm"}

@@ -11,6 +11,7 @@ from labrig.calibration.mechanisms import MISFIT
 from labrig.config.kit import Kit
 from labrig.config.kit_checks import load_kit
 from labrig.config.kit_model import model_of
+from labrig.uncertainty.inputs import Trials
 from labrig_simulators.physics import matched
 from tests.calibration.bench import DEVICE, Bench, kit_of, tem
 from tests.conftest import ROOT
@@ -118,6 +119,46 @@ def test_a_line_is_checked_against_its_length(error, passes):
     assert calibrate(sweeps, kit).devices[0].passed is passes
 
 
+def test_a_check_standard_may_be_as_uneven_as_the_lines_are():
+    lengths, bench = np.linspace(0, 6e-3, 13) ** 1.1, Bench(F[::5], 6)
+    gamma = GAMMA[::5]
+
+    def uneven(length, size=0.01):
+        bumps = bench.rng.normal(size=(len(gamma), 2, 2)) @ [size, 1j * size]
+        return (bench.connect(matched(np.exp(-gamma * length)) + bumps[..., None] * np.eye(2)),)
+
+    sweeps = replace(
+        bench.measure(gamma, lengths),
+        lines=tuple(map(uneven, lengths)),
+        devices={"alike": uneven(2e-3), "worse": uneven(2e-3, 0.05)},
+    )
+    kit = kit_of(lengths, duts={name: {"length": 2e-3} for name in sweeps.devices})
+    assert [device.passed for device in calibrate(sweeps, kit).devices] == [True, False]
+
+
+def test_draws_that_cross_a_blind_spot_still_give_the_uncertainty():
+    lengths = [0.0, {"value": 2.4e-3, "u": 1e-4}]
+    found = calibrate(Bench(F).measure(GAMMA, [0, 2.4e-3]), kit_of(lengths), trials=400)
+    sound = found.line.ok
+    assert_allclose(found.gamma_monte_carlo.u.imag[sound], GAMMA.imag[sound] / 24, rtol=0.1)
+
+
+def test_a_flush_thru_is_the_two_test_ports():
+    kit = changed(NIST, lines=[{"length": 0.0}, {"length": 1.5e-3}], duts={})
+    kit = changed(kit, line=kit.line.model_dump() | {"corner_radius": 0.17e-3})
+    assert_allclose(
+        modelled_networks(kit, WR15, 0j * WR15)["thru"] - [[0, 1], [1, 0]], 0, atol=1e-12
+    )
+    model = model_of(kit)
+    own = [stated.name for stated in model.inputs if stated.name.startswith("thru")]
+    assert own == [f"thru play at port 2, {way}" for way in ("H-plane", "E-plane", "turn")]
+
+    # One joint, which reflects by half of Hunter's B/Y for 30 µm along the height.
+    (offset,) = (x for x in model.inputs if x.name == "test port 2 aperture offset, E-plane")
+    s = model.line_networks(WR15, 0j * WR15, Trials(1, {offset: np.full((1, 1), 30e-6)}))[0, 0]
+    assert_allclose(-2 * s[:, 0, 0].imag, [0.001217, 0.002009, 0.002983], rtol=1e-3)
+
+
 def test_the_apertures_alone_give_the_figures_of_an_independent_prototype():
     flanges = NIST.flanges.model_dump() | {
         "hole_offset": 0.0,
@@ -144,7 +185,8 @@ def test_the_apertures_alone_give_the_figures_of_an_independent_prototype():
 def test_monte_carlo_agrees_where_the_inputs_act_linearly():
     device = round_trip(changed(NIST, flanges=None), trials=4000).devices[0]
     for quantity in (DEGREES, S11):
-        assert_allclose(device.monte_carlo_ratio(quantity), 1, atol=0.04)
+        linear = device.budget(quantity).only("systematic").u
+        assert_allclose(device.u_monte_carlo(quantity) / linear, 1, atol=0.04)
 
 
 def test_monte_carlo_follows_its_seed():

@@ -66,6 +66,14 @@ def test_two_lines_are_blind_at_half_a_turn():
     assert_allclose(found.line.gamma[found.line.ok], gamma[found.line.ok], rtol=1e-8)
 
 
+@pytest.mark.parametrize(("nepers", "flag"), [(1.0, "misfit"), (-0.3, "unphysical")])
+def test_a_resonance_in_one_of_two_lines_is_flagged(nepers, flag):
+    gamma = guide(WR15) + nepers / 1.5e-3 * np.exp(-(((WR15 - 70e9) / 3e9) ** 2))
+    line = calibrate(Bench(WR15).measure(gamma, [0, 1.5e-3]), kit_of([0, 1.5e-3])).line
+    assert set(range(72, 89)) <= set(flagged(line)[flag])
+    assert line.ok[WR15 < 64e9].all()
+
+
 def test_lines_alone_give_gamma():
     sweeps = replace(Bench(F).measure(tem(F), LENGTHS), reflect=None, devices={})
     assert_allclose(calibrate(sweeps, kit_of(LENGTHS, reflect=None)).line.gamma, tem(F), rtol=1e-9)

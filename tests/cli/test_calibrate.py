@@ -1,5 +1,4 @@
 import json
-import shutil
 from xml.etree import ElementTree
 
 import numpy as np
@@ -191,11 +190,9 @@ def test_a_kit_that_is_yet_to_be_measured_says_how(tmp_path):
 
 @pytest.mark.usefixtures("no_plots")
 def test_a_run_can_be_calibrated_again(tmp_path):
-    shutil.copy(ROOT / "configs/benches/pna-wr15.yaml", tmp_path)
     (tmp_path / "kit.yaml").write_text(
         """\
 name: plain
-bench: pna-wr15.yaml
 sweep: {start: 50 GHz, stop: 75 GHz, points: 31, if_bandwidth: 100 Hz, averages: 3}
 connections: 2
 line: {kind: waveguide, size: WR-15, conductivity: 20 MS/m}
@@ -206,8 +203,10 @@ duts: {pad: , shim: {length: 3 mm}}
         encoding="utf-8",
     )
     run, again = tmp_path / "run", tmp_path / "again"
-    calibrate(tmp_path / "kit.yaml", "--simulate", "--out", run)
-    calibrate(run, "--out", again)
+    bench = "--bench", ROOT / "configs/benches/pna-wr15.yaml"
+    calibrate(tmp_path / "kit.yaml", "--simulate", *bench, "--out", run)
+    assert "only with --simulate" in calibrate(run, *bench, "--out", again, code=2)
+    calibrate(run / "run.json", "--out", again)
     assert (again / "pad.s2p").read_bytes() == (run / "pad.s2p").read_bytes()
     result = read_json(again)
     assert result["devices"]["pad"]["s21_db"]["value"] == pytest.approx([-10] * 31, abs=0.05)

@@ -18,6 +18,7 @@ lines:
 reflect: {kind: short}
 line: {kind: waveguide, size: WR-15}
 """
+SWEEP = "sweep: {start: 50 GHz, stop: 75 GHz, points: 11, if_bandwidth: 1 kHz}"
 FLANGES = "flanges: {pin_diameter: 1.6 mm, hole_diameter: 1.57 mm, pin_distance: 3.3 mm}\n"
 
 
@@ -60,7 +61,7 @@ def test_each_way_to_state_an_input(read, written, value, u, distribution):
 
 
 def test_what_is_not_stated_is_named(read):
-    assert "the lines' widths" in model_of(read(GOOD)).missing
+    assert {"the lines' widths", "the test ports' widths"} <= set(model_of(read(GOOD)).missing)
     assert model_of(load_kit(KITS / "nist-wr15.yaml")).missing == ()
 
 
@@ -71,11 +72,7 @@ def test_what_is_not_stated_is_named(read):
         (GOOD.replace("2 mm", "2 mm, data: gone.s2p"), 4, "there is no file"),
         (GOOD + "switch_terms: {forward: S21, reverse: S12}", 7, "there is no file"),
         (GOOD + FLANGES, 7, "the pins (1.6 mm) are wider than their holes (1.57 mm)"),
-        (
-            GOOD + "sweep: {start: 30 GHz, stop: 75 GHz, points: 11, if_bandwidth: 1 kHz}",
-            7,
-            "30 GHz, below the cutoff of 39.862 GHz",
-        ),
+        (GOOD + SWEEP.replace("50", "30"), 7, "30 GHz, below the cutoff of 39.862 GHz"),
         (GOOD.replace("2 mm", "2"), 4, "no unit"),
         (GOOD.replace("2 mm", "-2 mm"), 4, "Check its sign"),
         (GOOD.replace("2 mm", "{value: 2 mm, u: 1 um, limit: 2 um}"), 4, "given twice"),
@@ -88,7 +85,19 @@ def test_what_is_not_stated_is_named(read):
         (GOOD.replace("reflect: {kind: short}", "duts: {a: }"), 5, "without a reflect"),
         (GOOD.replace("line: {kind: waveguide, size: WR-15}\n", FLANGES), 6, "empty waveguide"),
         (GOOD.replace("WR-15", "WR-15, u_width: 3.5 mm"), 6, "over 5 % of its value"),
+        (GOOD.replace("2 mm", "2 mm, width: {value: 3.76 mm, u: 3 mm}"), 4, "over 5 % of its"),
+        (GOOD.replace("2 mm", "{value: 2 mm, u: 0.5 mm}"), 4, "over a fifth"),
+        (GOOD.replace("WR-15", "WR-15, u_corner_radius: 5 mm"), 6, "a tenth of the height"),
+        (GOOD.replace("WR-15", "WR-90") + SWEEP, 7, "carries many modes"),
+        (GOOD.replace("2 mm", "8 m") + SWEEP, 7, "2001 wavelengths"),
+        (GOOD.replace("15", "15, u_width: 0.1 mm") + SWEEP.replace("50", "42"), 7, "too near"),
+        (GOOD.replace("1 mm", "0 mm, width: 3.76 mm"), 3, "no aperture of its own"),
+        (GOOD + "duts: {a: {width: 3.76 mm}}", 7, "would not be used"),
+        (GOOD + "reference_plane: 0.5 m", 7, "over 100 times"),
+        (GOOD + "temperature: 23 degC\nexpansion: 19 /K", 8, "no solid expands"),
+        (GOOD + "temperature: -300 degC\nexpansion: 19 ppm/K", 7, "degrees Celsius"),
         (GOOD + "temperature: 23 degC", 7, "only together"),
+        ("name: k\noffsets: [0 mm, 5 mm]", 2, "a recipe, not a kit"),
         (
             GOOD.replace("1 mm", "{value: 1 mm, name: x}").replace(
                 "2 mm", "{value: 2 mm, name: x}"

@@ -1,0 +1,35 @@
+"""Material properties from a kit's γ. A kit of waveguide shims knows more than its `line` says."""
+
+from dataclasses import replace
+
+from labrig.analysis.materials import materials
+from labrig.analysis.result import MaterialValue
+from labrig.calibration.devices import KNOWN_DIFFERENCES
+from labrig.calibration.standards import Standards
+from labrig.config.kit import Kit
+from labrig.rf.propagation import Note, Propagation
+from labrig.uncertainty.budget import Budget
+
+
+def kit_materials(
+    kit: Kit, standards: Standards, line: Propagation
+) -> tuple[tuple[MaterialValue, ...], tuple[Note, ...]]:
+    guide, mean = kit.empty_guide, standards.mean_aperture
+    if guide is None or mean is None:
+        return materials(line, kit.line) if kit.line else ((), ())
+    sizes = {key: getattr(mean, key).value for key in ("width", "height", "corner_radius")}
+    # γ's budget holds each shim's dimensions already, so they must not enter a second time.
+    counted = {f"u_{key}": 0.0 for key in sizes}
+    of_mean = replace(line, gamma_budget=_for_the_mean_aperture(line.gamma_budget))
+    return materials(of_mean, guide.model_copy(update={"size": None, **sizes, **counted}))
+
+
+def conductivity_in(values: tuple[MaterialValue, ...]) -> Budget | None:
+    return next((value.budget for value in values if value.key == "conductivity_s_per_m"), None)
+
+
+def _for_the_mean_aperture(gamma: Budget) -> Budget:
+    """γ as it would have read, had the shims been alike."""
+    known = (part.shifts[0] for part in gamma.contributions if part.name == KNOWN_DIFFERENCES)
+    others = tuple(part for part in gamma.contributions if part.name != KNOWN_DIFFERENCES)
+    return Budget(sum(known, gamma.value), others, gamma.missing)

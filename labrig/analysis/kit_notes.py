@@ -1,0 +1,106 @@
+"""What the reader of a kit's result should know about its lines and each of its devices."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from labrig.analysis.verdict import describe_ranges
+from labrig.arrays import Real
+from labrig.calibration.devices import KNOWN_DIFFERENCES, QUANTITIES, Device, Quantity
+from labrig.extraction.forecast import ranges
+from labrig.rf.propagation import Note, Propagation
+
+_MAIN = QUANTITIES[:3]
+_NOTABLY_LARGER = 1.15
+_FAR_FROM_ESTIMATE = 2.0
+
+
+def line_notes(line: Propagation, estimate: Real | None) -> Iterator[Note]:
+    """`estimate` is the ε_eff that the kit expects."""
+    if not line.gamma_budget.contributions:
+        yield Note(
+            "Nothing in the kit or its data gives the lines an uncertainty, so a 0 in a `u_` "
+            "column means not evaluated. State the lengths with `u`, repeat sweeps or add a line.",
+            warning=True,
+        )
+    if estimate is not None and line.ok.any():
+        found, expected = (np.median(values[line.ok]) for values in (line.eps_eff.real, estimate))
+        if not expected / _FAR_FROM_ESTIMATE < found < expected * _FAR_FROM_ESTIMATE:
+            yield Note(
+                f"The lines have an ε_eff of about {found:.3g}, where the kit expects "
+                f"{expected:.3g}. Check their lengths, and the kit's `eps_eff` or `line`.",
+                warning=True,
+            )
+
+
+def device_notes(device: Device, line: Propagation) -> Iterator[Note]:
+    if device.passed is not None:
+        yield Note(f"Check standard {device.name} {check_in_words(device)}", not device.passed)
+    for flag in device.flags:
+        if (flag.where & line.ok).any():
+            where = describe_ranges(ranges(line.frequency, flag.where))
+            text = (
+                f"{device.name} is flagged `{flag.name}` at {where}: {flag.meaning} {flag.remedy}"
+            )
+            yield Note(text, warning=True)
+    if more := [text for text in device.s.missing if text not in line.gamma_budget.missing]:
+        yield Note(f"Also not evaluated for {device.name}: {'; '.join(more)}.")
+    phase = QUANTITIES[1]
+    if bias := _known_bias(device, phase):
+        yield Note(
+            f"{device.name}: the stated differences between the lines move {phase.label} by up to "
+            f"{bias:.2g}°, more than all other inputs together. That is counted in the "
+            "uncertainty, and not corrected. Lines of one cross-section would avoid it."
+        )
+    if larger := [
+        f"{ratio:.1f} times for {quantity.label}"
+        for quantity in _MAIN
+        if (ratio := _understatement(device, quantity)) > _NOTABLY_LARGER
+    ]:
+        yield Note(
+            f"{device.name}: some inputs do not act linearly, so the Monte Carlo gives a larger "
+            f"uncertainty than the bands and the `u_` columns ({', '.join(larger)}). Prefer its "
+            "`_monte_carlo` columns to the `_systematic` ones."
+        )
+
+
+def check_in_words(device: Device) -> str:
+    if device.check is None or not device.agreement:
+        return "FAILS: it has no sound point to compare with its model."
+    worst = min(device.agreement, key=device.agreement.__getitem__)
+    share = f"{np.floor(100 * device.agreement[worst]):.0f} %"
+    # A poor kit has wide limits, within which a pass says little.
+    limits = ", ".join(
+        f"{np.median(device.check.limit(q)[device.ok]):.2g}{' dB' if q.unit == 'dB' else q.unit} "
+        f"in {q.label}"
+        for q in _MAIN
+    )
+    if device.passed:
+        return (
+            f"passes: every quantity agrees with its model at {share} of the points or more. "
+            f"Its typical limits are {limits}."
+        )
+    return (
+        f"FAILS: {worst.label} agrees with its model at only {share} of the points. "
+        f"Its typical limits are {limits}. Check its dimensions and those of the lines, with "
+        "their uncertainties, and clean and reconnect them."
+    )
+
+
+def _understatement(device: Device, quantity: Quantity) -> float:
+    """The typical factor by which the whole uncertainty grows with the Monte Carlo's part in it."""
+    drawn, budget = device.u_monte_carlo(quantity), device.budget(quantity)
+    used = device.ok & (budget.u > 0)
+    if drawn is None or not used.any():
+        return 1.0
+    return float(np.median(np.hypot(drawn, budget.only("random").u)[used] / budget.u[used]))
+
+
+def _known_bias(device: Device, quantity: Quantity) -> float | None:
+    """The most that known differences cause, if they are over half the systematic variance."""
+    budget = device.budget(quantity).only("systematic")
+    for part in budget.contributions:
+        if part.name == KNOWN_DIFFERENCES and device.ok.any():
+            bias, total = part.u[device.ok], budget.u[device.ok]
+            return float(bias.max()) if np.sum(bias**2) > np.sum(total**2) / 2 else None
+    return None
