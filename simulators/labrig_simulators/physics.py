@@ -41,8 +41,13 @@ def _delay(frequency: Real, seconds: float, phase: float = 0.0) -> Complex:
     return np.exp(1j * (phase - 2 * np.pi * frequency * seconds))
 
 
-def slider(settings: SimulatedSlider, frequency: Real, line: Complex, change: float) -> Complex:
-    """A passive, asymmetric slider, whose reflection is off by the fraction `change`."""
+def slider(
+    settings: SimulatedSlider, frequency: Real, line: Complex, change: float, lean: float = 0.0
+) -> Complex:
+    """A passive, asymmetric slider, whose reflection is off by the fraction `change`.
+
+    `lean` adds that fraction on one side, and takes it from the other.
+    """
     if settings.kind == "dielectric":
         index = np.sqrt(settings.permittivity)
         step = (1 - index) / (1 + index) * (1 + change)
@@ -56,7 +61,8 @@ def slider(settings: SimulatedSlider, frequency: Real, line: Complex, change: fl
         through = 1j * np.sqrt(1 - np.abs(reflected) ** 2) * _delay(frequency, 6e-12, 2.6)
     left, right = 0.99 * _delay(frequency, 2e-12), 0.95 * _delay(frequency, 9e-12)
     across = through * left * right
-    return _two_port(reflected * left**2, across, across, reflected * right**2)
+    s11, s22 = reflected * left**2 * (1 + lean), reflected * right**2 * (1 - lean)
+    return _two_port(s11, across, across, s22)
 
 
 def error_box(frequency: Real, rng: np.random.Generator) -> Complex:

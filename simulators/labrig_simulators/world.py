@@ -112,17 +112,18 @@ class World:
         return np.random.default_rng([self.simulation.seed, stream, *keys])
 
     def _local(self) -> Real:
-        """Two normal numbers that belong to the slider's place."""
+        """Three normal numbers that belong to the slider's place."""
         cell = round(self.carriage.slider_m / _CELL_M) % 2**32
-        return self._rng(_Stream.PLACE, cell).standard_normal(2)
+        return self._rng(_Stream.PLACE, cell).standard_normal(3)
 
     def _line(self, frequency: Real) -> Complex:
         x = self.true_position_m()
         gamma = physics.gamma(self.simulation.line, frequency)
-        change = self.simulation.slider.change * self._local()[1]
+        # Both sides changing alike would cancel in α, which they do not on a real slider.
+        change, lean = self.simulation.slider.change * self._local()[1:] * [1, 0.5]
         return physics.cascade(
             physics.matched(np.exp(-gamma * (0.01 + x))),
-            physics.slider(self.simulation.slider, frequency, gamma, change),
+            physics.slider(self.simulation.slider, frequency, gamma, change, lean),
             physics.matched(np.exp(-gamma * (0.01 + self._length_m - x))),
         )
 

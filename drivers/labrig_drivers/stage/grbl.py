@@ -54,10 +54,12 @@ class Grbl(SerialStage):
         self._read_settings()
         step_m = 1e-3 / self._of_axis(100)
         can_home = self.settings.homing != "never" and self._homing_on
+        warnings = tuple(self._warnings(can_home))
+        self._refuse_motor_off(warnings)
         # Work positions are the sum of two rounded numbers.
         rounding_m = self._unit_m * (1e-4 if self._in_inches else 1e-3)
         return Axis(
-            StageInfo(identity, can_home, step_m + rounding_m, tuple(self._warnings(can_home))),
+            StageInfo(identity, can_home, step_m + rounding_m, warnings),
             travel_m=(0.0, (self._of_axis(130) - self._values.get(27, 0)) / 1e3),
             tolerance_m=step_m / 2 + rounding_m,
             speed=min(self.settings.speed, self._of_axis(110) / 60e3),
@@ -101,15 +103,19 @@ class Grbl(SerialStage):
                     f"{self._name} lists no usable ${number} in answer to `$$`. "
                     f"Check that it has an axis {self.settings.axis}."
                 )
+
+    def _refuse_motor_off(self, warnings: tuple[str, ...]) -> None:
+        """The warnings come with it, so that a stock controller is mended in one go."""
         if self._releases_motor and not self.settings.allow_motor_off:
-            raise Refused(
+            refusal = (
                 f"{self._name} switches its motor off after each move ($1={self._values[1]:g}), "
                 "so the carriage may slip. Send it $1=255, or set `allow_motor_off: true`."
             )
+            raise Refused(" ".join([refusal, *warnings]))
 
     def _warnings(self, can_home: bool) -> Iterator[str]:
         axis = self.settings.axis
-        if self._releases_motor:
+        if self._releases_motor and self.settings.allow_motor_off:
             yield "The motor is switched off between moves, and may slip. $1=255 keeps it on."
         if self.settings.speed * 60e3 > self._of_axis(110) * 1.001:
             yield (
