@@ -10,7 +10,6 @@ import numpy as np
 
 from labrig.analysis.averaged import Averaged, Options, analyse_averaged
 from labrig.analysis.files_repeats import Mean, average, check_repeats
-from labrig.analysis.files_slide import check_slide
 from labrig.analysis.result import Result, Source
 from labrig.errors import InputError, Problem, bad_input
 from labrig.formats.entries import Entry
@@ -117,7 +116,7 @@ def analyse_files(files: FileSet, options: Options, terms: SwitchTerms | None = 
         sweeps=np.array([float(mean.sweeps) for mean in means]) if repeated else None,
     )
     try:
-        notes = (*check_slide(data.s), *_kinds(means), *as_notes(remarks))
+        notes = (*_kinds(means), *as_notes(remarks))
         return analyse_averaged(
             data,
             options,

@@ -8,7 +8,7 @@ import numpy as np
 from labrig.analysis.averaged import Options, extract_line
 from labrig.analysis.parts import Part
 from labrig.analysis.result import Drift
-from labrig.extraction.line import Line
+from labrig.extraction.line import Line, OffsetNote
 from labrig.extraction.visits import SMALLEST_SHIFT_M, History, Upset, compare_visits
 from labrig.rf.propagation import Flag, Note
 from labrig.uncertainty.budget import Contribution
@@ -33,7 +33,9 @@ def check_part(part: Part, options: Options) -> CheckedPart:
     upsets = history.upsets if history else ()
     notes = [_describe(upset, part) for upset in upsets]
     if upsets:
-        line = replace(line, flags=(*line.flags, _stall_flag(len(line.frequency))))
+        # The offsets seem wrong only because of it, and their remedy would mislead.
+        others = tuple(note for note in line.notes if not isinstance(note, OffsetNote))
+        line = replace(line, flags=(*line.flags, _stall_flag(len(line.frequency))), notes=others)
     drift = None
     if history is None or len(part.visits.place) < len(line.offsets) + _FEWEST_REPEATS:
         line = _without_repeats(line)

@@ -16,7 +16,8 @@ from labrig.units import hz, mm
 
 Level = Literal["sound", "caution", "unusable"]
 
-_FEW_FLAGGED = 0.05
+_FEW = 0.05
+"""A share of the points. So few may be flagged on a good bench, or pass on a bad one."""
 _MOST_RANGES = 6
 _SHOWN: tuple[tuple[Quantity, str, str], ...] = (
     ("eps_eff", "ε_eff", ""),
@@ -74,10 +75,10 @@ def verdict(result: Result) -> Verdict:
     line = result.line
     notes = sorted(dict.fromkeys((*result.notes, *line.notes)), key=lambda note: not note.warning)
     warnings = sum(note.warning for note in notes)
-    level: Level = "sound" if line.ok.mean() >= 1 - _FEW_FLAGGED and not warnings else "caution"
+    level: Level = "sound" if line.ok.mean() >= 1 - _FEW and not warnings else "caution"
     budgets = (line.gamma_budget, *(material.budget for material in result.materials))
     return Verdict(
-        level=level if line.ok.any() else "unusable",
+        level=level if line.ok.mean() >= _FEW else "unusable",
         summary=_summary(result, warnings),
         headlines=(
             *_line_headlines(line),
@@ -102,10 +103,11 @@ def _summary(result: Result, warnings: int) -> str:
     measured = f"{points} points from {band}" if points > 1 else f"1 point at {band}"
     if sound == points:
         sentences = [f"Of {measured}, none is flagged."]
-    elif sound:
+    elif sound >= _FEW * points:
         sentences = [f"Of {measured}, do not rely on the {points - sound} flagged."]
     else:
-        sentences = [f"Do not use this result: of {measured}, all are flagged."]
+        flagged = f"all but {sound}" if sound else "all"
+        sentences = [f"Do not use this result: of {measured}, {flagged} are flagged."]
     if not result.complete:
         sentences.append("The run is not complete.")
     if warnings:

@@ -3,7 +3,11 @@
 from dataclasses import dataclass, field
 
 from labrig.arrays import Complex, Real
-from labrig.rf.propagation import Propagation
+from labrig.rf.propagation import Note, Propagation
+
+
+class OffsetNote(Note):
+    """It doubts the stated offsets."""
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,12 @@ from labrig.arrays import Complex, Mask, Real
 from labrig.extraction import flags, positions, refusals
 from labrig.extraction.branch import Branch, choose_probes
 from labrig.extraction.fit import fit_line
-from labrig.extraction.line import Frame, Line
+from labrig.extraction.line import Frame, Line, OffsetNote
 from labrig.extraction.positions import Suspect
 from labrig.extraction.slide import Slide
 from labrig.extraction.survey import survey
 from labrig.extraction.switch_terms import choose_treatment
+from labrig.extraction.transmission import check_transmission
 from labrig.extraction.uncertainty import gamma_budget
 from labrig.rf.propagation import Note
 from labrig.uncertainty.budget import Budget
@@ -22,6 +23,7 @@ from labrig.uncertainty.budget import Budget
 def solve(slide: Slide) -> Line:
     """Bad points become NaN or garbage by themselves, and are flagged; they raise no warnings."""
     refusals.check_raw(slide)
+    doubts = check_transmission(slide.s)
     treatment = choose_treatment(slide)
     found = survey(slide, treatment)
     tests = flags.screen(slide.frequency, found)
@@ -50,6 +52,7 @@ def solve(slide: Slide) -> Line:
     tests["offset"] = everywhere & (bool(strays) or harmful)
     tests["switch-terms"] = everywhere & treatment.left_in
     notes = (
+        *doubts,
         *treatment.notes,
         *_branch_notes(slide, branch, sound),
         *_estimate_notes(slide, fit.gamma, found.kappa, sound),
@@ -132,14 +135,14 @@ def _estimate_notes(slide: Slide, gamma: Complex, kappa: Complex, sound: Mask) -
 def _offset_notes(offsets: Real, suspects: list[Suspect], scatter_m: float) -> Iterator[Note]:
     for suspect in suspects:
         stated = offsets[suspect.index]
-        yield Note(
+        yield OffsetNote(
             f"The data for offset {stated * 1e3:g} mm fits {(stated + suspect.error) * 1e3:.3f} mm "
             "instead: it is mislabelled, or the slider was misplaced. It was used as labelled; "
             "correct it or exclude it.",
             warning=True,
         )
     if scatter_m and not suspects:
-        yield Note(
+        yield OffsetNote(
             f"The slider stood about {scatter_m * 1e3:.2f} mm from its stated offsets, and no one "
             "offset explains that. Check their labels and their unit, and the stage.",
             warning=True,

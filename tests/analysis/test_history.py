@@ -51,6 +51,7 @@ def test_a_stall_flags_every_point_and_is_placed_and_sized(bench, distance_m):
     move = f"from {mm(night.plan[13][1])} to {mm(night.plan[14][1])}"
     found = re.search(rf"Before sweep 14, in the move {move}, .* by (\S+) mm", warnings_of(result))
     assert float(found[1]) == pytest.approx(distance_m * 1e3, rel=0.1)
+    assert "label" not in " ".join(note.text for note in result.line.notes)
 
 
 @pytest.mark.parametrize("averages", [2, 4])

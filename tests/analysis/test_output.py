@@ -107,6 +107,15 @@ def test_the_verdicts_level_follows_flags_and_warnings():
     assert "simulated" not in verdict(sound).summary
 
 
+def test_a_few_points_that_pass_among_the_flagged_are_not_believed():
+    frequency = np.arange(1, 101) * 1e9
+    flag = Flag("poor-fit", "Meaning.", "Remedy.", frequency > 2e9)
+    line = Propagation(frequency, Budget(1j * frequency / C0), np.ones(100), (flag,), ())
+    found = verdict(Result("line", line))
+    assert found.level == "unusable"
+    assert "all but 2 are flagged" in found.summary
+
+
 @pytest.mark.parametrize(
     ("value", "width", "unit", "text"),
     [

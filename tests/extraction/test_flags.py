@@ -8,9 +8,12 @@ from tests.extraction.synthetic import (
     PAPER_BAND,
     PAPER_OFFSETS,
     complex_normal,
+    error_box,
+    join,
     measure,
     slider,
     tem,
+    two_port,
 )
 
 GAMMA = tem(PAPER_BAND, 2.1)
@@ -108,3 +111,11 @@ def test_gain_is_flagged_but_noise_around_no_loss_is_not():
     line = labrig.extract(PAPER_BAND, raw(gamma=lossless - 0.1), PAPER_OFFSETS)
     assert len(where(line, "gain")) == 151
     np.testing.assert_allclose(line.gamma, lossless - 0.1, atol=0.05)
+
+
+def test_lines_of_different_lengths_do_not_pass_for_a_slide():
+    rng, through = np.random.default_rng(0), np.exp(-np.outer(PAPER_OFFSETS, GAMMA))
+    lines = join(two_port(0, through, through, 0), slider(PAPER_BAND))
+    s = join(join(error_box(PAPER_BAND, rng), lines), error_box(PAPER_BAND, rng))
+    with pytest.raises(labrig.LabrigError, match="lines of different lengths"):
+        labrig.extract(PAPER_BAND, s, PAPER_OFFSETS)
