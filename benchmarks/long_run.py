@@ -2,11 +2,14 @@
 
 The simulators run in another process, so that the memory is labrig's alone. The time is the wall
 time between stored sweeps of 151 points: protocol, checks and fsync, and the simulators' work too.
+It means little on a busy machine; the CPU time beside it is labrig's alone.
 """
 
+import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -29,8 +32,18 @@ from tests.nights import served, write_recipe
 MOST_MS, MOST_GROWTH_MB = 25, 5
 
 
-def measure(folder: Path, driver: str, sweeps: int, faults: int) -> tuple[float, np.ndarray]:
-    """Milliseconds a sweep, and megabytes and handles after each twentieth of the run."""
+@dataclass
+class Figures:
+    wall_ms: float
+    """The median from one stored sweep to the next."""
+    cpu_ms: float
+    """The mean of labrig's process alone, with the moves and their checks."""
+    usage: np.ndarray
+    """Megabytes and handles after each twentieth of the run."""
+    recoveries: int
+
+
+def measure(folder: Path, driver: str, sweeps: int, faults: int) -> Figures:
     recipe = write_recipe(
         folder,
         {"vna": {"driver": driver, "timeout": "1 s"}, "stage": {"timeout": "1 s"}},
@@ -38,16 +51,18 @@ def measure(folder: Path, driver: str, sweeps: int, faults: int) -> tuple[float,
         offsets={"values": [0, 21, 66, 81, 84, 93, 117, 123, 171, 192]},
         simulation={"random_faults": {"count": faults}},
     )
-    times, usage, process = np.zeros(sweeps), [], psutil.Process()
+    times, usage, process = np.ones((sweeps, 2)), [], psutil.Process()
 
     def watch(event: Event) -> None:
-        if event.kind == "stored":
-            times[event.details["done"] - 1] = time.perf_counter()
+        if event.level != "debug":
+            writer.add_event(event.as_json())
+        elif event.kind == "stored":
+            times[event.details["done"] - 1] = time.perf_counter(), time.process_time()
             if event.details["done"] % (sweeps // 20) == 0:
                 handles = process.num_handles() if sys.platform == "win32" else process.num_fds()
                 usage.append((process.memory_info().rss / 1e6, handles))
 
-    with served(recipe) as bench:
+    with served(recipe, stderr=subprocess.DEVNULL) as bench:
         run = prepare(recipe, bench, time.time())
         context, settings = Context(FastClock(), TerminalOperator()), run.job.bench
         stage = StageLink(make_driver(settings.stage, context), settings.stage)
@@ -57,25 +72,35 @@ def measure(folder: Path, driver: str, sweeps: int, faults: int) -> tuple[float,
             ending = Engine(Rig(instruments, run.plan, writer, events), BenchJudge()).run()
         stage.close()
     assert ending.kind == "complete", ending.cause
-    return 1e3 * float(np.median(np.diff(times))), np.array(usage)
+    assert writer.run.sweeps_done == sweeps and len(usage) == 20
+    wall_ms, cpu_ms = 1e3 * np.diff(times, axis=0).T
+    recoveries = sum(event["kind"] == "recovered" for event in writer.run.events)
+    return Figures(float(np.median(wall_ms)), float(cpu_ms.mean()), np.array(usage), recoveries)
 
 
 def main(sweeps: int = 50_000) -> int:
+    if sweeps <= 0 or sweeps % 20:
+        sys.exit("The number of sweeps must be a multiple of 20.")
     slowest = 0.0
     for driver in ("anritsu-vectorstar", "rs-zna", "keysight-pna", "keysight-ena"):
         with tempfile.TemporaryDirectory() as folder:
-            each_ms, _ = measure(Path(folder), driver, 500, faults=0)
-        print(f"{driver}: {each_ms:.1f} ms a sweep (at most {MOST_MS})")
-        slowest = max(slowest, each_ms)
+            each = measure(Path(folder), driver, 500, faults=0)
+        print(
+            f"{driver}: {each.wall_ms:.1f} ms a sweep, and {each.cpu_ms:.1f} ms of CPU "
+            f"(at most {MOST_MS})",
+            flush=True,
+        )
+        slowest = max(slowest, each.wall_ms, each.cpu_ms)
     with tempfile.TemporaryDirectory() as folder:
-        _, usage = measure(Path(folder), "anritsu-vectorstar", sweeps, faults=50)
-    (first_mb, first_handles), (last_mb, last_handles) = usage[1], usage[-1]
+        long = measure(Path(folder), "anritsu-vectorstar", sweeps, faults=max(sweeps // 1000, 5))
+    (first_mb, first_handles), (most_mb, most_handles) = long.usage[1], long.usage[1:].max(axis=0)
     print(
-        f"{sweeps} sweeps with 50 faults, from a tenth of the way to the end: "
-        f"{first_mb:.1f} to {last_mb:.1f} MB, {first_handles:.0f} to {last_handles:.0f} handles"
+        f"{sweeps} sweeps with {long.recoveries} recoveries, at a tenth of the way and at most "
+        f"after it: {first_mb:.1f} and {most_mb:.1f} MB, "
+        f"{first_handles:.0f} and {most_handles:.0f} handles"
     )
-    grew = last_mb - first_mb > MOST_GROWTH_MB or last_handles > first_handles
-    return int(slowest > MOST_MS or grew)
+    grew = most_mb - first_mb > MOST_GROWTH_MB or most_handles > first_handles
+    return int(slowest > MOST_MS or grew or not long.recoveries)
 
 
 if __name__ == "__main__":

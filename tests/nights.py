@@ -106,10 +106,10 @@ def wait_for(condition, process, seconds=120):
 
 
 @contextmanager
-def served(recipe, *options):
+def served(recipe, *options, **streams):
     """`labrig simulate` in another process. Yields the bench that leads to it."""
     bench = recipe.with_name("served.yaml")
-    process = spawn("simulate", recipe, "--write-bench", bench, *options)
+    process = spawn("simulate", recipe, "--write-bench", bench, *options, **streams)
     try:
         wait_for(bench.exists, process)
         yield bench
