@@ -59,8 +59,8 @@ def device_notes(device: Device, line: Propagation) -> Iterator[Note]:
     ]:
         yield Note(
             f"{device.name}: some inputs do not act linearly, so the Monte Carlo gives a larger "
-            f"uncertainty than the bands and the `u_` columns ({', '.join(larger)}). Prefer its "
-            "`_monte_carlo` columns to the `_systematic` ones."
+            f"uncertainty than the sensitivity analysis ({', '.join(larger)}). The 95 % intervals "
+            "allow for that. In its uncertainty file, only the `_monte_carlo` columns do."
         )
 
 

@@ -111,6 +111,7 @@ def _quantity(device: Device, quantity: Quantity) -> dict[str, Any]:
     ranked = tuple(part for part, _ in device.ranked(quantity))
     return {
         **budget_fields(replace(device.budget(quantity), contributions=ranked)),
+        "u95": device.u95(quantity),
         "u_monte_carlo": device.u_monte_carlo(quantity),
         "monte_carlo_shift": _mean_shift(device, quantity),
         "modelled": quantity.value(device.check.modelled) if device.check else None,

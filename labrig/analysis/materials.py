@@ -134,6 +134,10 @@ def _gamma(description: LineDescription, frequency: Real, x: Inputs) -> Complex:
             return tem.microstrip_gamma(frequency, *shape, permittivity, metal)
         case Coax():
             impedance = tem.coax(x["inner_diameter"], x["outer_diameter"])
+            # A convex surface crowds the current beneath it, and a concave one spreads it.
+            outer_conductivity = x.get("outer_conductivity", _conductivity(x))
+            metal = metal + 1 / (_conductivity(x) * x["inner_diameter"])
+            outer = outer - 1 / (outer_conductivity * x["outer_diameter"])
         case Slab():
             impedance = tem.slab(x["inner_diameter"], x["spacing"])
         case Stripline():

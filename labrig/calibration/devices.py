@@ -66,6 +66,25 @@ QUANTITIES = (
 )
 
 
+def _drawn_variance(budget: Budget, quantity: Quantity, spread: Spread) -> Real:
+    """Of the trials, with the known differences, which no trial varies."""
+    fixed = (part.u**2 for part in budget.contributions if part.name == KNOWN_DIFFERENCES)
+    return sum(fixed, np.abs(quantity.change(spread.u)) ** 2)
+
+
+def _interval(budget: Budget, quantity: Quantity, spread: Spread | None, coverage: float) -> Real:
+    """Half its width. Where inputs do not act linearly, the trials lie farther from the result
+    than the sensitivity analysis foretells, and then they set the systematic part."""
+    systematic = budget.only("systematic").u
+    if spread is not None:
+        bias = np.abs(quantity.change(spread.mean))
+        systematic = np.fmax(
+            systematic, np.sqrt(_drawn_variance(budget, quantity, spread) + bias**2)
+        )
+    factor = stdtrit(np.minimum(budget.dof, 1e6), (1 + coverage) / 2).astype(float)
+    return factor * np.hypot(systematic, budget.only("random").u)
+
+
 @dataclass(frozen=True)
 class Check:
     """A device against its model."""
@@ -78,12 +97,7 @@ class Check:
 
     def limit(self, quantity: Quantity) -> Real:
         budget = self.departures.map(quantity.change)
-        systematic = budget.only("systematic").u
-        if self.monte_carlo is not None:
-            scatter, mean = map(quantity.change, (self.monte_carlo.u, self.monte_carlo.mean))
-            systematic = np.maximum(systematic, np.hypot(np.abs(scatter), np.abs(mean)))
-        factor = stdtrit(np.minimum(budget.dof, 1e6), (1 + CHECK_COVERAGE) / 2).astype(float)
-        return factor * np.hypot(systematic, budget.only("random").u)
+        return _interval(budget, quantity, self.monte_carlo, CHECK_COVERAGE)
 
     def within(self, quantity: Quantity) -> Mask:
         return np.abs(quantity.change(self.departures.value)) <= self.limit(quantity) + _ROUNDING
@@ -130,8 +144,11 @@ class Device:
         """The counterpart of the systematic uncertainty. Known differences are added to it."""
         if self.monte_carlo is None:
             return None
-        fixed = (p.u**2 for p in self.budget(quantity).contributions if p.name == KNOWN_DIFFERENCES)
-        return np.sqrt(sum(fixed, np.abs(quantity.change(self.monte_carlo.u)) ** 2))
+        return np.sqrt(_drawn_variance(self.budget(quantity), quantity, self.monte_carlo))
+
+    def u95(self, quantity: Quantity) -> Real:
+        """Half the width of the 95 % interval, from the larger of the two analyses."""
+        return _interval(self.budget(quantity), quantity, self.monte_carlo, 0.95)
 
     @cached_property
     def agreement(self) -> dict[Quantity, float]:

@@ -129,10 +129,11 @@ class Ledger:
         self._keep("check", effect.checks, mechanisms)
 
     def _keep(self, kind: str, shifts: Mapping[str, Complex], mechanisms: list[Mechanism]) -> None:
+        rounding = _ROUNDING * (np.abs(self._corrected.solution.gamma) if kind == "gamma" else 1)
         for name, rows in shifts.items():
             kept = self._shifts.setdefault((kind, name), {})
             for (cause, label), row in zip(mechanisms, rows, strict=True):
-                if np.any(np.abs(row) > _ROUNDING) or np.isnan(row).all():
+                if np.any(np.abs(row) > rounding) or np.isnan(row).all():
                     kept.setdefault(cause, {})[label] = row
 
 

@@ -93,8 +93,7 @@ def _device_section(result: KitResult, device: Device) -> Section:
 
 
 def _value_chart(frequency: Real, device: Device, quantity: Quantity) -> Chart:
-    budget = device.budget(quantity)
-    curves = [Curve(frequency, budget.value, budget.u95, device.ok)]
+    curves = [Curve(frequency, device.budget(quantity).value, device.u95(quantity), device.ok)]
     if device.check is not None:
         modelled = Curve(frequency, quantity.value(device.check.modelled), label="modelled")
         curves = [replace(curves[0], label="measured"), modelled]
@@ -122,7 +121,7 @@ def _check_chart(frequency: Real, device: Device, check: Check, quantity: Quanti
 
 def _values_table(frequency: Real, device: Device) -> Table:
     shown = (*_MAIN, QUANTITIES[-1])
-    columns = [(budget.value, budget.u95) for budget in map(device.budget, shown)]
+    columns = [(device.budget(q).value, device.u95(q)) for q in shown]
     rows = [
         Row([hz(frequency[at]), *(plus_minus(value[at], u95[at]) for value, u95 in columns)])
         for at in spread_points(frequency, device.ok)
@@ -177,6 +176,7 @@ def _totals_chart(frequency: Real, device: Device, quantity: Quantity) -> Chart:
     caption = "Random is what the data show. Systematic is what the kit states"
     if device.monte_carlo is not None:
         caption += f", also found from {device.monte_carlo.trials:,} Monte Carlo trials"
+        caption += ". The 95 % intervals take the larger of those two"
     label = f"Standard uncertainty ({quantity.unit})" if quantity.unit else "Standard uncertainty"
     draw = partial(plot_curves, curves=curves, label=label, log=True)
     return Chart(f"Whole budget of {quantity.label}", f"{caption}.", draw)

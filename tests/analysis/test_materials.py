@@ -98,6 +98,15 @@ def test_an_air_coax():
     assert result[SIGMA].value == pytest.approx(2e7, rel=3e-3)
 
 
+def test_a_thin_coax_at_low_frequencies():
+    """The skin depth is 2 to 5 % of the inner radius. scikit-rf uses Bessel functions."""
+    frequency = np.linspace(0.1e9, 0.5e9, 21)
+    thin = Coaxial(band(frequency), Dint=0.434e-3, Dout=1e-3, sigma=2e7, epsilon_r=1.00065)
+    sizes = {"inner_diameter": "0.434 mm", "outer_diameter": "1 mm"}
+    result = found(measured(frequency, thin.gamma), COAX | sizes)
+    assert result[SIGMA].value == pytest.approx(2e7, rel=3e-3)
+
+
 @pytest.mark.parametrize(
     ("known", "wanted", "said"),
     [

@@ -8,12 +8,13 @@ from labrig.analysis.kit import modelled_networks
 from labrig.calibration.calibrate import Sweeps, calibrate
 from labrig.calibration.devices import KNOWN_DIFFERENCES, QUANTITIES
 from labrig.calibration.mechanisms import MISFIT
+from labrig.calibration.trl import Choices, solve
 from labrig.config.kit import Kit
 from labrig.config.kit_checks import load_kit
 from labrig.config.kit_model import model_of
-from labrig.uncertainty.inputs import Trials
+from labrig.uncertainty.inputs import Trials, drawn
 from labrig_simulators.physics import matched
-from tests.calibration.bench import DEVICE, Bench, kit_of, tem
+from tests.calibration.bench import DEVICE, Bench, guide, kit_of, tem
 from tests.conftest import ROOT
 
 DB, DEGREES, S11 = QUANTITIES[:3]
@@ -189,6 +190,21 @@ def test_monte_carlo_agrees_where_the_inputs_act_linearly():
         assert_allclose(device.u_monte_carlo(quantity) / linear, 1, atol=0.04)
 
 
+def test_the_interval_holds_the_truth_of_kits_with_misaligned_flanges():
+    """400 kits, each made within the tolerances and calibrated as if it were perfect."""
+    model, count = model_of(NIST), 400
+    draws = next(drawn(model.inputs, count, seed=7, block=count))
+    lines = model.line_networks(WR15, 0j * WR15, draws)
+    true = model.network(model.checks["210332"], WR15, 0j * WR15, draws)
+    choices = Choices(np.outer(model.lengths[0] - model.lengths, guide(WR15)), -np.ones(3))
+    read = solve(lines, model.lengths, None, choices).boxes.correct(true)
+    error = np.abs(np.angle(read / true, deg=True))[..., 1, 0]
+
+    device = round_trip(NIST, trials=2000).devices[0]
+    assert np.mean(error < device.u95(DEGREES)) == pytest.approx(0.95, abs=0.02)
+    assert np.mean(error < device.budget(DEGREES).u95) < 0.93
+
+
 def test_monte_carlo_follows_its_seed():
     first, again, other = (
         round_trip(NIST, trials=30, seed=seed).devices[0].u_monte_carlo(DEGREES)
@@ -218,6 +234,12 @@ def test_mixed_corners_bias_the_physical_model_by_a_known_amount():
         error, 0.02
     )
     assert device.passed
+
+
+def test_what_cannot_move_gamma_is_not_in_its_budget():
+    names = parts(round_trip(NIST).line.gamma_budget)
+    assert "210330 width" in names
+    assert not any(name.startswith(("test port", "210332")) for name in names)
 
 
 def test_a_shim_of_the_wrong_width_fails_its_check():

@@ -98,6 +98,7 @@ def test_the_notes_example_gives_its_budget(nist):
     leaders = [part["name"] for part in device["210332"]["s21_deg"]["budget"][:2]]
     assert leaders == ["210330 width", "210337 width"]
     assert device["210332"]["check"]["passed"]
+    assert np.all(device["210332"]["s21_deg"]["u95"] > 1.959 * table["u_s21_deg_monte_carlo"])
 
 
 @pytest.mark.parametrize("name", ["210332.s2p", "report.html", "result.json"])
