@@ -9,6 +9,7 @@ from labrig.extraction.algebra import centred, slope_weights
 
 _TURN = 2 * np.pi
 _MOST_TRACKS = 10_000
+_MOST_PAIRS = 2_000_000
 _MOST_MISSES = 12
 
 
@@ -44,11 +45,12 @@ def find_tracks(k: Real, level: Real, phase: Real, offsets: Real, highest_index:
     # Tracks start in several places, since any one probe may be a bad one.
     for start in {int(part * (len(k) - 1)) for part in (0.15, 0.5, 0.85)}:
         low, high = candidates[start : start + 2]
-        pairs = _opening_pairs(low, high, 2 * highest_index * (k[start + 1] - k[start]), span)
+        most_rise = 2 * highest_index * (k[start + 1] - k[start])
+        pairs, unpaired = _opening_pairs(low, high, most_rise, span)
         misfit = (low.misfit[pairs[0]] + high.misfit[pairs[1]]) / 2
         order = np.argsort(misfit, kind="stable")
         paths.append(_follow(k, candidates, start, pairs[:, order[:_MOST_TRACKS]], span))
-        left_out.append(misfit[order[_MOST_TRACKS:]].min(initial=np.inf))
+        left_out.append(misfit[order[_MOST_TRACKS:]].min(initial=unpaired))
     picks, followed = (np.hstack(parts) for parts in zip(*paths, strict=True))
     # Tracks that were lost far more often than the best are not worth costing.
     kept = followed.sum(axis=0) >= followed.sum(axis=0).max() - _MOST_MISSES
@@ -131,12 +133,21 @@ def _follow(
     return picks, followed
 
 
-def _opening_pairs(low: _Candidates, high: _Candidates, most_rise: float, span: float) -> Index:
-    """(2, pairs): candidates at neighbouring probes between which β rises at a possible rate."""
+def _opening_pairs(
+    low: _Candidates, high: _Candidates, most_rise: float, span: float
+) -> tuple[Index, float]:
+    """(2, pairs): candidates at neighbouring probes between which β rises at a possible rate.
+
+    If there are too many, the worst are left out, and the least misfit of those comes second.
+    """
     beta, slack = low.gamma.imag, 0.5 / span
     begin = np.searchsorted(high.gamma.imag, beta - slack).clip(max=len(high.gamma) - 1)
     end = np.searchsorted(high.gamma.imag, beta + most_rise + slack)
     counts = np.maximum(end - begin, 1)
+    order = np.argsort(low.misfit, kind="stable")
+    dropped = order[1:][np.cumsum(counts[order])[1:] > _MOST_PAIRS]
+    counts[dropped] = 0
+    unpaired = (low.misfit[dropped].min(initial=np.inf) + high.misfit.min()) / 2
     first = np.repeat(np.arange(len(beta)), counts)
     second = np.arange(len(first)) + np.repeat(begin - (np.cumsum(counts) - counts), counts)
-    return np.stack([first, second])
+    return np.stack([first, second]), float(unpaired)

@@ -114,3 +114,8 @@ def test_offsets_in_the_wrong_unit_give_no_sound_point():
 @pytest.mark.parametrize("seed", range(4))
 def test_awkward_measurements_are_right_or_flagged(seed):
     assert studies.awkward(range(seed * 25, seed * 25 + 25)).wrong_unflagged == 0
+
+
+def test_a_search_with_too_many_branches_is_cut_short_and_flagged():
+    frequency = np.array([100e9, 290e9])
+    assert "branch" in flag_names(extract(frequency, tem(frequency), np.array([0, 0.31, 1])))
