@@ -20,4 +20,4 @@ offsets: {span: 180 mm, count: 20}    # labrig chooses them for this guide's wav
 
 simulation:
   seed: 3
-  line: {cutoff: 6.557 GHz, eps_eff: 1.0006, skin_loss: 0.0006 dB/cm}
+  line: {cutoff: 6.557 GHz, eps_eff: 1.0006, skin_loss: 0.00035 dB/cm}    # about brass

@@ -25,7 +25,13 @@ def gamma(line: SimulatedLine, frequency: Real) -> Complex:
     k_squared = (2 * np.pi / speed_of_light) ** 2 * (eps * frequency**2 - line.cutoff**2)
     k = np.sqrt(k_squared)
     lossless_metal = np.abs(k.imag) + 1j * np.abs(k.real)
-    return lossless_metal + line.loss + (1 + 1j) * line.skin_loss * np.sqrt(frequency / 1e9)
+    metal = (1 + 1j) * line.skin_loss * np.sqrt(frequency / 1e9)
+    if line.cutoff:
+        # The walls of a guide twice as wide as it is high. Added to γ², they hold at cutoff too.
+        free = 2 * np.pi / speed_of_light * np.sqrt(eps.real) * frequency
+        walls = 2j * free * metal * (1 + (line.cutoff / frequency) ** 2 / eps.real)
+        return np.sqrt(lossless_metal**2 + walls) + line.loss
+    return lossless_metal + metal + line.loss
 
 
 def _two_port(s11: Complex, s12: Complex, s21: Complex, s22: Complex) -> Complex:

@@ -25,6 +25,14 @@ def test_a_waveguide_is_scikit_rfs():
     np.testing.assert_allclose(physics.gamma(line, F), guide.gamma, rtol=1e-8)
 
 
+def test_a_waveguides_wall_loss_is_scikit_rfs():
+    band, height, rho = skrf.Frequency(8.2, 12.4, 5, "GHz"), 11.43e-3, 4e-8
+    guide = RectangularWaveguide(band, a=2 * height, b=height, rho=rho, model="marcuvitz")
+    surface_resistance = np.sqrt(np.pi * 1e9 * 4e-7 * np.pi * rho)
+    line = SimulatedLine(cutoff=guide.f_cutoff, skin_loss=surface_resistance / (376.73 * height))
+    np.testing.assert_allclose(physics.gamma(line, band.f).real, guide.gamma.real, rtol=1e-3)
+
+
 @pytest.mark.parametrize("kind", ["post", "dielectric"])
 def test_sliders_are_passive_and_asymmetric(kind):
     s = physics.slider(SimulatedSlider(kind=kind), F, physics.gamma(SimulatedLine(), F), 0.0)
