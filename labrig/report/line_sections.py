@@ -16,7 +16,7 @@ from labrig.units import hz
 
 EPS_EFF, LOSS = "Effective permittivity", "Loss (dB/cm)"
 
-_MOST_BUDGET_CURVES = 7
+_MOST_BUDGET_CURVES, _MOST_SOURCES = 7, 12
 _NEGLIGIBLE = 20
 """A contribution this many times below the total moves it by a thousandth."""
 
@@ -127,12 +127,19 @@ def budget_table(title: str, frequency: Real, budgets: Mapping[str, Budget], ok:
     middle = (frequency.min() + frequency.max()) / 2
     at = int(np.lexsort((np.abs(frequency - middle), ~ok))[0])
     totals = [budget.u[at] for budget in budgets.values()]
+    sources = {
+        parts[0].name + ("" if parts[0].category == "random" else f" ({parts[0].category})"): (
+            np.array([part.u[at] for part in parts])
+        )
+        for parts in zip(*(budget.contributions for budget in budgets.values()), strict=True)
+    }
+    slight = [name for name, u in sources.items() if np.all(u * _NEGLIGIBLE < totals)]
+    if len(sources) > _MOST_SOURCES and len(slight) > 1:
+        sources[f"{len(slight)} others"] = np.linalg.norm([sources.pop(n) for n in slight], axis=0)
     rows = []
-    for parts in zip(*(budget.contributions for budget in budgets.values()), strict=True):
-        kind = parts[0].category
-        cells = [parts[0].name if kind == "random" else f"{parts[0].name} ({kind})"]
-        for part, total in zip(parts, totals, strict=True):
-            u = part.u[at]
+    for name, values in sources.items():
+        cells = [name]
+        for u, total in zip(values, totals, strict=True):
             share = f"{fixed(100 * (u / total) ** 2, 0)} %" if total > 0 else NO_VALUE
             cells += [_beside(u, total), share]
         rows.append(Row(cells))

@@ -14,7 +14,7 @@ from labrig.report.page import write_report
 from labrig.report.record_sections import repeat_section
 from labrig.report.templating import render
 from labrig.rf.propagation import Note
-from labrig.uncertainty.budget import Budget
+from labrig.uncertainty.budget import Budget, Contribution
 from tests.report.results import BAND, HOSTILE_TEXT, propagation, read_page, svg_texts
 
 
@@ -170,3 +170,13 @@ def test_an_option_in_a_warning_is_not_broken_across_lines():
     section = Section("x", "Use --split-at 5 <b>")
     html = render("section.html", section=section).decode("utf-8")
     assert 'Use <span class="option">--split-at</span> 5 &lt;b&gt;' in html
+
+
+def test_a_long_budget_gathers_its_slight_sources():
+    sizes = {"width": 1.0} | {f"radius {n}": 0.01 for n in range(16)}
+    parts = tuple(Contribution(name, np.full((1, 9), u), "random") for name, u in sizes.items())
+    table = budget_table("x", BAND, {"y": Budget(np.ones(9), parts)}, np.ones(9, bool))
+    assert [(row.cells[0], float(row.cells[1])) for row in table.rows] == [
+        ("width", 1),
+        ("16 others", 0.04),
+    ]
