@@ -24,6 +24,8 @@ def command(recipe: Path, bench: Path | None, as_json: bool) -> None:
     from labrig.cli.preparing import prepare
     from labrig.sequencer.progress import disk_bytes
 
+    if bench is None and _check_kit_of_files(recipe, as_json):
+        return
     run = prepare(recipe, bench, time.time())
     placeholders = map(str, run.job.bench_file.placeholders)
     warnings = [*placeholders, *run.warnings, *Notifier(run.job.bench.notify).problems]
@@ -48,6 +50,22 @@ def command(recipe: Path, bench: Path | None, as_json: bool) -> None:
             show(f"{label:<10}{text}")
     for warning in warnings:
         warn(warning)
+
+
+def _check_kit_of_files(path: Path, as_json: bool) -> bool:
+    """Whether this is a sound kit that has nothing to measure."""
+    from labrig.config.kit_checks import load_kit
+    from labrig.config.loader import Document
+
+    keys = Document(path).data.keys()
+    if "lines" not in keys or keys & {"sweep", "bench"}:
+        return False
+    kit = load_kit(path)
+    if as_json:
+        show_json({"sweeps": 0, "duration_s": 0, "disk_bytes": 0, "warnings": []})
+    else:
+        show(f"{kit.name} is a sound kit of files. `labrig calibrate` reads them.")
+    return True
 
 
 def _summary(run: "Prepared", disk: int) -> dict[str, str]:

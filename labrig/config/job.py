@@ -65,6 +65,8 @@ def load_job(path: Path, bench_path: Path | None = None) -> Job:
         _check_offsets(document, bench_document)
     if isinstance(source, Recipe):
         _check_recipe(document, source)
+    if bench and source and source.sweep and not bench.vna.can_segment:
+        _refuse_segments(document, source.sweep, bench.vna.driver)
     raise_problems(*filter(None, (document, bench_document)))
     assert source and source.sweep and bench_document and bench
     return Job(path, document.text, source, source.sweep, _bench_file(bench_document, bench))
@@ -110,6 +112,15 @@ def _check_power(recipe: Document, bench: Document) -> None:
             ("sweep", "power"),
             f"a power of {power:g} dBm is above the bench's `max_power` of {most:g} dBm",
             "Lower it",
+        )
+
+
+def _refuse_segments(recipe: Document, sweep: Sweep, driver: str) -> None:
+    if len(sweep.settings().segments) > 1:
+        recipe.refuse(
+            ("sweep", "segments"),
+            f"the driver {driver} cannot make segmented sweeps",
+            "Give one band with `start`, `stop` and `points`",
         )
 
 

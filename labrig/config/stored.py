@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic import SecretStr, ValidationError
 
 from labrig.config.bench import Bench
 from labrig.config.job import load_bench
@@ -27,14 +27,16 @@ def stored_source(manifest: Mapping[str, Any], path: Path) -> Recipe | Kit:
 def bench_to_resume(manifest: Mapping[str, Any], path: Path, replacement: Path | None) -> Bench:
     """The stored bench, or one that differs from it only in how its instruments are reached."""
     stored = _stored(Bench, manifest["bench"], path)
+    own_simulators = manifest["simulated"] and stored.simulated is None
     if replacement is None:
-        return stored.model_copy(update={"notify": _addresses(manifest)})
+        if own_simulators or not _has_secrets(stored):
+            return stored.model_copy(update={"notify": _addresses(manifest)})
+        replacement = Path(manifest["bench_file"])
     given = load_bench(replacement)
     problems = [
         Problem(cause, "Resume with the same settings, or start a new run", replacement)
         for cause in _differences(stored, given.bench)
     ]
-    own_simulators = manifest["simulated"] and stored.simulated is None
     if not own_simulators:
         problems += given.placeholders
         if (stored.simulated is None) != (given.bench.simulated is None):
@@ -65,11 +67,19 @@ def _addresses(manifest: Mapping[str, Any]) -> tuple[str, ...]:
     return tuple(manifest.get("notify", ()))
 
 
+def _has_secrets(bench: Bench) -> bool:
+    """A driver's passwords are stored masked, so only the bench's file has them."""
+    settings = (*bench.vna, *(bench.stage or ()))
+    return any(isinstance(value, SecretStr) for _, value in settings)
+
+
 def _differences(stored: Bench, given: Bench) -> list[str]:
     old, new = stored.model_dump(), given.model_dump()
     return [
         f"`{block}.{key}` is {(new[block] or {}).get(key)!r}, but the run was started with {was!r}"
         for block in ("vna", "stage")
         for key, was in (old[block] or {}).items()
-        if key not in _MAY_CHANGE and (new[block] or {}).get(key) != was
+        if key not in _MAY_CHANGE
+        and not isinstance(was, SecretStr)
+        and (new[block] or {}).get(key) != was
     ]

@@ -1,6 +1,7 @@
 """Time for settling, polling, back-off and time stamps. Only I/O timeouts use real time."""
 
 import math
+import sys
 import threading
 import time
 from typing import Protocol
@@ -17,16 +18,23 @@ class Clock(Protocol):
     def sleep(self, seconds: float) -> None: ...
 
 
+def _elapsed() -> float:
+    """Steady seconds that go on while the computer sleeps, so that a sleep shows as a gap."""
+    if sys.platform == "win32":
+        return time.monotonic()
+    return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
+
+
 class WallClock:
     """Real time, or a multiple of it. Setting the computer's clock does not disturb it."""
 
     def __init__(self, speed: float = 1.0, start: float | None = None) -> None:
         self.speed = speed
         self._start = time.time() if start is None else start
-        self._zero = time.monotonic()
+        self._zero = _elapsed()
 
     def now(self) -> float:
-        return self._start + (time.monotonic() - self._zero) * self.speed
+        return self._start + (_elapsed() - self._zero) * self.speed
 
     def sleep(self, seconds: float) -> None:
         # In slices, because Windows delivers Ctrl-Break only between them.

@@ -44,7 +44,7 @@ def _entry_point(device: Device, name: str) -> EntryPoint:
     found = {entry.value: entry for entry in _offered(device) if entry.name == name}
     if not found:
         names = driver_names(device)
-        close = get_close_matches(name, names, n=1)
+        close = get_close_matches(name.lower(), names, n=1)
         hint = f"Did you mean `{close[0]}`? " if close else ""
         raise bad_input(
             f"there is no {device} driver {name!r}", f"{hint}Installed are {', '.join(names)}"

@@ -95,7 +95,8 @@ class Engine:
             missing or not since_measuring(self._rig.writer.run.events, "parked")
         ):
             position = self._rig.recovery.persist(self._rig.slider.park)
-            self._events.emit("parked", "The slider is parked.", position_m=position)
+            done = "needs no more moving" if position is None else "is parked"
+            self._events.emit("parked", f"The slider {done}.", position_m=position)
 
     def _take_stock(self) -> set[int]:
         """Read every stored sweep, set damaged ones aside, and return the steps that are left."""

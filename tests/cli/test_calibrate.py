@@ -226,3 +226,10 @@ duts: {pad: , shim: {length: 3 mm}}
     for path in sweeps[12:20]:
         path.unlink()
     assert "no sweep of pad, shim" in calibrate(run, "--out", again, code=2)
+
+
+def test_a_kit_of_files_is_checked_without_a_bench(kit, tmp_path):
+    assert "sound kit" in CliRunner().invoke(main, ["check", str(kit())]).stdout
+    (tmp_path / "line2.s2p").unlink()
+    refused = CliRunner().invoke(main, ["check", str(kit())])
+    assert refused.exit_code == 2 and "line2.s2p" in refused.stderr

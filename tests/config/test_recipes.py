@@ -226,3 +226,11 @@ def test_a_stored_recipe_reads_back_the_same():
         recipe = load_job(path).source
         stored = json.loads(recipe.model_dump_json())
         assert Recipe.model_validate(stored).model_dump() == recipe.model_dump()
+
+
+def test_segments_are_refused_beforehand_where_the_driver_has_none(tmp_path):
+    segments = [{"start": f"{f} GHz", "stop": f"{f + 1} GHz", "points": 5} for f in (3, 8)]
+    sweep = {"start": None, "stop": None, "points": None, "segments": segments}
+    load_job(write_recipe(tmp_path, {"vna": {"driver": "keysight-pna"}}, sweep=sweep))
+    with pytest.raises(InputError, match=r"line \d+.*cannot make segmented sweeps"):
+        load_job(write_recipe(tmp_path, {"vna": {"driver": "anritsu-vectorstar"}}, sweep=sweep))

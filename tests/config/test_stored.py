@@ -1,0 +1,27 @@
+import json
+
+from pydantic import SecretStr
+
+from labrig.config.job import load_bench
+from labrig.config.stored import bench_to_resume
+from labrig_drivers.stage.grbl import Grbl, GrblSettings
+from tests.nights import write_recipe
+
+
+def test_a_drivers_password_is_not_stored_and_comes_back_from_the_bench(tmp_path, monkeypatch):
+    class WithPin(GrblSettings):
+        pin: SecretStr
+
+    monkeypatch.setattr(Grbl, "Settings", WithPin)
+    addresses = {
+        "vna": {"address": "TCPIP::127.0.0.1::1::SOCKET"},
+        "stage": {"port": "no-such-port", "pin": "word-4711"},
+    }
+    write_recipe(tmp_path, addresses)
+    file = tmp_path / "bench.yaml"
+    stored = load_bench(file).bench.model_dump_json()
+    assert "word-4711" not in stored
+
+    manifest = {"bench": json.loads(stored), "bench_file": str(file), "simulated": False}
+    resumed = bench_to_resume(manifest, tmp_path / "run.json", None)
+    assert resumed.stage.pin.get_secret_value() == "word-4711"
