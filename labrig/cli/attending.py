@@ -12,9 +12,10 @@ from labrig.cli.unattended import signals_interrupt
 from labrig.config.bench import Bench
 from labrig.config.job import BenchFile
 from labrig.config.simulation import Simulation
-from labrig.errors import InputError
-from labrig.instruments import Context
+from labrig.errors import InputError, LabrigError
+from labrig.instruments import Context, Refused
 from labrig.instruments.clock import FastClock
+from labrig.instruments.errors import unforeseen
 from labrig.sequencer.locks import lock_instruments
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ def attending(
         raise InputError(*file.placeholders)
     if simulate or file.bench.simulated:
         say("This bench is SIMULATED.")
-    with signals_interrupt():
+    with signals_interrupt(), _without_traceback():
         if simulate:
             from labrig.cli.simulated import SimulatedOperator, make_world, simulated_bench
 
@@ -49,3 +50,13 @@ def attending(
         else:
             with lock_instruments([file.bench]):
                 yield Attended(file.bench, Context(clock_for(file.bench), TerminalOperator()))
+
+
+@contextmanager
+def _without_traceback() -> Iterator[None]:
+    try:
+        yield
+    except (LabrigError, OSError):
+        raise
+    except Exception as error:
+        raise Refused(unforeseen(error)) from error

@@ -152,8 +152,8 @@ def _opened(file: "BenchFile", simulate: bool, beyond_m: float | None = None) ->
         assert settings is not None
         if beyond_m is not None:
             settings = for_jogging(settings, beyond_m)
-            low, high = settings.limits
-            say(f"While jogging, the bench's `limits` count as {mm(low)} to {mm(high)}.")
+            if beyond_m:
+                say(f"Steps may lead {mm(beyond_m)} outside the bench's `limits`.")
         stage = make_stage(settings, attended.context)
         with stopped_afterwards(stage):
             info = stage.open()

@@ -34,12 +34,13 @@ def command(recipe: Path, bench: Path | None, rounds: int | None, simulate: bool
     """Show |kappa| across a RECIPE's band, round after round, while you set the slider."""
     from labrig.analysis.trial import few_offsets, quick_sweep
     from labrig.cli.attending import attending
+    from labrig.cli.consent import allow_homing
     from labrig.cli.display import Display
     from labrig.cli.kappa_chart import chart
     from labrig.cli.preparing import prepare
     from labrig.config.recipe import Recipe
     from labrig.instruments.registry import make_stage, make_vna
-    from labrig.sequencer.attended import borrowed, stopped_afterwards
+    from labrig.sequencer.attended import borrowed, stopped_afterwards, where_kept
     from labrig.sequencer.events import Events
     from labrig.sequencer.slider import Slider, StageLink
 
@@ -54,12 +55,15 @@ def command(recipe: Path, bench: Path | None, rounds: int | None, simulate: bool
     offsets = few_offsets(sweep.frequency, expected, run.offsets_m, stage.step)
 
     with attending(run.job.bench_file, simulate, source.simulation) as attended:
+        if not simulate:
+            allow_homing(run.job.bench, run.plan, recipe)
         context, settings = attended.context, attended.bench.stage
         assert settings is not None
         vna = make_vna(attended.bench.vna, context)
         link = StageLink(make_stage(settings, context), settings)
         slider = Slider(link, rail, context, Events(context.clock, Display(bar=False)))
-        with borrowed(vna, warn), stopped_afterwards(link.driver):
+        with borrowed(vna, warn) as saved, stopped_afterwards(link.driver):
+            say(where_kept(saved))
             slider.connect()
             applied = vna.configure(sweep)
             say(f"Each round visits the offsets {', '.join(map(mm, offsets))}.")

@@ -13,7 +13,7 @@ from labrig.config.recipe import Recipe, Travel
 from labrig.config.sweep import Sweep
 from labrig.config.text import FileName
 from labrig.config.yaml_text import Location
-from labrig.errors import InputError, Problem
+from labrig.errors import InputError, Problem, bad_input
 from labrig.instruments import StageSettings
 from labrig.units import Length, Power, hz, mm
 
@@ -43,7 +43,7 @@ class Job:
 
 
 def load_bench(path: Path) -> BenchFile:
-    document = Document(path)
+    document = _read_bench(path)
     bench = document.validate(Bench)
     raise_problems(document)
     assert bench is not None
@@ -53,6 +53,8 @@ def load_bench(path: Path) -> BenchFile:
 def load_job(path: Path, bench_path: Path | None = None) -> Job:
     """Raises one `InputError` with every problem of both files."""
     document = Document(path)
+    if "vna" in document.data and "sweep" not in document.data:
+        raise bad_input("this is a bench", "Name a recipe; --bench takes the bench", path)
     is_kit = "lines" in document.data
     source = validate_kit(document) if is_kit else document.validate(Recipe)
     if is_kit and "sweep" not in document.data:
@@ -70,6 +72,13 @@ def load_job(path: Path, bench_path: Path | None = None) -> Job:
     raise_problems(*filter(None, (document, bench_document)))
     assert source and source.sweep and bench_document and bench
     return Job(path, document.text, source, source.sweep, _bench_file(bench_document, bench))
+
+
+def _read_bench(path: Path) -> Document:
+    document = Document(path)
+    if "sweep" in document.data and "vna" not in document.data:
+        raise bad_input("this is a recipe or a kit", "Name a bench here, which has a `vna`", path)
+    return document
 
 
 def _bench_file(document: Document, bench: Bench) -> BenchFile:
@@ -94,7 +103,7 @@ def _bench_document(recipe: Document, path: Path | None) -> Document | None:
             recipe.refuse(("bench",), f"there is no bench file {path}", remedy)
             return None
     try:
-        return Document(path)
+        return _read_bench(path)
     except InputError as error:
         recipe.problems += error.problems
         return None

@@ -13,6 +13,7 @@ from labrig.config.kit import Kit
 from labrig.config.loader import Model
 from labrig.config.recipe import Recipe
 from labrig.errors import InputError, Problem, bad_input
+from labrig.instruments.privacy import passwords
 
 _MAY_CHANGE = {"address", "port", "baud", "visa_library", "timeout", "homing", "speed"}
 """How an instrument is reached, and how fast. Nothing here changes what is measured."""
@@ -69,8 +70,7 @@ def _addresses(manifest: Mapping[str, Any]) -> tuple[str, ...]:
 
 def _has_secrets(bench: Bench) -> bool:
     """A driver's passwords are stored masked, so only the bench's file has them."""
-    settings = (*bench.vna, *(bench.stage or ()))
-    return any(isinstance(value, SecretStr) for _, value in settings)
+    return any(passwords(settings) for settings in (bench.vna, bench.stage) if settings)
 
 
 def _differences(stored: Bench, given: Bench) -> list[str]:

@@ -28,3 +28,8 @@ class PositionLost(InstrumentError):
 
 class Unsafe(InstrumentError):
     """A limit switch, a stall, or a stage that may still be moving. Stop and tell someone."""
+
+
+def unforeseen(error: Exception) -> str:
+    """The message for any other exception, in place of a traceback."""
+    return f"labrig or a driver failed ({error!r}). Please report this."

@@ -1,6 +1,7 @@
-"""Keeps a lab's host names and passwords out of a transcript."""
+"""Keeps a lab's host names and passwords out of a transcript, and passwords out of errors."""
 
 import re
+from collections.abc import Callable
 from typing import Any
 
 from pydantic import BaseModel, SecretStr
@@ -14,6 +15,28 @@ _NETWORK = re.compile(
     rb"\[MSG:(?:INFO: ?)?(?:Connecting to|Connected -|Start mDNS|AP SSID|AP IP)))[^\]\r\n]*",
     re.IGNORECASE,
 )
+
+
+def passwords(settings: BaseModel) -> list[str]:
+    return [value.get_secret_value() for _, value in settings if isinstance(value, SecretStr)]
+
+
+def discreet(method: Callable[..., Any], secrets: list[str]) -> Callable[..., Any]:
+    """`method`, without these in its errors, which quote the command that failed."""
+
+    def hidden(text: Any) -> Any:
+        for secret in filter(None, secrets if isinstance(text, str) else ()):
+            text = text.replace(secret, _HIDDEN)
+        return text
+
+    def call(*arguments: Any, **options: Any) -> Any:
+        try:
+            return method(*arguments, **options)
+        except Exception as error:
+            error.args = tuple(map(hidden, error.args))
+            raise
+
+    return call
 
 
 class Privacy:

@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 from labrig.errors import InputError, bad_input
 from labrig.instruments.context import Context
+from labrig.instruments.privacy import discreet, passwords
 from labrig.instruments.stage import Stage, StageSettings
 from labrig.instruments.vna import Vna, VnaSettings
 
@@ -90,7 +91,11 @@ def device_of(settings: VnaSettings | StageSettings) -> Device:
 def make_driver(settings: VnaSettings | StageSettings, context: Context) -> Any:
     driver = driver_class(device_of(settings), settings.driver)
     try:
-        return driver(settings, context)
+        made = driver(settings, context)
+        if secrets := passwords(settings):
+            for name in METHODS[device_of(settings)]:
+                setattr(made, name, discreet(getattr(made, name), secrets))
+        return made
     except InputError:
         raise
     except Exception as error:

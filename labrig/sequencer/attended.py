@@ -5,6 +5,7 @@ from contextlib import closing, contextmanager
 from typing import Any
 
 from labrig.instruments import InstrumentError, LinkLost, Refused, Stage, Unsafe, Vna
+from labrig.instruments.errors import unforeseen
 
 _TRIES = 3
 
@@ -24,7 +25,14 @@ def give_back(vna: Vna, saved: Mapping[str, Any]) -> None:
         vna.restore_setup(saved)
 
     if trouble := _insist(restore):
-        raise Refused(f"The VNA's own setup is NOT restored. {trouble}")
+        raise Refused(f"The VNA's own setup is NOT restored. {where_kept(saved)} {trouble}")
+
+
+def where_kept(saved: Mapping[str, Any]) -> str:
+    """With no run to resume, a person must be able to load it by hand."""
+    if file := saved.get("file"):
+        return f"Your setup is stored on the VNA as {file}."
+    return "Your setup is kept only while labrig runs."
 
 
 @contextmanager
@@ -37,7 +45,9 @@ def stopped_afterwards(stage: Stage) -> Iterator[None]:
 
 
 @contextmanager
-def borrowed(vna: Vna, on_trouble: Callable[[InstrumentError], None]) -> Iterator[None]:
+def borrowed(
+    vna: Vna, on_trouble: Callable[[InstrumentError], None]
+) -> Iterator[Mapping[str, Any]]:
     """Open the VNA, and restore it afterwards.
 
     A failure to restore goes to `on_trouble` if raising it would hide an earlier error.
@@ -46,7 +56,7 @@ def borrowed(vna: Vna, on_trouble: Callable[[InstrumentError], None]) -> Iterato
         vna.open()
         saved = vna.save_setup()
         try:
-            yield
+            yield saved
         except BaseException:
             try:
                 give_back(vna, saved)
@@ -65,6 +75,8 @@ def _insist(action: Callable[[], None]) -> str:
             trouble = str(error) or "That was interrupted."
         except InstrumentError as error:
             return str(error)
+        except Exception as error:
+            return unforeseen(error)
         else:
             return ""
     return trouble

@@ -23,7 +23,7 @@ from labrig.instruments import (
     VnaSettings,
 )
 from labrig.sequencer.analyser import vet
-from labrig.sequencer.attended import bring_to_rest, give_back
+from labrig.sequencer.attended import bring_to_rest, give_back, where_kept
 from labrig.sequencer.jogging import ask_where, checked_move, home_when_clear
 from labrig.units import hz, mm
 
@@ -123,7 +123,7 @@ class VnaDiagnosis(_Steps):
 
     def _save(self) -> str:
         self._saved = self._vna.save_setup()
-        return ""
+        return where_kept(self._saved)
 
     def _configure(self) -> str:
         try:
@@ -251,6 +251,7 @@ class StageDiagnosis(_Steps):
         else:
             self._operator.confirm(
                 "Homing will be the first move, and a long one, in a direction that is untested. "
+                f"A step of {mm(FIRST_STEP_M)} from home follows it. "
                 "Take the slider off the carriage, and keep a hand on the power switch."
             )
             self._stage.home()

@@ -10,6 +10,7 @@ from itertools import groupby, pairwise
 from typing import Literal
 
 from labrig.instruments import InstrumentError, Refused, Unsafe
+from labrig.instruments.errors import unforeseen
 from labrig.sequencer.checks import (
     History,
     Judge,
@@ -260,7 +261,7 @@ def _ending_for(error: Exception) -> Ending:
         full = error.errno in (errno.ENOSPC, errno.EDQUOT)
         remedy = "Make room on the disk" if full else "Check its folder, the rights and the disk"
         return Ending("stopped", f"The run cannot be stored: {error.strerror or error}. {remedy}.")
-    return Ending("stopped", f"labrig or a driver failed ({error!r}). Please report this.")
+    return Ending("stopped", unforeseen(error))
 
 
 def clock_time(time: float) -> str:

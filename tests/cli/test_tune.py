@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from labrig.config.simulation import SimulatedSlider
-from tests.cli.attending import lab
+from labrig_drivers.vna.keysight_ena import Ena
+from tests.cli.attending import START_M, lab, rewrite
 from tests.nights import CONFIGS, EPS_EFF, labrig, write_recipe
 
 PERMITTIVITY, LENGTH_M = 4, 6e-3
@@ -86,6 +87,28 @@ def test_a_fault_stops_it_and_gives_the_vna_back(tmp_path):
         done = bench.labrig("tune", bench.recipe, answer=strike)
         assert bench.vna.user_setup() == before and not bench.controller.motor.moving
     assert done.exit_code == 3 and "limit switch" in done.stderr and "Round 2" not in done.stdout
+
+
+def test_homing_past_the_devices_travel_needs_a_persons_word(tmp_path):
+    with lab(tmp_path, dut={"origin": "60 mm", "travel": ["-5 mm", "100 mm"]}) as bench:
+        rewrite(bench.bench, {"simulated": None})
+        done = bench.labrig("tune", bench.recipe, answer=lambda prompt: None)
+        assert done.exit_code == 2 and "55 mm beyond" in done.stderr and bench.true_m == START_M
+
+
+def test_a_broken_driver_gives_a_message_that_says_where_the_setup_is(tmp_path, monkeypatch):
+    for method in ("sweep", "restore_setup"):
+        monkeypatch.setattr(Ena, method, lambda *arguments: {}["oops"])
+    with lab(tmp_path) as bench:
+        done = bench.labrig("tune", bench.recipe)
+    assert done.exit_code == 3 and "error: labrig or a driver failed (KeyError" in done.stderr
+    assert re.search(r"NOT restored\. Your setup is stored on the VNA as \S*labrig-", done.stderr)
+
+
+def test_a_bench_and_a_recipe_in_each_others_place_are_named(tmp_path):
+    recipe = write_recipe(tmp_path)
+    assert "this is a bench" in labrig("tune", tmp_path / "bench.yaml").stderr
+    assert "this is a recipe" in labrig("doctor", recipe).stderr
 
 
 def test_a_kit_is_refused():
