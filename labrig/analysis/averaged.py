@@ -63,7 +63,14 @@ class Averaged:
 
 def analyse_averaged(data: Averaged, options: Options, **described: Any) -> Result:
     """The result of one set of offsets. `described` are fields of `Result`, with its `name`."""
-    return finished(Result(line=extract_line(data, options), raw=data.s, **described), options)
+    line = lacking(extract_line(data, options), "drift, which files do not show")
+    return finished(Result(line=line, raw=data.s, **described), options)
+
+
+def lacking(line: Line, what: str) -> Line:
+    """`line`, with one more thing that its uncertainty leaves out."""
+    budget = line.gamma_budget
+    return replace(line, gamma_budget=replace(budget, missing=(*budget.missing, what)))
 
 
 def extract_line(data: Averaged, options: Options) -> Line:

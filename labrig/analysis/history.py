@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from labrig.analysis.averaged import Options, extract_line
+from labrig.analysis.averaged import Options, extract_line, lacking
 from labrig.analysis.parts import Part
 from labrig.analysis.result import Drift
 from labrig.extraction.line import Line, OffsetNote
@@ -38,7 +38,7 @@ def check_part(part: Part, options: Options) -> CheckedPart:
         line = replace(line, flags=(*line.flags, _stall_flag(len(line.frequency))), notes=others)
     drift = None
     if history is None or len(part.visits.place) < len(line.offsets) + _FEWEST_REPEATS:
-        line = _without_repeats(line)
+        line = lacking(line, "drift, since too few offsets were visited twice")
         notes += _one_way(part)
     else:
         time_s = part.visits.time_s - part.visits.time_s[0]
@@ -90,12 +90,6 @@ def _describe(upset: Upset, part: Part) -> str:
         f"Before sweep {first}, {where}, {change}: {cause}.{doubt} "
         f"Extract again with {split} to use both sides, or with {rest} to drop the rest."
     )
-
-
-def _without_repeats(line: Line) -> Line:
-    budget = line.gamma_budget
-    missing = (*budget.missing, "drift, since too few offsets were visited twice")
-    return replace(line, gamma_budget=replace(budget, missing=missing))
 
 
 def _one_way(part: Part) -> Iterator[str]:

@@ -16,6 +16,9 @@ _SUSPICIOUS_MISFIT = 0.15
 _HARMLESS_PHASE = 0.03
 """Radians at the top of the band, which is 40 µm at 18 GHz in air."""
 _GROSS_PHASE = 0.2
+_FEWEST_FOR_A_STEP, _SMALLEST_STEP_M = 6, 70e-6
+_WANDER = 3e-4
+"""What a rail's smooth errors may add to a step, for each metre between two offsets."""
 _ROUGH_STAGE_M = 100e-6
 """No stage scatters by this much, nor does a careful hand."""
 
@@ -25,6 +28,14 @@ class Suspect:
     index: int
     error: float
     """Metres, true minus stated, as the other offsets have it."""
+
+
+@dataclass(frozen=True)
+class Step:
+    """A jump in the errors between two neighbouring offsets, as after a stall in a single pass."""
+
+    between: tuple[float, float]
+    size: float
 
 
 def branch_despite_strays(
@@ -95,6 +106,27 @@ def find_suspects(offsets: Real, errors: Real, highest_beta: float) -> list[Susp
         ):
             suspects = [Suspect(index, float(apart[index])) for index in sorted(dropped)]
     return suspects
+
+
+def find_step(offsets: Real, errors: Real, highest_beta: float) -> Step | None:
+    """A sudden one that explains most of the errors. The fit takes it for a change of scale."""
+    order = np.argsort(offsets, kind="stable")
+    offsets, errors, count = offsets[order], errors[order], len(offsets)
+    if count < _FEWEST_FOR_A_STEP:
+        return None
+    lever, below = offsets - offsets.mean(), np.arange(1, count)
+    freedom = below * (1 - below / count) - np.cumsum(lever)[:-1] ** 2 / (lever @ lever)
+    sizes = -np.cumsum(errors)[:-1] / np.maximum(freedom, 1e-9)
+    explained = sizes**2 * freedom / (errors @ errors)
+    at = int(np.argmax(explained))
+    size = float(sizes[at])
+    rest = _off_line(offsets, errors - size * (np.arange(count) > at), np.arange(count))
+    sudden = abs(rest[at + 1] - rest[at]) < abs(size) / 4
+    smallest = _SMALLEST_STEP_M + _WANDER * (offsets[at + 1] - offsets[at])
+    matters = abs(size) > max(smallest, _HARMLESS_PHASE / (2 * highest_beta))
+    if sudden and matters and explained[at] > 0.5 and _is_outlier(1 - explained[at], count - 1):
+        return Step((float(offsets[at]), float(offsets[at + 1])), size)
+    return None
 
 
 def unexplained_scatter(errors: Real, highest_beta: float) -> float:

@@ -4,9 +4,11 @@ import numpy as np
 
 from labrig.arrays import Complex, Mask
 from labrig.errors import InputError, bad_input
-from labrig.extraction.algebra import sample
+from labrig.extraction.algebra import centred, power, sample
+from labrig.extraction.estimator import entries
 from labrig.extraction.slide import Slide
 from labrig.extraction.survey import Survey
+from labrig.extraction.switch_terms import nonreciprocity
 
 _NAMES = ("S11", "S12", "S21", "S22")
 
@@ -38,7 +40,29 @@ def _fault(slide: Slide, s: Complex) -> InputError | None:
         return _one_path("S22 is a copy of S11")
     if np.array_equal(s[1:], s[:-1], equal_nan=True):
         return _never_moved()
+    for through, reflection, driven in ((1, 3, 2), (2, 0, 1)):
+        if _is_idle(s[..., through], s[..., reflection], s[..., driven]):
+            names = sorted((_NAMES[through], _NAMES[reflection]))
+            return _one_path(f"{' and '.join(names)} hold only noise or a placeholder")
     return None
+
+
+def _is_idle(through: Complex, reflection: Complex, driven: Complex) -> bool:
+    """Whether a port was never driven: it is faint beside the other, and constant or noise."""
+    faint = np.maximum(np.abs(through), np.abs(reflection)).mean(axis=0) < 0.03 * np.abs(
+        driven
+    ).mean(axis=0)
+    constant = np.all(reflection == reflection[0], axis=0)
+    noise = power(centred(through)).sum(axis=0) > 0.2 * power(through).sum(axis=0)
+    return bool(np.mean(faint & (constant | noise)) > 0.9)
+
+
+def _only_noise_changes(s: Complex) -> bool:
+    """Whether the reflections change by little, and no more than S12/S21, which no move changes."""
+    change = power(centred(s[::3])).sum(axis=1).mean(axis=0)
+    over_noise = change / nonreciprocity(s) * (1 / power(s[1:3]).mean(axis=1)).sum(axis=0)
+    slight = np.median(change / power(s).sum(axis=(0, 1))) < 0.01
+    return bool(slight and np.median(over_noise) < 2.5 and np.mean(over_noise > 30) < 0.03)
 
 
 def check_survey(slide: Slide, found: Survey, tests: dict[str, Mask]) -> None:
@@ -51,7 +75,11 @@ def check_survey(slide: Slide, found: Survey, tests: dict[str, Mask]) -> None:
     # Below this, even an air line would turn the reflections too little to tell.
     telling = valid & (2 * slide.wavenumber * slide.offsets.std() > 0.5)
     usable = valid & ~tests["weak"] & ~tests["poor-fit"]
-    if telling.any() and np.mean(found.motion[telling] < 0.005) > 0.5 and usable.mean() < 0.02:
+    if not telling.any():
+        return
+    still = np.mean(found.motion[telling] < 0.005) > 0.5 and usable.mean() < 0.02
+    some = sample(np.flatnonzero(telling), 100)
+    if still or (len(some) >= 5 and _only_noise_changes(entries(slide.s[:, some]))):
         raise _never_moved()
 
 

@@ -23,6 +23,8 @@ _LEAST_SHARE = 0.1
 class SteadyChange:
     leak: Complex
     """(N, F): what it adds to the residuals of log τ, before the branch gives them their sign."""
+    into_gamma: Complex
+    """(F,): the same for γ."""
     share: float
     """Of the scatter of κ, how much it explains."""
 
@@ -40,6 +42,9 @@ def steady_change(found: Survey, offsets: Real, sound: Mask) -> SteadyChange:
     first, second = found.leak_basis
     on_first, on_second = (change.conj() @ found.leak_basis).conj()
     leak = first * (0.5 * on_first - found.leak_skew * on_second) - second * (0.5 * on_second)
-    leak -= np.outer(centred(offsets[:, None]), slope_weights(offsets) @ leak)
+    into_gamma = slope_weights(2 * offsets) @ leak
+    leak -= np.outer(2 * centred(offsets[:, None]), into_gamma)
     share = float(np.nan_to_num(1 - left).clip(0, 1))
-    return SteadyChange(leak, share) if share > _LEAST_SHARE else SteadyChange(0 * leak, 0.0)
+    if share < _LEAST_SHARE:
+        return SteadyChange(0 * leak, 0 * into_gamma, 0.0)
+    return SteadyChange(leak, into_gamma, share)

@@ -9,7 +9,7 @@ from labrig.extraction import flags, positions, refusals
 from labrig.extraction.branch import Branch, choose_probes
 from labrig.extraction.fit import fit_line
 from labrig.extraction.line import Frame, Line, OffsetNote
-from labrig.extraction.positions import Suspect
+from labrig.extraction.positions import Step, Suspect
 from labrig.extraction.slide import Slide
 from labrig.extraction.survey import survey
 from labrig.extraction.switch_terms import choose_treatment
@@ -44,21 +44,21 @@ def solve(slide: Slide) -> Line:
         errors = positions.errors_with_strays(slide.offsets, found, branch.gamma, strays, sound)
     highest_beta = fit.gamma.imag[sound].max()
     suspects = positions.find_suspects(slide.offsets, errors, highest_beta)
+    step = None if suspects else positions.find_step(slide.offsets, errors, highest_beta)
+    scatter_m = 0.0 if suspects or step else positions.unexplained_scatter(errors, highest_beta)
 
     everywhere = np.ones_like(sound)
     tests["gain"] = _gain(budget, tests["poor-fit"])
     tests["branch"] = _off_branch(slide, branch, fit.gamma, tests["weak"] | tests["poor-fit"])
     harmful = positions.harmful(suspects, slide.offsets, errors, highest_beta)
-    tests["offset"] = everywhere & (bool(strays) or harmful)
+    tests["offset"] = everywhere & bool(strays or step or harmful)
     tests["switch-terms"] = everywhere & treatment.left_in
     notes = (
         *doubts,
         *treatment.notes,
         *_branch_notes(slide, branch, sound),
         *_estimate_notes(slide, fit.gamma, found.kappa, sound),
-        *_offset_notes(
-            slide.offsets, suspects, positions.unexplained_scatter(errors, highest_beta)
-        ),
+        *_offset_notes(slide.offsets, suspects, step, scatter_m),
     )
     terms = found.terms if treatment.removes else None
     return Line(
@@ -132,7 +132,9 @@ def _estimate_notes(slide: Slide, gamma: Complex, kappa: Complex, sound: Mask) -
                 yield Note(text, warning=True)
 
 
-def _offset_notes(offsets: Real, suspects: list[Suspect], scatter_m: float) -> Iterator[Note]:
+def _offset_notes(
+    offsets: Real, suspects: list[Suspect], step: Step | None, scatter_m: float
+) -> Iterator[Note]:
     for suspect in suspects:
         stated = offsets[suspect.index]
         yield OffsetNote(
@@ -141,7 +143,15 @@ def _offset_notes(offsets: Real, suspects: list[Suspect], scatter_m: float) -> I
             "correct it or exclude it.",
             warning=True,
         )
-    if scatter_m and not suspects:
+    if step:
+        below, above = (f"{offset * 1e3:g} mm" for offset in step.between)
+        yield OffsetNote(
+            f"Between the offsets {below} and {above} the slider's place jumps by "
+            f"{abs(step.size) * 1e3:.3f} mm: a stall, or a cable that moved. Exclude the offsets "
+            "on one side.",
+            warning=True,
+        )
+    if scatter_m:
         yield OffsetNote(
             f"The slider stood about {scatter_m * 1e3:.2f} mm from its stated offsets, and no one "
             "offset explains that. Check their labels and their unit, and the stage.",

@@ -27,6 +27,9 @@ class Survey:
     """(N, F): of log κ from its mean. It is held in single precision, as is `leak_basis`."""
     kappa_scatter: Real
     """(2, F): its sums of squares over the offsets, in level and in phase."""
+    bend: Complex
+    """What the square of that change adds to γ, but for its sign: eq. 25 takes the mean of two
+    ratios that it moves apart, and so gains a factor cosh(change / 2)."""
     conditioning: Real
     motion: Real
     leak_basis: Complex
@@ -78,6 +81,7 @@ def _survey_block(slide: Slide, treatment: Treatment, block: slice) -> Survey:
         kappa=kappa,
         kappa_change=change.astype(np.complex64),
         kappa_scatter=np.stack([(change.real**2).sum(axis=0), (change.imag**2).sum(axis=0)]),
+        bend=weights @ (change - change[zero]) ** 2 / 8,
         conditioning=np.nan_to_num(seen.conditioning).clip(0, 1),
         motion=seen.motion,
         leak_basis=np.array(leak.basis, dtype=np.complex64),

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labrig.arrays import Mask, Real
+from labrig.arrays import Complex, Mask, Real
 from labrig.extraction.algebra import sample, slope_weights
 from labrig.extraction.fit import Fit
 from labrig.extraction.neighbours import WIDTH, Neighbours
@@ -24,6 +24,8 @@ _ROUNDING = 1e-26
 """The least variance of raw S, so that exact data still has an uncertainty above its rounding."""
 _OWN_SHARE = 0.4
 """A point is given at least this much of its own scatter, however quiet its neighbours are."""
+_CHANCE_LEAK, _CHANCE_BEND = 5, 9
+"""How many times its expected variance a known error may reach by chance."""
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ class _Evaluation:
         # The leak changes its pattern whenever the phase across the span moves by a turn.
         cells = np.ptp(beta[sound]) * np.ptp(slide.offsets) / np.pi
         self.leak_cells = np.clip(cells, 1, self.points)
-        steady = steady_change(found, slide.offsets, sound)
+        self.steady = steady = steady_change(found, slide.offsets, sound)
         self.unknown_leak = 1 - steady.share * (1 - self.leak_cells**-2)
         """The share of the leak that is still in the residuals."""
         self.sign = fit.sign
@@ -145,18 +147,35 @@ class _Evaluation:
         position = 1j * phase.smooth + phase.common[:, None] * self.alpha
         spread = np.sqrt(self.slider) * self.sign * np.array([[1], [1j]])
         slider = (spread[:, None] * self.found.leak_into_gamma).reshape(2 * self.count, -1)
+        known = self._known_excess(slider, level.smooth, phase.smooth)
         cells_nearby = max(self.leak_cells * self.broad.width / self.points, 1)
         # Over several cells κ shows the very change that leaks, and not just others of its kind.
-        slider_dof = max(self.count - 3, 1) * cells_nearby**2
+        slider_dof = max(self.count - 3, 1) * cells_nearby**2 / self.unknown_leak
         return [
             Contribution("sweep noise", _both(noise, noise), "random", self.noise_dof, white=True),
             Contribution("position scatter", position, "random", phase.dof),
             Contribution("level scatter", level.smooth, "random", level.dof),
-            Contribution("slider changes", slider, "random", slider_dof),
+            Contribution("slider changes", np.concatenate([slider, known]), "random", slider_dof),
             Contribution(
                 "ripple", _both(level.ripple, phase.ripple), "random", self.ripple_dof, white=True
             ),
         ]
+
+    def _known_excess(self, slider: Complex, level: Real, phase: Real) -> Complex:
+        """Mechanisms for what κ shows to be in γ, where that is more than the others allow for.
+
+        They take the slider's changes as independent, but it may also lean along the rail.
+        """
+        rows = []
+        for part, scatter in ((np.real, level), (np.imag, phase)):
+            leak, bend = (self.sign * part(x) for x in (self.steady.into_gamma, self.found.bend))
+            expected = self.broad.mean(_squares(part(slider)))
+            allowed = expected + self.broad.mean(_squares(scatter))
+            rows.append(
+                leak * np.sqrt(_share_left(_CHANCE_LEAK * expected, self.broad.mean(leak**2)))
+                + bend * np.sqrt(_share_left(_CHANCE_BEND * allowed, self.broad.mean(bend) ** 2))
+            )
+        return _both(*rows)
 
     def _scatter(self, part: _Residuals, leak: Real, least_left: float, rail: Rail) -> _Scatter:
         near, noise = self.near, self.noise[1] / 2
@@ -199,7 +218,7 @@ def _share_left(explained: Real, total: Real) -> Real:
     return np.where(total > 0, 1 - explained / total, 0).clip(0, 1)
 
 
-def _both(alpha: Real, beta: Real) -> Real:
+def _both(alpha: Real, beta: Real) -> Complex:
     """Two mechanisms, of which one moves α and the other β."""
     return np.stack([alpha, 1j * beta])
 

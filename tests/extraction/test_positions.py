@@ -2,8 +2,17 @@ import numpy as np
 import pytest
 
 import labrig
+from labrig.extraction.positions import find_step
 from tests.extraction import studies
-from tests.extraction.synthetic import GOOD_BENCH, PAPER_BAND, PAPER_OFFSETS, fr4, measure, tem
+from tests.extraction.synthetic import (
+    GOOD_BENCH,
+    PAPER_BAND,
+    PAPER_OFFSETS,
+    fr4,
+    measure,
+    smooth_errors,
+    tem,
+)
 
 GAMMA = tem(PAPER_BAND)
 
@@ -80,3 +89,19 @@ def test_ordinary_scatter_names_nobody():
     for seed in range(60):
         line = extract(PAPER_OFFSETS, PAPER_OFFSETS, noise=1e-4, position=30e-6, seed=seed)
         assert line.suspects == ()
+
+
+@pytest.mark.parametrize("after", [5, 19, 33])
+def test_a_stall_in_one_rising_pass_is_placed(after):
+    offsets = np.arange(39) * 0.005
+    line = extract(offsets - 1e-4 * (np.arange(39) > after), offsets, **GOOD_BENCH)
+    assert not line.ok.any()
+    assert f"offsets {5 * after} mm and {5 * after + 5} mm" in line.notes[-1].text
+
+
+@pytest.mark.parametrize("count", [10, 40])
+def test_errors_that_are_smooth_along_the_rail_are_no_stall(count):
+    offsets, rng = studies.spread_offsets(count), np.random.default_rng(0)
+    for length in np.geomspace(0.005, 0.08, 100):
+        errors = detrended(offsets, smooth_errors(offsets, 20e-6, length, rng))
+        assert find_step(offsets, errors, highest_beta=400) is None

@@ -75,6 +75,15 @@ def test_noise_is_counted_once(reflection, switch, stated):
     assert np.std(errors) == pytest.approx(1, abs=0.12)
 
 
+@pytest.mark.parametrize("zero", [0, -1])
+def test_a_slider_that_leans_along_the_rail_biases_the_loss_within_its_interval(zero):
+    offsets = studies.spread_offsets(40)
+    network = np.array([slider(PAPER_BAND, 0.6 * (1 + 0.15 * x)) for x in offsets])
+    line = extract(offsets - offsets[zero], network=network, noise=3e-5)
+    mean = line.band_average("alpha")
+    assert 1e-4 < abs(mean.value - GAMMA.real[line.ok].mean()) < mean.u95
+
+
 def test_stated_noise_may_differ_between_offsets_and_be_unknown_at_some():
     sweeps = np.array([1, 50, 50, 50, 50, 50, 50, 50, 50, 1])
     noise = np.broadcast_to(1e-3 / np.sqrt(sweeps)[:, None, None, None], (10, 151, 2, 2))
