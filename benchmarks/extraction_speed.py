@@ -20,9 +20,9 @@ REFERENCE_POINTS = 501
 
 
 def seconds(action):
-    start = time.process_time()
+    start = time.perf_counter()
     action()
-    return time.process_time() - start
+    return time.perf_counter() - start
 
 
 def extraction(count, points):

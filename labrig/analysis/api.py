@@ -1,10 +1,12 @@
 """`labrig.extract`: check what the caller gave, and hand it to the mathematics."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from threadpoolctl import ThreadpoolController
 
 from labrig.arrays import Complex, Real
 from labrig.errors import bad_input
@@ -76,7 +78,14 @@ def extract(
         scale_uncertainty=_relative("scale_uncertainty", scale_uncertainty),
         expansion_uncertainty=_relative("expansion_uncertainty", expansion_uncertainty),
     )
-    return solve(slide)
+    # On matrices this thin, BLAS threads gain nothing, and cost much on a busy computer.
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        return solve(slide)
+
+
+@cache
+def _thread_pools() -> Any:
+    return ThreadpoolController()
 
 
 def _is_network(value: object) -> bool:

@@ -30,7 +30,8 @@ class Contribution:
 
     @property
     def u(self) -> Real:
-        return np.sqrt(np.sum(np.abs(self.shifts) ** 2, axis=0))
+        sizes = np.abs(self.shifts) if np.iscomplexobj(self.shifts) else self.shifts
+        return np.sqrt(np.einsum("m...,m...->...", sizes, sizes))
 
 
 @dataclass(frozen=True)
