@@ -24,6 +24,16 @@ class Neighbours:
         means = (totals[..., self.width :] - totals[..., : -self.width]) * (1 / self.width)
         return means.take(self._first, axis=-1)
 
+    def roughness(self, values: Real) -> Real:
+        """(F,): the sum of squares of the part of (N, F) values that is new at each frequency.
+
+        It takes three members or more.
+        """
+        bends = np.diff(values.take(self._members, axis=-1), 2)
+        squares = np.zeros(values.shape[-1])
+        squares[self._members] = np.pad(np.einsum("nf,nf->f", bends, bends), 1, "edge") / 6
+        return squares
+
     def median(self, values: Real) -> Real:
         """Of (F,) values. For speed, the windows move a third of their width at a time."""
         step = max(self.width // 3, 1)

@@ -88,7 +88,7 @@ class _Evaluation:
         some = sample(np.flatnonzero(sound), 100)
         residual = levels[:, some] + 1j * phases[:, some]
         self.least_left = share_beyond_leak(residual, fit.gamma[some], slide.offsets)
-        scale, self.noise_dof = self._noise_scale(recovered)
+        scale, self.noise_dof = self._noise_scale(levels, recovered)
         self.noise = found.noise * scale
         self.slider = self._slider_variance()
 
@@ -99,13 +99,16 @@ class _Evaluation:
         slow = self.near.mean(rest)
         return _Residuals(pattern, shape, slow, _squares(rest), _squares(rest - slow))
 
-    def _noise_scale(self, recovered: bool) -> tuple[Real, float]:
+    def _noise_scale(self, levels: Real, recovered: bool) -> tuple[Real, float]:
         """What `Survey.noise` is to be multiplied by, and its degrees of freedom."""
         slide, found, wide = self.slide, self.found, self.wide
         # No more noise is believed than the quietest kind of residual has room for.
         seen = [(part.beyond_common, found.noise[1]) for part in self.parts]
         if self.points < 3:
             seen = seen[:1]  # the position errors have taken up the phase's
+        if slide.s_noise is None and self.points >= WIDTH:
+            # Drift scatters S12/S21 too. Unlike noise, it is smooth over frequency.
+            seen.append((wide.roughness(levels), found.noise[1]))
         if self.count > 3:
             seen += [(squares, found.noise[2]) for squares in found.kappa_scatter]
         shown = np.fmin.reduce([2 * wide.mean(has) / wide.mean(due) for has, due in seen])

@@ -64,6 +64,13 @@ def test_the_two_vnas_agree_within_their_intervals(real_data, quantity):
     assert 1e-4 < np.median(one.u) < 4e-4
 
 
+@pytest.mark.parametrize("vna", VNAS)
+def test_the_noise_of_fifty_sweeps_does_not_lead_the_budget(real_data, vna):
+    loss = in_band(real_data, vna).budget("loss_db_per_cm")
+    (noise,) = (part for part in loss.contributions if part.name == "sweep noise")
+    assert np.median(noise.u / loss.u) ** 2 < 0.5
+
+
 def test_a_mislabelled_file_is_named(real_data):
     frequency, s, offsets = read_airline(real_data, "ZNA")
     offsets[6] = 0.171
