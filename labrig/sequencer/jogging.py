@@ -4,7 +4,8 @@ from typing import Literal
 
 from labrig.config.rail import Rail
 from labrig.errors import bad_input
-from labrig.instruments import Operator, Refused, Stage, StageInfo, StageSettings, Unsafe
+from labrig.instruments import Operator, Refused, Stage, StageInfo, StageSettings
+from labrig.sequencer.slider import require_arrival
 from labrig.units import mm
 
 NEW_GROUND_M = 5e-3
@@ -12,7 +13,6 @@ NEW_GROUND_M = 5e-3
 BEYOND_LIMITS_M = 1e-3
 """The same, outside the bench's limits."""
 _FASTEST = 4e-3  # and every step is made at half of this
-_READ_BACK_M = 2e-6
 _ROUNDING_M = 1e-10
 
 Mark = Literal["low", "high", "origin"]
@@ -50,11 +50,7 @@ def find_position(
 
 def checked_move(stage: Stage, info: StageInfo, target_m: float, *, slow: bool) -> float:
     position_m = stage.move_to(target_m, slow=slow)
-    if not abs(position_m - target_m) <= info.resolution_m + _READ_BACK_M:
-        raise Unsafe(
-            f"The stage stopped at {mm(position_m)} on its way to {mm(target_m)}. "
-            "Check that nothing blocks it."
-        )
+    require_arrival(position_m, target_m, info.resolution_m)
     return position_m
 
 

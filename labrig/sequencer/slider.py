@@ -181,11 +181,8 @@ class Slider:
         self._may_be_moving = True
         position = self._link.driver.move_to(target_m, slow=slow)
         self._may_be_moving = False
-        if not self._link.settings.manual and abs(position - target_m) > step_m + _READ_BACK_M:
-            raise Unsafe(
-                f"The stage stopped at {mm(position)} on its way to {mm(target_m)}. "
-                "Check that nothing blocks it."
-            )
+        if not self._link.settings.manual:
+            require_arrival(position, target_m, step_m)
         self._position_m = position
         return position
 
@@ -239,6 +236,14 @@ class Slider:
         if warning not in self._said:
             self._said.add(warning)
             self._events.warn(warning)
+
+
+def require_arrival(position_m: float, target_m: float, step_m: float) -> None:
+    if not abs(position_m - target_m) <= step_m + _READ_BACK_M:
+        raise Unsafe(
+            f"The stage stopped at {mm(position_m)} on its way to {mm(target_m)}. "
+            "Check that nothing blocks it."
+        )
 
 
 def shortened_run_up(offset_m: float, room_m: float, wanted_m: float) -> str:
