@@ -91,6 +91,21 @@ class SimulatedDrift(Settings):
     time_constant: Annotated[Duration, Field(gt=0)] | None = None
 
 
+class SimulatedCableBend(Settings):
+    """A cable that bends with the carriage.
+
+    `level` and `phase` are its one-way change across the stage's whole travel. In between, both
+    are in proportion to the carriage's position.
+    """
+
+    level: Decibels = 0.0
+    """The extra loss."""
+    phase: Angle = 0.0
+    """The extra phase at 18 GHz, and in proportion elsewhere."""
+    port: Annotated[int, Field(ge=1, le=2)] = 1
+    """Whose cable it is."""
+
+
 class Fault(Settings):
     kind: FaultKind
     at_sweep: Annotated[int, Field(ge=0)]
@@ -118,6 +133,7 @@ class Simulation(Settings):
     backlash: Annotated[Length, Field(ge=0)] = 20e-6
     position_errors: PositionErrors = PositionErrors()
     drift: SimulatedDrift = SimulatedDrift()
+    cable_bend: SimulatedCableBend = SimulatedCableBend()
     transport: Literal["socket", "vxi11", "hislip"] = "socket"
     faults: tuple[Fault, ...] = ()
     random_faults: RandomFaults | None = None
