@@ -14,8 +14,7 @@ import numpy as np
 import skrf
 
 from labrig.analysis.averaged import Options
-from labrig.analysis.export import export_run
-from labrig.analysis.export_reading import analyse_export, find_export
+from labrig.analysis.export import analyse_export, export_run, find_export
 from labrig.formats.entries import find_entries
 from labrig.formats.measurement import read_measurement
 from labrig.formats.touchstone import write_touchstone

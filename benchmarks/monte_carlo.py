@@ -19,8 +19,7 @@ from skrf.calibration import TUGMultilineTRL
 
 from labrig.analysis.kit import modelled_networks
 from labrig.calibration.calibrate import Sweeps, calibrate
-from labrig.config.kit_checks import load_kit
-from labrig.config.kit_model import model_of
+from labrig.config.kit import load_kit, model_of
 from labrig.uncertainty.inputs import drawn
 
 KIT = load_kit(Path(__file__).parent.parent / "configs" / "kits" / "nist-wr15.yaml")

@@ -10,8 +10,7 @@ from labrig.cli.options import PATH, bench_option
 from labrig.errors import bad_input
 
 if TYPE_CHECKING:
-    from labrig.analysis.kit import KitResult
-    from labrig.analysis.kit_data import KitData
+    from labrig.analysis.kit import KitData, KitResult
 
 
 @click.command()
@@ -26,9 +25,7 @@ if TYPE_CHECKING:
 )
 def command(kit: Path, out: Path, simulate: bool, bench: Path | None, meas: bool) -> None:
     """Calibrate by multiline TRL. KIT is a kit file, or the run folder of a measured kit."""
-    from labrig.analysis.kit import analyse_kit
-    from labrig.analysis.kit_data import read_kit_files, read_kit_run
-    from labrig.analysis.kit_output import write_mechanisms
+    from labrig.analysis.kit import analyse_kit, read_kit_files, read_kit_run, write_mechanisms
     from labrig.store import layout
     from labrig.store.run import open_run
 
@@ -50,7 +47,7 @@ def command(kit: Path, out: Path, simulate: bool, bench: Path | None, meas: bool
 
 def publish_kit_run(run_folder: Path, out: Path) -> None:
     """Analyse the run of a kit, and write its results into `out`."""
-    from labrig.analysis.kit_data import read_kit_run
+    from labrig.analysis.kit import read_kit_run
     from labrig.store.run import open_run
 
     _publish(read_kit_run(open_run(run_folder)), out)
@@ -59,7 +56,7 @@ def publish_kit_run(run_folder: Path, out: Path) -> None:
 def _measure_simulated(kit: Path, bench: Path | None, out: Path) -> None:
     """The run publishes its own results as it ends."""
     from labrig.cli.night import run_night
-    from labrig.config.kit_checks import load_kit
+    from labrig.config.kit import load_kit
 
     if kit.is_dir():
         raise bad_input("a run has been measured already", "Leave out --simulate", kit)
@@ -69,8 +66,7 @@ def _measure_simulated(kit: Path, bench: Path | None, out: Path) -> None:
 
 
 def _publish(data: "KitData", out: Path) -> "KitResult":
-    from labrig.analysis.kit import analyse_kit
-    from labrig.analysis.kit_output import json_fields, refuse_to_overwrite, write_devices
+    from labrig.analysis.kit import analyse_kit, json_fields, refuse_to_overwrite, write_devices
     from labrig.analysis.output import write_csv, write_json
     from labrig.cli.results import show_verdict
     from labrig.report.calibration import calibration_sections

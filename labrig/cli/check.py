@@ -54,7 +54,7 @@ def command(recipe: Path, bench: Path | None, as_json: bool) -> None:
 
 def _check_kit_of_files(path: Path, as_json: bool) -> bool:
     """Whether this is a sound kit that has nothing to measure."""
-    from labrig.config.kit_checks import load_kit
+    from labrig.config.kit import load_kit
     from labrig.config.loader import Document
 
     keys = Document(path).data.keys()

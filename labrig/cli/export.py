@@ -9,7 +9,7 @@ from labrig.cli.console import show, warn
 from labrig.cli.options import PATH
 
 if TYPE_CHECKING:
-    from labrig.analysis.export_record import Format
+    from labrig.analysis.export import Format
 
 
 @click.command("export")

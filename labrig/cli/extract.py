@@ -99,7 +99,7 @@ def _analyse(
     offsets: Path | list[float] | None,
     exclude: list[float | str],
 ) -> "Result":
-    from labrig.analysis.export_reading import analyse_export, analyse_stored, find_export
+    from labrig.analysis.export import analyse_export, analyse_stored, find_export
     from labrig.analysis.files import analyse_files, file_names, sort_files
     from labrig.formats.entries import find_entries
     from labrig.store.run import is_run, open_run
@@ -128,7 +128,7 @@ def _analyse(
 
 def _options(given: dict[str, Any], exclude: list[float | str]) -> "Options":
     from labrig.analysis.averaged import Options
-    from labrig.analysis.files_recipe import with_recipe
+    from labrig.analysis.files import with_recipe
 
     band = given["fmin"] or 0.0, math.inf if given["fmax"] is None else given["fmax"]
     if band[0] > band[1]:

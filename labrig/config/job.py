@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from labrig.config.bench import Bench
-from labrig.config.kit import Kit
-from labrig.config.kit_checks import validate_kit
+from labrig.config.kit import Kit, validate_kit
 from labrig.config.loader import Document, raise_problems
 from labrig.config.offsets import Offsets
 from labrig.config.rail import Rail

@@ -7,8 +7,7 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from labrig.analysis.kit import KitResult
-from labrig.analysis.kit_notes import check_in_words
+from labrig.analysis.kit import KitResult, check_in_words
 from labrig.arrays import Complex, Real
 from labrig.calibration.devices import CHECK_SHARE, QUANTITIES, Check, Device, Quantity
 from labrig.models.waveguide import Guide

@@ -3,8 +3,7 @@
 import numpy as np
 
 from labrig.calibration.calibrate import Sweeps
-from labrig.config.kit import Kit
-from labrig.config.kit_model import model_of
+from labrig.config.kit import Kit, model_of
 from labrig_simulators.physics import cascade, error_box, matched
 
 C0 = 299_792_458.0

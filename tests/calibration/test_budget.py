@@ -9,9 +9,7 @@ from labrig.calibration.calibrate import Sweeps, calibrate
 from labrig.calibration.devices import KNOWN_DIFFERENCES, QUANTITIES
 from labrig.calibration.mechanisms import MISFIT
 from labrig.calibration.trl import Choices, solve
-from labrig.config.kit import Kit
-from labrig.config.kit_checks import load_kit
-from labrig.config.kit_model import model_of
+from labrig.config.kit import Kit, load_kit, model_of
 from labrig.uncertainty.inputs import Trials, drawn
 from labrig_simulators.physics import matched
 from tests.calibration.bench import DEVICE, Bench, guide, kit_of, tem

@@ -6,8 +6,7 @@ import skrf
 import yaml
 from skrf.calibration import NISTMultilineTRL, TUGMultilineTRL
 
-from labrig.analysis.kit import analyse_kit
-from labrig.analysis.kit_data import read_kit_files
+from labrig.analysis.kit import analyse_kit, read_kit_files
 
 pytestmark = pytest.mark.filterwarnings("ignore:No switch terms")
 

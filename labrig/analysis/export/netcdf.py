@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from labrig.analysis.export_record import Arrays, ExportedRun, Record, parse_record
+from labrig.analysis.export.record import Arrays, ExportedRun, Record, parse_record
 from labrig.arrays import Complex
 from labrig.config.sweep import MAX_POINTS
 from labrig.errors import InputError, bad_input

@@ -14,7 +14,7 @@ from labrig.calibration.standards import (
     Standards,
     Walls,
 )
-from labrig.config.kit import Flanges, Kit, KitDevice, KitLine, KitReflect, TestPort
+from labrig.config.kit.schema import Flanges, Kit, KitDevice, KitLine, KitReflect, TestPort
 from labrig.config.line import Waveguide
 from labrig.config.uncertain import UncertainExpansion, UncertainLength, UncertainTemperature
 from labrig.models.media import COPPER

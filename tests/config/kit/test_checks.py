@@ -2,9 +2,7 @@ import jsonschema
 import pytest
 import yaml
 
-from labrig.config.kit import Kit
-from labrig.config.kit_checks import load_kit
-from labrig.config.kit_model import model_of
+from labrig.config.kit import Kit, load_kit, model_of
 from labrig.config.loader import load
 from labrig.errors import InputError
 from tests.conftest import ROOT

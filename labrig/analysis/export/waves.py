@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from statistics import fmean
 
-from labrig.analysis.export_names import distinct, offset_stem, part_folder
-from labrig.analysis.export_record import RECORD, Arrays, ExportedRun, Record
+from labrig.analysis.export.names import distinct, offset_stem, part_folder
+from labrig.analysis.export.record import RECORD, Arrays, ExportedRun, Record
 from labrig.errors import bad_input
 from labrig.formats.entries import Entry
 from labrig.formats.grids import Grid, common_frequency

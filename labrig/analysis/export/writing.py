@@ -6,11 +6,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from labrig.analysis.averaged import Options
-from labrig.analysis.export_means import write_means
-from labrig.analysis.export_names import run_comments
-from labrig.analysis.export_netcdf import require_library, write_netcdf
-from labrig.analysis.export_record import RECORD, Arrays, ExportedRun, Format, Record, record_of
-from labrig.analysis.export_waves import write_waves
+from labrig.analysis.export.names import run_comments
+from labrig.analysis.export.netcdf import require_library, write_netcdf
+from labrig.analysis.export.record import RECORD, Arrays, ExportedRun, Format, Record, record_of
+from labrig.analysis.export.touchstone import write_means
+from labrig.analysis.export.waves import write_waves
 from labrig.analysis.history import check_part
 from labrig.analysis.parts import AveragedRun, average_run
 from labrig.errors import InputError, bad_input

@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 
 from labrig.analysis.averaged import Averaged, Options
-from labrig.analysis.export_names import distinct, offset_stem, part_folder
-from labrig.analysis.export_record import ExportedMean, ExportedVisit, Record
+from labrig.analysis.export.names import distinct, offset_stem, part_folder
+from labrig.analysis.export.record import ExportedMean, ExportedVisit, Record
 from labrig.analysis.parts import AveragedRun, Part
 from labrig.analysis.result import Source
 from labrig.arrays import Complex, Real

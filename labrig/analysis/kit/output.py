@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from labrig.analysis.kit import KitResult, file_stems
-from labrig.analysis.kit_data import KitData
+from labrig.analysis.kit.analyse import KitResult, file_stems
+from labrig.analysis.kit.data import KitData
 from labrig.analysis.output import budget_fields, write_table
 from labrig.arrays import Complex, Real
 from labrig.calibration.devices import QUANTITIES, Device, Quantity

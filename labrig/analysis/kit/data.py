@@ -13,8 +13,7 @@ from pydantic import ValidationError
 
 from labrig.arrays import Complex, Real
 from labrig.calibration.mechanisms import Connections
-from labrig.config.kit import Kit, SwitchTermFiles
-from labrig.config.kit_checks import band_refusal, locations, validate_kit
+from labrig.config.kit import Kit, SwitchTermFiles, band_refusal, locations, validate_kit
 from labrig.config.loader import Document, raise_problems
 from labrig.errors import InputError, bad_input
 from labrig.formats.grids import common_frequency

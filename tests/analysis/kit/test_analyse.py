@@ -5,8 +5,7 @@ import pytest
 import skrf
 from skrf.media import RectangularWaveguide
 
-from labrig.analysis.kit import analyse_kit
-from labrig.analysis.kit_data import KitData
+from labrig.analysis.kit import KitData, analyse_kit
 from labrig.config.kit import Kit
 from labrig_simulators.physics import matched
 from tests.calibration.bench import Bench, reflect

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable
 from typing import TypeVar
 
-from labrig.analysis.export_record import Record
+from labrig.analysis.export.record import Record
 from labrig.formats.trace import SIMULATED
 
 Key = TypeVar("Key", bound=Hashable)

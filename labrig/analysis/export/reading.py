@@ -6,10 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from labrig.analysis.averaged import Options
-from labrig.analysis.export_means import read_means
-from labrig.analysis.export_netcdf import open_netcdf
-from labrig.analysis.export_record import RECORD, Record, parse_record
-from labrig.analysis.export_waves import open_waves
+from labrig.analysis.export.netcdf import open_netcdf
+from labrig.analysis.export.record import RECORD, Record, parse_record
+from labrig.analysis.export.touchstone import read_means
+from labrig.analysis.export.waves import open_waves
 from labrig.analysis.files import with_terms
 from labrig.analysis.result import Result
 from labrig.analysis.run import analyse_run

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from labrig.config.kit import Kit, KitReflect
-from labrig.config.kit_model import model_of
+from labrig.config.kit.model import model_of
+from labrig.config.kit.schema import Kit, KitReflect
 from labrig.config.loader import Document, raise_problems
 from labrig.config.uncertain import UncertainLength
 from labrig.config.yaml_text import Location

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from labrig.analysis.averaged import Averaged, Options, analyse_averaged
-from labrig.analysis.files_repeats import Mean, average, check_repeats
+from labrig.analysis.files.repeats import Mean, average, check_repeats
 from labrig.analysis.result import Result, Source
 from labrig.errors import InputError, Problem, bad_input
 from labrig.formats.entries import Entry

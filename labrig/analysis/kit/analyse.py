@@ -6,16 +6,15 @@ from itertools import chain, count
 
 import numpy as np
 
-from labrig.analysis.kit_data import KitData
-from labrig.analysis.kit_materials import conductivity_in, kit_materials
-from labrig.analysis.kit_notes import device_notes, line_notes
+from labrig.analysis.kit.data import KitData
+from labrig.analysis.kit.materials import conductivity_in, kit_materials
+from labrig.analysis.kit.notes import device_notes, line_notes
 from labrig.analysis.result import MaterialValue, Result
 from labrig.arrays import Complex, Real
 from labrig.calibration.calibrate import Sweeps, calibrate
 from labrig.calibration.devices import Device
 from labrig.calibration.standards import Standards
-from labrig.config.kit import Kit
-from labrig.config.kit_model import model_of
+from labrig.config.kit import Kit, model_of
 from labrig.models.waveguide import Guide
 from labrig.store.files import safe_name
 from labrig.uncertainty.inputs import NOMINAL, Input
