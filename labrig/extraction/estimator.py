@@ -94,6 +94,17 @@ def reflections(s: Complex, boxes: Complex) -> Reflections:
     return Reflections(left * per_s21, right * per_s21, kappa)
 
 
+def transmission(s: Complex, boxes: Complex) -> Complex:
+    """(N, F): the slider's S21·S12, free of mismatch, times a factor common to all offsets.
+
+    It comes from the last diagonal entry of eq. 22.
+    """
+    s11, s12, s21, s22 = s
+    _, a21, b12, _ = boxes
+    through = s12 * s21
+    return through / ((1 - a21 * s11) * (1 + b12 * s22) + a21 * b12 * through) ** 2
+
+
 def log_tau(seen: Reflections, reference: Complex) -> tuple[Real, Real]:
     """The level and the wrapped phase of τ = exp(±2γl) (eq. 25).
 

@@ -1,12 +1,14 @@
 """From raw S to a `Line`."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from labrig.arrays import Complex, Mask, Real
 from labrig.extraction import flags, positions, refusals
 from labrig.extraction.branch import Branch, choose_probes
+from labrig.extraction.cable_bend import CableBend, find_cable_bend
 from labrig.extraction.fit import fit_line
 from labrig.extraction.line import Frame, Line, OffsetNote
 from labrig.extraction.positions import Step, Suspect
@@ -39,6 +41,9 @@ def solve(slide: Slide) -> Line:
 
     sound = _most_trusted(tests)
     budget = gamma_budget(slide, found, fit, sound, treatment.recovers)
+    # Switch terms that are left in ripple the transmission, and every point is flagged for them.
+    bend = CableBend() if treatment.left_in else find_cable_bend(slide, found, sound)
+    budget = replace(budget, contributions=(*budget.contributions, *bend.contributions))
     errors = fit.position_errors(sound)
     if strays:
         errors = positions.errors_with_strays(slide.offsets, found, branch.gamma, strays, sound)
@@ -59,6 +64,7 @@ def solve(slide: Slide) -> Line:
         *_branch_notes(slide, branch, sound),
         *_estimate_notes(slide, fit.gamma, found.kappa, sound),
         *_offset_notes(slide.offsets, suspects, step, scatter_m),
+        *bend.notes,
     )
     terms = found.terms if treatment.removes else None
     return Line(

@@ -78,7 +78,9 @@ class World:
         forward = physics.switch_term(frequency, self.simulation.switch_terms, hardware)
         reverse = physics.switch_term(frequency, self.simulation.switch_terms, hardware)
         device = self.connected(frequency) if self.connected else self._line(frequency)
-        s = physics.cascade(boxes[0], self._cable(frequency), device, boxes[1])
+        s = physics.cascade(
+            boxes[0], self._cable(frequency), self._bent(frequency, device), boxes[1]
+        )
         both = np.array(physics.waves(s, forward, reverse))
 
         rng = self._rng(*self._key, self._count)
@@ -136,5 +138,19 @@ class World:
         if self.cable_moves:
             bend = self._rng(_Stream.CABLE, self.cable_moves).uniform(0.5, 1)
             phase, level = phase + np.radians(8) * bend * self.cable_moves, level + 0.1 * bend
-        turn: Complex = np.exp(-1j * phase * frequency / _DRIFT_FREQUENCY_HZ, dtype=complex)
-        return physics.matched(10 ** (-level / 20) * turn)
+        return _cable_change(frequency, level, phase)
+
+    def _bent(self, frequency: Real, device: Complex) -> Complex:
+        """The device, with the change of the cable that bends as the carriage moves."""
+        bend = self.simulation.cable_bend
+        if not (bend.level or bend.phase):
+            return device
+        share = self.carriage.slider_m / self._length_m
+        cable = _cable_change(frequency, share * bend.level, share * bend.phase)
+        return physics.cascade(*((cable, device) if bend.port == 1 else (device, cable)))
+
+
+def _cable_change(frequency: Real, loss_db: float, phase_rad: float) -> Complex:
+    """A matched two-port with this one-way loss, and a delay that has this phase at 18 GHz."""
+    turn: Complex = np.exp(-1j * phase_rad * frequency / _DRIFT_FREQUENCY_HZ, dtype=complex)
+    return physics.matched(10 ** (-loss_db / 20) * turn)

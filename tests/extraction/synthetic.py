@@ -126,6 +126,14 @@ def changed(network, count, size, kind, rng):
     return networks
 
 
+def bending_cable(frequency, offsets, db=0.0, degrees=0.0, port=1):
+    """The transmissions of the cables at ports 1 and 2, each (N, F). One of them loses `db` more,
+    and lags by `degrees` more at 18 GHz, at the last offset than at the first."""
+    share = ((offsets - np.min(offsets)) / np.ptp(offsets))[:, None]
+    bent = 10 ** (-db * share / 20) * np.exp(-1j * np.radians(degrees) * share * frequency / 18e9)
+    return (bent, np.ones_like(bent)) if port == 1 else (np.ones_like(bent), bent)
+
+
 def measure(
     frequency,
     gamma,
@@ -139,11 +147,13 @@ def measure(
     network=None,
     mismatch=0.15,
     switch=None,
+    cable=None,
 ):
     """(N, F, 2, 2) raw S, with the slider at `offsets` plus random errors of rms `position`.
 
     `noise` is the rms of the complex noise on each S. `network` is the slider, (F, 2, 2) or
     (N, F, 2, 2). `switch` is a (forward, reverse) pair. One seed gives one pair of error boxes.
+    `cable` is a pair from `bending_cable`.
     """
     rng = np.random.default_rng(seed)
     left, right = error_box(frequency, rng, mismatch), error_box(frequency, rng, mismatch)
@@ -153,6 +163,8 @@ def measure(
         network = changed(network, len(at), slider_change, change_kind, rng)
     before = np.exp(-gamma * (at - np.min(offsets) + 2e-3)[:, None])
     after = np.exp(-gamma * (np.max(offsets) - at + 2e-3)[:, None])
+    if cable is not None:
+        before, after = before * cable[0], after * cable[1]
     s = join(join(two_port(0, before, before, 0), network), two_port(0, after, after, 0))
     s = join(join(left, s), right)
     if switch is not None:

@@ -112,3 +112,19 @@ def test_random_faults_repeat_with_their_seed():
 
     assert faults(1) == faults(1) != faults(2)
     assert len(faults(1)) == 5
+
+
+@pytest.mark.parametrize("port", [1, 2])
+def test_a_cable_bends_in_proportion_to_the_carriages_position(port):
+    def raw(**bend):
+        bench = world(noise=0, cable_bend=bend)
+        a, b = bench.waves(F, 100, 0)
+        return b @ np.linalg.inv(a)
+
+    # The carriage starts a quarter of the way along. Mismatch ripples the change about its mean.
+    straight, bent = raw(), raw(level="0.4 dB", phase="8 deg", port=port)
+    change = (bent / straight)[:, 1, 0]
+    assert np.mean(20 * np.log10(np.abs(change))) == pytest.approx(-0.1, rel=0.05)
+    assert np.mean(np.angle(change, deg=True) * 18e9 / F) == pytest.approx(-2, rel=0.05)
+    moved = np.abs(np.diagonal(bent - straight, axis1=1, axis2=2)).mean(axis=0)
+    assert moved[port - 1] > 5 * moved[2 - port]
