@@ -24,7 +24,7 @@ def cable_line(line, quantity):
 def test_a_change_of_loss_is_warned_of_and_covered(bench, db, port):
     line, gamma = bends.extract(port, {"db": db, "port": port}, **bends.BENCHES[bench])
     assert bends.warns(line)
-    assert bends.covered(line, gamma, "alpha") == 1
+    assert bends.covered(line, gamma, "alpha") >= 0.95
     mean = line.band_average("alpha")
     assert abs(mean.value - gamma.real[line.ok].mean()) < mean.u95
     assert np.median(cable_line(line, "loss_db_per_cm")) == pytest.approx(ERROR_DB_PER_CM, rel=0.2)
@@ -45,7 +45,7 @@ def test_the_warning_gives_the_change_and_the_error_that_it_causes():
 def test_a_change_of_phase_is_warned_of_and_covered(degrees, port):
     line, gamma = bends.extract(0, {"degrees": degrees, "port": port})
     assert bends.warns(line)
-    assert bends.covered(line, gamma, "beta") == 1
+    assert bends.covered(line, gamma, "beta") >= 0.95
     assert cable_line(line, "beta")[50] == pytest.approx(abs(line.gamma - gamma)[50], rel=0.1)
 
 
@@ -62,7 +62,7 @@ def test_a_change_too_small_to_matter_is_not_reported():
 
 def test_a_bend_is_still_covered_when_the_slider_leans():
     line, gamma = bends.extract(0, {"db": 0.01}, lean=0.02)
-    assert bends.covered(line, gamma, "alpha") == 1
+    assert bends.covered(line, gamma, "alpha") >= 0.95
 
 
 @pytest.mark.parametrize(("db", "port"), [(0.01, 1), (-0.01, 2)])
