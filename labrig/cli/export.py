@@ -1,27 +1,24 @@
 """`labrig export`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
+from labrig.analysis.export import FORMATS, export_run
 from labrig.cli.console import show, warn
 from labrig.cli.options import PATH
-
-if TYPE_CHECKING:
-    from labrig.analysis.export import Format
+from labrig.store.run import open_run
 
 
 @click.command("export")
 @click.argument("run", type=PATH)
 @click.option(
     "--format",
-    "kind",
-    type=click.Choice(["touchstone", "w2p", "ab", "netcdf"], case_sensitive=False),
+    "format_name",
+    type=click.Choice(list(FORMATS), case_sensitive=False),
     default="touchstone",
     show_default=True,
-    help="The mean S at each offset; each sweep's waves for NIST's tools, or as A and B files; "
-    "or everything in one file for xarray and MATLAB.",
+    help="; ".join(f"{name}: {each.summary}" for name, each in FORMATS.items()) + ".",
 )
 @click.option(
     "--out",
@@ -29,16 +26,13 @@ if TYPE_CHECKING:
     required=True,
     help="A new or empty folder. For netcdf, any folder, or a file that ends in .nc.",
 )
-def command(run: Path, kind: "Format", out: Path) -> None:
+def command(run: Path, format_name: str, out: Path) -> None:
     """Write the run in the folder RUN in another tool's format.
 
     `labrig extract` reads each export back, and gives the run's own result.
     """
-    from labrig.analysis.export import export_run
-    from labrig.store.run import open_run
-
     stored = open_run(run)
-    target, warnings = export_run(stored, kind, out)
+    target, warnings = export_run(stored, format_name, out)
     for warning in warnings:
         warn(warning)
     show(f"Exported {'the SIMULATED run ' if stored.simulated else ''}{stored.name} to {target}")

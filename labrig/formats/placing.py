@@ -16,6 +16,9 @@ from labrig.formats.readers import holds_data, is_readable, why_not_read
 from labrig.formats.trace import Remark, some_of
 from labrig.units import mm
 
+SAME_OFFSET_M = 1e-6
+"""An offset that a user names matches those within this distance, so it needs no more digits."""
+
 _OWN_TABLE = re.compile(r"offsets\.(csv|tsv|txt)", re.I)
 _WORD = re.compile(r"[^\W\d_]{3,}")
 _NAMING = "Put the offset and its unit in each name, like line_21.5mm.s2p, or give --offsets"

@@ -1,4 +1,4 @@
-"""A run as one netCDF-4 file, which is HDF5 too; and back.
+"""Export a run as one netCDF-4 file, which is also an HDF5 file.
 
 Real and imaginary parts are variables of their own, since netCDF has no complex type that both
 xarray and MATLAB read.
@@ -14,14 +14,18 @@ from typing import Any
 
 import numpy as np
 
-from labrig.analysis.export.record import Arrays, ExportedRun, Record, parse_record
+from labrig.analysis.averaged import Options
+from labrig.analysis.export.base import ExportFormat, OpenedExport, RunToExport, staged
+from labrig.analysis.export.record import ExportedRun, ExportRecord, SweepArrays, parse_record
 from labrig.arrays import Complex
 from labrig.config.sweep import MAX_POINTS
 from labrig.errors import InputError, bad_input
 from labrig.formats.entries import MAX_FILE_BYTES, Entry
+from labrig.store.files import safe_name
+from labrig.store.run import Run
 from labrig.store.sweep import StoredSweep
 
-_RECORD = "labrig_record"
+_RECORD_VARIABLE = "labrig_record"
 _AXES = ("sweep", "frequency", "receiving_port", "driving_port")
 _MATRICES = {"s": "uncalibrated S", "a": "incident waves", "b": "scattered waves"}
 _PER_SWEEP = {
@@ -33,10 +37,46 @@ _PER_SWEEP = {
     "pass_index": ("pass over the offsets", "1"),
     "part": ("rises when the bench changed; never average across parts", "1"),
 }
-_DAMAGE = (OSError, LookupError, ValueError, TypeError, RuntimeError, AttributeError)
+_DAMAGE_ERRORS = (OSError, LookupError, ValueError, TypeError, RuntimeError, AttributeError)
 
 
-def require_library() -> Any:
+class NetcdfFormat(ExportFormat):
+    """It also reads back a selection of the sweeps that was saved from xarray."""
+
+    name = "netcdf"
+    summary = "everything in one file, for xarray and MATLAB"
+    parts_hint = "The variable `part` tells its {count} parts apart"
+
+    def target(self, run: Run, out: Path) -> Path:
+        _require_library()
+        path = out if out.suffix.lower() == ".nc" else out / f"{safe_name(run.name)}.nc"
+        if path.exists():
+            raise bad_input("this file is there already", "Choose another --out", path)
+        return path
+
+    def write(self, export: RunToExport, target: Path) -> None:
+        with staged(target.parent) as folder:
+            _write(folder / target.name, export.record, export.run.sweeps(), export.comments)
+
+    def recognises(self, entry: Entry) -> bool:
+        return entry.suffix == ".nc"
+
+    @contextmanager
+    def open(
+        self, main_file: Entry, entries: Sequence[Entry], options: Options
+    ) -> Iterator[OpenedExport]:
+        _require_library()
+        path = Path(main_file.name)
+        with _as_damage(path):
+            source = path if path.is_file() else io.BytesIO(main_file.read())  # or in a zip
+            file = import_module("h5py").File(source, "r")
+        with file:
+            with _as_damage(path):
+                run = _run(file, path)
+            yield OpenedExport(run)
+
+
+def _require_library() -> Any:
     try:
         import_module("h5py")
         return import_module("h5netcdf")
@@ -47,10 +87,10 @@ def require_library() -> Any:
         ) from None
 
 
-def write_netcdf(
-    path: Path, record: Record, sweeps: Iterable[StoredSweep], comments: Sequence[str]
+def _write(
+    path: Path, record: ExportRecord, sweeps: Iterable[StoredSweep], comments: Sequence[str]
 ) -> None:
-    with require_library().File(path, "w") as file:
+    with _require_library().File(path, "w") as file:
         file.attrs["title"] = _characters(record.name)
         file.attrs["comment"] = _characters("\n".join(comments))
         file.attrs["simulated"] = np.int8(record.simulated)
@@ -71,7 +111,9 @@ def _characters(text: str) -> np.bytes_:
     return np.bytes_(text.encode("utf-8", "replace"))
 
 
-def _lay_out(file: Any, record: Record, first: StoredSweep, names: Iterable[str]) -> dict[str, Any]:
+def _lay_out(
+    file: Any, record: ExportRecord, first: StoredSweep, names: Iterable[str]
+) -> dict[str, Any]:
     """Write all but the matrices, and return their empty variables."""
 
     def add(name: str, axes: tuple[str, ...], title: str, units: str = "", **how: Any) -> Any:
@@ -95,7 +137,13 @@ def _lay_out(file: Any, record: Record, first: StoredSweep, names: Iterable[str]
         standards = np.array([header.standard or "" for header in record.sweeps], dtype=object)
         text = import_module("h5py").string_dtype()
         add("standard", _AXES[:1], "what was connected", data=standards, dtype=text)
-    add(_RECORD, ("record_byte",), "the run's record, as JSON", data=content, fletcher32=True)
+    add(
+        _RECORD_VARIABLE,
+        ("record_byte",),
+        "the run's record, as JSON",
+        data=content,
+        fletcher32=True,
+    )
     how: dict[str, Any] = {"dtype": float, "chunks": (1, *shape[1:]), "fletcher32": True}
     return {
         f"{name}_{suffix}": add(f"{name}_{suffix}", _AXES, f"{_MATRICES[name]}, {part} part", **how)
@@ -105,34 +153,22 @@ def _lay_out(file: Any, record: Record, first: StoredSweep, names: Iterable[str]
 
 
 @contextmanager
-def open_netcdf(entry: Entry) -> Iterator[ExportedRun]:
-    """The run in a file that labrig wrote, or in a selection of its sweeps saved from xarray."""
-    require_library()
-    path = Path(entry.name)
-    with _reading(path):
-        file = import_module("h5py").File(path if path.is_file() else io.BytesIO(entry.read()), "r")
-    with file:
-        with _reading(path):
-            run = _run(file, path)
-        yield run
-
-
-@contextmanager
-def _reading(path: Path) -> Iterator[None]:
+def _as_damage(path: Path) -> Iterator[None]:
+    """Turn the many errors that h5py raises on a damaged file into one `InputError`."""
     try:
         yield
     except InputError:
         raise
-    except _DAMAGE as error:
+    except _DAMAGE_ERRORS as error:
         raise bad_input(f"the file is damaged ({error})", "Export it again", path) from None
 
 
 def _run(file: Any, path: Path) -> ExportedRun:
-    if _RECORD not in file:
+    if _RECORD_VARIABLE not in file:
         raise bad_input("labrig did not write this file", "Save its data as Touchstone", path)
-    if file[_RECORD].nbytes > MAX_FILE_BYTES or file["frequency"].size > MAX_POINTS:
+    if file[_RECORD_VARIABLE].nbytes > MAX_FILE_BYTES or file["frequency"].size > MAX_POINTS:
         raise ValueError("it is larger than any run")
-    record = parse_record(file[_RECORD][:].tobytes(), str(path))
+    record = parse_record(file[_RECORD_VARIABLE][:].tobytes(), str(path))
     frequency = np.array(file["frequency"], dtype=float)
     rows = {int(step): row for row, step in enumerate(file["sweep"][: len(record.sweeps)])}
     names = "s" if record.sweeps[0].kind == "raw_s" else "ab"
@@ -141,10 +177,10 @@ def _run(file: Any, path: Path) -> ExportedRun:
         raise ValueError("its arrays differ in size")
 
     def matrix(name: str, step: int) -> Complex:
-        with _reading(path):
+        with _as_damage(path):
             return parts[name][0][rows[step]] + 1j * parts[name][1][rows[step]]
 
-    def read(step: int) -> Arrays:
+    def read(step: int) -> SweepArrays:
         return frequency, matrix("a", step) if "a" in parts else None, matrix(names[-1], step)
 
     sweeps = [header for header in record.sweeps if header.step in rows]

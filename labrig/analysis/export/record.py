@@ -10,19 +10,20 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
 
 from labrig.arrays import Complex, Real
 from labrig.config.job import MAX_SWEEPS
-from labrig.errors import bad_input
+from labrig.errors import InputError, bad_input
 from labrig.store.run import Run
 from labrig.store.sweep import Role, StoredSweep, SweepHeader
 
-RECORD = "labrig-export.json"
+RECORD_NAME = "labrig-export.json"
 
-Format = Literal["touchstone", "w2p", "ab", "netcdf"]
-Arrays = tuple[Real, Complex | None, Complex]
+SweepArrays = tuple[Real, Complex | None, Complex]
 """A sweep's frequency, a and b, as `StoredSweep` has them."""
 
 
 @dataclass(frozen=True)
 class ExportedVisit:
+    """One stay of the slider at an offset: its time, and the plan's steps that it covers."""
+
     time_s: float
     sweeps: int
     first_sweep: int
@@ -49,9 +50,12 @@ class ExportedMean:
 
 @with_config(ConfigDict(allow_inf_nan=False))
 @dataclass(frozen=True)
-class Record:
+class ExportRecord:
+    """The contents of `labrig-export.json`. Stored exports hold these keys, so none may change."""
+
     format_version: Literal[1]
-    format: Format
+    format: str
+    """The `name` of its `ExportFormat`."""
     name: str
     simulated: bool
     sweeps_planned: int
@@ -67,13 +71,13 @@ class Record:
         return json.dumps(asdict(self))
 
 
-def record_of(run: Run, format: Format) -> Record:
-    """Of the sweeps that are whole now. A run that is still going may gain more."""
+def record_of(run: Run, format: str) -> ExportRecord:
+    """The record of the sweeps that are undamaged now, as yet without any file names."""
     keys = [field.name for field in fields(SweepHeader)]
     headers = [SweepHeader(**{key: getattr(s, key) for key in keys}) for s in run.sweeps()]
     if not headers:
         raise bad_input("the run has no sweep yet", "See `labrig status`", run.path)
-    return Record(
+    return ExportRecord(
         format_version=1,
         format=format,
         name=run.name,
@@ -87,9 +91,10 @@ def record_of(run: Run, format: Format) -> Record:
     )
 
 
-def parse_record(content: bytes, name: str) -> Record:
+def parse_record(content: bytes, name: str) -> ExportRecord:
+    """Validate a stored record. `name` is its file, for the error."""
     try:
-        record = TypeAdapter(Record).validate_python(json.loads(content))
+        record = TypeAdapter(ExportRecord).validate_python(json.loads(content))
         sound = isinstance(record.run.get("bench"), dict) and all(
             {"time", "kind", "message"} <= event.keys() for event in record.events
         )
@@ -97,20 +102,26 @@ def parse_record(content: bytes, name: str) -> Record:
             raise ValueError("its run is incomplete")
     except (ValueError, RecursionError) as error:
         where = error.errors()[0]["loc"] if isinstance(error, ValidationError) else ()
-        raise bad_input(
-            "the export's record is damaged, or from a newer labrig "
-            f"({'.'.join(map(str, where)) or error})",
-            "Export the run again, or upgrade labrig",
-            name,
-            getattr(error, "lineno", None),
-        ) from None
+        detail = ".".join(map(str, where)) or str(error)
+        raise unreadable_record(detail, name, getattr(error, "lineno", None)) from None
     return record
 
 
-class ExportedRun(Run):
-    """An export, as far as the analysis reads a run: `read` gives the arrays of a step."""
+def unreadable_record(detail: str, name: str, line: int | None = None) -> InputError:
+    cause = f"the export's record is damaged, or from a newer labrig ({detail})"
+    return bad_input(cause, "Export the run again, or upgrade labrig", name, line)
 
-    def __init__(self, path: Path, record: Record, read: Callable[[int], Arrays]) -> None:
+
+class ExportedRun(Run):
+    """An export that stands in for its run, as far as the analysis reads a run.
+
+    Its sweeps are exactly those that `record` lists. It keeps none in memory: `read` is called with
+    a step each time that its arrays are needed.
+    """
+
+    def __init__(
+        self, path: Path, record: ExportRecord, read: Callable[[int], SweepArrays]
+    ) -> None:
         self.path, self.manifest, self.damaged = path, record.run, {}
         self.name, self.simulated = record.name, record.simulated
         self.sweeps_planned = record.sweeps_planned

@@ -1,4 +1,4 @@
-"""A run as one Touchstone file for each offset; and back.
+"""Export a run as one Touchstone file for each offset, which holds the mean of its sweeps.
 
 A mean no longer shows the noise, the drift or a stall. So each file has two small arrays in the
 folder `labrig-export`: its standard error, and its visits at a few frequencies.
@@ -13,8 +13,15 @@ from pathlib import Path
 import numpy as np
 
 from labrig.analysis.averaged import Averaged, Options
-from labrig.analysis.export.names import distinct, offset_stem, part_folder
-from labrig.analysis.export.record import ExportedMean, ExportedVisit, Record
+from labrig.analysis.export.base import FolderFormat, OpenedExport, RunToExport
+from labrig.analysis.export.names import distinct_stems, offset_stem, part_folder
+from labrig.analysis.export.record import (
+    ExportedMean,
+    ExportedRun,
+    ExportedVisit,
+    ExportRecord,
+    SweepArrays,
+)
 from labrig.analysis.parts import AveragedRun, Part
 from labrig.analysis.result import Source
 from labrig.arrays import Complex, Real
@@ -23,22 +30,50 @@ from labrig.extraction.visits import Visits
 from labrig.formats.entries import Entry
 from labrig.formats.grids import in_band
 from labrig.formats.measurement import Measurement, check_alike, read_entries
+from labrig.formats.placing import SAME_OFFSET_M
 from labrig.formats.touchstone import write_touchstone
 from labrig.formats.trace import Remark
 from labrig.units import mm
 
-_EXTRAS = "labrig-export"
+_EXTRAS_FOLDER = "labrig-export"
 
 
-def write_means(folder: Path, record: Record, run: AveragedRun, comments: Sequence[str]) -> Record:
+class TouchstoneFormat(FolderFormat):
+    name = "touchstone"
+    summary = "the mean S at each offset"
+
+    def check(self, record: ExportRecord, run_folder: Path) -> None:
+        if record.sweeps[0].offset_m is None:
+            remedy = "Export it as w2p, ab or netcdf"
+            raise bad_input("a kit's run has no offsets", remedy, run_folder)
+
+    def write_files(self, export: RunToExport, folder: Path) -> ExportRecord:
+        return _write_means(folder, export.record, export.averaged, export.comments)
+
+    def read_files(
+        self, folder: Path, record: ExportRecord, present: Mapping[str, Entry], options: Options
+    ) -> OpenedExport:
+        def refuse(step: int) -> SweepArrays:
+            raise bad_input("a Touchstone export holds no single sweeps", file=folder)
+
+        remarks: list[Remark] = []
+        averaged = _read_means(folder, record, present, options, remarks)
+        return OpenedExport(ExportedRun(folder, record, refuse), remarks, averaged)
+
+
+def _write_means(
+    folder: Path, record: ExportRecord, run: AveragedRun, comments: Sequence[str]
+) -> ExportRecord:
     """Returns `record` with the description of each file."""
     planned = {header.step: header.offset_m or 0.0 for header in record.sweeps}
-    (folder / _EXTRAS).mkdir()
+    (folder / _EXTRAS_FOLDER).mkdir()
     means = []
     for number, part in enumerate(run.parts):
         within = part_folder(number, range(len(run.parts)))
         (folder / within).mkdir(exist_ok=True)
-        stems = distinct({k: offset_stem(source.offset_m) for k, source in enumerate(part.sources)})
+        stems = distinct_stems(
+            {k: offset_stem(source.offset_m) for k, source in enumerate(part.sources)}
+        )
         for place, source in enumerate(part.sources):
             visits = list(_visits_at(part.visits, place))
             mean = ExportedMean(
@@ -72,38 +107,40 @@ def _write_mean(path: Path, part: Part, place: int, comments: Sequence[str]) -> 
 
 
 def _write_extras(folder: Path, stem: str, part: Part, place: int) -> dict[str, int]:
+    """Write one offset's noise and visits, and return each file's name with its CRC-32."""
     data, visits = part.data, part.visits.s[part.visits.place == place]
     noise = np.full(data.s.shape[1:], np.nan) if data.s_noise is None else data.s_noise[place]
     checksums = {}
     for kind, array in (("noise", noise), ("visits", visits)):
-        name = f"{_EXTRAS}/{stem.replace('/', '-')}-{kind}.npy"
+        name = f"{_EXTRAS_FOLDER}/{stem.replace('/', '-')}-{kind}.npy"
         np.save(folder / name, array)
         checksums[name] = zlib.crc32((folder / name).read_bytes())
     return checksums
 
 
 @dataclass(frozen=True)
-class _Loaded:
+class _LoadedMean:
     mean: ExportedMean
     measurement: Measurement
     noise: Real
     visits: Complex
 
 
-def read_means(
+def _read_means(
     source: Path,
-    record: Record,
+    record: ExportRecord,
     files: Mapping[str, Entry],
     options: Options,
     remarks: list[Remark],
 ) -> AveragedRun:
-    """The files that are there. What reading them has to say goes into `remarks`."""
+    """Read the means whose files are there, and append any notes on them to `remarks`."""
     if options.exclude_sweeps or options.split_at:
         cause = "a Touchstone export holds means, so its sweeps cannot be told apart"
         raise bad_input(cause, "Extract the run itself, or an export in another format", source)
     excluded = []
     for offset in options.exclude:
-        if not (there := [mean for mean in record.means if abs(mean.planned_m - offset) < 1e-6]):
+        there = [mean for mean in record.means if abs(mean.planned_m - offset) < SAME_OFFSET_M]
+        if not there:
             raise bad_input(f"no file is at {mm(offset)}, which is to be excluded", file=source)
         excluded += there
     wanted = [mean for mean in record.means if mean not in excluded and mean.file in files]
@@ -121,7 +158,7 @@ def read_means(
     )
 
 
-def _load(source: Path, mean: ExportedMean, files: Mapping[str, Entry]) -> _Loaded:
+def _load(source: Path, mean: ExportedMean, files: Mapping[str, Entry]) -> _LoadedMean:
     remedy = "Export the run again, or move the .s2p files into a folder of their own"
     measurement, arrays = read_entries([files[mean.file]]), []
     for name, checksum in mean.extras.items():
@@ -132,10 +169,11 @@ def _load(source: Path, mean: ExportedMean, files: Mapping[str, Entry]) -> _Load
     if [array.shape for array in arrays] != shapes:
         cause = "the file was cut short or edited, and no longer fits the rest of the export"
         raise bad_input(cause, remedy, source / mean.file, measurement.grid.line(-1))
-    return _Loaded(mean, measurement, *arrays)
+    return _LoadedMean(mean, measurement, *arrays)
 
 
-def _part(loaded: Sequence[_Loaded], from_waves: bool, options: Options) -> Part:
+def _part(loaded: Sequence[_LoadedMean], from_waves: bool, options: Options) -> Part:
+    """Join the offsets of one part of the run, cut to the band, with their visits in order."""
     grid = loaded[0].measurement.grid
     band = in_band(grid.frequency, options.band)
     sampled = np.array(loaded[0].mean.visit_frequencies_hz)

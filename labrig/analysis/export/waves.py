@@ -1,13 +1,16 @@
-"""A run as wave files, `.w2p` or A/B pairs, with one sweep in each; and back."""
+"""Export a run as wave files with one sweep in each: NIST's `.w2p`, or pairs of A and B files."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from statistics import fmean
 
-from labrig.analysis.export.names import distinct, offset_stem, part_folder
-from labrig.analysis.export.record import RECORD, Arrays, ExportedRun, Record
+from labrig.analysis.averaged import Options
+from labrig.analysis.export.base import FolderFormat, OpenedExport, RunToExport
+from labrig.analysis.export.names import distinct_stems, offset_stem, part_folder
+from labrig.analysis.export.record import RECORD_NAME, ExportedRun, ExportRecord, SweepArrays
 from labrig.errors import bad_input
 from labrig.formats.entries import Entry
 from labrig.formats.grids import Grid, common_frequency
@@ -18,24 +21,79 @@ from labrig.store.files import safe_name
 from labrig.store.sweep import StoredSweep, SweepHeader
 
 
-def write_waves(
-    folder: Path, record: Record, sweeps: Iterable[StoredSweep], comments: Sequence[str]
-) -> Record:
-    """Returns `record` with the names of the files."""
-    names, files = _names(record.sweeps), {}
-    for sweep in sweeps:
+class _WaveFormat(FolderFormat):
+    @abstractmethod
+    def write_sweep(
+        self, stem: Path, counter: str, sweep: StoredSweep, comments: Sequence[str]
+    ) -> list[Path]:
+        """Write one sweep's waves, and return its files."""
+
+    def check(self, record: ExportRecord, run_folder: Path) -> None:
+        if record.sweeps[0].kind == "raw_s":
+            raise bad_input(
+                "the VNA gave raw S-parameters and no waves, and as waves they would pass for "
+                "being free of switch terms",
+                "Export it as touchstone or netcdf",
+                run_folder,
+            )
+
+    def write_files(self, export: RunToExport, folder: Path) -> ExportRecord:
+        names, files = _names(export.record.sweeps), {}
+        for sweep in export.run.sweeps():
+            stem, counter = names[sweep.step]
+            (folder / stem).parent.mkdir(exist_ok=True)
+            when = datetime.fromtimestamp(sweep.time, UTC).isoformat(timespec="seconds")
+            about = f"Raw waves of sweep {sweep.step}, which ended at {when}"
+            paths = self.write_sweep(folder / stem, counter, sweep, [*export.comments, about])
+            files[sweep.step] = [path.relative_to(folder).as_posix() for path in paths]
+        return replace(export.record, files=files)
+
+    def read_files(
+        self, folder: Path, record: ExportRecord, present: Mapping[str, Entry], options: Options
+    ) -> OpenedExport:
+        remarks: list[Remark] = []
+        first_grid: Grid | None = None
+
+        def read(step: int) -> SweepArrays:
+            nonlocal first_grid
+            if not record.files.get(step):
+                cause = f"{RECORD_NAME} names no file for sweep {step}"
+                raise bad_input(cause, "Export again", folder)
+            trace, *more = read_group([present[name] for name in record.files[step]])
+            if more or trace.incident is None or trace.values.shape[-1] != 2:
+                raise bad_input("it no longer holds two-port waves", "Export again", trace.name)
+            grid = Grid(trace.name, trace.frequency, trace.lines)
+            first_grid = first_grid or grid
+            remarks.extend(trace.remarks)
+            return common_frequency([first_grid, grid]), trace.incident, trace.values
+
+        gone = {step for step, names in record.files.items() if not present.keys() >= set(names)}
+        sweeps = [header for header in record.sweeps if header.step not in gone]
+        return OpenedExport(ExportedRun(folder, replace(record, sweeps=sweeps), read), remarks)
+
+
+class W2pFormat(_WaveFormat):
+    name = "w2p"
+    summary = "each sweep's waves, for NIST's tools"
+
+    def write_sweep(
+        self, stem: Path, counter: str, sweep: StoredSweep, comments: Sequence[str]
+    ) -> list[Path]:
         assert sweep.a is not None
-        stem, counter = names[sweep.step]
-        (folder / stem).parent.mkdir(exist_ok=True)
-        when = datetime.fromtimestamp(sweep.time, UTC).isoformat(timespec="seconds")
-        about = [*comments, f"Raw waves of sweep {sweep.step}, which ended at {when}"]
-        if record.format == "ab":
-            paths = write_pair(folder / stem, counter, sweep.frequency, sweep.a, sweep.b, about)
-        else:
-            paths = [folder / f"{stem}_{counter}.w2p"]
-            write_w2p(paths[0], sweep.frequency, sweep.a, sweep.b, about)
-        files[sweep.step] = [path.relative_to(folder).as_posix() for path in paths]
-    return replace(record, files=files)
+        path = stem.with_name(f"{stem.name}_{counter}.w2p")
+        write_w2p(path, sweep.frequency, sweep.a, sweep.b, comments)
+        return [path]
+
+
+class AbFormat(_WaveFormat):
+    name = "ab"
+    summary = "each sweep's waves, as A and B files"
+
+    def write_sweep(
+        self, stem: Path, counter: str, sweep: StoredSweep, comments: Sequence[str]
+    ) -> list[Path]:
+        assert sweep.a is not None
+        return write_pair(stem, counter, sweep.frequency, sweep.a, sweep.b, comments)
 
 
 def _names(headers: Sequence[SweepHeader]) -> dict[int, tuple[str, str]]:
@@ -44,7 +102,7 @@ def _names(headers: Sequence[SweepHeader]) -> dict[int, tuple[str, str]]:
     for header in headers:
         groups.setdefault((header.part, header.standard, header.offset_m), []).append(header)
     parts = {header.part for header in headers}
-    stems = distinct({k: part_folder(g[0].part, parts) + _stem(g) for k, g in groups.items()})
+    stems = distinct_stems({k: part_folder(g[0].part, parts) + _stem(g) for k, g in groups.items()})
     return {
         header.step: (stems[key], f"{count:0{len(str(len(group)))}d}")
         for key, group in groups.items()
@@ -53,29 +111,8 @@ def _names(headers: Sequence[SweepHeader]) -> dict[int, tuple[str, str]]:
 
 
 def _stem(group: Sequence[SweepHeader]) -> str:
+    """The standard's name in a kit's run, and otherwise the mean offset that was read back."""
     if group[0].offset_m is None:
         return safe_name(group[0].standard or "")
     read_back = [h.measured_offset_m for h in group if h.measured_offset_m is not None]
     return offset_stem(fmean(read_back or [group[0].offset_m]))
-
-
-def open_waves(
-    source: Path, record: Record, files: Mapping[str, Entry], remarks: list[Remark]
-) -> ExportedRun:
-    """The sweeps whose files are there. What reading them has to say goes into `remarks`."""
-    first: list[Grid] = []
-
-    def read(step: int) -> Arrays:
-        if not record.files.get(step):
-            raise bad_input(f"{RECORD} names no file for sweep {step}", "Export again", source)
-        trace, *more = read_group([files[name] for name in record.files[step]])
-        if more or trace.incident is None or trace.values.shape[-1] != 2:
-            raise bad_input("it no longer holds two-port waves", "Export again", trace.name)
-        grid = Grid(trace.name, trace.frequency, trace.lines)
-        first[:] = first or [grid]
-        remarks.extend(trace.remarks)
-        return common_frequency([*first, grid]), trace.incident, trace.values
-
-    gone = {step for step, names in record.files.items() if not files.keys() >= set(names)}
-    sweeps = [header for header in record.sweeps if header.step not in gone]
-    return ExportedRun(source, replace(record, sweeps=sweeps), read)

@@ -16,7 +16,7 @@ from labrig.formats.entries import Entry
 from labrig.formats.grids import Grid, common_frequency
 from labrig.formats.measurement import check_alike, read_entries, transmission_problem
 from labrig.formats.pairs import group_pairs
-from labrig.formats.placing import names_of, place, plain_name
+from labrig.formats.placing import SAME_OFFSET_M, names_of, place, plain_name
 from labrig.formats.switch_terms import SwitchTerms
 from labrig.formats.trace import Remark, as_notes, some_of
 from labrig.rf.propagation import Note
@@ -45,7 +45,7 @@ def sort_files(
     placing = place(source, entries, offsets, unwanted)
     by_offset = sorted(placing.offsets.items(), key=lambda item: item[1])
     for offset in (offset for offset in exclude if not isinstance(offset, str)):
-        there = {entry for entry, other in by_offset if abs(other - offset) < 1e-6}
+        there = {entry for entry, other in by_offset if abs(other - offset) < SAME_OFFSET_M}
         if not there:
             known = some_of(list(dict.fromkeys(mm(other) for _, other in by_offset)), 20)
             cause = f"no file is at {mm(offset)}, which is to be excluded"
