@@ -13,7 +13,7 @@ import numpy as np
 
 from labrig.analysis.run import analyse_run
 from labrig.cli.preparing import prepare
-from labrig.extraction.planning import plan_offsets
+from labrig.extraction.planning.offsets import plan_offsets
 from labrig.rf.propagation import eps_eff_from_gamma
 from tests.analysis.stored_runs import Night
 from tests.extraction.forecasts import error_with_free_boxes, noise_in_gamma

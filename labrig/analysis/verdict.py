@@ -9,7 +9,8 @@ import numpy as np
 
 from labrig.analysis.result import Result
 from labrig.arrays import Real
-from labrig.extraction.forecast import aliasing_step, ranges, weak_bands
+from labrig.extraction.planning.forecast import aliasing_step, weak_bands
+from labrig.rf.bands import ranges
 from labrig.rf.propagation import Note, Propagation, Quantity
 from labrig.uncertainty.budget import Budget
 from labrig.units import hz, mm

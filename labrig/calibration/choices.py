@@ -16,9 +16,9 @@ from labrig.calibration.trl import (
     transmissions,
 )
 from labrig.errors import bad_input
-from labrig.extraction.algebra import centred, orthonormal, power
-from labrig.extraction.branch import Branch, choose_probes, find_branch, unwrap
 from labrig.models.media import wavenumber
+from labrig.rf.algebra import centred, orthonormal, power
+from labrig.rf.branch import Branch, choose_probes, find_branch, unwrap
 
 _NEIGHBOURS = 9
 _NO_PHASE = np.radians(1)

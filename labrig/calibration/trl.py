@@ -17,7 +17,7 @@ from functools import cached_property
 import numpy as np
 
 from labrig.arrays import Complex, Real
-from labrig.extraction.algebra import (
+from labrig.rf.algebra import (
     Pair,
     centred,
     ordered_like,

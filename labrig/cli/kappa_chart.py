@@ -6,8 +6,8 @@ import numpy as np
 
 from labrig.analysis.trial import Tuning
 from labrig.analysis.verdict import describe_ranges
-from labrig.extraction.flags import KAPPA_RANGE
-from labrig.extraction.forecast import ranges
+from labrig.extraction.diagnostics.flags import KAPPA_RANGE
+from labrig.rf.bands import ranges
 
 _ROWS = 20
 _DECADES = 2  # on each side of the ideal

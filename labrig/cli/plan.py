@@ -43,8 +43,8 @@ def command(
 
     from labrig.analysis.verdict import weaknesses
     from labrig.config.offsets import MAX_OFFSETS
-    from labrig.extraction.forecast import moments, phase_constant
-    from labrig.extraction.planning import plan_offsets
+    from labrig.extraction.planning.forecast import moments, phase_constant
+    from labrig.extraction.planning.offsets import plan_offsets
     from labrig.rf.propagation import C0
 
     _require(

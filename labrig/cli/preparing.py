@@ -83,7 +83,7 @@ def _expected_eps_eff(recipe: Recipe, frequency: Real) -> Real:
 def _choose_offsets(
     job: Job, recipe: Recipe, stage: StageSettings, frequency: Real
 ) -> tuple[float, ...]:
-    from labrig.extraction.planning import plan_offsets
+    from labrig.extraction.planning.offsets import plan_offsets
 
     wanted = recipe.offsets
     assert wanted.span is not None and wanted.count is not None

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labrig.arrays import Complex, Real
-from labrig.extraction.algebra import (
+from labrig.rf.algebra import (
     Pair,
     centred,
     dot,

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from labrig.arrays import Complex, Mask, Real
-from labrig.extraction.algebra import blocks, slope_weights
-from labrig.extraction.branch import unwrap
 from labrig.extraction.survey import Survey
+from labrig.rf.algebra import blocks, slope_weights
+from labrig.rf.branch import unwrap
 
 
 @dataclass(frozen=True)

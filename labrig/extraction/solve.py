@@ -6,17 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from labrig.arrays import Complex, Mask, Real
-from labrig.extraction import flags, positions, refusals
-from labrig.extraction.branch import Branch, choose_probes
-from labrig.extraction.cable_bend import CableBend, find_cable_bend
+from labrig.extraction.budget.uncertainty import gamma_budget
+from labrig.extraction.diagnostics import flags, positions, refusals
+from labrig.extraction.diagnostics.cable_bend import CableBend, find_cable_bend
+from labrig.extraction.diagnostics.positions import Step, Suspect
+from labrig.extraction.diagnostics.transmission import check_transmission
 from labrig.extraction.fit import fit_line
 from labrig.extraction.line import Frame, Line, OffsetNote
-from labrig.extraction.positions import Step, Suspect
 from labrig.extraction.slide import Slide
 from labrig.extraction.survey import survey
 from labrig.extraction.switch_terms import choose_treatment
-from labrig.extraction.transmission import check_transmission
-from labrig.extraction.uncertainty import gamma_budget
+from labrig.rf.branch import Branch, choose_probes
 from labrig.rf.propagation import Note
 from labrig.uncertainty.budget import Budget
 

@@ -5,10 +5,11 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from labrig.arrays import Complex, Real
-from labrig.extraction import estimator, sensitivity, switch_terms
-from labrig.extraction.algebra import blocks, power, slope_weights
+from labrig.extraction import estimator, switch_terms
+from labrig.extraction.budget import sensitivity
 from labrig.extraction.slide import Slide
 from labrig.extraction.switch_terms import Treatment
+from labrig.rf.algebra import blocks, power, slope_weights
 
 
 @dataclass(frozen=True)

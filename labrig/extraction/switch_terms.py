@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from labrig.arrays import Complex, Real
-from labrig.extraction.algebra import centred, dot, orthonormal, power, sample
 from labrig.extraction.estimator import entries
 from labrig.extraction.slide import Slide
+from labrig.rf.algebra import centred, dot, orthonormal, power, sample
 from labrig.rf.propagation import Note
 
 _ROUNDING = 1e-24

@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 
 from labrig.arrays import Complex, Index, Real
-from labrig.extraction.algebra import slope_weights
 from labrig.extraction.changes import Series, take_apart
 from labrig.extraction.line import Line
 from labrig.extraction.probe import residuals
+from labrig.rf.algebra import slope_weights
 from labrig.uncertainty.budget import Budget
 
 SMALLEST_SHIFT_M = 50e-6

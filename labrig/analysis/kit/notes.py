@@ -7,7 +7,7 @@ import numpy as np
 from labrig.analysis.verdict import describe_ranges
 from labrig.arrays import Real
 from labrig.calibration.devices import KNOWN_DIFFERENCES, QUANTITIES, Device, Quantity
-from labrig.extraction.forecast import ranges
+from labrig.rf.bands import ranges
 from labrig.rf.propagation import Note, Propagation
 
 _MAIN = QUANTITIES[:3]

@@ -10,14 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from labrig.arrays import Complex, Mask, Real
-from labrig.extraction.algebra import sample, slope_weights
+from labrig.extraction.budget.position_covariance import Rail
+from labrig.extraction.budget.sensitivity import share_beyond_leak
+from labrig.extraction.budget.slider_change import steady_change
 from labrig.extraction.fit import Fit
 from labrig.extraction.neighbours import WIDTH, Neighbours
-from labrig.extraction.rail import Rail
-from labrig.extraction.sensitivity import share_beyond_leak
 from labrig.extraction.slide import Slide
-from labrig.extraction.slider_change import steady_change
 from labrig.extraction.survey import Survey
+from labrig.rf.algebra import sample, slope_weights
 from labrig.uncertainty.budget import Budget, Contribution
 
 _ROUNDING = 1e-26

@@ -3,10 +3,10 @@
 import numpy as np
 
 from labrig.arrays import Mask, Real
-from labrig.extraction.algebra import sample
 from labrig.extraction.fit import Fit
 from labrig.extraction.neighbours import Neighbours
 from labrig.extraction.survey import Survey
+from labrig.rf.algebra import sample
 from labrig.rf.propagation import Flag
 
 WEAK = 0.02

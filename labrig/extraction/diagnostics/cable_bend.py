@@ -14,10 +14,10 @@ import numpy as np
 
 from labrig.arrays import Complex, Index, Mask, Real
 from labrig.extraction import estimator, switch_terms
-from labrig.extraction.algebra import centred, sample
 from labrig.extraction.neighbours import Neighbours
 from labrig.extraction.slide import Slide
 from labrig.extraction.survey import Survey
+from labrig.rf.algebra import centred, sample
 from labrig.rf.propagation import DB_PER_CM, Note
 from labrig.uncertainty.budget import Contribution
 
@@ -104,7 +104,7 @@ def find_cable_bend(slide: Slide, found: Survey, sound: Mask) -> CableBend:
     ):
         values = part(log_transmission)
         slopes = regression.slopes(values)
-        slope = abs(slopes @ weights)
+        slope = float(abs(slopes @ weights))
         one_way = slope * span_m / 2
         if not (one_way > least and slope > _LEAST_RATIO_TO_NOISE * _noise(slopes, weights)):
             continue

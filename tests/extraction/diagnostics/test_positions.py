@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import labrig
-from labrig.extraction.positions import find_step
+from labrig.extraction.diagnostics.positions import find_step
 from tests.extraction import studies
 from tests.extraction.synthetic import (
     GOOD_BENCH,

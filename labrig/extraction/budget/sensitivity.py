@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from labrig.arrays import Complex, Real
-from labrig.extraction.algebra import Pair, centred, dot, orthonormal, power
 from labrig.extraction.estimator import Reflections
+from labrig.rf.algebra import Pair, centred, dot, orthonormal, power
 
 
 @dataclass(frozen=True)

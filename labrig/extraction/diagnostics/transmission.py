@@ -4,7 +4,7 @@ import numpy as np
 
 from labrig.arrays import Complex
 from labrig.errors import bad_input
-from labrig.extraction.algebra import sample
+from labrig.rf.algebra import sample
 from labrig.rf.propagation import Note
 
 # Radians, between a typical pair of offsets. Strong mismatch can reach the first in a narrow band.

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from labrig.arrays import Real
-from labrig.extraction.algebra import slope_weights
+from labrig.rf.algebra import slope_weights
 
 _MOST_GROUPS = 32
 _LENGTHS = np.array([0.01, 0.02, 0.035, 0.055, 0.09, 0.15])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from labrig.arrays import Complex, Index, Mask, Real
-from labrig.extraction.algebra import centred, slope_weights
+from labrig.rf.algebra import centred, slope_weights
 
 _TURN = 2 * np.pi
 _MOST_TRACKS = 10_000

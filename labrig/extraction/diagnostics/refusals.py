@@ -4,11 +4,11 @@ import numpy as np
 
 from labrig.arrays import Complex, Mask
 from labrig.errors import InputError, bad_input
-from labrig.extraction.algebra import centred, power, sample
 from labrig.extraction.estimator import entries
 from labrig.extraction.slide import Slide
 from labrig.extraction.survey import Survey
 from labrig.extraction.switch_terms import nonreciprocity
+from labrig.rf.algebra import centred, power, sample
 
 _NAMES = ("S11", "S12", "S21", "S22")
 

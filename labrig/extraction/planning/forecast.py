@@ -10,8 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
-from labrig.arrays import Complex, Mask, Real
-from labrig.extraction.flags import WEAK
+from labrig.arrays import Complex, Real
+from labrig.extraction.diagnostics.flags import WEAK
+from labrig.rf.bands import ranges
 from labrig.rf.propagation import C0
 
 _BOX_NOISE = 3.0
@@ -94,13 +95,6 @@ def weak_bands(
     """The first and last frequency of each stretch that the extraction would flag as weak."""
     found = moments(phase_constant(frequency, eps_eff), np.asarray(offsets, dtype=float))
     return list(ranges(frequency, found.conditioning() < WEAK))
-
-
-def ranges(frequency: Real, where: Mask) -> tuple[tuple[float, float], ...]:
-    """The first and last frequency of each unbroken stretch of `where`."""
-    order = np.argsort(frequency)
-    edges = np.flatnonzero(np.diff(where[order], prepend=False, append=False)).reshape(-1, 2)
-    return tuple((float(frequency[order[a]]), float(frequency[order[b - 1]])) for a, b in edges)
 
 
 def aliasing_step(frequency: Real, eps_eff: Real, offsets: Sequence[float] | Real) -> float | None:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from labrig.arrays import Complex, Index, Real
-from labrig.extraction.tracks import Tracks, find_tracks, nearest_turn
+from labrig.rf.tracks import Tracks, find_tracks, nearest_turn
 
 PROBES = 24
 HIGHEST_EPS_EFF = 150.0

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from labrig.arrays import Complex, Mask, Real
-from labrig.extraction.algebra import centred, power, sample, slope_weights
 from labrig.extraction.survey import Survey
+from labrig.rf.algebra import centred, power, sample, slope_weights
 
 _STEPS = 6
 """Of the iteration. More would only amplify the patterns that a narrow band always hides."""

@@ -6,8 +6,8 @@ import pytest
 
 import labrig
 from labrig.errors import InputError
-from labrig.extraction.forecast import aliasing_step, moments, predicted_error, weak_bands
-from labrig.extraction.planning import plan_offsets
+from labrig.extraction.planning.forecast import aliasing_step, moments, predicted_error, weak_bands
+from labrig.extraction.planning.offsets import plan_offsets
 from tests.extraction import synthetic
 from tests.extraction.forecasts import error_with_free_boxes, noise_in_gamma
 from tests.extraction.synthetic import PAPER_BAND, PAPER_OFFSETS, wavenumber

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from labrig.arrays import Complex, Index, Mask, Real
-from labrig.extraction.algebra import centred, sample, slope_weights
-from labrig.extraction.branch import Branch, find_branch, unwrap
 from labrig.extraction.slide import Slide
 from labrig.extraction.survey import Survey
+from labrig.rf.algebra import centred, sample, slope_weights
+from labrig.rf.branch import Branch, find_branch, unwrap
 
 _MOST_SUSPECTS = 3
 _FALSE_ALARMS = 1e-3

@@ -11,8 +11,8 @@ import numpy as np
 
 from labrig.arrays import Complex, Index, Mask, Real
 from labrig.errors import bad_input
-from labrig.extraction.flags import WEAK
-from labrig.extraction.forecast import Moments, aliasing_step, fit_variance, phase_constant
+from labrig.extraction.diagnostics.flags import WEAK
+from labrig.extraction.planning.forecast import Moments, aliasing_step, fit_variance, phase_constant
 from labrig.units import mm
 
 EPS_EFF_MARGIN = 0.1

@@ -1,0 +1,1 @@
+"""What casts doubt on a slide's data: refusals, flags on points, and warnings."""

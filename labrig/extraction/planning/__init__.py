@@ -1,0 +1,1 @@
+"""Choosing offsets, and forecasting how well they will do before anything is measured."""
