@@ -1,4 +1,4 @@
-"""Fit a line's model to a measured γ across the band, and carry the uncertainty through."""
+"""ModelFit a line's model to a measured γ across the band, and carry the uncertainty through."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ import numpy as np
 from labrig.arrays import Complex, Real
 from labrig.uncertainty.budget import Budget, Contribution
 
-Model = Callable[[Mapping[str, float]], Complex]
+GammaModel = Callable[[Mapping[str, float]], Complex]
 """γ (F,) from named inputs."""
 
 _ITERATIONS = 30
@@ -18,10 +18,10 @@ _STEP = 1e-6  # for derivatives: the unknowns have no unit, and are of order one
 
 
 @dataclass(frozen=True)
-class Fit:
+class ModelFit:
     """The best inputs, and how they follow γ. Arrays of length 2F hold α and then β."""
 
-    model: Model
+    model: GammaModel
     gamma: Budget
     inputs: Mapping[str, float]
     unknowns: tuple[str, ...]
@@ -85,12 +85,12 @@ class Fit:
 
 
 def fit(
-    model: Model,
+    model: GammaModel,
     gamma: Budget,
     start: Mapping[str, float],
     from_alpha: Sequence[str],
     from_beta: Sequence[str],
-) -> Fit | None:
+) -> ModelFit | None:
     """Least squares, with each unknown found from α or from β alone. None if it does not settle.
 
     β is thousands of times larger than α, so in a joint fit its small errors would swamp the loss.
@@ -112,11 +112,11 @@ def fit(
         values = np.array([inputs[name] for name in unknowns]) + change
         inputs |= dict(zip(unknowns, values.tolist(), strict=True))
         if np.all(np.abs(change) < 1e-7 * (1 + np.abs(values))):
-            return Fit(model, gamma, inputs, unknowns, jacobian, gain)
+            return ModelFit(model, gamma, inputs, unknowns, jacobian, gain)
     return None
 
 
-def _slope(model: Model, inputs: Mapping[str, float], name: str, step: float) -> Real:
+def _slope(model: GammaModel, inputs: Mapping[str, float], name: str, step: float) -> Real:
     return _stack(model({**inputs, name: inputs[name] + step}) - model(inputs)) / step
 
 

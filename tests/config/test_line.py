@@ -63,3 +63,17 @@ def test_an_unknown_dielectric_gives_no_estimate(keys):
 def test_an_impossible_line_is_refused(keys, said):
     with pytest.raises(ValidationError, match=said):
         ADAPTER.validate_python(keys)
+
+
+@pytest.mark.parametrize("keys", [WR90, COAX, SLAB, PCB, STRIP])
+def test_every_geometry_without_loss_has_the_phase_constant_that_it_expects(keys):
+    """A kind's estimate and its model are written apart, so each checks the other."""
+    line = ADAPTER.validate_python(
+        keys | {"substrate" if "thickness" in keys else "filling": {"permittivity": "3"}}
+    )
+    frequency = np.array([8e9, 12e9])
+    inputs = line.stated_values() | {"conductivity": np.inf}
+    inputs.pop("outer_conductivity", None)
+    gamma = line.gamma(frequency, inputs, np.full(2, 3 + 0j), np.zeros(2, complex))
+    k0 = 2 * np.pi * frequency / 299_792_458
+    assert gamma == pytest.approx(1j * k0 * np.sqrt(line.eps_eff(frequency)), rel=1e-9)

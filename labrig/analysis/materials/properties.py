@@ -1,39 +1,62 @@
-"""Conductivity, permittivity and loss tangent from a measured γ and the line's description.
+"""Material properties from a fitted model, with what was assumed and what is doubtful."""
 
-The metal is fitted as `resistance`, its surface resistance over copper's, and converted afterwards.
-Loss is linear in that, so noise does not bias it as it does a mean of conductivities.
-"""
-
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
+from labrig.analysis.materials.fit import (
+    StatedInputs,
+    conductivity_of,
+    fit_line,
+    reference_hz,
+    stated_inputs,
+    usable_points,
+)
 from labrig.analysis.result import MaterialValue
-from labrig.arrays import Complex, Mask, Real
-from labrig.config.line import Coax, LineDescription, Microstrip, Slab, Stripline, Waveguide
-from labrig.models import tem
-from labrig.models.fitting import Fit, fit
-from labrig.models.media import AIR, COPPER, MU0, causal_permittivity, surface_impedance
-from labrig.models.waveguide import Guide
-from labrig.rf.propagation import C0, Note, Propagation, eps_eff_from_gamma
+from labrig.arrays import Real
+from labrig.config.line import LineDescription
+from labrig.models.fitting import ModelFit
+from labrig.models.media import COPPER, MU0
+from labrig.rf.propagation import Note, Propagation
 from labrig.uncertainty.budget import Budget
 from labrig.units import hz
 
-Inputs = Mapping[str, float]
-
 _FEWEST_POINTS = 3
-_POOR_FIT = {"loss": 0.2, "phase constant": 0.01}  # RMS residual over RMS value
-_WRONG_LINE = 0.05  # the same for β, past which no value is given
-_LOPSIDED = 0.1  # the metal's loss is this uncertain where ± errs by a seventh of itself
-_SILVER = 63  # MS/m
+"""α may have to give two losses, and a third point leaves a residual to judge them by."""
+_POOR_FIT = {"loss": 0.2, "phase constant": 0.01}
+"""The RMS residual over the RMS value that earns a warning. Lower limits would catch more wrong
+descriptions, but also the closed forms' own error, which is far larger in α than in β."""
+_WRONG_LINE = 0.05
+"""The same ratio for β, past which the description is of another line and no value is given."""
+_MOSTLY_UNEXPLAINED, _SMOOTH_RESIDUAL = 0.9, 0.5
+"""A residual counts against the model only if γ's budget leaves this share of its variance
+unexplained, and neighbouring points correlate by this much. Noise does neither."""
+_FEWEST_SKIN_DEPTHS = 3
+"""The model takes the metal as thick. At this depth the current has fallen to e⁻³, or 5 %."""
+_LOPSIDED = 0.1
+"""The relative 95 % interval x of the metal's loss past which both ends are given. Conductivity
+goes as (1 ± x)⁻², whose ends then differ from the linear ±2x by about a seventh."""
+_SILVER_MS_PER_M = 63
+"""No metal conducts better at room temperature."""
 
 
 def materials(
     line: Propagation, description: LineDescription
 ) -> tuple[tuple[MaterialValue, ...], tuple[Note, ...]]:
-    """The properties that the description leaves open. Data that cannot give one gives a note."""
+    """Find the material properties that a line's description leaves open.
+
+    Args:
+        line: The measured γ with its budget. Flagged points are left out.
+        description: The cross-section, with the loss that is known.
+
+    Returns:
+        The properties, each with its budget, and notes. Where the data cannot give a property, a
+        note says why and nothing is raised.
+
+    Example:
+        values, notes = materials(result.line, recipe.dut.line)
+    """
     with np.errstate(all="ignore"):
         found = tuple(_findings(line, description))
     return (
@@ -43,22 +66,22 @@ def materials(
 
 
 def _findings(line: Propagation, description: LineDescription) -> Iterator[MaterialValue | Note]:
-    used = _usable(line, description)
+    used = usable_points(line, description)
     if used.sum() < _FEWEST_POINTS:
         yield _no_values(f"fewer than {_FEWEST_POINTS} points are sound and clear of cutoff")
         return
     frequency = line.frequency[used]
-    stated, uncertainties = _stated(description)
-    fitted = _fit(description, frequency, _at(line.gamma_budget, used), stated)
-    if fitted is None or _misfit(fitted)[1] > _WRONG_LINE:
+    stated = stated_inputs(description)
+    fitted = fit_line(line, used, description, stated.values)
+    if fitted is None or _relative_misfit(fitted)[1] > _WRONG_LINE:
         yield _no_values(f"the measured phase constant is not that of this {description.kind} line")
         return
     yield from _doubts(fitted, frequency)
 
-    missing = _missing(description, stated, uncertainties)
+    missing = _not_evaluated(description, stated)
     assumption = _assumption(description, fitted, frequency)
     for unknown in sorted(fitted.unknowns, key=list(_REPORTS).index):
-        budget = fitted.budget(unknown, uncertainties)
+        budget = fitted.budget(unknown, stated.uncertainties)
         budget = replace(budget, missing=(*budget.missing, *missing))
         yield from _REPORTS[unknown](description, budget, assumption)
 
@@ -68,93 +91,7 @@ def _no_values(cause: str) -> Note:
     return Note(f"No material properties were found: {cause}. {remedy}.", warning=True)
 
 
-def _usable(line: Propagation, description: LineDescription) -> Mask:
-    used = line.ok & np.isfinite(line.gamma) & np.isfinite(line.gamma_budget.u)
-    # The formula for a guide's loss fails within 2 % of cutoff, where β is a fifth of π/a.
-    least_beta = 0.2 * np.pi / description.aperture[0] if description.kind == "waveguide" else 0
-    return used & (line.frequency > 0) & (line.gamma.imag > least_beta)
-
-
-def _at(budget: Budget, used: Mask) -> Budget:
-    parts = (
-        replace(part, shifts=part.shifts[:, used], dof=np.broadcast_to(part.dof, used.shape)[used])
-        for part in budget.contributions
-    )
-    return Budget(budget.value[used], tuple(parts), budget.missing)
-
-
-def _stated(description: LineDescription) -> tuple[Inputs, Inputs]:
-    """What is taken as known, and those of its standard uncertainties that were given."""
-    keys = dict(description) | dict(description.dielectric or {})
-    if description.kind == "waveguide":
-        keys["width"], keys["height"] = description.aperture
-    if description.dielectric is None:
-        keys["conductivity"] = None
-    stated = {
-        name: value for name, value in keys.items() if f"u_{name}" in keys and value is not None
-    }
-    return stated, {name: keys[f"u_{name}"] for name in stated if keys[f"u_{name}"] is not None}
-
-
-def _fit(
-    description: LineDescription, frequency: Real, gamma: Budget, stated: Inputs
-) -> Fit | None:
-    losses = {} if "conductivity" in stated else {"resistance": 1.0}
-    start = {"permittivity": AIR, "loss_tangent": 0.0}
-    if description.dielectric is not None:
-        permittivity = eps_eff_from_gamma(frequency, gamma.value).real
-        if description.kind == "waveguide":
-            permittivity += (C0 / (2 * stated["width"] * frequency)) ** 2
-        start["permittivity"] = max(float(np.median(permittivity)), AIR)
-        if "loss_tangent" not in stated:
-            losses["loss_tangent"] = 0.0
-    elif description.kind == "waveguide":
-        start["permittivity"] = description.permittivity
-    from_beta = [] if description.dielectric is None else ["permittivity"]
-    model = partial(_gamma, description, frequency)
-    return fit(model, gamma, {**start, **losses, **stated}, list(losses), from_beta)
-
-
-def _gamma(description: LineDescription, frequency: Real, x: Inputs) -> Complex:
-    """The model of this kind of line."""
-    permittivity = causal_permittivity(
-        frequency, x["permittivity"], x["loss_tangent"], _reference_hz(frequency)
-    )
-    metal = surface_impedance(frequency, _conductivity(x), x.get("roughness", 0.0))
-    metal *= np.sign(x.get("resistance", 1.0))  # noise may ask for a negative loss
-    outer = metal
-    if "outer_conductivity" in x:
-        outer = surface_impedance(frequency, x["outer_conductivity"])
-    match description:
-        case Waveguide(model=model):
-            guide = Guide(x["width"], x["height"], corner_radius=x["corner_radius"], model=model)
-            return guide.gamma_with(frequency, permittivity, metal)
-        case Microstrip():
-            shape = x["width"], x["thickness"], x["height"]
-            return tem.microstrip_gamma(frequency, *shape, permittivity, metal)
-        case Coax():
-            impedance = tem.coax(x["inner_diameter"], x["outer_diameter"])
-            # A convex surface crowds the current beneath it, and a concave one spreads it.
-            outer_conductivity = x.get("outer_conductivity", _conductivity(x))
-            metal = metal + 1 / (_conductivity(x) * x["inner_diameter"])
-            outer = outer - 1 / (outer_conductivity * x["outer_diameter"])
-        case Slab():
-            impedance = tem.slab(x["inner_diameter"], x["spacing"])
-        case Stripline():
-            impedance = tem.stripline(x["width"], x["thickness"], x["spacing"])
-    return tem.tem_gamma(frequency, impedance, permittivity, metal, outer)
-
-
-def _conductivity(x: Inputs) -> float:
-    return x.get("conductivity") or COPPER / float(np.clip(abs(x["resistance"]), 1e-12, 1e12)) ** 2
-
-
-def _reference_hz(frequency: Real) -> float:
-    """The centre of the fit's weight, where the permittivity depends least on its dispersion."""
-    return float(f"{np.exp(np.average(np.log(frequency), weights=frequency**2)):.3g}")
-
-
-def _misfit(fitted: Fit) -> Real:
+def _relative_misfit(fitted: ModelFit) -> Real:
     """For α and β, the RMS residual as a fraction of the RMS value."""
     gamma = fitted.gamma.value
     return np.linalg.norm(fitted.residual, axis=1) / np.linalg.norm(
@@ -162,9 +99,10 @@ def _misfit(fitted: Fit) -> Real:
     )
 
 
-def _doubts(fitted: Fit, frequency: Real) -> Iterator[Note]:
-    is_of_shape = (fitted.unexplained > 0.9) & (fitted.correlation > 0.5)
-    for (name, limit), misfit in zip(_POOR_FIT.items(), _misfit(fitted) * is_of_shape, strict=True):
+def _doubts(fitted: ModelFit, frequency: Real) -> Iterator[Note]:
+    not_noise = (fitted.unexplained > _MOSTLY_UNEXPLAINED) & (fitted.correlation > _SMOOTH_RESIDUAL)
+    misfits = _relative_misfit(fitted) * not_noise
+    for (name, limit), misfit in zip(_POOR_FIT.items(), misfits, strict=True):
         if misfit > limit:
             yield Note(
                 f"The measured {name} departs from the line's model by {100 * misfit:.2g} % (RMS), "
@@ -172,9 +110,9 @@ def _doubts(fitted: Fit, frequency: Real) -> Iterator[Note]:
                 "Check the line's description, or narrow the band.",
                 warning=True,
             )
-    centre = _reference_hz(frequency)
-    skin_depth = (np.pi * centre * MU0 * _conductivity(fitted.inputs)) ** -0.5
-    if fitted.inputs.get("thickness", np.inf) < 3 * skin_depth:
+    centre = reference_hz(frequency)
+    skin_depth = (np.pi * centre * MU0 * conductivity_of(fitted.inputs)) ** -0.5
+    if fitted.inputs.get("thickness", np.inf) < _FEWEST_SKIN_DEPTHS * skin_depth:
         yield Note(
             f"The strip is under three skin depths thick at {hz(centre)}, so the model gives it "
             "too little loss, and the material properties are doubtful.",
@@ -182,38 +120,40 @@ def _doubts(fitted: Fit, frequency: Real) -> Iterator[Note]:
         )
 
 
-def _missing(description: LineDescription, stated: Inputs, uncertainties: Inputs) -> list[str]:
+def _not_evaluated(description: LineDescription, stated: StatedInputs) -> list[str]:
     missing = [
         f"the uncertainty of the line's {name.replace('_', ' ')} (u_{name})"
-        for name, value in stated.items()
-        if value and name not in uncertainties
+        for name, value in stated.values.items()
+        if value and name not in stated.uncertainties
     ]
-    if description.kind in ("slab", "microstrip", "stripline"):
+    if description.is_approximate:
         missing.append(f"the error of the closed-form model of a {description.kind} line")
     return missing
 
 
-def _assumption(description: LineDescription, fitted: Fit, frequency: Real) -> str:
-    x = fitted.inputs
+def _assumption(description: LineDescription, fitted: ModelFit, frequency: Real) -> str:
+    inputs = fitted.inputs
     if description.dielectric is None:
         said = ["The line is empty, so all of its loss is the metal's"]
     elif "resistance" not in fitted.unknowns:
-        said = [f"The metal has {x['conductivity'] / 1e6:g} MS/m; other loss is the dielectric's"]
+        said = [
+            f"The metal has {inputs['conductivity'] / 1e6:g} MS/m; other loss is the dielectric's"
+        ]
     elif "loss_tangent" not in fitted.unknowns:
-        said = [f"The loss tangent is {x['loss_tangent']:g}; other loss is the metal's"]
+        said = [f"The loss tangent is {inputs['loss_tangent']:g}; other loss is the metal's"]
     else:
         said = ["Neither loss was stated: the metal's goes as √f, and the loss tangent is constant"]
-    if "outer_conductivity" in x:
-        said.append(f"The outer conductor has {x['outer_conductivity'] / 1e6:g} MS/m")
-    roughness = x.get("roughness")
+    if "outer_conductivity" in inputs:
+        said.append(f"The outer conductor has {inputs['outer_conductivity'] / 1e6:g} MS/m")
+    roughness = inputs.get("roughness")
     said.append(f"Roughness is {roughness * 1e6:g} µm RMS" if roughness else "The metal is smooth")
     if description.dielectric is not None:
-        said.append(f"The permittivity is that at {hz(_reference_hz(frequency))}")
+        said.append(f"The permittivity is that at {hz(reference_hz(frequency))}")
     band = f"{hz(frequency.min())} to {hz(frequency.max())}"
     return ". ".join([*said, f"Fitted to {len(frequency)} points from {band}."])
 
 
-def _metal(
+def _conductivity(
     description: LineDescription, resistance: Budget, assumption: str
 ) -> Iterator[MaterialValue | Note]:
     value, u95 = float(resistance.value), float(resistance.u95)
@@ -224,9 +164,7 @@ def _metal(
             finding = f"is within its uncertainty of zero, so it only shows over {least:.2g} MS/m"
         yield Note(f"No conductivity: the loss left for the metal {finding}. {assumption}", True)
         return
-    label = "Wall conductivity" if description.kind == "waveguide" else "Conductor conductivity"
-    if getattr(description, "outer_conductivity", None):
-        label = "Inner-conductor conductivity"
+    label = description.conductivity_label
     conductivity = _power(resistance, -2, COPPER)
     yield MaterialValue("conductivity_s_per_m", label, "S/m", conductivity, assumption)
     relative = _power(resistance, 2, 1.0)
@@ -239,14 +177,14 @@ def _metal(
             "The conductivity goes as the inverse square of the loss, so its 95 % interval is "
             f"lopsided: {least:.3g} to {most:.3g} MS/m."
         )
-    if least > _SILVER:
+    if least > _SILVER_MS_PER_M:
         yield Note("The conductivity is above silver's. Check the line's description.", True)
 
 
 def _permittivity(
     description: LineDescription, budget: Budget, assumption: str
 ) -> Iterator[MaterialValue | Note]:
-    label = "Dk" if isinstance(description, Microstrip | Stripline) else "Filling's permittivity"
+    label = description.permittivity_label
     yield MaterialValue("permittivity", label, "", budget, assumption)
     if budget.value + budget.u95 < 1:
         yield Note("The permittivity is below 1. Check the line's description and lengths.", True)
@@ -255,14 +193,18 @@ def _permittivity(
 def _loss_tangent(
     description: LineDescription, budget: Budget, assumption: str
 ) -> Iterator[MaterialValue | Note]:
-    label = "Df" if isinstance(description, Microstrip | Stripline) else "Filling's loss tangent"
+    label = description.loss_tangent_label
     if budget.value + budget.u95 < 0:
         yield Note(f"No loss tangent: the loss left for it is negative. {assumption}", True)
     else:
         yield MaterialValue("loss_tangent", label, "", budget, assumption)
 
 
-_REPORTS = {"permittivity": _permittivity, "loss_tangent": _loss_tangent, "resistance": _metal}
+_REPORTS = {
+    "permittivity": _permittivity,
+    "loss_tangent": _loss_tangent,
+    "resistance": _conductivity,
+}
 
 
 def _power(budget: Budget, exponent: int, factor: float) -> Budget:

@@ -15,7 +15,7 @@ from labrig.calibration.standards import (
     Walls,
 )
 from labrig.config.kit.schema import Flanges, Kit, KitDevice, KitLine, KitReflect, TestPort
-from labrig.config.line import Waveguide
+from labrig.config.line.waveguide import Waveguide
 from labrig.config.uncertain import UncertainExpansion, UncertainLength, UncertainTemperature
 from labrig.models.media import COPPER
 from labrig.uncertainty.inputs import Input

@@ -6,7 +6,8 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from labrig.arrays import Real
-from labrig.config.line import LineDescription, Waveguide
+from labrig.config.line import LineDescription
+from labrig.config.line.waveguide import Waveguide
 from labrig.config.simulation import Simulation
 from labrig.config.sweep import Sweep
 from labrig.config.text import FileName, Label, Text
@@ -150,8 +151,8 @@ class Kit(Settings):
 
     @property
     def empty_guide(self) -> Waveguide | None:
-        """The one kind of line whose steps and flanges have a model."""
-        return self.line if isinstance(self.line, Waveguide) and not self.line.filling else None
+        """The waveguide, if the lines are shims whose steps and flanges have a model."""
+        return self.line.shim_guide if self.line else None
 
     def is_flush(self, part: KitLine | KitDevice) -> bool:
         """Whether it is no shim at all, but the two test ports of a waveguide bolted together."""
