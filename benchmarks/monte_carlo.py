@@ -18,7 +18,7 @@ import skrf
 from skrf.calibration import TUGMultilineTRL
 
 from labrig.analysis.kit import modelled_networks
-from labrig.calibration.calibrate import Sweeps, calibrate
+from labrig.calibration.calibrate import KitSweeps, calibrate
 from labrig.config.kit import load_kit, model_of
 from labrig.uncertainty.inputs import drawn
 
@@ -33,7 +33,7 @@ TRIALS, LOOPED = 1000, 10
 def run_labrig(trials):
     raw = {name: (s[None],) for name, s in NETWORKS.items()}
     lines = tuple(raw[name] for name in KIT.line_names)
-    sweeps = Sweeps(FREQUENCY, lines, raw["short"], {name: raw[name] for name in KIT.duts})
+    sweeps = KitSweeps(FREQUENCY, lines, raw["short"], {name: raw[name] for name in KIT.duts})
     start = time.process_time()
     spread = calibrate(sweeps, MODEL, ESTIMATE, trials=trials, seed=0).devices[0].monte_carlo
     seconds = time.process_time() - start

@@ -8,11 +8,11 @@ import numpy as np
 from labrig.arrays import Real
 from labrig.calibration import flags
 from labrig.calibration.choices import line_phases, reflect_root
-from labrig.calibration.devices import Check, Device, departure
-from labrig.calibration.effects import Corrected
-from labrig.calibration.mechanisms import Connections, Ledger, mean, shows_noise
-from labrig.calibration.monte_carlo import Spreads, monte_carlo
-from labrig.calibration.standards import Standards
+from labrig.calibration.devices import CorrectedDevice, ModelCheck, departure
+from labrig.calibration.effects import CorrectedKit
+from labrig.calibration.mechanisms import BudgetBuilder, Connections, mean, shows_noise
+from labrig.calibration.monte_carlo import MonteCarloSpreads, monte_carlo
+from labrig.calibration.standards import KitModel
 from labrig.calibration.trl import Choices, correct_lines, solve
 from labrig.rf.propagation import Flag, Note, Propagation
 from labrig.uncertainty.budget import Budget
@@ -23,7 +23,7 @@ REFLECT = "reflect"
 
 
 @dataclass(frozen=True)
-class Sweeps:
+class KitSweeps:
     """Raw S-parameters, free of switch terms."""
 
     frequency: Real
@@ -35,15 +35,15 @@ class Sweeps:
 @dataclass(frozen=True)
 class Calibration:
     line: Propagation
-    devices: tuple[Device, ...]
+    devices: tuple[CorrectedDevice, ...]
     gamma_monte_carlo: Spread | None
 
 
 @dataclass(frozen=True)
-class Nominal:
+class NominalCalibration:
     """A calibration before its uncertainty is worked out."""
 
-    corrected: Corrected
+    corrected: CorrectedKit
     conditioning: Real
     line_flags: tuple[Flag, ...]
     reflect_flags: tuple[Flag, ...]
@@ -51,8 +51,8 @@ class Nominal:
 
 @np.errstate(all="ignore")
 def calibrate(
-    sweeps: Sweeps,
-    standards: Standards,
+    sweeps: KitSweeps,
+    standards: KitModel,
     estimate: Real | None = None,
     plane: float = 0.0,
     trials: int = 0,
@@ -86,8 +86,8 @@ def calibrate(
 
 @np.errstate(all="ignore")
 def calibrate_nominal(
-    sweeps: Sweeps, standards: Standards, estimate: Real | None = None, plane: float = 0.0
-) -> Nominal:
+    sweeps: KitSweeps, standards: KitModel, estimate: Real | None = None, plane: float = 0.0
+) -> NominalCalibration:
     lines, lengths = np.stack([mean(raw) for raw in sweeps.lines]), standards.lengths
     phases = line_phases(sweeps.frequency, lines, lengths, estimate)
     choices = Choices(phases.exponents, np.ones(len(sweeps.frequency), dtype=complex))
@@ -108,7 +108,7 @@ def calibrate_nominal(
         solution = solve(lines, lengths, raw, choices)
         reflect = solution.boxes.correct(raw)
         reflect_flags = tuple(flags.reflect_flags(reflect[:, 0, 0], sure))
-    corrected = Corrected(
+    corrected = CorrectedKit(
         sweeps.frequency,
         standards,
         choices,
@@ -118,11 +118,11 @@ def calibrate_nominal(
         {name: solution.boxes.correct(mean(raw)) for name, raw in sweeps.devices.items()},
         plane,
     )
-    return Nominal(corrected, phases.conditioning, line_flags, reflect_flags)
+    return NominalCalibration(corrected, phases.conditioning, line_flags, reflect_flags)
 
 
-def _ledger(corrected: Corrected, sweeps: Sweeps) -> Ledger:
-    ledger = Ledger(corrected)
+def _ledger(corrected: CorrectedKit, sweeps: KitSweeps) -> BudgetBuilder:
+    ledger = BudgetBuilder(corrected)
     ledger.add_inputs()
     for index, line in enumerate(corrected.standards.lines):
         ledger.add_line(index, line.name, sweeps.lines[index])
@@ -135,17 +135,21 @@ def _ledger(corrected: Corrected, sweeps: Sweeps) -> Ledger:
 
 
 def _device(
-    name: str, nominal: Nominal, ledger: Ledger, spreads: Spreads | None, missing: tuple[str, ...]
-) -> Device:
+    name: str,
+    nominal: NominalCalibration,
+    ledger: BudgetBuilder,
+    spreads: MonteCarloSpreads | None,
+    missing: tuple[str, ...],
+) -> CorrectedDevice:
     corrected, check = nominal.corrected, None
     s = corrected.devices[name]
     if (modelled := corrected.modelled.get(name)) is not None:
-        check = Check(
+        check = ModelCheck(
             corrected.at_planes(modelled),
             Budget(departure(s, modelled), ledger.contributions("check", name)),
             spreads.checks[name] if spreads else None,
         )
-    return Device(
+    return CorrectedDevice(
         name,
         Budget(corrected.at_planes(s), ledger.contributions("device", name), missing),
         ledger.mechanisms(name),
@@ -164,7 +168,7 @@ def _unrepeated(measured: Mapping[str, Connections]) -> Iterator[str]:
 
 
 def _missing_for(
-    device: str, sweeps: Sweeps, standards: Standards, of_lines: tuple[str, ...]
+    device: str, sweeps: KitSweeps, standards: KitModel, of_lines: tuple[str, ...]
 ) -> tuple[str, ...]:
     assert sweeps.reflect is not None and standards.reflect is not None
     unrepeated = _unrepeated({f"the {REFLECT}": sweeps.reflect, device: sweeps.devices[device]})
@@ -172,6 +176,6 @@ def _missing_for(
     return (*of_lines, *asymmetry, *unrepeated)
 
 
-def _model_limits(frequency: Real, standards: Standards, seed: int) -> Iterator[Note]:
+def _model_limits(frequency: Real, standards: KitModel, seed: int) -> Iterator[Note]:
     sample = next(drawn(standards.inputs, count=100, seed=seed, block=100))
     return (Note(text, warning=True) for text in standards.warnings(frequency, sample))

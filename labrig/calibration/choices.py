@@ -26,7 +26,7 @@ _DOUBTFUL = np.radians(60)
 
 
 @dataclass(frozen=True)
-class Phases:
+class LinePhases:
     exponents: Complex
     """(N, F): as in `Choices`."""
     conditioning: Real
@@ -35,7 +35,9 @@ class Phases:
 
 
 @np.errstate(all="ignore")
-def line_phases(frequency: Real, lines: Complex, lengths: Real, estimate: Real | None) -> Phases:
+def line_phases(
+    frequency: Real, lines: Complex, lengths: Real, estimate: Real | None
+) -> LinePhases:
     """Each line's transmission against the thru's. `estimate` is a rough ε_eff, (F,)."""
     t = balanced_t(lines)
     # Any two entries of T, taken over the lines, span z_i and 1/z_i.
@@ -54,7 +56,7 @@ def line_phases(frequency: Real, lines: Complex, lengths: Real, estimate: Real |
     probes = choose_probes(k, conditioning * _smoothness(z) * _reciprocal(skew))
     branch = find_branch(k, probes, level[:, probes], phase[:, probes], offsets, estimate)
     unwrapped = unwrap(level, phase, offsets, branch.gamma)[0]
-    return Phases(unwrapped[0] - unwrapped, conditioning, branch)
+    return LinePhases(unwrapped[0] - unwrapped, conditioning, branch)
 
 
 def _conditioning(z: Complex) -> Real:

@@ -33,7 +33,7 @@ def departure(s: Complex, reference: Complex) -> Complex:
 
 
 @dataclass(frozen=True)
-class Quantity:
+class DeviceQuantity:
     """One thing that is reported of a device."""
 
     key: str
@@ -57,22 +57,24 @@ class Quantity:
 
 
 QUANTITIES = (
-    Quantity("s21_db", "|S21|", "dB", (1, 0)),
-    Quantity("s21_deg", "arg S21", "°", (1, 0)),
-    Quantity("s11", "S11", "", (0, 0)),
-    Quantity("s12_db", "|S12|", "dB", (0, 1)),
-    Quantity("s12_deg", "arg S12", "°", (0, 1)),
-    Quantity("s22", "S22", "", (1, 1)),
+    DeviceQuantity("s21_db", "|S21|", "dB", (1, 0)),
+    DeviceQuantity("s21_deg", "arg S21", "°", (1, 0)),
+    DeviceQuantity("s11", "S11", "", (0, 0)),
+    DeviceQuantity("s12_db", "|S12|", "dB", (0, 1)),
+    DeviceQuantity("s12_deg", "arg S12", "°", (0, 1)),
+    DeviceQuantity("s22", "S22", "", (1, 1)),
 )
 
 
-def _drawn_variance(budget: Budget, quantity: Quantity, spread: Spread) -> Real:
+def _drawn_variance(budget: Budget, quantity: DeviceQuantity, spread: Spread) -> Real:
     """Of the trials, with the known differences, which no trial varies."""
     fixed = (part.u**2 for part in budget.contributions if part.name == KNOWN_DIFFERENCES)
     return sum(fixed, np.abs(quantity.change(spread.u)) ** 2)
 
 
-def _interval(budget: Budget, quantity: Quantity, spread: Spread | None, coverage: float) -> Real:
+def _interval(
+    budget: Budget, quantity: DeviceQuantity, spread: Spread | None, coverage: float
+) -> Real:
     """Half its width. Where inputs do not act linearly, the trials lie farther from the result
     than the sensitivity analysis foretells, and then they set the systematic part."""
     systematic = budget.only("systematic").u
@@ -86,7 +88,7 @@ def _interval(budget: Budget, quantity: Quantity, spread: Spread | None, coverag
 
 
 @dataclass(frozen=True)
-class Check:
+class ModelCheck:
     """A device against its model."""
 
     modelled: Complex
@@ -95,16 +97,16 @@ class Check:
     """Of the measurement from `modelled`. An input that moves both alike cancels here."""
     monte_carlo: Spread | None = None
 
-    def limit(self, quantity: Quantity) -> Real:
+    def limit(self, quantity: DeviceQuantity) -> Real:
         budget = self.departures.map(quantity.change)
         return _interval(budget, quantity, self.monte_carlo, CHECK_COVERAGE)
 
-    def within(self, quantity: Quantity) -> Mask:
+    def within(self, quantity: DeviceQuantity) -> Mask:
         return np.abs(quantity.change(self.departures.value)) <= self.limit(quantity) + _ROUNDING
 
 
 @dataclass(frozen=True)
-class Device:
+class CorrectedDevice:
     name: str
     s: Budget
     """(F, 2, 2), from the sensitivity analysis."""
@@ -113,7 +115,7 @@ class Device:
     flags: tuple[Flag, ...]
     monte_carlo: Spread | None = None
     """Of the `departure` from `s.value` that the stated inputs cause."""
-    check: Check | None = None
+    check: ModelCheck | None = None
 
     @cached_property
     def ok(self) -> Mask:
@@ -122,16 +124,16 @@ class Device:
         return ~np.any([np.zeros(len(self.s.value), dtype=bool), *flagged], axis=0)
 
     @cached_property
-    def _budgets(self) -> dict[Quantity, Budget]:
+    def _budgets(self) -> dict[DeviceQuantity, Budget]:
         departures = self.s.map(lambda s: departure(s, self.s.value))
         return {
             q: replace(departures.map(q.change), value=q.value(self.s.value)) for q in QUANTITIES
         }
 
-    def budget(self, quantity: Quantity) -> Budget:
+    def budget(self, quantity: DeviceQuantity) -> Budget:
         return self._budgets[quantity]
 
-    def ranked(self, quantity: Quantity) -> list[tuple[Contribution, float]]:
+    def ranked(self, quantity: DeviceQuantity) -> list[tuple[Contribution, float]]:
         """The contributions, largest first, each with its RMS over the sound points."""
         used = self.ok if self.ok.any() else ~self.ok
         sizes = [
@@ -140,18 +142,18 @@ class Device:
         ]
         return sorted(sizes, key=lambda pair: -pair[1])
 
-    def u_monte_carlo(self, quantity: Quantity) -> Real | None:
+    def u_monte_carlo(self, quantity: DeviceQuantity) -> Real | None:
         """The counterpart of the systematic uncertainty. Known differences are added to it."""
         if self.monte_carlo is None:
             return None
         return np.sqrt(_drawn_variance(self.budget(quantity), quantity, self.monte_carlo))
 
-    def u95(self, quantity: Quantity) -> Real:
+    def u95(self, quantity: DeviceQuantity) -> Real:
         """Half the width of the 95 % interval, from the larger of the two analyses."""
         return _interval(self.budget(quantity), quantity, self.monte_carlo, 0.95)
 
     @cached_property
-    def agreement(self) -> dict[Quantity, float]:
+    def agreement(self) -> dict[DeviceQuantity, float]:
         """For a check standard, the share of the sound points that agree with the model."""
         if self.check is None or not self.ok.any():
             return {}

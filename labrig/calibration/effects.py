@@ -12,7 +12,7 @@ import numpy as np
 
 from labrig.arrays import Complex, Real
 from labrig.calibration.devices import departure
-from labrig.calibration.standards import Standards
+from labrig.calibration.standards import KitModel
 from labrig.calibration.trl import Choices, Solution, line_weights, solve
 from labrig.rf.waves import matrix
 from labrig.uncertainty.inputs import NOMINAL, Trials
@@ -31,11 +31,11 @@ class Effect:
 
 
 @dataclass(frozen=True)
-class Corrected:
+class CorrectedKit:
     """A kit's measurements after its calibration, all between planes at the thru's ends."""
 
     frequency: Real
-    standards: Standards
+    standards: KitModel
     choices: Choices
     solution: Solution
     lines: Complex
@@ -55,7 +55,7 @@ class Corrected:
             for name, s in devices.items()
         }
 
-    def remeasured(self, lines: Complex, reflect: Complex | None) -> Effect:
+    def effect_of_readings(self, lines: Complex, reflect: Complex | None) -> Effect:
         """Had the standards read like this, in each trial."""
         moved = solve(lines, self.standards.lengths, reflect, self.choices)
         trials = moved.boxes.scale.shape[:-2]
@@ -71,7 +71,7 @@ class Corrected:
             },
         )
 
-    def restated(self, trials: Trials) -> Effect:
+    def effect_of_inputs(self, trials: Trials) -> Effect:
         """Were these the inputs' true values. The effect is the truth minus the result."""
         moved = self._modelled(self.standards, trials)
         gamma = self._gamma_error(self._nominal, NOMINAL) - self._gamma_error(moved, trials)
@@ -86,7 +86,7 @@ class Corrected:
             },
         )
 
-    def known_differences(self) -> Effect:
+    def effect_of_unequal_lines(self) -> Effect:
         """Of what the kit states but multiline TRL cannot use: lines of unequal cross-section."""
         alike = self._modelled(self.standards.alike(), NOMINAL)
         gamma = alike.gamma - self._nominal.gamma
@@ -102,7 +102,7 @@ class Corrected:
         return {n: self._reading(n, self._nominal, NOMINAL)[0] for n in self.standards.checks}
 
     @property
-    def surprise(self) -> Complex:
+    def unmodelled_misfit(self) -> Complex:
         """(N, F, 2, 2): the lines' misfit, less what their models foretell."""
         return self.solution.misfit - self._nominal.misfit[0]
 
@@ -123,7 +123,7 @@ class Corrected:
         reflection = np.ones_like(gamma) if reflect is None else reflect.reflection(measured)
         return Choices(np.outer(standards.lengths[0] - standards.lengths, gamma), reflection)
 
-    def _modelled(self, standards: Standards, trials: Trials) -> Solution:
+    def _modelled(self, standards: KitModel, trials: Trials) -> Solution:
         """The calibration, with its stated lengths, on the models of the standards."""
         lines = standards.line_networks(self.frequency, self.solution.gamma, trials)
         reflect = standards.reflect_network(self.solution.gamma, trials)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from labrig.arrays import Complex, Mask, Real
-from labrig.calibration.choices import Phases
+from labrig.calibration.choices import LinePhases
 from labrig.calibration.trl import Solution
 from labrig.rf.propagation import Flag, eps_eff_from_gamma
 
@@ -19,7 +19,7 @@ _OFF_MODEL = 0.05  # in ε_eff, which is 4 % of a guide's β at mid-band
 
 
 def line_flags(
-    frequency: Real, phases: Phases, solution: Solution, lengths: Real, modelled: Complex
+    frequency: Real, phases: LinePhases, solution: Solution, lengths: Real, modelled: Complex
 ) -> tuple[Flag, ...]:
     """`modelled` is the γ that the kit's dimensions give, or the measured one if they give none."""
     read = np.isfinite(solution.gamma)

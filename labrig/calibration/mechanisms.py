@@ -10,7 +10,7 @@ import numpy as np
 
 from labrig.arrays import Complex, Real
 from labrig.calibration.devices import KNOWN_DIFFERENCES, departure
-from labrig.calibration.effects import Corrected, Effect
+from labrig.calibration.effects import CorrectedKit, Effect
 from labrig.calibration.trl import ErrorBoxes
 from labrig.uncertainty.budget import Contribution
 from labrig.uncertainty.inputs import stepped
@@ -25,7 +25,7 @@ Connections = tuple[Complex, ...]
 
 
 @dataclass(frozen=True)
-class Cause:
+class BudgetLine:
     """A `Contribution`, before it has shifts."""
 
     name: str
@@ -34,7 +34,7 @@ class Cause:
     white: bool = False
 
 
-Mechanism = tuple[Cause, str]
+Mechanism = tuple[BudgetLine, str]
 """Its line of the budget, and its own name."""
 
 
@@ -43,13 +43,13 @@ def block_size(frequency: Real) -> int:
     return max(1, _POINTS_IN_A_BLOCK // len(frequency))
 
 
-class Ledger:
+class BudgetBuilder:
     """Gathers the mechanisms of γ, of each device and of each check."""
 
-    def __init__(self, corrected: Corrected) -> None:
+    def __init__(self, corrected: CorrectedKit) -> None:
         self._corrected = corrected
-        self._shifts: dict[tuple[str, str], dict[Cause, dict[str, Complex]]] = {}
-        self._counters: dict[Cause, Iterator[int]] = defaultdict(lambda: count(1))
+        self._shifts: dict[tuple[str, str], dict[BudgetLine, dict[str, Complex]]] = {}
+        self._counters: dict[BudgetLine, Iterator[int]] = defaultdict(lambda: count(1))
         self._explained_misfit: Real = np.zeros(())
 
     def contributions(
@@ -68,9 +68,12 @@ class Ledger:
         """The sensitivity analysis."""
         corrected = self._corrected
         for trials in stepped(corrected.standards.inputs, block_size(corrected.frequency)):
-            mechanisms = [(Cause(x.group or x.name), x.name) for x in trials.columns]
-            self._add(mechanisms, corrected.restated(trials))
-        self._add([(Cause(KNOWN_DIFFERENCES), KNOWN_DIFFERENCES)], corrected.known_differences())
+            mechanisms = [(BudgetLine(x.group or x.name), x.name) for x in trials.columns]
+            self._add(mechanisms, corrected.effect_of_inputs(trials))
+        self._add(
+            [(BudgetLine(KNOWN_DIFFERENCES), KNOWN_DIFFERENCES)],
+            corrected.effect_of_unequal_lines(),
+        )
 
     def add_line(self, index: int, name: str, raw: Connections) -> None:
         for cause, shifts in _scatter(name, raw, self._corrected.solution.boxes):
@@ -80,7 +83,7 @@ class Ledger:
         corrected = self._corrected
         assert corrected.reflect is not None
         for cause, shifts in _scatter(name, raw, corrected.solution.boxes):
-            effect = corrected.remeasured(corrected.lines, corrected.reflect + shifts)
+            effect = corrected.effect_of_readings(corrected.lines, corrected.reflect + shifts)
             self._keep_all(self._numbered(cause, shifts), effect)
 
     def add_device(self, name: str, raw: Connections) -> None:
@@ -100,23 +103,27 @@ class Ledger:
         lines = self._corrected.lines
         if (dof := len(lines) - 2) == 0:
             return
-        residuals = unexplained(self._corrected.surprise, self._explained_misfit) / np.sqrt(dof)
-        reflects, cause = np.eye(2, dtype=bool), Cause(MISFIT, "random", dof)
+        residuals = unexplained(
+            self._corrected.unmodelled_misfit, self._explained_misfit
+        ) / np.sqrt(dof)
+        reflects, cause = np.eye(2, dtype=bool), BudgetLine(MISFIT, "random", dof)
         for index, line in enumerate(lines):
             moved = np.where(reflects, line + residuals, line * np.exp(residuals))
             self._move_line(index, cause, moved)
         own = dict.fromkeys(self._corrected.standards.checks, residuals)
         self._keep("check", own, self._numbered(cause, residuals))
 
-    def _move_line(self, index: int, cause: Cause, moved: Complex) -> None:
+    def _move_line(self, index: int, cause: BudgetLine, moved: Complex) -> None:
         corrected, block = self._corrected, block_size(self._corrected.frequency)
         for start in range(0, len(moved), block):
             rows = moved[start : start + block]
             lines = np.repeat(corrected.lines[None], len(rows), axis=0)
             lines[:, index] = rows
-            self._add(self._numbered(cause, rows), corrected.remeasured(lines, corrected.reflect))
+            self._add(
+                self._numbered(cause, rows), corrected.effect_of_readings(lines, corrected.reflect)
+            )
 
-    def _numbered(self, cause: Cause, rows: Complex) -> list[Mechanism]:
+    def _numbered(self, cause: BudgetLine, rows: Complex) -> list[Mechanism]:
         return [(cause, f"{cause.name} {next(self._counters[cause])}") for _ in rows]
 
     def _add(self, mechanisms: list[Mechanism], effect: Effect) -> None:
@@ -147,14 +154,16 @@ def shows_noise(raw: Connections) -> bool:
 
 
 @np.errstate(all="ignore")
-def _scatter(name: str, raw: Connections, boxes: ErrorBoxes) -> Iterator[tuple[Cause, Complex]]:
+def _scatter(
+    name: str, raw: Connections, boxes: ErrorBoxes
+) -> Iterator[tuple[BudgetLine, Complex]]:
     """The noise of a standard's mean, and what its connections differ by beyond that noise."""
     connections = [boxes.correct(sweeps) for sweeps in raw]
     noise = np.zeros_like(connections[0][:1])
     if shows_noise(raw):
         noise = condensed(np.concatenate([scatter_of_mean(s) for s in connections]) / len(raw))
-        yield Cause(f"{name} noise", "random", sum(len(s) - 1 for s in raw), white=True), noise
+        yield BudgetLine(f"{name} noise", "random", sum(len(s) - 1 for s in raw), white=True), noise
     if len(raw) > 1:
         between = scatter_of_mean(np.stack([sweeps.mean(axis=0) for sweeps in connections]))
-        cause = Cause(f"{name} reconnection", "random", len(raw) - 1)
+        cause = BudgetLine(f"{name} reconnection", "random", len(raw) - 1)
         yield cause, unexplained(between, variances(noise))

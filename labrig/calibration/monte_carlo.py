@@ -3,28 +3,28 @@
 from dataclasses import dataclass
 
 from labrig.calibration.devices import departure
-from labrig.calibration.effects import Corrected
+from labrig.calibration.effects import CorrectedKit
 from labrig.calibration.mechanisms import block_size
 from labrig.uncertainty.inputs import drawn
 from labrig.uncertainty.spread import Spread
 
 
 @dataclass(frozen=True)
-class Spreads:
+class MonteCarloSpreads:
     gamma: Spread
     devices: dict[str, Spread]
     checks: dict[str, Spread]
 
 
-def monte_carlo(corrected: Corrected, trials: int, seed: int) -> Spreads:
-    spreads = Spreads(
+def monte_carlo(corrected: CorrectedKit, trials: int, seed: int) -> MonteCarloSpreads:
+    spreads = MonteCarloSpreads(
         Spread(),
         {name: Spread() for name in corrected.devices},
         {name: Spread() for name in corrected.standards.checks},
     )
     nominal = {name: corrected.at_planes(s) for name, s in corrected.devices.items()}
     for block in drawn(corrected.standards.inputs, trials, seed, block_size(corrected.frequency)):
-        effect = corrected.restated(block)
+        effect = corrected.effect_of_inputs(block)
         spreads.gamma.add(effect.gamma)
         for name, s in nominal.items():
             spreads.devices[name].add(departure(s + effect.devices[name], s))

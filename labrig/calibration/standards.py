@@ -10,24 +10,24 @@ from labrig.arrays import Complex, Real
 from labrig.models.flange import Face, Pins, mate
 from labrig.models.junctions import Misalignment, validity_warnings
 from labrig.models.media import expanded
-from labrig.models.shim import Port, shim
-from labrig.models.waveguide import Guide, Model, mode_warnings
+from labrig.models.shim import ShimPort, shim
+from labrig.models.waveguide import Guide, GuideModel, mode_warnings
 from labrig.rf.waves import matrix
 from labrig.uncertainty.inputs import NOMINAL, Input, Trials
 
 MEASURED_AT = 20.0
 """The temperature at which lengths are stated, in °C (ISO 1)."""
 
-Pair = tuple[Input, Input]
+InputPair = tuple[Input, Input]
 
 
 @dataclass(frozen=True)
 class Flange:
     """Displacements are along the guide's width and along its height."""
 
-    aperture: Pair
-    holes: tuple[Pair, Pair]
-    hole_diameters: Pair
+    aperture: InputPair
+    holes: tuple[InputPair, InputPair]
+    hole_diameters: InputPair
 
     def face(self, trials: Trials, back: bool = False) -> Face:
         """A shim's holes run through it, so its back is the mirror image of its front."""
@@ -40,12 +40,12 @@ class Flange:
 
 
 @dataclass(frozen=True)
-class Seat:
+class Joint:
     """The pins of one joint, and where in their play it has come to rest."""
 
-    diameters: Pair
+    diameters: InputPair
     distance: Input
-    shift: Pair
+    shift: InputPair
     turn: Input
 
     def pins(self, trials: Trials) -> Pins:
@@ -63,13 +63,13 @@ class Aperture:
 
 
 @dataclass(frozen=True)
-class Section:
+class LineSection:
     """A length of line. Only a shim of empty waveguide has an aperture: a flush thru has none."""
 
     name: str
     length: Input
     aperture: Aperture | None = None
-    seats: tuple[Seat, ...] = ()
+    joints: tuple[Joint, ...] = ()
     """One for each joint, if the flanges are described."""
 
 
@@ -86,26 +86,26 @@ class Reflect:
 
 
 @dataclass(frozen=True)
-class Walls:
+class WaveguideShims:
     """What all the shims of a waveguide kit share."""
 
-    model: Model
+    model: GuideModel
     conductivity: Input
     ports: tuple[Aperture, Aperture]
 
 
 @dataclass(frozen=True)
-class Standards:
+class KitModel:
     """The methods take `gamma`, (F,), for lines whose cross-section has no model: they are then
     matched lines with that propagation constant. Results have a leading axis of trials."""
 
-    lines: tuple[Section, ...]
+    lines: tuple[LineSection, ...]
     reflect: Reflect | None
-    checks: Mapping[str, Section]
+    checks: Mapping[str, LineSection]
     """The devices that have a model."""
     temperature: Input
     expansion: Input
-    walls: Walls | None = None
+    walls: WaveguideShims | None = None
     missing: tuple[str, ...] = ()
     """What the kit states no uncertainty for."""
 
@@ -124,7 +124,7 @@ class Standards:
         """(N,): what the calibration takes the lines to be."""
         return np.array([self._length(line, NOMINAL).item() for line in self.lines])
 
-    def _length(self, section: Section, trials: Trials) -> Real:
+    def _length(self, section: LineSection, trials: Trials) -> Real:
         warming = trials[self.temperature] - MEASURED_AT
         return np.asarray(expanded(trials[section.length], trials[self.expansion], warming))
 
@@ -138,23 +138,25 @@ class Standards:
             self.walls.model,
         )
 
-    def _ports(self, section: Section, trials: Trials) -> Iterator[Port]:
+    def _ports(self, section: LineSection, trials: Trials) -> Iterator[ShimPort]:
         assert self.walls is not None
         flange = self._aperture(section).flange
         # A flush thru is more of test port 1, so its only joint is at port 2.
-        seats = (None, None, *section.seats)[-2:]
-        for side, (port, seat) in enumerate(zip(self.walls.ports, seats, strict=True)):
+        joints = (None, None, *section.joints)[-2:]
+        for side, (port, joint) in enumerate(zip(self.walls.ports, joints, strict=True)):
             by = Misalignment()
-            if flange and port.flange and seat:
+            if flange and port.flange and joint:
                 facing = flange.face(trials, back=side == 1 and section.aperture is not None)
-                by = mate(port.flange.face(trials), facing, seat.pins(trials))
-            yield Port(trials[port.width], trials[port.height], by)
+                by = mate(port.flange.face(trials), facing, joint.pins(trials))
+            yield ShimPort(trials[port.width], trials[port.height], by)
 
-    def _aperture(self, section: Section) -> Aperture:
+    def _aperture(self, section: LineSection) -> Aperture:
         assert self.walls is not None
         return section.aperture or self.walls.ports[0]
 
-    def network(self, section: Section, frequency: Real, gamma: Complex, trials: Trials) -> Complex:
+    def network(
+        self, section: LineSection, frequency: Real, gamma: Complex, trials: Trials
+    ) -> Complex:
         """(trial, F, 2, 2), between the test ports."""
         length = self._length(section, trials)
         if self.walls is None:
@@ -191,7 +193,7 @@ class Standards:
         width, height, radius = (Input("", size) for size in np.mean(sizes, axis=0))
         return Aperture(width, height, radius)
 
-    def alike(self) -> "Standards":
+    def alike(self) -> "KitModel":
         """This kit as multiline TRL assumes it: lines of one cross-section, their mean."""
         mean = self.mean_aperture
         lines = (replace(line, aperture=mean) if line.aperture else line for line in self.lines)
@@ -208,7 +210,7 @@ class Standards:
         found = (
             warning
             for section in (*self.lines, *self.checks.values())
-            if section.seats
+            if section.joints
             for port in self._ports(section, trials)
             for warning in validity_warnings(
                 frequency, self.guide(self._aperture(section), trials), port.misalignment

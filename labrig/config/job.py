@@ -9,7 +9,7 @@ from labrig.config.loader import Document, raise_problems
 from labrig.config.offsets import Offsets
 from labrig.config.rail import Rail
 from labrig.config.recipe import Recipe, Travel
-from labrig.config.sweep import Sweep
+from labrig.config.sweep import SweepBlock
 from labrig.config.text import FileName
 from labrig.config.yaml_text import Location
 from labrig.errors import InputError, Problem, bad_input
@@ -33,7 +33,7 @@ class Job:
     text: str
     """The file as its user wrote it."""
     source: Recipe | Kit
-    sweep: Sweep
+    sweep: SweepBlock
     bench_file: BenchFile
 
     @property
@@ -123,7 +123,7 @@ def _check_power(recipe: Document, bench: Document) -> None:
         )
 
 
-def _refuse_segments(recipe: Document, sweep: Sweep, driver: str) -> None:
+def _refuse_segments(recipe: Document, sweep: SweepBlock, driver: str) -> None:
     if len(sweep.settings().segments) > 1:
         recipe.refuse(
             ("sweep", "segments"),

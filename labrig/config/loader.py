@@ -12,7 +12,7 @@ from labrig.config.yaml_text import Location, read_yaml
 from labrig.errors import InputError, Problem
 from labrig.units import UnknownKey
 
-Model = TypeVar("Model", bound=BaseModel)
+FileSchema = TypeVar("FileSchema", bound=BaseModel)
 
 _PLAIN_WORDS = {
     "model_type": "this must be a block of `key: value` lines",
@@ -38,7 +38,7 @@ class Document:
         self.problems = text.problems
         self._lines = text.lines
 
-    def validate(self, model: type[Model]) -> Model | None:
+    def validate(self, model: type[FileSchema]) -> FileSchema | None:
         """The whole file as `model`, or None with its problems noted."""
         try:
             value = model.model_validate(self.data)
@@ -152,7 +152,7 @@ def raise_problems(*documents: Document) -> None:
         raise InputError(*problems)
 
 
-def load(path: Path, model: type[Model]) -> Model:
+def load(path: Path, model: type[FileSchema]) -> FileSchema:
     """A file that needs no cross-checks."""
     document = Document(path)
     value = document.validate(model)

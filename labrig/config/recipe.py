@@ -10,7 +10,7 @@ from labrig.arrays import Real
 from labrig.config.line import LineDescription
 from labrig.config.offsets import Offsets
 from labrig.config.simulation import Simulation
-from labrig.config.sweep import Sweep
+from labrig.config.sweep import SweepBlock
 from labrig.config.text import FileName, Label, Text
 from labrig.errors import bad_input
 from labrig.units import Duration, Fraction, Length, Loss, Number, Settings, Temperature
@@ -83,7 +83,7 @@ class Recipe(Settings):
     """The bench file, relative to this one. `--bench` takes its place."""
     dut: Dut = Dut()
     conditions: Conditions = Conditions()
-    sweep: Sweep
+    sweep: SweepBlock
     offsets: Offsets
     passes: Annotated[int, Field(ge=1, le=200)] | None = None
     """Over how many passes the averages are spread. 1 is a single rising pass."""

@@ -10,7 +10,7 @@ from pydantic import SecretStr, ValidationError
 from labrig.config.bench import Bench
 from labrig.config.job import load_bench
 from labrig.config.kit import Kit
-from labrig.config.loader import Model
+from labrig.config.loader import FileSchema
 from labrig.config.recipe import Recipe
 from labrig.errors import InputError, Problem, bad_input
 from labrig.instruments.privacy import passwords
@@ -48,7 +48,7 @@ def bench_to_resume(manifest: Mapping[str, Any], path: Path, replacement: Path |
     return given.bench.model_copy(update={"simulated": None}) if own_simulators else given.bench
 
 
-def _stored(model: type[Model], stored: Any, path: Path) -> Model:
+def _stored(model: type[FileSchema], stored: Any, path: Path) -> FileSchema:
     try:
         return model.model_validate(stored)
     except ValidationError as error:

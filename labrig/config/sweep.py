@@ -25,7 +25,7 @@ def _above_start(stop: float | None, info: ValidationInfo) -> float | None:
     return stop
 
 
-class Segment(Settings):
+class SegmentBlock(Settings):
     start: _Edge
     stop: _Edge
     points: _Points
@@ -33,14 +33,14 @@ class Segment(Settings):
     _rises = field_validator("stop")(_above_start)
 
 
-class Sweep(Settings):
+class SweepBlock(Settings):
     """Give either `start`, `stop` and `points`, or `segments`."""
 
     start: _Edge | None = None
     stop: _Edge | None = None
     points: _Points | None = None
     spacing: Literal["linear", "log"] = "linear"
-    segments: Annotated[tuple[Segment, ...], Field(min_length=1, max_length=100)] | None = None
+    segments: Annotated[tuple[SegmentBlock, ...], Field(min_length=1, max_length=100)] | None = None
     if_bandwidth: Annotated[Frequency, Field(ge=1, le=1e8)]
     power: Annotated[Power, Field(ge=-150, le=50)] | None = None
     """Needed unless the bench forbids labrig to set the power."""
@@ -68,7 +68,7 @@ class Sweep(Settings):
     def settings(self, *, set_power: bool = True) -> instruments.SweepSettings:
         """This sweep as a driver takes it."""
         parts = self.segments or (
-            Segment.model_validate(self.model_dump(include={"start", "stop", "points"})),
+            SegmentBlock.model_validate(self.model_dump(include={"start", "stop", "points"})),
         )
         return instruments.SweepSettings(
             segments=tuple(instruments.Segment(p.start, p.stop, p.points) for p in parts),

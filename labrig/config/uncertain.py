@@ -11,21 +11,21 @@ from labrig.models.pooling import linear_pool, rms_deviation
 from labrig.uncertainty.inputs import LIMIT_OVER_U, Distribution, Input
 from labrig.units import Expansion, Length, Settings, Temperature, TemperatureStep
 
-Value = TypeVar("Value", bound=float)
-Step = TypeVar("Step", bound=float)
+StatedUnit = TypeVar("StatedUnit", bound=float)
+DeviationUnit = TypeVar("DeviationUnit", bound=float)
 
 
-class Uncertain(Settings, Generic[Value, Step]):
+class Uncertain(Settings, Generic[StatedUnit, DeviationUnit]):
     """Write the value alone if it is exact, or add one of `u`, `limit` and `readings`."""
 
-    value: Value | None = None
-    u: Annotated[Step, Field(ge=0)] | None = None
+    value: StatedUnit | None = None
+    u: Annotated[DeviationUnit, Field(ge=0)] | None = None
     """The standard uncertainty. With `readings` and no `value`, that of each reading."""
-    limit: Annotated[Step, Field(ge=0)] | None = None
+    limit: Annotated[DeviationUnit, Field(ge=0)] | None = None
     """The most by which it can differ from `value`."""
     distribution: Distribution | None = None
     """By default normal, and with `limit` rectangular."""
-    readings: Annotated[tuple[Value, ...], Field(min_length=2)] | None = None
+    readings: Annotated[tuple[StatedUnit, ...], Field(min_length=2)] | None = None
     """With `value`, their RMS distance from it is the uncertainty. Without, they are pooled."""
     name: Label | None = None
     """Inputs of one name are one mechanism."""

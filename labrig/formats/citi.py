@@ -5,16 +5,16 @@ import re
 import numpy as np
 
 from labrig.formats.columns import assemble
-from labrig.formats.entries import Entry
+from labrig.formats.entries import FileEntry
 from labrig.formats.rows import Rows, read_rows
-from labrig.formats.text import Text, TextLine, read_text
-from labrig.formats.trace import NumberFormat, Trace, complex_columns, from_text, make_trace
+from labrig.formats.text import TextFile, TextLine, read_text
+from labrig.formats.trace import FileTrace, NumberFormat, complex_columns, from_text, make_trace
 
 _FORMS: dict[str, NumberFormat] = {"RI": "RI", "MAGANGLE": "MA", "DBANGLE": "DB"}
 _REMEDY = "Copy the file again, or save it as Touchstone"
 
 
-def read_citi(entry: Entry) -> Trace:
+def read_citi(entry: FileEntry) -> FileTrace:
     text = read_text(entry)
     header, blocks = _split_blocks(text)
     declared = [(n, line.upper().split()) for n, line in header if re.match(r"DATA\s", line, re.I)]
@@ -38,7 +38,7 @@ def read_citi(entry: Entry) -> Trace:
     return from_text(make_trace(text.name, stimulus, 1.0, values), text, header)
 
 
-def _split_blocks(text: Text) -> tuple[list[TextLine], dict[str, list[list[TextLine]]]]:
+def _split_blocks(text: TextFile) -> tuple[list[TextLine], dict[str, list[list[TextLine]]]]:
     header: list[TextLine] = []
     blocks: dict[str, list[list[TextLine]]] = {
         begin: [] for begin in ("BEGIN", "VAR_LIST_BEGIN", "SEG_LIST_BEGIN")
@@ -58,7 +58,7 @@ def _split_blocks(text: Text) -> tuple[list[TextLine], dict[str, list[list[TextL
     return header, blocks
 
 
-def _frequencies(text: Text, blocks: dict[str, list[list[TextLine]]]) -> Rows:
+def _frequencies(text: TextFile, blocks: dict[str, list[list[TextLine]]]) -> Rows:
     listed, segmented = blocks["VAR_LIST_BEGIN"], blocks["SEG_LIST_BEGIN"]
     if len(listed) + len(segmented) != 1:
         cause = "the file does not have exactly one list of frequencies"

@@ -7,12 +7,12 @@ from itertools import pairwise, product
 import numpy as np
 
 from labrig.arrays import Complex
-from labrig.formats.entries import Entry
+from labrig.formats.entries import FileEntry
 from labrig.formats.grids import same_frequencies
 from labrig.formats.rows import Rows, read_columns_of
-from labrig.formats.text import Text, TextLine, read_text
+from labrig.formats.text import TextFile, TextLine, read_text
 from labrig.formats.touchstone import UNITS
-from labrig.formats.trace import NumberFormat, Trace, complex_columns, from_text, make_trace
+from labrig.formats.trace import FileTrace, NumberFormat, complex_columns, from_text, make_trace
 
 _STIMULUS = re.compile(r"\W*(?:freq|stimulus)", re.I)
 _HAS_STIMULUS = re.compile(r'(?:^|[,;|\t])[ "#%]*(?:freq|stimulus)', re.I)
@@ -34,17 +34,17 @@ _RECEIVERS = {"r1": "a1", "r2": "a2", "a": "b1", "b": "b2"}  # Keysight's names
 
 
 @dataclass
-class _Block:
+class _ChannelBlock:
     header: TextLine
     data: list[TextLine] = field(default_factory=list)
 
 
-def has_named_columns(entry: Entry) -> bool:
+def has_named_columns(entry: FileEntry) -> bool:
     """Whether a CSV file is a VNA's export, and not some other table."""
     return any(_is_header(line) for _, line in read_text(entry).lines[:500])
 
 
-def read_columns(entry: Entry) -> Trace:
+def read_columns(entry: FileEntry) -> FileTrace:
     text = read_text(entry)
     blocks, comments = _split_blocks(text)
     first, unit_hz, found = _read_block(text, blocks[0], comments)
@@ -61,7 +61,9 @@ def read_columns(entry: Entry) -> Trace:
     return from_text(make_trace(text.name, first, unit_hz, values, incident), text, comments)
 
 
-def assemble(text: Text, line: int, found: dict[str, Complex]) -> tuple[Complex, Complex | None]:
+def assemble(
+    text: TextFile, line: int, found: dict[str, Complex]
+) -> tuple[Complex, Complex | None]:
     """The matrix of S, or those of the b and a waves, from parameters named like `S21` or `a12`."""
 
     def matrix(letter: str, ports: list[str]) -> Complex | None:
@@ -88,14 +90,14 @@ def _is_header(line: str) -> bool:
     return line[0] != "!" and bool(_HAS_STIMULUS.search(line) and _HAS_DATA.search(line))
 
 
-def _split_blocks(text: Text) -> tuple[list[_Block], list[TextLine]]:
-    blocks: list[_Block] = []
+def _split_blocks(text: TextFile) -> tuple[list[_ChannelBlock], list[TextLine]]:
+    blocks: list[_ChannelBlock] = []
     comments: list[TextLine] = []
     begun = ended = False
     for number, line in text.lines:
         word = line.strip(' \t,;"').upper()
         if not word[:1].isdigit() and _is_header(line):
-            blocks.append(_Block((number, line)))
+            blocks.append(_ChannelBlock((number, line)))
             ended = False
         elif word.startswith("BEGIN"):
             begun = True
@@ -119,7 +121,7 @@ def _split_blocks(text: Text) -> tuple[list[_Block], list[TextLine]]:
 
 
 def _read_block(
-    text: Text, block: _Block, comments: list[TextLine]
+    text: TextFile, block: _ChannelBlock, comments: list[TextLine]
 ) -> tuple[Rows, float, dict[str, Complex]]:
     """The frequency column, its unit, and each parameter that has both of its parts."""
     line, (separator, names) = block.header[0], _column_names(block.header[1])

@@ -22,7 +22,7 @@ _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueErro
 
 
 @dataclass(frozen=True)
-class Entry:
+class FileEntry:
     """One file, on disk or in an archive."""
 
     name: str
@@ -54,17 +54,17 @@ def split_suffix(name: str) -> tuple[str, str]:
     return match[1] or match[3], (match[2] or match[4]).lower()
 
 
-def file_entry(path: Path, parts: tuple[str, ...] = ()) -> Entry:
-    return Entry(str(path), parts or (path.name,), partial(_read_file, path))
+def file_entry(path: Path, parts: tuple[str, ...] = ()) -> FileEntry:
+    return FileEntry(str(path), parts or (path.name,), partial(_read_file, path))
 
 
-def find_entries(path: Path) -> list[Entry]:
+def find_entries(path: Path) -> list[FileEntry]:
     """The file at `path`, or the files in that folder or archive, in the order of their names."""
     if not path.exists():
         raise bad_input("there is no such file or folder", "Check the path", path)
     finder = _Finder()
     found = finder.in_folder(path, ()) if path.is_dir() else finder.in_file(path, (path.name,))
-    entries: list[Entry] = []
+    entries: list[FileEntry] = []
     for entry in found:
         entries.append(entry)
         if len(entries) > MAX_ENTRIES:
@@ -108,7 +108,7 @@ class _Finder:
         self._open = lru_cache(maxsize=_MAX_DEPTH)(_open_archive)
         self._unpacked = 0
 
-    def in_folder(self, folder: Path, parts: tuple[str, ...]) -> Iterator[Entry]:
+    def in_folder(self, folder: Path, parts: tuple[str, ...]) -> Iterator[FileEntry]:
         for path in folder.iterdir():
             if _hidden(path.name):
                 continue
@@ -117,7 +117,7 @@ class _Finder:
             elif len(parts) < _MAX_DEPTH:
                 yield from self.in_folder(path, (*parts, path.name))
 
-    def in_file(self, path: Path, parts: tuple[str, ...]) -> Iterator[Entry]:
+    def in_file(self, path: Path, parts: tuple[str, ...]) -> Iterator[FileEntry]:
         entry = file_entry(path, parts)
         if entry.suffix == ".zip" and path.is_file():
             self._unpacked = 0
@@ -125,7 +125,7 @@ class _Finder:
         else:
             yield entry
 
-    def _in_archive(self, source: Path | Entry, archive: Entry) -> Iterator[Entry]:
+    def _in_archive(self, source: Path | FileEntry, archive: FileEntry) -> Iterator[FileEntry]:
         try:
             members = [member for member in self._open(source).infolist() if member.filename]
             self._check_archive(members, archive.name)
@@ -137,7 +137,9 @@ class _Finder:
             if member.is_dir() or not parts or any(map(_hidden, parts)):
                 continue
             name = "/".join((archive.name, *parts))
-            entry = Entry(name, archive.parts + parts, partial(self._read, source, member, name))
+            entry = FileEntry(
+                name, archive.parts + parts, partial(self._read, source, member, name)
+            )
             if entry.suffix == ".zip" and isinstance(source, Path):
                 yield from self._in_archive(entry, entry)
             else:
@@ -158,7 +160,7 @@ class _Finder:
                 name,
             )
 
-    def _read(self, source: Path | Entry, member: zipfile.ZipInfo, name: str) -> bytes:
+    def _read(self, source: Path | FileEntry, member: zipfile.ZipInfo, name: str) -> bytes:
         _check_size(member.file_size, name)
         # Only these two methods stop unpacking at the size that the archive declares.
         if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
@@ -173,7 +175,7 @@ class _Finder:
             raise bad_input(f"the archive is damaged ({error})", "Copy it again", name) from error
 
 
-def _open_archive(source: Path | Entry) -> zipfile.ZipFile:
+def _open_archive(source: Path | FileEntry) -> zipfile.ZipFile:
     content = source if isinstance(source, Path) else io.BytesIO(source.read())
     try:
         return zipfile.ZipFile(content)

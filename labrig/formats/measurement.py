@@ -8,11 +8,11 @@ import numpy as np
 
 from labrig.arrays import Complex, Real
 from labrig.errors import InputError, Problem, bad_input
-from labrig.formats.entries import Entry, find_entries
+from labrig.formats.entries import FileEntry, find_entries
 from labrig.formats.grids import WHOLE_BAND, Band, Grid, common_frequency, in_band
 from labrig.formats.pairs import group_pairs, read_group
 from labrig.formats.readers import holds_data
-from labrig.formats.trace import Remark, Trace, as_notes
+from labrig.formats.trace import FileTrace, Remark, as_notes
 from labrig.rf.propagation import Note
 from labrig.rf.waves import s_from_waves
 from labrig.units import hz
@@ -26,7 +26,7 @@ _QUALITIES = {
 
 
 @dataclass(frozen=True)
-class Measurement:
+class FileMeasurement:
     grid: Grid
     s: Complex
     """(R, F, ports, ports): S of each sweep, never renormalised. NaN where there is no reading."""
@@ -50,12 +50,12 @@ class Measurement:
 
 def read_measurement(
     paths: Path | Sequence[Path], ports: int | None = 2, band: Band = WHOLE_BAND
-) -> Measurement:
+) -> FileMeasurement:
     """Every sweep in these files, archives or folders, as repeats of one measurement.
 
     `ports` is the number that the files must have, or None for any.
     """
-    entries: list[Entry] = []
+    entries: list[FileEntry] = []
     strays: list[Remark] = []
     for path in [paths] if isinstance(paths, Path) else paths:
         found = find_entries(path)
@@ -74,10 +74,10 @@ def read_measurement(
 
 
 def read_entries(
-    entries: Sequence[Entry], ports: int | None = 2, band: Band = WHOLE_BAND
-) -> Measurement:
+    entries: Sequence[FileEntry], ports: int | None = 2, band: Band = WHOLE_BAND
+) -> FileMeasurement:
     """The same, from files that were found already. Raises the problems of all of them at once."""
-    sweeps: list[Measurement] = []
+    sweeps: list[FileMeasurement] = []
     problems: list[Problem] = []
     for group in group_pairs(entries):
         try:
@@ -100,7 +100,7 @@ def read_entries(
 
 
 def check_alike(
-    measurements: Sequence[Measurement], qualities: Iterable[str] = tuple(_QUALITIES)
+    measurements: Sequence[FileMeasurement], qualities: Iterable[str] = tuple(_QUALITIES)
 ) -> None:
     """Refuse measurements that cannot have passed through the same error boxes."""
     common_frequency([measurement.grid for measurement in measurements])
@@ -114,7 +114,7 @@ def check_alike(
             )
 
 
-def transmission_problem(measurement: Measurement) -> Problem | None:
+def transmission_problem(measurement: FileMeasurement) -> Problem | None:
     """What is wrong, if a two-port that should transmit lacks one of its parameters."""
     absent = ~(abs(measurement.s) > NOT_MEASURED).any(axis=1)
     names = [f"S{i + 1}{j + 1}" for i, j in np.argwhere(absent.any(axis=0))]
@@ -130,7 +130,7 @@ def transmission_problem(measurement: Measurement) -> Problem | None:
     )
 
 
-def _one_sweep(trace: Trace, ports: int, band: Band) -> Measurement:
+def _one_sweep(trace: FileTrace, ports: int, band: Band) -> FileMeasurement:
     if (found := trace.values.shape[-1]) != ports:
         cause = f"the file holds {found}-port data, where {ports}-port data are needed"
         raise bad_input(cause, "Check that it is the right file", trace.name, trace.line(0))
@@ -144,7 +144,7 @@ def _one_sweep(trace: Trace, ports: int, band: Band) -> Measurement:
         )
     points = slice(used.argmax(), used.argmax() + used.sum())
     lines = None if trace.lines is None else np.array(trace.lines, dtype=np.intp)[points]
-    return Measurement(
+    return FileMeasurement(
         Grid(trace.name, trace.frequency[points], lines),
         _s_parameters(trace)[None, points],
         from_waves=trace.incident is not None,
@@ -156,7 +156,7 @@ def _one_sweep(trace: Trace, ports: int, band: Band) -> Measurement:
 
 
 @np.errstate(all="ignore")
-def _s_parameters(trace: Trace) -> Complex:
+def _s_parameters(trace: FileTrace) -> Complex:
     a, b = trace.incident, trace.values
     if a is None:
         return b

@@ -12,24 +12,24 @@ import numpy as np
 
 from labrig.arrays import Complex, Real
 from labrig.errors import bad_input
-from labrig.formats.entries import Entry
+from labrig.formats.entries import FileEntry
 from labrig.formats.rows import Rows, read_rows, write_rows
 from labrig.formats.text import read_text
-from labrig.formats.touchstone import Options, comment_lines, split_sections
-from labrig.formats.trace import Trace, complex_columns, from_text, make_trace
+from labrig.formats.touchstone import OptionLine, comment_lines, split_sections
+from labrig.formats.trace import FileTrace, complex_columns, from_text, make_trace
 
 
-def read_waves(entry: Entry) -> Trace:
+def read_waves(entry: FileEntry) -> FileTrace:
     text, ports = read_text(entry), int(entry.suffix[2])
     sections = split_sections(text)
-    options = sections.options[1] if sections.options else Options()
+    options = sections.options[1] if sections.options else OptionLine()
     rows = read_rows(text, sections.data, 1 + 4 * ports**2, f"a row of a {entry.suffix} file")
     columns = complex_columns(entry.name, rows, options.form or "RI")
     trace = _wave_trace(entry.name, rows, options.unit_hz or 1e9, columns, ports)
     return from_text(trace, text, sections.comments)
 
 
-def read_binary(entry: Entry) -> Trace:
+def read_binary(entry: FileEntry) -> FileTrace:
     """Two little-endian counts, of rows and columns, and then the table as 64-bit floats."""
     data, waves, ports = entry.read(), entry.suffix[1] == "w", int(entry.suffix[2])
     width = 1 + (4 if waves else 2) * ports**2
@@ -47,7 +47,7 @@ def read_binary(entry: Entry) -> Trace:
     return make_trace(entry.name, rows, 1e9, columns.reshape(-1, ports, ports).swapaxes(1, 2))
 
 
-def _wave_trace(name: str, rows: Rows, unit_hz: float, columns: Complex, ports: int) -> Trace:
+def _wave_trace(name: str, rows: Rows, unit_hz: float, columns: Complex, ports: int) -> FileTrace:
     a, b = columns.reshape(-1, ports, ports, 2).transpose(3, 0, 2, 1)
     return make_trace(name, rows, unit_hz, b, incident=a)
 

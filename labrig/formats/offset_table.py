@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from itertools import zip_longest
 
 from labrig.errors import InputError, Problem, bad_input
-from labrig.formats.entries import Entry
-from labrig.formats.text import Text, read_text
+from labrig.formats.entries import FileEntry
+from labrig.formats.text import TextFile, read_text
 from labrig.units import LENGTH
 
 MAX_ROWS = 20_000
@@ -20,7 +20,7 @@ _FILE_HINT = re.compile(r"^(?:file|name|datei)|\.[a-z]\w+$", re.I)
 _PLAIN_OFFSET = re.compile(r"\W*offsets?[\W_]*(?:in )?(?:[a-zµμ]{1,3}\W*)?", re.I)
 _EXAMPLE = "Give it a column of file names and one headed like 'offset (mm)'"
 
-_Row = tuple[int, list[str]]
+_TableRow = tuple[int, list[str]]
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class OffsetRow:
     line: int
 
 
-def read_offset_table(entry: Entry, is_file: Callable[[str], bool]) -> list[OffsetRow]:
+def read_offset_table(entry: FileEntry, is_file: Callable[[str], bool]) -> list[OffsetRow]:
     """The table's rows. `is_file` says whether a cell names any of the files at hand."""
     if entry.suffix in (".xlsx", ".xls", ".ods", ".numbers"):
         raise bad_input("labrig does not read workbooks", "Save the sheet as CSV", entry.name)
@@ -81,9 +81,9 @@ def _cell(cells: list[str], column: int) -> str:
     return cells[column] if column < len(cells) else ""
 
 
-def _layout(text: Text, is_file: Callable[[str], bool]) -> tuple[str, list[_Row], int]:
+def _layout(text: TextFile, is_file: Callable[[str], bool]) -> tuple[str, list[_TableRow], int]:
     """The delimiter, the rows and the column by which the most files are named."""
-    best: tuple[tuple[int, int], str, list[_Row], int] = ((0, 0), "", [], 0)
+    best: tuple[tuple[int, int], str, list[_TableRow], int] = ((0, 0), "", [], 0)
     tie = False
     for delimiter in ";\t,| ":
         rows = _rows(text, delimiter)
@@ -109,7 +109,7 @@ def _layout(text: Text, is_file: Callable[[str], bool]) -> tuple[str, list[_Row]
     return best[1:]
 
 
-def _rows(text: Text, delimiter: str) -> list[_Row]:
+def _rows(text: TextFile, delimiter: str) -> list[_TableRow]:
     reader = csv.reader(
         (line + "\n" for _, line in text.lines), delimiter=delimiter, skipinitialspace=True
     )
@@ -135,7 +135,7 @@ def _is_data(cells: list[str], names: int, is_file: Callable[[str], bool]) -> bo
     return is_file(name) or bool(re.search(r"\.([sw]\dp|zip)$", name, re.I) and cells[1:])
 
 
-def _header(rows: list[_Row]) -> list[str]:
+def _header(rows: list[_TableRow]) -> list[str]:
     """The titles of the columns, joined with the row of units below them if there is one."""
     header = rows[-1][1] if rows else []
     if len(rows) > 1 and all(
@@ -145,7 +145,7 @@ def _header(rows: list[_Row]) -> list[str]:
     return header
 
 
-def _offset_column(text: Text, header: list[str], body: list[_Row], names: int) -> int:
+def _offset_column(text: TextFile, header: list[str], body: list[_TableRow], names: int) -> int:
     others = [k for k in range(max(len(cells) for _, cells in body)) if k != names]
     quantities = {k: [_QUANTITY.fullmatch(_cell(cells, k)) for _, cells in body] for k in others}
     numeric = [k for k in others if any(quantities[k])]

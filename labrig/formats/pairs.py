@@ -12,20 +12,20 @@ import numpy as np
 
 from labrig.arrays import Complex, Real
 from labrig.errors import InputError, bad_input
-from labrig.formats.entries import Entry
+from labrig.formats.entries import FileEntry
 from labrig.formats.grids import Grid, common_frequency
 from labrig.formats.names import has_length
 from labrig.formats.readers import read_trace
 from labrig.formats.touchstone import write_touchstone
-from labrig.formats.trace import Remark, Trace
+from labrig.formats.trace import FileTrace, Remark
 
 _LETTER = re.compile(r"(.*[-_ ]|)([AB])([-_ ]\d+|)", re.I)
 _STATED = re.compile(r'Parameter type"?\s*:\s*"?([AB])\b')
 
 
-def group_pairs(entries: Sequence[Entry]) -> list[list[Entry]]:
+def group_pairs(entries: Sequence[FileEntry]) -> list[list[FileEntry]]:
     """`entries` one by one, but with A and B files of the same name and counter together."""
-    groups: dict[object, list[Entry]] = {}
+    groups: dict[object, list[FileEntry]] = {}
     for position, entry in enumerate(entries):
         match = _name(entry)
         folder = entry.name.removesuffix(entry.parts[-1])
@@ -34,7 +34,7 @@ def group_pairs(entries: Sequence[Entry]) -> list[list[Entry]]:
     return list(groups.values())
 
 
-def read_group(group: Sequence[Entry]) -> Iterator[Trace]:
+def read_group(group: Sequence[FileEntry]) -> Iterator[FileTrace]:
     """The sweeps in one of `group_pairs`' groups: one from a pair of waves, else one a file."""
     traces = [read_trace(entry) for entry in group]
     letters = [_letter(entry, trace) for entry, trace in zip(group, traces, strict=True)]
@@ -53,13 +53,13 @@ def read_group(group: Sequence[Entry]) -> Iterator[Trace]:
     yield from traces
 
 
-def _name(entry: Entry) -> re.Match[str] | None:
+def _name(entry: FileEntry) -> re.Match[str] | None:
     """Without a counter the name must hold an offset: `dut_A` and `dut_B` are two devices."""
     match = _LETTER.fullmatch(entry.stem) if entry.suffix in (".s1p", ".s2p") else None
     return match if match and (match[3] or has_length(match[1])) else None
 
 
-def _letter(entry: Entry, trace: Trace) -> str:
+def _letter(entry: FileEntry, trace: FileTrace) -> str:
     match, found = _name(entry), trace.find(_STATED)
     named = match[2].upper() if match else ""
     if found and named and found[1][1] != named:
@@ -79,7 +79,7 @@ def _alike(one: Complex, other: Complex) -> bool:
     return bool(np.mean(abs(one - other) < 0.2 * abs(one)) > 0.5)
 
 
-def _paired(a: Trace, b: Trace, stated: bool) -> Trace:
+def _paired(a: FileTrace, b: FileTrace, stated: bool) -> FileTrace:
     if a.values.shape != b.values.shape:
         raise bad_input(f"it has another number of ports than {a.name}", file=b.name)
     trace = replace(b, incident=a.values, comments=a.comments + b.comments).remarking(*a.remarks)
@@ -89,7 +89,7 @@ def _paired(a: Trace, b: Trace, stated: bool) -> Trace:
     return trace.remarking(Remark(text, a.name, warning=False))
 
 
-def _unpaired(trace: Trace, letter: str) -> InputError:
+def _unpaired(trace: FileTrace, letter: str) -> InputError:
     found, other = trace.find(_STATED), "B" if letter == "A" else "A"
     return bad_input(
         f"the file holds {letter} waves, not S-parameters, and has no {other} file to go with it",

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from labrig.errors import InputError, Problem, bad_input
 from labrig.formats.columns import has_named_columns
-from labrig.formats.entries import Entry, file_entry, split_suffix
+from labrig.formats.entries import FileEntry, file_entry, split_suffix
 from labrig.formats.names import Ambiguous, has_length, offsets_from_names
 from labrig.formats.offset_table import read_offset_table
 from labrig.formats.pairs import group_pairs
@@ -26,14 +26,14 @@ _NAMING = "Put the offset and its unit in each name, like line_21.5mm.s2p, or gi
 
 @dataclass
 class Placing:
-    offsets: dict[Entry, float] = field(default_factory=dict)
+    offsets: dict[FileEntry, float] = field(default_factory=dict)
     remarks: list[Remark] = field(default_factory=list)
 
-    def ignore(self, entry: Entry, why: str, warning: bool = False) -> None:
+    def ignore(self, entry: FileEntry, why: str, warning: bool = False) -> None:
         self.remarks.append(Remark(f"ignored, since {why}", entry.name, warning=warning))
 
 
-def names_of(entry: Entry) -> set[str]:
+def names_of(entry: FileEntry) -> set[str]:
     """All that a user may call this file, or a folder or archive that holds it."""
     parts = [part.lower() for part in entry.parts]
     spans = [(i, j) for j in range(1, len(parts) + 1) for i in range(j)]
@@ -49,9 +49,9 @@ def plain_name(name: str) -> str:
 
 def place(
     source: Path,
-    entries: Sequence[Entry],
+    entries: Sequence[FileEntry],
     given: Path | Sequence[float] | None,
-    unwanted: Container[Entry] = (),
+    unwanted: Container[FileEntry] = (),
 ) -> Placing:
     """Offsets from a table, from a list in the order of the names, or else from the names.
 
@@ -59,7 +59,7 @@ def place(
     """
     placing = Placing()
     if isinstance(given, Path):
-        table: Entry | None = file_entry(given)
+        table: FileEntry | None = file_entry(given)
     else:
         own = [e for e in entries if _OWN_TABLE.fullmatch(e.parts[-1]) and _depth(e, entries) == 0]
         table = own[0] if own and given is None else None
@@ -75,11 +75,11 @@ def place(
     return placing
 
 
-def _depth(entry: Entry, entries: Sequence[Entry]) -> int:
+def _depth(entry: FileEntry, entries: Sequence[FileEntry]) -> int:
     return len(entry.parts) - min(len(other.parts) for other in entries)
 
 
-def _data_files(source: Path, entries: Sequence[Entry], placing: Placing) -> list[Entry]:
+def _data_files(source: Path, entries: Sequence[FileEntry], placing: Placing) -> list[FileEntry]:
     sound = set(filter(_is_two_port_data, entries))
     kinds = {entry.suffix for entry in sound}
     data, unread = [], []
@@ -107,7 +107,7 @@ def _data_files(source: Path, entries: Sequence[Entry], placing: Placing) -> lis
     return data
 
 
-def _is_two_port_data(entry: Entry) -> bool:
+def _is_two_port_data(entry: FileEntry) -> bool:
     if entry.suffix in (".csv", ".tsv"):
         try:
             return has_named_columns(entry)
@@ -116,7 +116,7 @@ def _is_two_port_data(entry: Entry) -> bool:
     return is_readable(entry) and not re.fullmatch(r"\.[sw](?!2p)\d+p\w*", entry.suffix)
 
 
-def _series(entry: Entry) -> tuple[str, ...]:
+def _series(entry: FileEntry) -> tuple[str, ...]:
     """The folder that holds this file, or that holds the folder or archive of its offset."""
     folders = entry.parts[:-1]
     while folders and has_length(split_suffix(folders[-1])[0]):
@@ -124,7 +124,7 @@ def _series(entry: Entry) -> tuple[str, ...]:
     return folders
 
 
-def _one_series(source: Path, data: list[Entry], placing: Placing) -> list[Entry]:
+def _one_series(source: Path, data: list[FileEntry], placing: Placing) -> list[FileEntry]:
     """Folders side by side are seldom one measurement, and one below another is an old copy."""
     named = [entry for entry in data if _naming_part(entry)] or data
     series = sorted({_series(entry) for entry in named}, key=lambda parts: (len(parts), parts))
@@ -141,12 +141,12 @@ def _one_series(source: Path, data: list[Entry], placing: Placing) -> list[Entry
     return [entry for entry in data if _series(entry) == series[0]]
 
 
-def _naming_part(entry: Entry) -> str | None:
+def _naming_part(entry: FileEntry) -> str | None:
     """The file's name if it holds a length, or else that of the nearest folder or archive."""
     return next(filter(has_length, (split_suffix(part)[0] for part in entry.parts[::-1])), None)
 
 
-def _from_names(source: Path, data: list[Entry], placing: Placing) -> None:
+def _from_names(source: Path, data: list[FileEntry], placing: Placing) -> None:
     # A folder that holds all of the files is named for the line, not for an offset.
     shared = {
         split_suffix(part)[0] for part in set.intersection(*(set(e.parts[:-1]) for e in data))
@@ -173,7 +173,7 @@ def _from_names(source: Path, data: list[Entry], placing: Placing) -> None:
     placing.remarks += _odd_names({entry: names[entry] or "" for entry in placing.offsets})
 
 
-def _odd_names(names: dict[Entry, str]) -> Iterator[Remark]:
+def _odd_names(names: dict[FileEntry, str]) -> Iterator[Remark]:
     """A length in the name of a stray, as in `adapter_3.5mm`, is no offset."""
     words = {
         name: first[0] if (first := _WORD.match(name.lower())) else "" for name in names.values()
@@ -186,7 +186,7 @@ def _odd_names(names: dict[Entry, str]) -> Iterator[Remark]:
         )
 
 
-def _folder_disagrees(entry: Entry, offset: float, shared: set[str]) -> bool:
+def _folder_disagrees(entry: FileEntry, offset: float, shared: set[str]) -> bool:
     folders = {split_suffix(part)[0] for part in entry.parts[:-1]} - shared
     return any(
         isinstance(other, float) and abs(other) != abs(offset)
@@ -194,7 +194,9 @@ def _folder_disagrees(entry: Entry, offset: float, shared: set[str]) -> bool:
     )
 
 
-def _from_list(source: Path, data: list[Entry], given: Sequence[float], placing: Placing) -> None:
+def _from_list(
+    source: Path, data: list[FileEntry], given: Sequence[float], placing: Placing
+) -> None:
     groups = group_pairs(data)
     if len(groups) != len(given):
         raise bad_input(
@@ -207,17 +209,17 @@ def _from_list(source: Path, data: list[Entry], given: Sequence[float], placing:
         placing.offsets.update(dict.fromkeys(group, offset))
 
 
-def _from_table(table: Entry, data: list[Entry], placing: Placing) -> None:
-    known: dict[str, list[Entry]] = {}
+def _from_table(table: FileEntry, data: list[FileEntry], placing: Placing) -> None:
+    known: dict[str, list[FileEntry]] = {}
     for entry in data:
         for name in names_of(entry):
             known.setdefault(name, []).append(entry)
 
-    def files(name: str) -> list[Entry]:
+    def files(name: str) -> list[FileEntry]:
         """A path from another computer is known by its end."""
         parts = plain_name(name).split("/")[-8:]
         endings = ("/".join(parts[start:]) for start in range(len(parts)))
-        found: list[Entry] = next(filter(None, map(known.get, endings)), [])
+        found: list[FileEntry] = next(filter(None, map(known.get, endings)), [])
         # A namesake in a folder further down, such as `old/`, is no repeat.
         depth = min((len(entry.parts) for entry in found), default=0)
         return [entry for entry in found if len(entry.parts) == depth]

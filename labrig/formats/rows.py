@@ -11,7 +11,7 @@ import numpy as np
 
 from labrig.arrays import Complex, Real
 from labrig.errors import InputError
-from labrig.formats.text import Text, TextLine
+from labrig.formats.text import TextFile, TextLine
 
 _DECIMAL_COMMA = re.compile(r"[-+]?\d*,\d+(?:[eE][-+]?\d+)?")
 _EMPTY_CELL = re.compile(r"[,;]\s*[,;]\s*[^,;\s]")
@@ -50,7 +50,7 @@ def _split_quoted(line: str) -> list[str]:
 
 
 def read_rows(
-    text: Text, lines: Sequence[TextLine], width: int, expected: str, wraps: bool = True
+    text: TextFile, lines: Sequence[TextLine], width: int, expected: str, wraps: bool = True
 ) -> Rows:
     """Rows of `width` numbers. `expected` names what has so many, for messages: "a 2-port row".
 
@@ -89,7 +89,7 @@ def read_rows(
 
 
 def read_columns_of(
-    text: Text, lines: Sequence[TextLine], separator: str, width: int, wanted: list[int]
+    text: TextFile, lines: Sequence[TextLine], separator: str, width: int, wanted: list[int]
 ) -> Rows:
     """Some columns of a table with one row a line. The others may hold anything."""
     if separator == " ":
@@ -107,11 +107,11 @@ def read_columns_of(
     return Rows(np.array(values).reshape(len(lines), -1), [number for number, _ in lines])
 
 
-def no_data(text: Text) -> InputError:
+def no_data(text: TextFile) -> InputError:
     return text.error("the file has a header but no data", "Save it again", text.lines[-1][0])
 
 
-def _numbers(text: Text, line: int, cells: list[str]) -> list[float]:
+def _numbers(text: TextFile, line: int, cells: list[str]) -> list[float]:
     try:
         if "_" not in "".join(cells):
             return list(map(float, cells))
@@ -120,7 +120,7 @@ def _numbers(text: Text, line: int, cells: list[str]) -> list[float]:
     return [_number(text, line, cell) for cell in cells]
 
 
-def _number(text: Text, line: int, cell: str) -> float:
+def _number(text: TextFile, line: int, cell: str) -> float:
     if _WINDOWS_NAN.fullmatch(cell):
         return np.nan
     try:

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 
 from labrig.errors import InputError, bad_input
-from labrig.formats.entries import Entry
+from labrig.formats.entries import FileEntry
 
 MAX_LINES = 1_000_000
 MAX_LINE_LENGTH = 100_000
@@ -23,7 +23,7 @@ TextLine = tuple[int, str]
 
 
 @dataclass(frozen=True)
-class Text:
+class TextFile:
     name: str
     lines: list[TextLine]
     """Stripped of spaces at both ends, and without the blank ones."""
@@ -34,7 +34,7 @@ class Text:
         return bad_input(cause, remedy, self.name, line)
 
 
-def read_text(entry: Entry) -> Text:
+def read_text(entry: FileEntry) -> TextFile:
     text = _decode(entry.read(), entry.name).rstrip("\x1a")
     text = re.sub(r"\r\r\n|\r\n?", "\n", text) if "\r" in text else text
     if not text.isascii():
@@ -58,7 +58,7 @@ def read_text(entry: Entry) -> Text:
         if len(line) > MAX_LINE_LENGTH:
             cause = f"the line is longer than the limit of {MAX_LINE_LENGTH:,} characters"
             raise bad_input(cause, file=entry.name, line=n)
-    return Text(entry.name, lines, len(raw) if raw[-1] and not raw[-1][-1].isspace() else None)
+    return TextFile(entry.name, lines, len(raw) if raw[-1] and not raw[-1][-1].isspace() else None)
 
 
 def _decode(data: bytes, name: str) -> str:

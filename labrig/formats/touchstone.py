@@ -13,10 +13,17 @@ from typing import cast
 import numpy as np
 
 from labrig.arrays import Complex, Real
-from labrig.formats.entries import Entry
+from labrig.formats.entries import FileEntry
 from labrig.formats.rows import no_data, read_rows, splitter, write_rows
-from labrig.formats.text import Text, TextLine, read_text
-from labrig.formats.trace import NumberFormat, Remark, Trace, complex_columns, from_text, make_trace
+from labrig.formats.text import TextFile, TextLine, read_text
+from labrig.formats.trace import (
+    FileTrace,
+    NumberFormat,
+    Remark,
+    complex_columns,
+    from_text,
+    make_trace,
+)
 from labrig.units import FREQUENCY
 
 UNITS = {unit.upper(): float(size) for unit, size in FREQUENCY.units.items()}
@@ -32,7 +39,7 @@ _EXAMPLE = "such as # GHz S RI R 50"
 
 
 @dataclass(frozen=True)
-class Options:
+class OptionLine:
     """What the `#` line says. Its reference impedance plays no part: raw data have none."""
 
     unit_hz: float | None = None
@@ -40,16 +47,16 @@ class Options:
 
 
 @dataclass
-class Sections:
+class TouchstoneSections:
     """A file's lines, sorted by kind."""
 
-    options: tuple[int, Options] | None = None
+    options: tuple[int, OptionLine] | None = None
     keywords: dict[str, TextLine] = field(default_factory=dict)
     comments: list[TextLine] = field(default_factory=list)
     data: list[TextLine] = field(default_factory=list)
 
 
-def read_touchstone(entry: Entry) -> Trace:
+def read_touchstone(entry: FileEntry) -> FileTrace:
     text = read_text(entry)
     sections = split_sections(text)
     if not sections.data:
@@ -73,8 +80,8 @@ def read_touchstone(entry: Entry) -> Trace:
     return from_text(trace, text, sections.comments)
 
 
-def split_sections(text: Text) -> Sections:
-    sections, section = Sections(), ""
+def split_sections(text: TextFile) -> TouchstoneSections:
+    sections, section = TouchstoneSections(), ""
     for number, whole in text.lines:
         line, mark, comment = whole.partition("!")
         line = line.strip()
@@ -100,7 +107,7 @@ def split_sections(text: Text) -> Sections:
     return sections
 
 
-def _take_options(text: Text, sections: Sections, number: int, line: str) -> None:
+def _take_options(text: TextFile, sections: TouchstoneSections, number: int, line: str) -> None:
     words = re.sub(r"[,;]", " ", line[1:].upper()).split()
     unknown = [w for w in words if w not in _OPTION_WORDS and not re.fullmatch(r"R?[-+.\dE]+", w)]
     unknown = [word for word in unknown if not word.startswith("OHM")]
@@ -118,15 +125,15 @@ def _take_options(text: Text, sections: Sections, number: int, line: str) -> Non
     if len(units) > 1 or len(forms) > 1:
         cause = "the option line names two units or two formats"
         raise text.error(cause, f"Write one {_EXAMPLE}", number)
-    options = Options(min(units, default=None), min(forms, default=None))
-    if sections.options is None or (sections.options[1] == Options() and not sections.data):
+    options = OptionLine(min(units, default=None), min(forms, default=None))
+    if sections.options is None or (sections.options[1] == OptionLine() and not sections.data):
         sections.options = (number, options)
     elif options != sections.options[1]:
         cause = f"this option line contradicts the one in line {sections.options[0]}"
         raise text.error(cause, "Keep the right one", number)
 
 
-def _count(text: Text, sections: Sections, keyword: str) -> int | None:
+def _count(text: TextFile, sections: TouchstoneSections, keyword: str) -> int | None:
     if keyword not in sections.keywords:
         return None
     line, value = sections.keywords[keyword]
@@ -135,7 +142,7 @@ def _count(text: Text, sections: Sections, keyword: str) -> int | None:
     return int(value)
 
 
-def _ports(text: Text, sections: Sections, suffix: str) -> int:
+def _ports(text: TextFile, sections: TouchstoneSections, suffix: str) -> int:
     ports = _count(text, sections, "number of ports")
     if ports is None and (named := re.fullmatch(r"\.s(\d{1,9})p", suffix)):
         ports = int(named[1])
@@ -148,7 +155,7 @@ def _ports(text: Text, sections: Sections, suffix: str) -> int:
     return ports
 
 
-def _positions(text: Text, sections: Sections, ports: int) -> np.ndarray:
+def _positions(text: TextFile, sections: TouchstoneSections, ports: int) -> np.ndarray:
     """(ports, ports): which of a row's pairs holds each parameter."""
     if "mixed-mode order" in sections.keywords:
         line = sections.keywords["mixed-mode order"][0]
@@ -164,7 +171,7 @@ def _positions(text: Text, sections: Sections, ports: int) -> np.ndarray:
     return by_row.T if ports == 2 and _two_port_order(text, sections) == "21_12" else by_row
 
 
-def _two_port_order(text: Text, sections: Sections) -> str:
+def _two_port_order(text: TextFile, sections: TouchstoneSections) -> str:
     remedy = "[Two-Port Data Order] 12_21 if S12 comes before S21 in each row, or 21_12 if not"
     if "two-port data order" in sections.keywords:
         line, order = sections.keywords["two-port data order"]
@@ -202,7 +209,7 @@ def _without_noise(data: list[TextLine]) -> list[TextLine]:
     return data[:end] if steps_back else data
 
 
-def _check_whole(text: Text, sections: Sections, points: int) -> None:
+def _check_whole(text: TextFile, sections: TouchstoneSections, points: int) -> None:
     announced = _count(text, sections, "number of frequencies")
     if announced not in (None, points):
         raise text.error(
@@ -215,7 +222,7 @@ def _check_whole(text: Text, sections: Sections, points: int) -> None:
         raise text.error(cause, "It was cut short: copy it again", text.lines[-1][0])
 
 
-def _doubts(options: Options, table: Real) -> Iterable[str]:
+def _doubts(options: OptionLine, table: Real) -> Iterable[str]:
     if options.unit_hz is None:
         yield "the option line names no frequency unit, so Touchstone's default, GHz, is taken"
     if options.form is None:

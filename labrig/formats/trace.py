@@ -12,7 +12,7 @@ from labrig.arrays import Complex, Real
 from labrig.errors import Problem, bad_input
 from labrig.formats.grids import rounding_error
 from labrig.formats.rows import Rows
-from labrig.formats.text import Text, TextLine
+from labrig.formats.text import TextFile, TextLine
 from labrig.rf.propagation import Note
 from labrig.units import hz
 
@@ -44,7 +44,7 @@ class Remark:
 
 
 @dataclass(frozen=True)
-class Trace:
+class FileTrace:
     name: str
     frequency: Real
     """(F,), in hertz, rising."""
@@ -76,7 +76,7 @@ class Trace:
     def simulated(self) -> bool:
         return self.find(SIMULATED) is not None
 
-    def remarking(self, *remarks: Remark) -> "Trace":
+    def remarking(self, *remarks: Remark) -> "FileTrace":
         return replace(self, remarks=self.remarks + remarks)
 
 
@@ -103,14 +103,14 @@ def complex_columns(name: str, rows: Rows, form: NumberFormat) -> Complex:
 
 def make_trace(
     name: str, rows: Rows, unit_hz: float, values: Complex, incident: Complex | None = None
-) -> Trace:
+) -> FileTrace:
     """A trace with rising frequencies, from rows whose first column is in `unit_hz`."""
     with np.errstate(all="ignore"):
         # Rounded, so that 8.2 GHz and 8200 MHz are the same number.
         frequency = np.round(rows.values[:, 0] * unit_hz, 4)
     _check_range(name, rows, frequency)
     order = slice(None, None, _direction(name, rows, frequency))
-    trace = Trace(
+    trace = FileTrace(
         name,
         frequency[order],
         values[order],
@@ -137,7 +137,7 @@ def make_trace(
     return trace
 
 
-def from_text(trace: Trace, text: Text, comments: Iterable[TextLine]) -> Trace:
+def from_text(trace: FileTrace, text: TextFile, comments: Iterable[TextLine]) -> FileTrace:
     """`trace` with its file's comments, and a warning if its last number may have been cut."""
     trace = replace(trace, comments=tuple(comments))
     if text.open_line is None or not re.fullmatch(r"[^!]*[\d.]", text.lines[-1][1]):

@@ -10,16 +10,16 @@ import numpy as np
 
 from labrig.arrays import Complex
 from labrig.models.junctions import Misalignment
-from labrig.models.media import Value
+from labrig.models.media import Broadcastable
 
-Point = complex | Value | Complex
+Point = complex | Broadcastable | Complex
 
 
 @dataclass(frozen=True)
 class Face:
     """One flange. Displacements are from where the drawing has them, in metres."""
 
-    hole_diameters: tuple[Value, Value]
+    hole_diameters: tuple[Broadcastable, Broadcastable]
     aperture: Point = 0.0
     holes: tuple[Point, Point] = (0.0, 0.0)
 
@@ -28,12 +28,12 @@ class Face:
 class Pins:
     """The two pins, and where in their play one connection has come to rest."""
 
-    diameters: tuple[Value, Value]
-    distance: Value
+    diameters: tuple[Broadcastable, Broadcastable]
+    distance: Broadcastable
     """From the flange's centre to each pin."""
     shift: Point = 0.0
     """Within the unit circle: the position in the tighter pair of holes."""
-    turn: Value = 0.0
+    turn: Broadcastable = 0.0
     """From -1 to 1: the sideways position in the looser pair."""
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from labrig.arrays import Real
-from labrig.models.media import Value
+from labrig.models.media import Broadcastable
 from labrig.models.waveguide import Guide
 from labrig.units import hz
 
@@ -22,9 +22,9 @@ _TINY = 1e-30  # stands in for zero under a logarithm
 class Junction:
     """A lossless joint of no length: a shunt susceptance, then a change of impedance."""
 
-    susceptance: Value = 0.0
+    susceptance: Broadcastable = 0.0
     """B/Y, normalised to the guide on port 1."""
-    ratio: Value = 1.0
+    ratio: Broadcastable = 1.0
     """The impedance of the guide on port 2 over that on port 1."""
 
     def then(self, other: "Junction") -> "Junction":
@@ -36,15 +36,15 @@ class Junction:
 class Misalignment:
     """How far one aperture sits from the one that it faces."""
 
-    e_plane: Value = 0.0
+    e_plane: Broadcastable = 0.0
     """Along the height, metres."""
-    h_plane: Value = 0.0
+    h_plane: Broadcastable = 0.0
     """Along the width, metres."""
-    twist: Value = 0.0
+    twist: Broadcastable = 0.0
     """Radians."""
 
 
-def height_step(frequency: Real, guide: Guide, height: Value) -> Junction:
+def height_step(frequency: Real, guide: Guide, height: Broadcastable) -> Junction:
     """From `guide` to one of another `height`, lower or higher (4.1 to 4.4)."""
     high = np.maximum(guide.height, height)
     delta = np.maximum(np.abs(guide.height - height) / high, _TINY)
@@ -53,7 +53,7 @@ def height_step(frequency: Real, guide: Guide, height: Value) -> Junction:
     return Junction(in_high * (guide.height / high), height / guide.height)
 
 
-def width_step(frequency: Real, guide: Guide, width: Value) -> Junction:
+def width_step(frequency: Real, guide: Guide, width: Broadcastable) -> Junction:
     """From `guide` to one of another `width`, narrower or wider (4.5 to 4.10)."""
     wide, narrow = np.maximum(guide.width, width), np.minimum(guide.width, width)
     delta = np.maximum(1 - narrow / wide, _TINY)
@@ -105,7 +105,9 @@ def validity_warnings(frequency: Real, guide: Guide, by: Misalignment) -> tuple[
     )
 
 
-def _hunter(table: tuple[tuple[float, ...], tuple[float, ...]], x: Real, offset: Value) -> Real:
+def _hunter(
+    table: tuple[tuple[float, ...], tuple[float, ...]], x: Real, offset: Broadcastable
+) -> Real:
     """|B/Y| for an offset that is given as a fraction of the side along which it lies."""
     slope, intercept = (np.polyval(coefficients, x) for coefficients in table)
     log_reflection = slope * np.log(np.maximum(np.abs(offset), _TINY)) + np.log(10) * intercept

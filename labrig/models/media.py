@@ -5,7 +5,7 @@ import numpy as np
 from labrig.arrays import Complex, Real
 from labrig.rf.propagation import C0
 
-Value = float | Real
+Broadcastable = float | Real
 """A number, or an array that broadcasts against frequency: (trials, 1) or (trials, F)."""
 
 MU0 = 1.25663706212e-6
@@ -21,7 +21,9 @@ def wavenumber(frequency: Real) -> Real:
     return 2 * np.pi / C0 * frequency
 
 
-def surface_impedance(frequency: Real, conductivity: Value, roughness: float = 0.0) -> Complex:
+def surface_impedance(
+    frequency: Real, conductivity: Broadcastable, roughness: float = 0.0
+) -> Complex:
     """Of a metal many skin depths thick. An RMS `roughness` raises its resistance (Hammerstad)."""
     inverse_depth = np.sqrt(np.pi * frequency * MU0 * conductivity)
     factor = 1 + 2 / np.pi * np.arctan(1.4 * (roughness * inverse_depth) ** 2)
@@ -39,6 +41,8 @@ def causal_permittivity(
     return permittivity * fall * (1 - 1j * loss_tangent)
 
 
-def expanded(length: Value, coefficient: Value, warming: Value) -> Value:
+def expanded(
+    length: Broadcastable, coefficient: Broadcastable, warming: Broadcastable
+) -> Broadcastable:
     """A length `warming` kelvin above the temperature at which it was measured (TN 2109, 7.1)."""
     return length * (1 + coefficient * warming)

@@ -6,32 +6,34 @@ import numpy as np
 
 from labrig.arrays import Complex, Real
 from labrig.models.junctions import Junction, Misalignment, height_step, misaligned, width_step
-from labrig.models.media import Value
+from labrig.models.media import Broadcastable
 from labrig.models.waveguide import Guide
 
 
 @dataclass(frozen=True)
-class Port:
+class ShimPort:
     """A test port's aperture, with sharp corners, and how the shim sits on it."""
 
-    width: Value
-    height: Value
+    width: Broadcastable
+    height: Broadcastable
     misalignment: Misalignment = field(default_factory=Misalignment)
 
 
-def shim(frequency: Real, guide: Guide, length: Value, port1: Port, port2: Port) -> Complex:
+def shim(
+    frequency: Real, guide: Guide, length: Broadcastable, port1: ShimPort, port2: ShimPort
+) -> Complex:
     """S (..., F, 2, 2) between the shim's faces, normalised at each to that test port's guide."""
     transmission = np.exp(-length * guide.gamma(frequency))
     if guide.model == "physical":
         corners = Junction(ratio=guide.sharp_beta(frequency) / guide.beta(frequency))
-        reflection: Value = 0.0
+        reflection: Broadcastable = 0.0
     else:
         corners, reflection = Junction(), guide.corner_reflection(frequency)
     left, right = (_entrance(frequency, port, guide).then(corners) for port in (port1, port2))
     return _enclose(left, right, reflection, transmission)
 
 
-def _entrance(frequency: Real, port: Port, guide: Guide) -> Junction:
+def _entrance(frequency: Real, port: ShimPort, guide: Guide) -> Junction:
     """From a test port into the shim."""
     test_port = Guide(port.width, port.height, model=guide.model)
     return (
@@ -41,7 +43,9 @@ def _entrance(frequency: Real, port: Port, guide: Guide) -> Junction:
     )
 
 
-def _enclose(left: Junction, right: Junction, reflection: Value, transmission: Complex) -> Complex:
+def _enclose(
+    left: Junction, right: Junction, reflection: Broadcastable, transmission: Complex
+) -> Complex:
     """S of a symmetric line between two junctions, each of which has its port 2 on the line."""
     outer1, through1, inner1 = _scattering(left)
     outer2, through2, inner2 = _scattering(right)

@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 
 from labrig.arrays import Complex, Real
-from labrig.models.media import AIR, ETA0, Value, surface_impedance, wavenumber
+from labrig.models.media import AIR, ETA0, Broadcastable, surface_impedance, wavenumber
 from labrig.units import hz
 
-Model = Literal["physical", "tn2109"]
+GuideModel = Literal["physical", "tn2109"]
 
 
 @dataclass(frozen=True)
@@ -21,11 +21,11 @@ class Guide:
     raise the cutoff.
     """
 
-    width: Value
-    height: Value
-    conductivity: Value = np.inf
-    corner_radius: Value = 0.0
-    model: Model = "physical"
+    width: Broadcastable
+    height: Broadcastable
+    conductivity: Broadcastable = np.inf
+    corner_radius: Broadcastable = 0.0
+    model: GuideModel = "physical"
 
     @property
     def permittivity(self) -> float:
@@ -33,12 +33,12 @@ class Guide:
         return AIR if self.model == "physical" else 1.0
 
     @property
-    def corner_area(self) -> Value:
+    def corner_area(self) -> Broadcastable:
         """The fraction of the aperture that the four corners fill."""
         return (4 - np.pi) * self.corner_radius**2 / (self.width * self.height)
 
     @property
-    def cutoff_wavenumber(self) -> Value:
+    def cutoff_wavenumber(self) -> Broadcastable:
         sharp = np.pi / self.width
         return sharp * (1 + self.corner_area) if self.model == "physical" else sharp
 
@@ -70,7 +70,7 @@ class Guide:
         return (np.pi / self.width / self.sharp_beta(frequency)) ** 2 * (self.corner_area / 2)
 
     def _from_walls(
-        self, frequency: Real, permittivity: Value, beta: Real, wall: Complex
+        self, frequency: Real, permittivity: Broadcastable, beta: Real, wall: Complex
     ) -> Complex | Real:
         """What walls of surface impedance `wall` add to γ (2.11)."""
         k0 = wavenumber(frequency)

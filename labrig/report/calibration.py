@@ -9,7 +9,13 @@ from matplotlib.axes import Axes
 
 from labrig.analysis.kit import KitResult, check_in_words
 from labrig.arrays import Complex, Real
-from labrig.calibration.devices import CHECK_SHARE, QUANTITIES, Check, Device, Quantity
+from labrig.calibration.devices import (
+    CHECK_SHARE,
+    QUANTITIES,
+    CorrectedDevice,
+    DeviceQuantity,
+    ModelCheck,
+)
 from labrig.models.waveguide import Guide
 from labrig.report.content import Chart, Row, Section, Table
 from labrig.report.draw import COLOURS, INK, Curve, plot_curves
@@ -35,7 +41,7 @@ def calibration_sections(result: KitResult) -> list[Section]:
     return [*sections, _inputs_section(result.inputs)]
 
 
-def _label(quantity: Quantity) -> str:
+def _label(quantity: DeviceQuantity) -> str:
     return f"{quantity.label} ({quantity.unit})" if quantity.unit else f"|{quantity.label}|"
 
 
@@ -75,7 +81,7 @@ def _phase_constant_chart(line: Propagation, walls: Guide) -> Chart:
     )
 
 
-def _device_section(result: KitResult, device: Device) -> Section:
+def _device_section(result: KitResult, device: CorrectedDevice) -> Section:
     frequency, stem = result.line.frequency, result.stems[device.name]
     text = (
         f"The reference planes are {result.reference_plane}. The reference impedance is "
@@ -91,7 +97,7 @@ def _device_section(result: KitResult, device: Device) -> Section:
     return Section(f"Device {device.name}", text, charts, tables)
 
 
-def _value_chart(frequency: Real, device: Device, quantity: Quantity) -> Chart:
+def _value_chart(frequency: Real, device: CorrectedDevice, quantity: DeviceQuantity) -> Chart:
     curves = [Curve(frequency, device.budget(quantity).value, device.u95(quantity), device.ok)]
     if device.check is not None:
         modelled = Curve(frequency, quantity.value(device.check.modelled), label="modelled")
@@ -105,7 +111,9 @@ def _value_chart(frequency: Real, device: Device, quantity: Quantity) -> Chart:
     return Chart(quantity.label, _BAND, draw)
 
 
-def _check_chart(frequency: Real, device: Device, check: Check, quantity: Quantity) -> Chart:
+def _check_chart(
+    frequency: Real, device: CorrectedDevice, check: ModelCheck, quantity: DeviceQuantity
+) -> Chart:
     difference = quantity.change(check.departures.value)
     curves = [
         Curve(frequency, np.zeros(len(frequency)), check.limit(quantity), colour=COLOURS[1]),
@@ -118,7 +126,7 @@ def _check_chart(frequency: Real, device: Device, check: Check, quantity: Quanti
     )
 
 
-def _values_table(frequency: Real, device: Device) -> Table:
+def _values_table(frequency: Real, device: CorrectedDevice) -> Table:
     shown = (*_MAIN, QUANTITIES[-1])
     columns = [(device.budget(q).value, device.u95(q)) for q in shown]
     rows = [
@@ -129,7 +137,7 @@ def _values_table(frequency: Real, device: Device) -> Table:
     return Table("Across the band", ["Frequency", *map(_label, shown)], rows, range(5), caption)
 
 
-def _check_table(device: Device) -> Table:
+def _check_table(device: CorrectedDevice) -> Table:
     rows = [
         Row(
             [q.label, f"{fixed(100 * share, 1)} %", "pass" if share >= CHECK_SHARE else "FAIL"],
@@ -144,7 +152,7 @@ def _check_table(device: Device) -> Table:
     return Table("Against its model", ["Quantity", "Points within", "Verdict"], rows, [1], caption)
 
 
-def _budget_section(frequency: Real, device: Device) -> Section:
+def _budget_section(frequency: Real, device: CorrectedDevice) -> Section:
     text = ""
     if device.s.missing:
         text = f"Not evaluated, and so in no interval: {'; '.join(device.s.missing)}."
@@ -162,7 +170,7 @@ def _budget_section(frequency: Real, device: Device) -> Section:
     return Section(f"Budget of {device.name}", text, charts, tables)
 
 
-def _totals_chart(frequency: Real, device: Device, quantity: Quantity) -> Chart:
+def _totals_chart(frequency: Real, device: CorrectedDevice, quantity: DeviceQuantity) -> Chart:
     budget = device.budget(quantity)
     parts = {
         "systematic": budget.only("systematic").u,
@@ -181,7 +189,7 @@ def _totals_chart(frequency: Real, device: Device, quantity: Quantity) -> Chart:
     return Chart(f"Whole budget of {quantity.label}", f"{caption}.", draw)
 
 
-def _ranked_table(device: Device, quantity: Quantity) -> Table:
+def _ranked_table(device: CorrectedDevice, quantity: DeviceQuantity) -> Table:
     ranked = device.ranked(quantity)
     total = float(np.linalg.norm([size for _, size in ranked]))
     entries: list[tuple[str, str, float]] = [

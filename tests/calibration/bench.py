@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from labrig.calibration.calibrate import Sweeps
+from labrig.calibration.calibrate import KitSweeps
 from labrig.config.kit import Kit, model_of
 from labrig_simulators.physics import cascade, error_box, matched
 
@@ -42,7 +42,7 @@ class Bench:
         return raw + self.noise * noise
 
     def measure(self, gamma, lengths, reflection=-1.0, device=DEVICE):
-        return Sweeps(
+        return KitSweeps(
             self.frequency,
             tuple((self.connect(matched(np.exp(-gamma * length))),) for length in lengths),
             (self.connect(reflect(reflection * np.ones(len(gamma)))),),

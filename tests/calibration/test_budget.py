@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from labrig.analysis.kit import modelled_networks
-from labrig.calibration.calibrate import Sweeps, calibrate
+from labrig.calibration.calibrate import KitSweeps, calibrate
 from labrig.calibration.devices import KNOWN_DIFFERENCES, QUANTITIES
 from labrig.calibration.mechanisms import MISFIT
 from labrig.calibration.trl import Choices, solve
@@ -34,7 +34,7 @@ def round_trip(kit, frequency=WR15, truth=None, **options):
     bench, networks = Bench(frequency), modelled_networks(truth or kit, frequency, 0j * frequency)
     raw = {name: (bench.connect(s),) for name, s in networks.items()}
     lines, devices = tuple(raw[n] for n in kit.line_names), {n: raw[n] for n in kit.duts}
-    sweeps = Sweeps(frequency, lines, raw["short"], devices)
+    sweeps = KitSweeps(frequency, lines, raw["short"], devices)
     return calibrate(sweeps, model_of(kit), kit.expected_eps_eff(frequency), **options)
 
 

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from labrig.errors import InputError
-from labrig.formats.entries import Entry
+from labrig.formats.entries import FileEntry
 from labrig.formats.measurement import read_entries, read_measurement
 from labrig.formats.names import Ambiguous, offsets_from_names
 from labrig.formats.offset_table import read_offset_table
@@ -45,7 +45,7 @@ def damaged(content, seed, count=150):
 
 
 def in_memory(name, data):
-    return Entry(name, (name,), lambda: data)
+    return FileEntry(name, (name,), lambda: data)
 
 
 @pytest.mark.parametrize("name", FILES)

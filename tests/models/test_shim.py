@@ -9,15 +9,15 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from labrig.models.junctions import Misalignment, height_step, misaligned, width_step
-from labrig.models.shim import Port, shim
+from labrig.models.shim import ShimPort, shim
 from labrig.models.waveguide import Guide
 from tests.models.wr15 import NOTE, A, B, F
 
 LENGTH = 4.673e-3
-IDEAL = Port(A, B)
+IDEAL = ShimPort(A, B)
 errors = st.floats(-100e-6, 100e-6)
 ports = st.builds(
-    Port,
+    ShimPort,
     errors.map(lambda error: A + error),
     errors.map(lambda error: B + error),
     st.builds(Misalignment, errors, errors, st.floats(-0.1, 0.1)),
@@ -37,8 +37,8 @@ def joint(junction):
 
 def test_the_cascade_matches_scikit_rf():
     guide = replace(NOTE, corner_radius=0.178e-3)
-    port1 = Port(A + 60e-6, B - 40e-6, Misalignment(90e-6, 20e-6, 0.02))
-    port2 = Port(A - 50e-6, B + 70e-6, Misalignment(-10e-6, 80e-6, -0.03))
+    port1 = ShimPort(A + 60e-6, B - 40e-6, Misalignment(90e-6, 20e-6, 0.02))
+    port2 = ShimPort(A - 50e-6, B + 70e-6, Misalignment(-10e-6, 80e-6, -0.03))
     left, right = (
         joint(width_step(F, replace(NOTE, width=port.width, height=port.height), A))
         ** joint(height_step(F, replace(NOTE, height=port.height), B))
@@ -68,7 +68,9 @@ def test_a_lossless_physical_shim_conserves_power(port1, port2, radius, length):
 def test_trials_run_at_once(model):
     def modelled(error):
         guide = Guide(A + error, B - error, 9e6 + 1e10 * error, 1e-4 + error, model)
-        return shim(F, guide, LENGTH + error, Port(A, B, Misalignment(error, error, error)), IDEAL)
+        return shim(
+            F, guide, LENGTH + error, ShimPort(A, B, Misalignment(error, error, error)), IDEAL
+        )
 
     trials = np.array([[-20e-6], [0], [30e-6], [5e-6]])
     assert_allclose(modelled(trials), [modelled(error) for error in trials[:, 0]], atol=1e-14)

@@ -11,7 +11,7 @@ from labrig.analysis.averaged import Options
 from labrig.analysis.export.record import RECORD_NAME, ExportRecord, parse_record
 from labrig.analysis.parts import AveragedRun
 from labrig.errors import bad_input
-from labrig.formats.entries import Entry
+from labrig.formats.entries import FileEntry
 from labrig.formats.names import has_length
 from labrig.formats.trace import Remark
 from labrig.store import files
@@ -64,12 +64,12 @@ class ExportFormat(ABC):
         """Write through `staged`, and hold one sweep in memory at a time."""
 
     @abstractmethod
-    def recognises(self, entry: Entry) -> bool:
+    def recognises(self, entry: FileEntry) -> bool:
         """Whether `entry` is the main file of an export in this format."""
 
     @abstractmethod
     def open(
-        self, main_file: Entry, entries: Sequence[Entry], options: Options
+        self, main_file: FileEntry, entries: Sequence[FileEntry], options: Options
     ) -> AbstractContextManager[OpenedExport]:
         """Read back the export whose main file is among `entries`, for an analysis by `options`."""
 
@@ -85,7 +85,7 @@ class FolderFormat(ExportFormat):
 
     @abstractmethod
     def read_files(
-        self, folder: Path, record: ExportRecord, present: Mapping[str, Entry], options: Options
+        self, folder: Path, record: ExportRecord, present: Mapping[str, FileEntry], options: Options
     ) -> OpenedExport:
         """Read the data files. `present` holds those that are there, by their names in `record`."""
 
@@ -99,13 +99,13 @@ class FolderFormat(ExportFormat):
             record = self.write_files(export, folder)
             (folder / RECORD_NAME).write_text(record.as_json(), encoding="ascii")
 
-    def recognises(self, entry: Entry) -> bool:
+    def recognises(self, entry: FileEntry) -> bool:
         is_record = entry.parts[-1] == RECORD_NAME
         return is_record and parse_record(entry.read(), entry.name).format == self.name
 
     @contextmanager
     def open(
-        self, main_file: Entry, entries: Sequence[Entry], options: Options
+        self, main_file: FileEntry, entries: Sequence[FileEntry], options: Options
     ) -> Iterator[OpenedExport]:
         record = parse_record(main_file.read(), main_file.name)
         folder, above = Path(main_file.name).parent, main_file.parts[:-1]
@@ -121,7 +121,7 @@ class FolderFormat(ExportFormat):
 
 
 def _missing_and_added(
-    folder: Path, record: ExportRecord, present: Mapping[str, Entry]
+    folder: Path, record: ExportRecord, present: Mapping[str, FileEntry]
 ) -> list[Remark]:
     """A remark on each file that was taken from the export's folder, or put into it."""
     listed = [name for names in record.files.values() for name in names]

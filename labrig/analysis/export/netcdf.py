@@ -20,7 +20,7 @@ from labrig.analysis.export.record import ExportedRun, ExportRecord, SweepArrays
 from labrig.arrays import Complex
 from labrig.config.sweep import MAX_POINTS
 from labrig.errors import InputError, bad_input
-from labrig.formats.entries import MAX_FILE_BYTES, Entry
+from labrig.formats.entries import MAX_FILE_BYTES, FileEntry
 from labrig.store.files import safe_name
 from labrig.store.run import Run
 from labrig.store.sweep import StoredSweep
@@ -58,12 +58,12 @@ class NetcdfFormat(ExportFormat):
         with staged(target.parent) as folder:
             _write(folder / target.name, export.record, export.run.sweeps(), export.comments)
 
-    def recognises(self, entry: Entry) -> bool:
+    def recognises(self, entry: FileEntry) -> bool:
         return entry.suffix == ".nc"
 
     @contextmanager
     def open(
-        self, main_file: Entry, entries: Sequence[Entry], options: Options
+        self, main_file: FileEntry, entries: Sequence[FileEntry], options: Options
     ) -> Iterator[OpenedExport]:
         _require_library()
         path = Path(main_file.name)

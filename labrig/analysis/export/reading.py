@@ -14,7 +14,7 @@ from labrig.analysis.parts import AveragedRun
 from labrig.analysis.result import Result
 from labrig.analysis.run import analyse_run
 from labrig.errors import bad_input
-from labrig.formats.entries import Entry
+from labrig.formats.entries import FileEntry
 from labrig.formats.grids import Grid, in_band
 from labrig.formats.names import has_length
 from labrig.formats.readers import is_readable
@@ -31,7 +31,7 @@ def analyse_stored(run: Run, options: Options, terms: SwitchTerms | None) -> Res
     return analyse_run(run, options)
 
 
-def find_export(source: Path, entries: Sequence[Entry]) -> Entry | None:
+def find_export(source: Path, entries: Sequence[FileEntry]) -> FileEntry | None:
     """The main file of the export in `source`, or None if `source` holds a user's own files.
 
     `entries` are those of `find_entries(source)`. An export that only lies among or below a user's
@@ -49,7 +49,7 @@ def find_export(source: Path, entries: Sequence[Entry]) -> Entry | None:
 
 
 def analyse_export(
-    export: Entry, entries: Sequence[Entry], options: Options, terms: SwitchTerms | None
+    export: FileEntry, entries: Sequence[FileEntry], options: Options, terms: SwitchTerms | None
 ) -> Result:
     """Analyse an export as the run that it was made from.
 
@@ -79,7 +79,7 @@ def analyse_export(
     )
 
 
-def _format_of(entry: Entry) -> ExportFormat | None:
+def _format_of(entry: FileEntry) -> ExportFormat | None:
     return next((each for each in FORMATS.values() if each.recognises(entry)), None)
 
 

@@ -27,9 +27,9 @@ from labrig.analysis.result import Source
 from labrig.arrays import Complex, Real
 from labrig.errors import bad_input
 from labrig.extraction.visits import Visits
-from labrig.formats.entries import Entry
+from labrig.formats.entries import FileEntry
 from labrig.formats.grids import in_band
-from labrig.formats.measurement import Measurement, check_alike, read_entries
+from labrig.formats.measurement import FileMeasurement, check_alike, read_entries
 from labrig.formats.placing import SAME_OFFSET_M
 from labrig.formats.touchstone import write_touchstone
 from labrig.formats.trace import Remark
@@ -51,7 +51,7 @@ class TouchstoneFormat(FolderFormat):
         return _write_means(folder, export.record, export.averaged, export.comments)
 
     def read_files(
-        self, folder: Path, record: ExportRecord, present: Mapping[str, Entry], options: Options
+        self, folder: Path, record: ExportRecord, present: Mapping[str, FileEntry], options: Options
     ) -> OpenedExport:
         def refuse(step: int) -> SweepArrays:
             raise bad_input("a Touchstone export holds no single sweeps", file=folder)
@@ -121,7 +121,7 @@ def _write_extras(folder: Path, stem: str, part: Part, place: int) -> dict[str, 
 @dataclass(frozen=True)
 class _LoadedMean:
     mean: ExportedMean
-    measurement: Measurement
+    measurement: FileMeasurement
     noise: Real
     visits: Complex
 
@@ -129,7 +129,7 @@ class _LoadedMean:
 def _read_means(
     source: Path,
     record: ExportRecord,
-    files: Mapping[str, Entry],
+    files: Mapping[str, FileEntry],
     options: Options,
     remarks: list[Remark],
 ) -> AveragedRun:
@@ -158,7 +158,7 @@ def _read_means(
     )
 
 
-def _load(source: Path, mean: ExportedMean, files: Mapping[str, Entry]) -> _LoadedMean:
+def _load(source: Path, mean: ExportedMean, files: Mapping[str, FileEntry]) -> _LoadedMean:
     remedy = "Export the run again, or move the .s2p files into a folder of their own"
     measurement, arrays = read_entries([files[mean.file]]), []
     for name, checksum in mean.extras.items():

@@ -12,7 +12,7 @@ from labrig.analysis.export.base import FolderFormat, OpenedExport, RunToExport
 from labrig.analysis.export.names import distinct_stems, offset_stem, part_folder
 from labrig.analysis.export.record import RECORD_NAME, ExportedRun, ExportRecord, SweepArrays
 from labrig.errors import bad_input
-from labrig.formats.entries import Entry
+from labrig.formats.entries import FileEntry
 from labrig.formats.grids import Grid, common_frequency
 from labrig.formats.nist import write_w2p
 from labrig.formats.pairs import read_group, write_pair
@@ -49,7 +49,7 @@ class _WaveFormat(FolderFormat):
         return replace(export.record, files=files)
 
     def read_files(
-        self, folder: Path, record: ExportRecord, present: Mapping[str, Entry], options: Options
+        self, folder: Path, record: ExportRecord, present: Mapping[str, FileEntry], options: Options
     ) -> OpenedExport:
         remarks: list[Remark] = []
         first_grid: Grid | None = None

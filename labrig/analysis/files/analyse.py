@@ -12,7 +12,7 @@ from labrig.analysis.averaged import Averaged, Options, analyse_averaged
 from labrig.analysis.files.repeats import Mean, average, check_repeats
 from labrig.analysis.result import Result, Source
 from labrig.errors import InputError, Problem, bad_input
-from labrig.formats.entries import Entry
+from labrig.formats.entries import FileEntry
 from labrig.formats.grids import Grid, common_frequency
 from labrig.formats.measurement import check_alike, read_entries, transmission_problem
 from labrig.formats.pairs import group_pairs
@@ -28,15 +28,15 @@ class FileSet:
     """A user's files, sorted by offset but not yet read."""
 
     source: Path
-    used: dict[float, list[Entry]]
+    used: dict[float, list[FileEntry]]
     """By rising offset, in metres."""
-    excluded: dict[float, list[Entry]]
+    excluded: dict[float, list[FileEntry]]
     remarks: tuple[Remark, ...]
 
 
 def sort_files(
     source: Path,
-    entries: Sequence[Entry],
+    entries: Sequence[FileEntry],
     offsets: Path | Sequence[float] | None = None,
     exclude: Sequence[float | str] = (),
 ) -> FileSet:
@@ -51,8 +51,8 @@ def sort_files(
             cause = f"no file is at {mm(offset)}, which is to be excluded"
             raise bad_input(cause, f"The offsets are {known}", source)
         unwanted |= there
-    used: dict[float, list[Entry]] = {}
-    excluded: dict[float, list[Entry]] = {}
+    used: dict[float, list[FileEntry]] = {}
+    excluded: dict[float, list[FileEntry]] = {}
     for entry, offset in by_offset:
         (excluded if entry in unwanted else used).setdefault(offset, []).append(entry)
     remarks = [
@@ -61,9 +61,9 @@ def sort_files(
     return FileSet(source, used, excluded, (*remarks, *placing.remarks))
 
 
-def _named(source: Path, entries: Sequence[Entry], patterns: Sequence[str]) -> set[Entry]:
+def _named(source: Path, entries: Sequence[FileEntry], patterns: Sequence[str]) -> set[FileEntry]:
     """The files that the patterns name, each with its partner if it is one of an A/B pair."""
-    named: set[Entry] = set()
+    named: set[FileEntry] = set()
     for pattern in patterns:
         wanted = plain_name(pattern)
         found = {
@@ -79,7 +79,7 @@ def _named(source: Path, entries: Sequence[Entry], patterns: Sequence[str]) -> s
     return {entry for group in group_pairs(entries) if named & set(group) for entry in group}
 
 
-def file_names(entries: Sequence[Entry]) -> str:
+def file_names(entries: Sequence[FileEntry]) -> str:
     """Every name, but with files that differ only by their counters given as a pattern."""
     series: dict[str, list[str]] = {}
     for entry in entries:

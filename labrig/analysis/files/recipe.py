@@ -11,7 +11,7 @@ from labrig.config.text import FileName
 from labrig.units import Settings
 
 
-class _Recipe(Settings, extra="ignore"):
+class _RecipeForFiles(Settings, extra="ignore"):
     """The sweep and the offsets are in the data, so the recipe may leave them out."""
 
     dut: Dut = Dut()
@@ -21,7 +21,7 @@ class _Recipe(Settings, extra="ignore"):
 def with_recipe(options: Options, path: Path) -> Options:
     """`options` with the recipe's device, and with the scale error that its bench states."""
     document = Document(path)
-    recipe = document.validate(_Recipe)
+    recipe = document.validate(_RecipeForFiles)
     for key in document.data.keys() - Recipe.model_fields.keys():
         document.refuse((key,), f"a recipe has no key {key!r}", "Only `dut` and `bench` are used")
     raise_problems(document)

@@ -8,7 +8,7 @@ import numpy as np
 from labrig.arrays import Complex, Real
 from labrig.errors import InputError, Problem
 from labrig.formats.entries import split_suffix
-from labrig.formats.measurement import Measurement
+from labrig.formats.measurement import FileMeasurement
 from labrig.formats.trace import Remark
 from labrig.units import mm
 
@@ -20,7 +20,7 @@ _MERE_NOISE = 0.01  # of S itself: less is never held against a file, even if th
 @dataclass(frozen=True)
 class Mean:
     offset_m: float
-    measurement: Measurement
+    measurement: FileMeasurement
     """With the mean as its only sweep."""
     sweeps: int
     noise: Real
@@ -32,7 +32,7 @@ class Mean:
 
 
 @np.errstate(all="ignore")
-def average(offset_m: float, measurement: Measurement) -> Mean:
+def average(offset_m: float, measurement: FileMeasurement) -> Mean:
     """A copy of a file is no repeat: it would make the noise seem smaller than it is."""
     kept = _originals(measurement)
     copies = (
@@ -55,7 +55,7 @@ def average(offset_m: float, measurement: Measurement) -> Mean:
     )
 
 
-def _originals(measurement: Measurement) -> list[int]:
+def _originals(measurement: FileMeasurement) -> list[int]:
     """Without exact copies, and without a sweep that was saved again in another format."""
     by_numbers: dict[bytes, int] = {}
     by_stem: dict[str, Complex] = {}

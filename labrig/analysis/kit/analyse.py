@@ -11,9 +11,9 @@ from labrig.analysis.kit.materials import conductivity_in, kit_materials
 from labrig.analysis.kit.notes import device_notes, line_notes
 from labrig.analysis.result import MaterialValue, Result
 from labrig.arrays import Complex, Real
-from labrig.calibration.calibrate import Sweeps, calibrate
-from labrig.calibration.devices import Device
-from labrig.calibration.standards import Standards
+from labrig.calibration.calibrate import KitSweeps, calibrate
+from labrig.calibration.devices import CorrectedDevice
+from labrig.calibration.standards import KitModel
 from labrig.config.kit import Kit, model_of
 from labrig.models.waveguide import Guide
 from labrig.store.files import safe_name
@@ -27,7 +27,7 @@ _IMPEDANCE = "the lines' own characteristic impedance, which is not measured and
 
 @dataclass(frozen=True, kw_only=True)
 class KitResult(Result):
-    devices: tuple[Device, ...]
+    devices: tuple[CorrectedDevice, ...]
     inputs: tuple[Input, ...]
     """Those that are uncertain."""
     reference_plane: str
@@ -67,7 +67,7 @@ def modelled_networks(kit: Kit, frequency: Real, gamma: Complex) -> dict[str, Co
 
 def analyse_kit(data: KitData) -> KitResult:
     kit = data.kit
-    sweeps = Sweeps(
+    sweeps = KitSweeps(
         data.frequency,
         tuple(data.sweeps[name] for name in kit.line_names),
         data.sweeps[kit.reflect.kind] if kit.reflect else None,
@@ -100,7 +100,7 @@ def analyse_kit(data: KitData) -> KitResult:
     )
 
 
-def _standards(kit: Kit, sweeps: Sweeps) -> Standards:
+def _standards(kit: Kit, sweeps: KitSweeps) -> KitModel:
     """The kit's model. Walls whose conductivity is only nominal get the measured one."""
     standards, guide = model_of(kit), kit.empty_guide
     if not (guide and standards.walls) or guide.u_conductivity is not None:
@@ -115,7 +115,7 @@ def _standards(kit: Kit, sweeps: Sweeps) -> Standards:
     return replace(standards, walls=replace(standards.walls, conductivity=metal))
 
 
-def _fitted_walls(standards: Standards, values: tuple[MaterialValue, ...]) -> Guide | None:
+def _fitted_walls(standards: KitModel, values: tuple[MaterialValue, ...]) -> Guide | None:
     mean, fitted = standards.mean_aperture, conductivity_in(values)
     if mean is None or fitted is None or standards.walls is None:
         return None

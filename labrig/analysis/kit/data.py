@@ -18,7 +18,7 @@ from labrig.config.loader import Document, raise_problems
 from labrig.errors import InputError, bad_input
 from labrig.formats.grids import common_frequency
 from labrig.formats.measurement import (
-    Measurement,
+    FileMeasurement,
     check_alike,
     read_measurement,
     transmission_problem,
@@ -120,7 +120,7 @@ def _noting(document: Document, read: Callable[[], Read]) -> Read | None:
         return None
 
 
-def _read_all(document: Document, files: list[Path]) -> list[Measurement]:
+def _read_all(document: Document, files: list[Path]) -> list[FileMeasurement]:
     found = (_noting(document, partial(read_measurement, file)) for file in files)
     return [measurement for measurement in found if measurement is not None]
 
@@ -133,7 +133,7 @@ def _switch_terms(stated: SwitchTermFiles | None, document: Document) -> SwitchT
     return read_switch_term_pair(document.resolve(stated.forward), document.resolve(stated.reverse))
 
 
-def _switch_term_notes(data: Measurement, terms: SwitchTerms | None) -> Iterator[Note]:
+def _switch_term_notes(data: FileMeasurement, terms: SwitchTerms | None) -> Iterator[Note]:
     if data.from_waves or data.corrected:
         if terms:
             yield Note("These data hold no switch terms, so the kit's were not used.")
@@ -143,14 +143,16 @@ def _switch_term_notes(data: Measurement, terms: SwitchTerms | None) -> Iterator
         yield _NO_SWITCH_TERMS
 
 
-def _unswitched(data: Measurement, terms: SwitchTerms | None) -> Complex:
+def _unswitched(data: FileMeasurement, terms: SwitchTerms | None) -> Complex:
     if terms is None or data.from_waves or data.corrected:
         return data.s
     common_frequency([data.grid, terms.grid])
     return remove_switch_terms(data.s, terms.forward, terms.reverse)
 
 
-def _refuse_twins(kit: Kit, measured: Mapping[str, list[Measurement]], document: Document) -> None:
+def _refuse_twins(
+    kit: Kit, measured: Mapping[str, list[FileMeasurement]], document: Document
+) -> None:
     """The same sweeps for two standards, or for two connections, are a slip of the pen."""
     seen: dict[bytes, str] = {}
     for where, name in zip(locations(kit), kit.standards(), strict=True):

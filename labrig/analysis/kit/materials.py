@@ -5,14 +5,14 @@ from dataclasses import replace
 from labrig.analysis.materials import materials
 from labrig.analysis.result import MaterialValue
 from labrig.calibration.devices import KNOWN_DIFFERENCES
-from labrig.calibration.standards import Standards
+from labrig.calibration.standards import KitModel
 from labrig.config.kit import Kit
 from labrig.rf.propagation import Note, Propagation
 from labrig.uncertainty.budget import Budget
 
 
 def kit_materials(
-    kit: Kit, standards: Standards, line: Propagation
+    kit: Kit, standards: KitModel, line: Propagation
 ) -> tuple[tuple[MaterialValue, ...], tuple[Note, ...]]:
     guide, mean = kit.empty_guide, standards.mean_aperture
     if guide is None or mean is None:

@@ -6,7 +6,12 @@ import numpy as np
 
 from labrig.analysis.verdict import describe_ranges
 from labrig.arrays import Real
-from labrig.calibration.devices import KNOWN_DIFFERENCES, QUANTITIES, Device, Quantity
+from labrig.calibration.devices import (
+    KNOWN_DIFFERENCES,
+    QUANTITIES,
+    CorrectedDevice,
+    DeviceQuantity,
+)
 from labrig.rf.bands import ranges
 from labrig.rf.propagation import Note, Propagation
 
@@ -33,7 +38,7 @@ def line_notes(line: Propagation, estimate: Real | None) -> Iterator[Note]:
             )
 
 
-def device_notes(device: Device, line: Propagation) -> Iterator[Note]:
+def device_notes(device: CorrectedDevice, line: Propagation) -> Iterator[Note]:
     if device.passed is not None:
         yield Note(f"Check standard {device.name} {check_in_words(device)}", not device.passed)
     for flag in device.flags:
@@ -64,7 +69,7 @@ def device_notes(device: Device, line: Propagation) -> Iterator[Note]:
         )
 
 
-def check_in_words(device: Device) -> str:
+def check_in_words(device: CorrectedDevice) -> str:
     if device.check is None or not device.agreement:
         return "FAILS: it has no sound point to compare with its model."
     worst = min(device.agreement, key=device.agreement.__getitem__)
@@ -87,7 +92,7 @@ def check_in_words(device: Device) -> str:
     )
 
 
-def _understatement(device: Device, quantity: Quantity) -> float:
+def _understatement(device: CorrectedDevice, quantity: DeviceQuantity) -> float:
     """The typical factor by which the whole uncertainty grows with the Monte Carlo's part in it."""
     drawn, budget = device.u_monte_carlo(quantity), device.budget(quantity)
     used = device.ok & (budget.u > 0)
@@ -96,7 +101,7 @@ def _understatement(device: Device, quantity: Quantity) -> float:
     return float(np.median(np.hypot(drawn, budget.only("random").u)[used] / budget.u[used]))
 
 
-def _known_bias(device: Device, quantity: Quantity) -> float | None:
+def _known_bias(device: CorrectedDevice, quantity: DeviceQuantity) -> float | None:
     """The most that known differences cause, if they are over half the systematic variance."""
     budget = device.budget(quantity).only("systematic")
     for part in budget.contributions:

@@ -12,7 +12,7 @@ from labrig.analysis.kit.analyse import KitResult, file_stems
 from labrig.analysis.kit.data import KitData
 from labrig.analysis.output import budget_fields, write_table
 from labrig.arrays import Complex, Real
-from labrig.calibration.devices import QUANTITIES, Device, Quantity
+from labrig.calibration.devices import QUANTITIES, CorrectedDevice, DeviceQuantity
 from labrig.errors import bad_input
 from labrig.formats.meas import write_meas
 from labrig.formats.touchstone import write_touchstone
@@ -52,7 +52,7 @@ def write_mechanisms(result: KitResult, out_dir: Path) -> None:
         )
 
 
-def _comments(result: KitResult, device: Device) -> Iterator[str]:
+def _comments(result: KitResult, device: CorrectedDevice) -> Iterator[str]:
     yield f"Device {device.name}, calibrated by labrig's multiline TRL with the kit {result.name}."
     if result.simulated:
         yield SIMULATED
@@ -62,7 +62,7 @@ def _comments(result: KitResult, device: Device) -> Iterator[str]:
         yield f"Flagged points: {doubtful}. The uncertainty file marks them."
 
 
-def _uncertainties(device: Device) -> dict[str, Real]:
+def _uncertainties(device: CorrectedDevice) -> dict[str, Real]:
     budgets = {q.key: device.budget(q) for q in QUANTITIES}
     drawn = {q.key: device.u_monte_carlo(q) for q in QUANTITIES}
     return {
@@ -72,7 +72,7 @@ def _uncertainties(device: Device) -> dict[str, Real]:
     }
 
 
-def _moved(result: KitResult, device: Device) -> Iterator[tuple[str, Complex]]:
+def _moved(result: KitResult, device: CorrectedDevice) -> Iterator[tuple[str, Complex]]:
     """A kit's inputs are the same mechanisms in every calibration. Its random errors are not."""
     tag = f" ({zlib.crc32(result.line.gamma.tobytes()):08x})"
     for part, names in zip(device.s.contributions, device.mechanisms, strict=True):
@@ -102,12 +102,12 @@ def json_fields(result: KitResult) -> dict[str, Any]:
     }
 
 
-def _check(device: Device) -> dict[str, Any] | None:
+def _check(device: CorrectedDevice) -> dict[str, Any] | None:
     shares = {quantity.key: share for quantity, share in device.agreement.items()}
     return {"passed": device.passed, "share_within": shares} if device.check else None
 
 
-def _quantity(device: Device, quantity: Quantity) -> dict[str, Any]:
+def _quantity(device: CorrectedDevice, quantity: DeviceQuantity) -> dict[str, Any]:
     ranked = tuple(part for part, _ in device.ranked(quantity))
     return {
         **budget_fields(replace(device.budget(quantity), contributions=ranked)),
@@ -118,7 +118,7 @@ def _quantity(device: Device, quantity: Quantity) -> dict[str, Any]:
     }
 
 
-def _mean_shift(device: Device, quantity: Quantity) -> Real | None:
+def _mean_shift(device: CorrectedDevice, quantity: DeviceQuantity) -> Real | None:
     """How far the mean of the trials is from the result."""
     if device.monte_carlo is None:
         return None

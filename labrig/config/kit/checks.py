@@ -14,7 +14,7 @@ from labrig.rf.propagation import C0
 from labrig.uncertainty.inputs import Input, Trials
 from labrig.units import hz, mm
 
-Refusal = tuple[Location, str, str]
+KitProblem = tuple[Location, str, str]
 
 _APERTURE_KEYS = ("width", "height", "corner_radius")
 _MOST_WAVELENGTHS = 1000
@@ -89,7 +89,7 @@ def _cutoffs(kit: Kit, reach: float) -> Iterator[float]:
         yield np.asarray(guide.cutoff_wavenumber / guide.k(np.ones(1))).item()
 
 
-def _lengths(kit: Kit) -> Iterator[Refusal]:
+def _lengths(kit: Kit) -> Iterator[KitProblem]:
     lengths = [line.length.nominal for line in kit.lines]
     if max(lengths) - min(lengths) < 1e-9:
         yield (
@@ -106,14 +106,14 @@ def _lengths(kit: Kit) -> Iterator[Refusal]:
         yield ("reference_plane",), cause, "Check its unit"
 
 
-def _names(kit: Kit) -> Iterator[Refusal]:
+def _names(kit: Kit) -> Iterator[KitProblem]:
     names = kit.standards()
     for index, (where, name) in enumerate(zip(locations(kit), names, strict=True)):
         if name in names[:index]:
             yield (*where, "name"), f"two standards are named {name!r}", "Rename one"
 
 
-def _together(kit: Kit) -> Iterator[Refusal]:
+def _together(kit: Kit) -> Iterator[KitProblem]:
     if kit.duts and kit.reflect is None:
         yield (
             ("duts",),
@@ -127,7 +127,7 @@ def _together(kit: Kit) -> Iterator[Refusal]:
         yield ("monte_carlo", "trials"), "one trial has no scatter", "Give more, or 0 for none"
 
 
-def _warming(kit: Kit) -> Iterator[Refusal]:
+def _warming(kit: Kit) -> Iterator[KitProblem]:
     if kit.expansion:
         stated = kit.expansion.input("")
         if (size := max(abs(stated.value), stated.u)) > _MOST_EXPANSION:
@@ -138,7 +138,7 @@ def _warming(kit: Kit) -> Iterator[Refusal]:
         yield ("temperature",), cause, "Give it in degrees Celsius"
 
 
-def _apertures(kit: Kit) -> Iterator[Refusal]:
+def _apertures(kit: Kit) -> Iterator[KitProblem]:
     stated = [(where, size) for where, size in _dimensions(kit) if where[-1] in _APERTURE_KEYS]
     if kit.empty_guide is None:
         for where in (*(at for at, _ in stated), *([("flanges",)] if kit.flanges else [])):
@@ -170,7 +170,7 @@ def _apertures(kit: Kit) -> Iterator[Refusal]:
             )
 
 
-def _pins(kit: Kit) -> Iterator[Refusal]:
+def _pins(kit: Kit) -> Iterator[KitProblem]:
     if kit.flanges is None:
         return
     pin, hole = kit.flanges.pin_diameter.nominal, kit.flanges.hole_diameter.nominal
@@ -181,14 +181,14 @@ def _pins(kit: Kit) -> Iterator[Refusal]:
         yield ("flanges", "pin_diameter"), "the pins have no width", "Give their diameter"
 
 
-def _band(kit: Kit) -> Iterator[Refusal]:
+def _band(kit: Kit) -> Iterator[KitProblem]:
     if kit.sweep:
         segments = kit.sweep.settings().segments
         if refusal := band_refusal(kit, segments[0].start_hz, segments[-1].stop_hz):
             yield ("sweep",), *refusal
 
 
-def _tolerances(kit: Kit) -> Iterator[Refusal]:
+def _tolerances(kit: Kit) -> Iterator[KitProblem]:
     """A slip of the unit here would leave the range of the models."""
     model = model_of(kit)
     span = float(np.ptp([line.length.nominal for line in kit.lines]))
@@ -222,7 +222,7 @@ def _dimensions(kit: Kit) -> Iterator[tuple[Location, UncertainLength]]:
                 yield (*where, key), size
 
 
-def _mechanisms(kit: Kit) -> Iterator[Refusal]:
+def _mechanisms(kit: Kit) -> Iterator[KitProblem]:
     if len(set(kit.standards())) < len(kit.standards()):
         return
     first: dict[str, Input] = {}
@@ -235,7 +235,7 @@ def _mechanisms(kit: Kit) -> Iterator[Refusal]:
             )
 
 
-def _files(kit: Kit, document: Document) -> Iterator[Refusal]:
+def _files(kit: Kit, document: Document) -> Iterator[KitProblem]:
     named: list[tuple[Location, str]] = [
         ((*where, "data", index), name)
         for where, part in zip(locations(kit), kit.parts, strict=True)

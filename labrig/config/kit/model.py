@@ -7,12 +7,12 @@ from labrig.calibration.standards import (
     MEASURED_AT,
     Aperture,
     Flange,
-    Pair,
+    InputPair,
+    Joint,
+    KitModel,
+    LineSection,
     Reflect,
-    Seat,
-    Section,
-    Standards,
-    Walls,
+    WaveguideShims,
 )
 from labrig.config.kit.schema import Flanges, Kit, KitDevice, KitLine, KitReflect, TestPort
 from labrig.config.line.waveguide import Waveguide
@@ -21,11 +21,11 @@ from labrig.models.media import COPPER
 from labrig.uncertainty.inputs import Input
 
 
-def model_of(kit: Kit) -> Standards:
+def model_of(kit: Kit) -> KitModel:
     temperature = kit.temperature or UncertainTemperature(value=MEASURED_AT)
     expansion = kit.expansion or UncertainExpansion(value=0.0)
     lines = zip(kit.line_names, kit.lines, strict=True)
-    return Standards(
+    return KitModel(
         lines=tuple(_section(kit, name, line, line.length) for name, line in lines),
         reflect=_reflect(kit.reflect) if kit.reflect else None,
         checks={
@@ -45,7 +45,7 @@ def _reflect(reflect: KitReflect) -> Reflect:
     return Reflect(-1 if reflect.kind == "short" else 1, reflect.offset, asymmetry)
 
 
-def _walls(kit: Kit, guide: Waveguide) -> Walls:
+def _walls(kit: Kit, guide: Waveguide) -> WaveguideShims:
     first, second = (
         _aperture(kit, guide, f"test port {number}", port)
         for number, port in enumerate(kit.test_ports or (TestPort(), TestPort()), 1)
@@ -53,16 +53,18 @@ def _walls(kit: Kit, guide: Waveguide) -> Walls:
     metal = Input(
         "conductivity", guide.conductivity or COPPER, guide.u_conductivity or 0, unit="S/m"
     )
-    return Walls(guide.model, metal, (first, second))
+    return WaveguideShims(guide.model, metal, (first, second))
 
 
-def _section(kit: Kit, name: str, part: KitLine | KitDevice, length: UncertainLength) -> Section:
+def _section(
+    kit: Kit, name: str, part: KitLine | KitDevice, length: UncertainLength
+) -> LineSection:
     guide, flanges, flush = kit.empty_guide, kit.flanges, kit.is_flush(part)
-    return Section(
+    return LineSection(
         name,
         length.input(f"{name} length"),
         _aperture(kit, guide, name, part) if guide and not flush else None,
-        tuple(_seat(flanges, name, port) for port in ((2,) if flush else (1, 2)) if flanges),
+        tuple(_joint(flanges, name, port) for port in ((2,) if flush else (1, 2)) if flanges),
     )
 
 
@@ -81,7 +83,7 @@ def _aperture(kit: Kit, guide: Waveguide, name: str, part: TestPort) -> Aperture
 
 
 def _flange(flanges: Flanges, name: str) -> Flange:
-    def offsets(stated: UncertainLength, what: str, group: str) -> Pair:
+    def offsets(stated: UncertainLength, what: str, group: str) -> InputPair:
         h_plane, e_plane = (
             stated.input(f"{name} {what} offset, {plane}", group.format(plane))
             for plane in ("H-plane", "E-plane")
@@ -102,7 +104,7 @@ def _flange(flanges: Flanges, name: str) -> Flange:
     )
 
 
-def _seat(flanges: Flanges, name: str, port: int) -> Seat:
+def _joint(flanges: Flanges, name: str, port: int) -> Joint:
     def play(way: str, limit: float) -> Input:
         label = f"{name} play at port {port}, {way}"
         return Input(label, 0.0, limit / math.sqrt(3), "rectangular", "", "play of the pins")
@@ -113,7 +115,7 @@ def _seat(flanges: Flanges, name: str, port: int) -> Seat:
     )
     # The square inside the circle of play, which has the variance of the note's polar form.
     shift = play("H-plane", math.sqrt(0.5)), play("E-plane", math.sqrt(0.5))
-    return Seat(
+    return Joint(
         (first, second), Input("pin distance", flanges.pin_distance), shift, play("turn", 1)
     )
 

@@ -9,7 +9,7 @@ from labrig.arrays import Real
 from labrig.config.line import LineDescription
 from labrig.config.line.waveguide import Waveguide
 from labrig.config.simulation import Simulation
-from labrig.config.sweep import Sweep
+from labrig.config.sweep import SweepBlock
 from labrig.config.text import FileName, Label, Text
 from labrig.config.uncertain import UncertainExpansion, UncertainLength, UncertainTemperature
 from labrig.units import Length, Number, Settings
@@ -128,7 +128,7 @@ class Kit(Settings):
     monte_carlo: MonteCarlo = MonteCarlo()
     bench: FileName | None = None
     """The bench file, relative to this one. With it and `sweep`, labrig can measure the kit."""
-    sweep: Sweep | None = None
+    sweep: SweepBlock | None = None
     connections: Annotated[int, Field(ge=1, le=100)] = 1
     """How many times each standard and device is connected and measured."""
     simulation: Simulation = Simulation()
