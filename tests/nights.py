@@ -147,12 +147,13 @@ class Night:
             with rehearsal.hooked_up(make) as hookup:
                 if before:
                     before(self.world, hookup.instruments)
-                observers = [*hookup.observers, self._witness(writer), observer or (lambda _: None)]
-                rig = Rig(hookup.instruments, plan, writer, Events(self.world.clock, *observers))
+                observers = [*hookup.observers, self._witness(), observer or (lambda _: None)]
+                events = Events(self.world.clock, *observers, journal=writer)
+                rig = Rig(hookup.instruments, plan, writer, events)
                 self.ending = Engine(rig, BenchJudge(EPS_EFF)).run()
         return self
 
-    def _witness(self, writer):
+    def _witness(self):
         now = {}
         waves = self.world.waves
 
@@ -161,9 +162,7 @@ class Night:
             return waves(*arguments)
 
         def observe(event):
-            if event.level != "debug":
-                writer.add_event(event.as_json())
-            elif event.kind == "sweeping":
+            if event.kind == "sweeping":
                 now["step"] = event.details["step"]
             elif event.kind == "stored":
                 self.true_m[now["step"]] = now["position"]

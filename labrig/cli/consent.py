@@ -14,7 +14,8 @@ from labrig.config.recipe import Recipe
 from labrig.errors import bad_input
 from labrig.instruments import Refused
 from labrig.sequencer.plan import Plan
-from labrig.store.run import Run, since_measuring
+from labrig.store.journal import RunUnsafe, SliderParked
+from labrig.store.run import Run, journal_is_cut
 
 
 def allow_homing(bench: Bench, plan: Plan, path: Path) -> None:
@@ -25,18 +26,27 @@ def allow_homing(bench: Bench, plan: Plan, path: Path) -> None:
 
 
 def allow_resuming(run: Run, source: Recipe | Kit) -> None:
-    """A script may resume a run that was cut off, but none that was unsafe or had been parked."""
+    """A script may resume a run that was stopped or killed. Any other needs a person's word.
+
+    That is one that ended unsafe, had been parked, or has lost the record of how it ended.
+    """
     if run.simulated or isinstance(source, Kit):
         return
-    events = run.events
-    parked = since_measuring(events, "parked")
+    journal = run.journal
+    parked = journal.since_measuring(SliderParked)
     if parked:
         deque(run.sweeps(), maxlen=0)  # only reading finds the damaged ones
         if not run.steps_missing:
             return  # nothing will move
-    if parked or since_measuring(events, "unsafe") or at_a_terminal():
+    reason = ""
+    if unsafe := journal.since_measuring(RunUnsafe):
+        reason = f"This run ended unsafe. {unsafe.message} "
+    elif journal_is_cut(run):
+        reason = "The end of this run's record is lost, so it may have met a limit or stalled. "
+    if reason or parked or at_a_terminal():
         device = " ".join(filter(None, (source.dut.id, source.dut.serial))) or "its device"
-        _confirm(f"See that {device} is still mounted, and that the slider is free.", run.path)
+        request = f"{reason}See that {device} is still mounted, and that the slider is free."
+        _confirm(request, run.path)
 
 
 def _confirm(request: str, path: Path) -> None:

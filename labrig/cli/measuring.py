@@ -18,14 +18,18 @@ from labrig.cli.notifier import Notifier
 from labrig.cli.preparing import Prepared
 from labrig.cli.rehearsal import Rehearsal
 from labrig.cli.status import analysis_command
+from labrig.cli.tracebacks import TracebackFile
 from labrig.config.bench import FROM_ENVIRONMENT, Bench
 from labrig.config.kit import Kit
 from labrig.config.recipe import Recipe
 from labrig.errors import LabrigError
-from labrig.sequencer.engine import Ending, Engine
-from labrig.sequencer.events import Event, Events
+from labrig.sequencer.ending import Ending
+from labrig.sequencer.engine import Engine
+from labrig.sequencer.events import Event, Events, Observer
 from labrig.sequencer.plan import Plan
 from labrig.sequencer.rig import Rig
+from labrig.store.journal import RunStarted
+from labrig.store.run import journal_is_cut
 from labrig.store.writer import RunWriter
 
 _LIBRARIES = ("labrig", "numpy", "scipy", "scikit-rf", "pyvisa", "pyvisa-py", "pyserial")
@@ -66,19 +70,11 @@ class Measurement:
     """Warnings that the user has seen already."""
 
     def carry_out(self, hookups: BenchHookups, *, attended: bool = True) -> Ending:
-        with ExitStack() as stack:
-            if self.writer.run.simulated and self.bench.simulated is None:
-                rehearsal = Rehearsal(self.source, self.bench, self.plan, self.writer)
-                hookup = stack.enter_context(rehearsal.hooked_up(hookups.make))
-            else:
-                not_before = last_time(self.writer) if self.bench.simulated else 0.0
-                hookup = hookups.connect(self.bench, attended=attended, not_before=not_before)
-            ending = self._measure(hookup, attended)
+        ending = self._connect_and_measure(hookups, attended)
         if ending.kind == "complete":
             self._notify("finished", self._analyse(), ending.left_undone)
         else:
-            run = self.writer.run
-            advice = f"{run.sweeps_done} of {run.sweeps_planned} sweeps are stored. {self._resume}"
+            advice = self._how_to_go_on()
             say(advice)
             title = (
                 "STOPPED, and the bench needs a look" if ending.kind == "unsafe" else ending.kind
@@ -86,20 +82,56 @@ class Measurement:
             self._notify(title, ending.cause, ending.left_undone, advice)
         return ending
 
+    def _connect_and_measure(self, hookups: BenchHookups, attended: bool) -> Ending:
+        ending = None
+        try:
+            with ExitStack() as stack:
+                if self.writer.run.simulated and self.bench.simulated is None:
+                    rehearsal = Rehearsal(self.source, self.bench, self.plan, self.writer)
+                    hookup = stack.enter_context(rehearsal.hooked_up(hookups.make))
+                else:
+                    not_before = last_time(self.writer) if self.bench.simulated else 0.0
+                    hookup = hookups.connect(self.bench, attended=attended, not_before=not_before)
+                ending = self._measure(hookup, attended)
+        except (LabrigError, OSError):
+            raise
+        except Exception as error:  # before or after the engine, which reports its own
+            cause = self._report_bug(error)
+            say(cause)
+            return ending or Ending("stopped", cause)
+        return ending
+
     def _measure(self, hookup: Hookup, attended: bool) -> Ending:
         stage = hookup.instruments.stage
         asks = self.plan.rail is None or stage is None or stage.settings.manual
         with Display(bar=not asks, said=self.said) as display:
             clock = hookup.instruments.context.clock
-            events = Events(clock, *hookup.observers, self._log, display, self._on_long_trouble)
+            observers: list[Observer] = [*hookup.observers, display, self._on_long_trouble]
+            events = Events(clock, *observers, journal=self.writer)
             run = self.writer.run
             verb = "Resuming" if run.events else "Starting"
             simulated = " on a SIMULATED bench" if run.simulated else ""
-            events.emit("started", f"{verb} {run.name}{simulated}.", software=_software())
-            for warning in self.said:
-                events.warn(warning)
+            message = f"{verb} {run.name}{simulated}."
+            with events.without_waiting():  # the engine waits for these, and stops if they fail
+                events.record(RunStarted(message=message, software=_software()))
+                if journal_is_cut(run):
+                    events.warn("The last events before this start may be missing from the log.")
+                for warning in self.said:
+                    events.warn(warning)
             rig = Rig(hookup.instruments, self.plan, self.writer, events)
-            return Engine(rig, self._judge(), attended=attended).run()
+            return Engine(rig, self._judge(), attended=attended, report_bug=self._report_bug).run()
+
+    def _report_bug(self, error: Exception) -> str:
+        return TracebackFile(self.writer.path, self.bench).report(error)
+
+    def _how_to_go_on(self) -> str:
+        run = self.writer.run
+        if self.writer.folder_is_gone:
+            return (
+                f"{self.writer.sweeps_stored} of {run.sweeps_planned} sweeps are stored in the "
+                f"folder that was at {run.path}. To go on, give its new path to `labrig resume`."
+            )
+        return f"{run.sweeps_done} of {run.sweeps_planned} sweeps are stored. {self._resume}"
 
     def _judge(self) -> BenchJudge:
         frequency = self.plan.sweep.frequency
@@ -112,6 +144,7 @@ class Measurement:
         folder = self.writer.path
         again = f"To repeat it: {analysis_command(self.writer.run)}"
         try:
+            self.writer.require_folder()
             if isinstance(self.source, Kit):
                 from labrig.cli.calibrate import publish_kit_run
 
@@ -122,13 +155,18 @@ class Measurement:
                 from labrig.cli.results import publish
 
                 result = analyse_run(self.writer.run)
+                self.writer.require_folder()
                 publish(result, folder)
                 summary = verdict(result).summary
         except KeyboardInterrupt:
             say(f"The run is complete, but its analysis was interrupted. {again}")
             raise
         except Exception as error:
-            cause = str(error) if isinstance(error, LabrigError | OSError) else repr(error)
+            if self.writer.folder_is_gone:
+                again = f"All {self.writer.sweeps_stored} sweeps are stored. {again}"
+                again += ", with the folder's new path."
+            foreseen = isinstance(error, LabrigError | OSError)
+            cause = str(error) if foreseen else self._report_bug(error)
             message = f"The run is complete, but its analysis failed: {cause} {again}"
             warn(message)
             return message
@@ -137,10 +175,6 @@ class Measurement:
     @property
     def _resume(self) -> str:
         return f"To go on: labrig resume {quoted(self.writer.path)}"
-
-    def _log(self, event: Event) -> None:
-        if event.level != "debug":
-            self.writer.add_event(event.as_json())
 
     def _on_long_trouble(self, event: Event) -> None:
         if event.kind == "long-trouble":

@@ -19,17 +19,20 @@ from labrig.cli.preparing import Prepared, prepare_all
 from labrig.cli.prompts import TerminalOperator
 from labrig.cli.unattended import kept_awake, signals_interrupt
 from labrig.config.bench import Bench
+from labrig.config.kit import Kit
 from labrig.config.recipe import Recipe
 from labrig.config.stored import bench_to_resume, stored_source
 from labrig.errors import InputError, LabrigError, bad_input
 from labrig.instruments.registry import make_driver
 from labrig.instruments.transcript import Transcript
-from labrig.sequencer.engine import Ending, clock_time
+from labrig.sequencer.ending import Ending
+from labrig.sequencer.engine import clock_time
 from labrig.sequencer.locks import lock_instruments
 from labrig.sequencer.plan import Plan
 from labrig.sequencer.progress import disk_bytes
 from labrig.store.files import safe_name
 from labrig.store.layout import MANIFEST
+from labrig.store.manifest import NO_COPY_REMEDY
 from labrig.store.writer import RunWriter, refuse_if_taken
 
 EXIT_CODES = {"complete": 0, "stopped": STOPPED, "unsafe": STOPPED, "interrupted": INTERRUPTED}
@@ -107,7 +110,7 @@ def run_night(
         ]
     if len(runs) > 1:
         for folder, ending in zip(folders, endings, strict=True):
-            kind = ending.kind if folder.exists() else "not started"
+            kind = ending.kind if folder in night.started else "not started"
             say(f"{folder}: {kind}. {ending.cause}".strip())
     return max(EXIT_CODES[ending.kind] for ending in endings)
 
@@ -115,9 +118,8 @@ def run_night(
 def resume_run(folder: Path, bench_path: Path | None, transcript: Path | None) -> int:
     """Finish a run from what it stores. Returns the exit code."""
     with RunWriter(folder) as writer, ExitStack() as stack:
-        manifest, path = writer.run.manifest, folder / MANIFEST
-        source, plan = stored_source(manifest, path), _stored_plan(manifest["plan"], path)
-        bench = bench_to_resume(manifest, path, bench_path)
+        source, plan, bench = _stored_run(writer, bench_path)
+        manifest = writer.run.manifest
         own_simulators = writer.run.simulated and bench.simulated is None
         hookups = stack.enter_context(holding([] if own_simulators else [bench], transcript))
         allow_resuming(writer.run, source)
@@ -130,11 +132,24 @@ def resume_run(folder: Path, bench_path: Path | None, transcript: Path | None) -
     return EXIT_CODES[ending.kind]
 
 
+def _stored_run(writer: RunWriter, bench_path: Path | None) -> tuple[Recipe | Kit, Plan, Bench]:
+    """What `run.json` holds. If that is valid JSON but cannot be used, labrig's copy is tried."""
+    manifest, path = writer.run.manifest, writer.path / MANIFEST
+    try:
+        source, plan = stored_source(manifest, path), _stored_plan(manifest["plan"], path)
+        return source, plan, bench_to_resume(manifest, path, bench_path)
+    except InputError as error:
+        if error.problems[0].file != path or not writer.restore_manifest():
+            raise
+    warn(f"{path} was damaged, and is restored from labrig's copy.")
+    return _stored_run(writer, bench_path)
+
+
 def _stored_plan(stored: Mapping[str, Any], path: Path) -> Plan:
     try:
         return Plan.from_json(stored)
     except ValueError:
-        raise bad_input("its `plan` is damaged", "Restore the file from a backup", path) from None
+        raise bad_input("its `plan` is damaged", NO_COPY_REMEDY, path) from None
 
 
 class _Night:
@@ -144,6 +159,7 @@ class _Night:
         self._mounted: Prepared | None = None
         self._parked = True
         self._over: Ending | None = None
+        self.started: set[Path] = set()
 
     def take(self, run: Prepared, folder: Path, notifier: Notifier) -> Ending:
         if self._over:
@@ -152,6 +168,7 @@ class _Night:
         try:
             attended = self._mount(run, notifier)
             with RunWriter(folder, new_manifest(run, simulate=self._simulate)) as writer:
+                self.started.add(folder)
                 say(f"The run is stored in {folder}")
                 job = run.job
                 measurement = Measurement(
@@ -166,6 +183,8 @@ class _Night:
             notifier.send(f"labrig: {run.job.source.name} not started", ending.cause)
         if ending.kind in ("unsafe", "interrupted"):
             self._over = Ending(ending.kind, f"An earlier run ended {ending.kind}.")
+        elif folder in self.started and not folder.parent.exists():
+            self._over = Ending("stopped", f"The night's folder {folder.parent} is gone.")
         return ending
 
     def _mount(self, run: Prepared, notifier: Notifier) -> bool:

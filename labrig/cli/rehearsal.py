@@ -10,6 +10,7 @@ from labrig.analysis.kit import modelled_networks
 from labrig.arrays import Complex, Real
 from labrig.cli.hookup import Hookup, last_time
 from labrig.cli.simulated import SimulatedOperator, make_world, simulated_bench
+from labrig.cli.truth import recording_truth
 from labrig.config.bench import Bench
 from labrig.config.kit import Kit
 from labrig.config.recipe import Recipe
@@ -21,6 +22,7 @@ from labrig.sequencer.events import Event, Events
 from labrig.sequencer.plan import Plan
 from labrig.sequencer.rig import Instruments
 from labrig.sequencer.slider import StageLink
+from labrig.store.journal import FaultSimulated
 from labrig.store.writer import RunWriter
 from labrig_simulators.physics import gamma
 from labrig_simulators.world import World
@@ -31,6 +33,7 @@ class Rehearsal:
 
     def __init__(self, source: Recipe | Kit, bench: Bench, plan: Plan, writer: RunWriter) -> None:
         self._bench = bench
+        self._folder = writer.path
         self._points = len(plan.sweep.frequency)
         self._standards = _Standards(source) if isinstance(source, Kit) else None
         clock = FastClock(last_time(writer))
@@ -48,7 +51,11 @@ class Rehearsal:
         simulation = self.world.simulation
         faulty = simulation.faults or simulation.random_faults
         timeout_s = 1 + 1e-4 * self._points if faulty else None
-        with simulated_bench(self.world, self._bench, timeout_s) as bench:
+        carriage = None if self._standards else self.world.carriage
+        with (
+            recording_truth(self._folder, carriage),
+            simulated_bench(self.world, self._bench, timeout_s) as bench,
+        ):
             context = Context(self.world.clock, SimulatedOperator(self.world))
             stage = StageLink(make(bench.stage, context), bench.stage) if bench.stage else None
             try:
@@ -67,14 +74,17 @@ class Rehearsal:
 
 
 def _keep_faults_in_the_run(world: World, writer: RunWriter) -> None:
-    for event in writer.run.events:
-        if event["kind"] == "simulated-fault":
-            world.faults.forget(Fault.model_validate(event["fault"]))
-            world.cable_moves += event["fault"]["kind"] == "cable-moved"
-    log = Events(world.clock, lambda event: writer.add_event(event.as_json()))
-    world.faults.on_strike = lambda fault: log.emit(
-        "simulated-fault", f"The simulator strikes with {fault.kind}.", fault=fault.model_dump()
-    )
+    for struck in writer.run.journal.all(FaultSimulated):
+        world.faults.forget(Fault.model_validate(struck.fault))
+        world.cable_moves += struck.fault["kind"] == "cable-moved"
+
+    def record(fault: Fault) -> None:
+        events = Events(world.clock, journal=writer)
+        message = f"The simulator strikes with {fault.kind}."
+        with events.without_waiting():  # a simulator must not hold its reply back for the disk
+            events.record(FaultSimulated(message=message, fault=fault.model_dump()))
+
+    world.faults.on_strike = record
 
 
 class _Standards:

@@ -58,12 +58,24 @@ def analysis_command(run: "Run") -> str:
 
 def _cause(run: "Run", stopped: bool) -> str:
     """What went wrong since the run was last started."""
-    events = run.events
-    starts = [index for index, event in enumerate(events) if event["kind"] == "started"]
+    from labrig.store.journal import RunEndedEarly, RunFinished, RunStarted, RunUnsafe
+    from labrig.store.run import journal_is_cut
+
+    journal, events = run.journal, run.events
+    starts = [index for index, event in enumerate(events) if event["kind"] == RunStarted.kind]
     events = events[max(starts, default=0) :]
     errors = [event["message"] for event in events if event.get("level") == "error"]
-    if stopped and any(event["kind"] == "finished" for event in events):
+    # An unsafe ending is recorded before the clean-up, and again after it with what that added.
+    errors = [text for i, text in enumerate(errors) if not any(text in e for e in errors[i + 1 :])]
+    if not stopped:
+        return " ".join(errors)
+    unsafe = journal.since_measuring(RunUnsafe)
+    if unsafe and unsafe.message not in errors:
+        errors.append(f"An earlier start ended unsafe. {unsafe.message}")
+    if journal.latest(RunFinished, since=RunStarted):
         errors.append("It had finished, but sweep files are now damaged or missing.")
-    elif stopped and not errors:
+    elif journal_is_cut(run) and not journal.latest(RunEndedEarly, since=RunStarted):
+        errors.append("The end of its events.jsonl is lost, so how it ended is not known.")
+    elif not errors:
         errors = ["It ended without a word: it was killed, the power failed, or the disk is full."]
     return " ".join(errors)

@@ -1,14 +1,19 @@
 """Keeps a lab's host names and passwords out of a transcript, and passwords out of errors."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
+from urllib.parse import unquote
 
 from pydantic import BaseModel, SecretStr
 
 _HIDDEN = "<hidden>"
 _SECRET_KEY = re.compile(r"pass(word|phrase)|secret|token|(^|_)(key|user(name)?|host(name)?|url)$")
 _HOST = re.compile(r"(?:TCPIP\d*::|://(?:([^/]*)@)?)(\[.*?\]|[^:,/]+)", re.IGNORECASE)
+_LOGIN = re.compile(r"(?<=://)[^/\s]*(?=@)")
+_CREDENTIAL_NAME = re.compile(r"PASS|SECRET|TOKEN|KEY|CREDENTIAL|WEBHOOK|AUTH", re.IGNORECASE)
+# Shorter pieces of an address, or values in the environment, are more likely common words.
+_SHORTEST_SECRET = 4
 # Networked controllers tell of their network unasked: FluidNC in `$I`, grblHAL in `$$` too.
 _NETWORK = re.compile(
     rb"((?:\b(?:SSID|IP|MAC|Hostname|Password)[=:]|\$(?:7[1-9]|3[0-3]\d|53\d)=|"
@@ -64,10 +69,26 @@ class Privacy:
                 shown[key] = self.message(text)
         return shown
 
+    def hide_address(self, address: str) -> None:
+        """Hide a notification address, and each piece of it: any of them may be its token."""
+        pieces = re.split(r"[/:@?&=#]", address.split("://")[-1])
+        pieces += map(unquote, list(pieces))
+        self._secrets.update(piece for piece in pieces if len(piece) >= _SHORTEST_SECRET)
+        self._secrets.update(filter(None, [address]))
+
+    def hide_credentials(self, environment: Mapping[str, str]) -> None:
+        """Hide the values of the variables that are named like a password, a key or a token."""
+        self._secrets.update(
+            value
+            for name, value in environment.items()
+            if _CREDENTIAL_NAME.search(name) and len(value) >= _SHORTEST_SECRET
+        )
+
     def message(self, text: str) -> str:
+        """`text` without the secrets and hosts learnt so far, or the login of any address."""
         for secret in sorted(self._secrets | self._hosts, key=len, reverse=True):
             text = re.sub(rf"(?<!\w){re.escape(secret)}(?!\w)", _HIDDEN, text)
-        return text
+        return _LOGIN.sub(_HIDDEN, text)
 
     def traffic(self, data: bytes) -> bytes:
         """A block of data is left alone, since its length is announced."""

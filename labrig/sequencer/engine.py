@@ -1,15 +1,10 @@
 """Carries out what is left of a plan. A new run and a resumed one differ only on disk."""
 
-import errno
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import partial
 from itertools import groupby, pairwise
-from typing import Literal
 
-from labrig.instruments import InstrumentError, Refused, Unsafe
+from labrig.instruments import Refused
 from labrig.instruments.errors import unforeseen
 from labrig.sequencer.checks import (
     History,
@@ -19,68 +14,44 @@ from labrig.sequencer.checks import (
     check_bench,
     check_disk,
 )
+from labrig.sequencer.ending import BugReporter, CleanUp, Ending
 from labrig.sequencer.plan import Visit
 from labrig.sequencer.progress import last_position, sweep_seconds, visit_seconds
 from labrig.sequencer.rig import Rig
+from labrig.store.journal import DeadlineReached, MeasuringBegan, SliderParked
 from labrig.store.layout import SWEEPS
-from labrig.store.run import since_measuring
 from labrig.units import duration
 
 _MOST_GAPS_IN_A_ROW = 5
 _PAUSE_S = 120.0  # real seconds by which a sweep is late if the computer slept or was held up
 
 
-@dataclass(frozen=True)
-class Ending:
-    kind: Literal["complete", "stopped", "unsafe", "interrupted"]
-    cause: str = ""
-    left_undone: str = ""
-    """What the clean-up could not do."""
-
-
 class Engine:
-    def __init__(self, rig: Rig, judge: Judge, *, attended: bool = True) -> None:
+    def __init__(
+        self, rig: Rig, judge: Judge, *, attended: bool = True, report_bug: BugReporter = unforeseen
+    ) -> None:
+        self._report_bug = report_bug
         self._rig = rig
         self._judge = judge
         self._attended = attended
         self._plan = rig.plan
         self._events = rig.events
         self._history = History()
-        self._done = self._interrupts = 0
+        self._done = 0
         self._sweep_s = 0.0
         self._expected_s = self._spent_s = self._stored_at = 0.0
 
     def run(self) -> Ending:
-        """Measure, and however that ends: stop the stage, restore the VNA and keep the data.
-
-        A clean-up step that fails does not cancel the next. A second Ctrl-C skips the VNA.
-        """
-        ending = Ending("interrupted", "Interrupted.")
+        """Measure, and however that ends: stop the stage, restore the VNA and keep the data."""
+        clean_up = CleanUp(self._rig, self._report_bug)
         try:
             self._measure()
-            ending = Ending("complete")
-        except KeyboardInterrupt:
-            self._interrupts += 1
-        except Exception as error:
-            ending = _ending_for(error)
-        complete = ending.kind == "complete"
-        if not complete and (trouble := self._clean_up(self._halt, give_up_at=3)):
-            ending = Ending("unsafe", f"{ending.cause} THE STAGE MAY STILL BE MOVING. {trouble}")
-        give_back = partial(self._rig.give_back, patient=complete)
-        undone = ""
-        if trouble := self._clean_up(give_back, give_up_at=2):
-            undone = f"The VNA's own setup is NOT restored; `labrig resume` will do it. {trouble}"
-            self._events.emit("not-restored", undone, "error")
-        self._rig.analyser.close()
-        if self._interrupts and ending.kind != "unsafe":
-            ending = Ending("interrupted", ending.cause or "Interrupted.")
-        if ending.kind == "complete":
-            self._events.emit("finished", f"All {self._done} sweeps are stored.")
-        else:
-            self._events.emit(ending.kind, ending.cause, "error")
-        return replace(ending, left_undone=undone)
+        except (Exception, KeyboardInterrupt) as error:
+            return clean_up.after(error)
+        return clean_up.after(None)
 
     def _measure(self) -> None:
+        self._events.flush()
         missing = self._take_stock()
         if missing:
             check_disk(self._rig, len(missing))
@@ -93,11 +64,11 @@ class Engine:
             self._rig.recovery.gap = bool(self._done)
             self._visit_all(missing)
         if self._rig.slider and (
-            missing or not since_measuring(self._rig.writer.run.events, "parked")
+            missing or not self._rig.writer.run.journal.since_measuring(SliderParked)
         ):
             position = self._rig.recovery.persist(self._rig.slider.park)
             done = "needs no more moving" if position is None else "is parked"
-            self._events.emit("parked", f"The slider {done}.", position_m=position)
+            self._events.record(SliderParked(message=f"The slider {done}.", position_m=position))
 
     def _take_stock(self) -> set[int]:
         """Read every stored sweep, set damaged ones aside, and return the steps that are left."""
@@ -215,13 +186,11 @@ class Engine:
         pair = [v for v in visits[visit.index :] if v.pass_index < visit.pass_index + 2]
         if self._rig.clock.now() + self._seconds(pair) * self._pace <= deadline:
             return False
-        self._events.emit(
-            "deadline",
+        message = (
             f"Ending after {visit.pass_index} of {self._plan.passes} passes, to finish by "
-            f"{clock_time(deadline)}.",
-            "warning",
-            sweeps=visit.first_step,
+            f"{clock_time(deadline)}."
         )
+        self._events.record(DeadlineReached(message=message, sweeps=visit.first_step))
         return True
 
     def _say_ready(self, seconds: float, early: bool) -> None:
@@ -235,33 +204,7 @@ class Engine:
             message += "."
         else:
             message = f"The checks have passed: it is safe to go. {message}."
-        self._events.emit("ready", message, finish=end)
-
-    def _halt(self) -> None:
-        if self._rig.slider:
-            self._rig.slider.halt()
-
-    def _clean_up(self, step: Callable[[], None], give_up_at: int) -> str | None:
-        """Do a step, again if Ctrl-C cuts it, until so many have come. Returns why it failed."""
-        while self._interrupts < give_up_at:
-            try:
-                step()
-                return None
-            except KeyboardInterrupt:
-                self._interrupts += 1
-            except Exception as error:
-                return _ending_for(error).cause
-        return "That step was interrupted."
-
-
-def _ending_for(error: Exception) -> Ending:
-    if isinstance(error, InstrumentError):
-        return Ending("unsafe" if isinstance(error, Unsafe) else "stopped", str(error))
-    if isinstance(error, OSError):
-        full = error.errno in (errno.ENOSPC, errno.EDQUOT)
-        remedy = "Make room on the disk" if full else "Check its folder, the rights and the disk"
-        return Ending("stopped", f"The run cannot be stored: {error.strerror or error}. {remedy}.")
-    return Ending("stopped", unforeseen(error))
+        self._events.record(MeasuringBegan(message=message, finish=end))
 
 
 def clock_time(time: float) -> str:

@@ -7,6 +7,7 @@ from itertools import chain, pairwise
 
 from labrig.instruments import StageSettings, SweepSettings
 from labrig.sequencer.plan import Plan, Visit
+from labrig.store.journal import CarriageSeen
 from labrig.store.run import Run
 from labrig.store.sweep import DamagedSweep
 
@@ -67,7 +68,7 @@ def last_position(run: Run) -> float | None:
     sweeps = chain(run.headers(), run.headers("check"))
     seen = chain(
         ((sweep.time, sweep.position_m) for sweep in sweeps),
-        ((event["time"], event.get("position_m")) for event in run.events),
+        ((fact.time, fact.position_m) for fact in run.journal.all(CarriageSeen)),
     )
     latest, position = -math.inf, None
     for time, position_m in seen:

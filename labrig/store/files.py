@@ -27,6 +27,33 @@ def write_whole(path: Path, content: bytes | str) -> None:
     _sync_folder(path.parent)
 
 
+class OverwrittenFile:
+    """A small JSON file that stays open and is overwritten in place, padded to `size` bytes.
+
+    Writing it needs neither its path nor free space, and takes microseconds without `sync`.
+    """
+
+    def __init__(self, path: Path, text: str, size: int) -> None:
+        self._size = size
+        write_whole(path, self._padded(text))
+        self._file = path.open("r+b", buffering=0)
+
+    def write(self, text: str, *, sync: bool) -> None:
+        self._file.seek(0)
+        self._file.write(self._padded(text))
+        if sync:
+            os.fsync(self._file.fileno())
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._file.close()
+
+    def _padded(self, text: str) -> bytes:
+        content = text.encode("utf-8")
+        self._size = max(self._size, len(content))
+        return content.ljust(self._size)
+
+
 def replace(source: Path, target: Path) -> None:
     """Rename, waiting out the virus scanners and readers that hold files open on Windows."""
     for pause in (0.01, 0.05, 0.2, 0.5, 1.0):

@@ -5,7 +5,11 @@ import re
 FORMAT_VERSION = 1
 
 MANIFEST = "run.json"
+MANIFEST_COPY = "run-copy.json"
 EVENTS = "events.jsonl"
+EVENTS_CHECKPOINT = "events-checkpoint.json"
+TRACEBACKS = "traceback.txt"
+TRUTH = "truth.json"
 SWEEPS = "sweeps"
 DAMAGED = "damaged"
 LOCK = "run.lock"

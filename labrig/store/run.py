@@ -1,9 +1,7 @@
 """Reading a run folder, also while it is being written."""
 
-import json
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
@@ -13,6 +11,10 @@ from filelock import FileLock, Timeout
 from labrig.arrays import Complex, Real
 from labrig.errors import bad_input
 from labrig.store import layout
+from labrig.store.event_log import read_events
+from labrig.store.journal import DeadlineReached, Journal, RunFinished
+from labrig.store.manifest import is_run as is_run
+from labrig.store.manifest import read_manifest
 from labrig.store.sweep import (
     DamagedSweep,
     Role,
@@ -24,18 +26,6 @@ from labrig.store.sweep import (
 )
 
 Header = TypeVar("Header", bound=SweepHeader)
-_REQUIRED = {"id": str, "name": str, "simulated": bool, "bench": dict, "plan": dict}
-_IN_AN_EVENT: dict[str, Any] = {"time": int | float, "kind": str, "message": str}
-
-
-def is_run(path: Path) -> bool:
-    return (path / layout.MANIFEST).is_file()
-
-
-def since_measuring(events: Sequence[Mapping[str, Any]], kind: str) -> bool:
-    """Whether such an event came after measuring last began: a repair begins it again."""
-    kinds = [event["kind"] for event in events if event["kind"] in (kind, "ready")]
-    return kinds[-1:] == [kind]
 
 
 def open_run(path: str | os.PathLike[str]) -> "Run":
@@ -48,8 +38,8 @@ class Run:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.manifest = _read_manifest(path)
-        """The contents of `run.json`."""
+        self.manifest = read_manifest(path)
+        """The contents of `run.json`, or of its copy if that file is damaged."""
         self.name: str = self.manifest["name"]
         self.simulated: bool = self.manifest["simulated"]
         self.sweeps_planned: int = self.manifest["plan"]["sweeps"]
@@ -68,27 +58,25 @@ class Run:
     @property
     def steps_missing(self) -> list[int]:
         """What is left to measure. A run that ended at its deadline misses nothing past it."""
-        ends = [event["sweeps"] for event in self.events if event["kind"] == "deadline"]
+        ends = [deadline.sweeps for deadline in self.journal.all(DeadlineReached)]
         return sorted(set(range(min([self.sweeps_planned, *ends]))) - set(self.steps_done))
 
     @property
     def state(self) -> Literal["running", "stopped", "complete"]:
         if self._has_writer():
             return "running"
-        finished = since_measuring(self.events, "finished")
+        finished = self.journal.since_measuring(RunFinished)
         return "complete" if finished and not self.steps_missing else "stopped"
 
     @property
     def events(self) -> list[dict[str, Any]]:
         """Each has `time`, `kind`, `level` and `message`. A line cut by a crash is passed over."""
-        events = []
-        with suppress(FileNotFoundError), (self.path / layout.EVENTS).open("rb") as file:
-            for line in file:
-                with suppress(ValueError):
-                    event = json.loads(line)
-                    if _is_event(event):
-                        events.append(event)
-        return events
+        return read_events(self.path, self.manifest).events
+
+    @property
+    def journal(self) -> Journal:
+        """For labrig's own use: the events that carry state, as types."""
+        return Journal(self.events)
 
     def sweeps(self, role: Role = "measurement") -> Iterator[StoredSweep]:
         """Sweeps in the plan's order, one at a time. Damaged files go into `damaged`."""
@@ -165,38 +153,11 @@ class Run:
         return False
 
 
-def _is_event(event: object) -> bool:
-    return (
-        isinstance(event, dict)
-        and all(isinstance(event.get(key), kind) for key, kind in _IN_AN_EVENT.items())
-        and (event["kind"] != "deadline" or isinstance(event.get("sweeps"), int))
-    )
+def read_check_sweep(run: Run, number: int) -> StoredSweep:
+    """The check sweep to which `RunWriter.add_sweep` gave `number`. Raises `DamagedSweep`."""
+    return read_sweep(run.path / layout.SWEEPS / layout.sweep_name("check", number))
 
 
-def _read_manifest(folder: Path) -> dict[str, Any]:
-    path = folder / layout.MANIFEST
-    if not path.is_file():
-        raise bad_input(f"this is not a run: it has no {layout.MANIFEST}", "Check the path", folder)
-    try:
-        manifest: dict[str, Any] = json.loads(path.read_text(encoding="utf-8-sig"))
-        newer = manifest["format_version"] > layout.FORMAT_VERSION
-        if not newer:
-            for key, kind in _REQUIRED.items():
-                if not isinstance(manifest[key], kind):
-                    raise TypeError(f"`{key}` is of the wrong type")
-            if not isinstance(manifest["plan"]["sweeps"], int):
-                raise TypeError("`plan.sweeps` is of the wrong type")
-    except (ValueError, LookupError, TypeError, RecursionError) as error:
-        raise bad_input(
-            f"the file is damaged ({type(error).__name__}: {error})",
-            "Restore it from a backup; numpy.load still opens each sweep",
-            path,
-            getattr(error, "lineno", None),
-        ) from None
-    if newer:
-        raise bad_input(
-            f"a newer labrig wrote this run (format {manifest['format_version']})",
-            "Upgrade labrig",
-            path,
-        )
-    return manifest
+def journal_is_cut(run: Run) -> bool:
+    """Whether the last events of `run` may be lost, and measuring has not begun again since."""
+    return read_events(run.path, run.manifest).is_cut

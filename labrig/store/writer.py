@@ -1,9 +1,9 @@
 """Writing a run folder. There is one writer at a time, and no sweep is ever rewritten."""
 
 import json
-import os
+import time
 import uuid
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
@@ -13,9 +13,20 @@ from filelock import FileLock, Timeout
 
 from labrig.errors import bad_input
 from labrig.store import layout
+from labrig.store.event_log import EventLog, read_events
 from labrig.store.files import TEMPORARY, replace, write_whole
-from labrig.store.run import Run, is_run
+from labrig.store.manifest import is_run, read_if_sound
+from labrig.store.run import Run
 from labrig.store.sweep import StoredSweep, encode
+
+# Real seconds for which a failed write is tried again. A backup program or a virus scanner holds
+# a small file for a few seconds at most, and a wait this short does not count as a gap in the run.
+WRITE_PATIENCE_S = 15.0
+_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.02, 1.0
+
+
+class FolderGone(OSError):
+    """The run folder is no longer at the path where it was opened."""
 
 
 def refuse_if_taken(path: Path) -> None:
@@ -26,12 +37,19 @@ def refuse_if_taken(path: Path) -> None:
             "Finish it with `labrig resume`, or choose another --out",
             path,
         )
-    litter = (layout.LOCK, layout.MANIFEST + TEMPORARY)
+    checkpoint = layout.EVENTS_CHECKPOINT
+    litter = (layout.LOCK, layout.MANIFEST + TEMPORARY, checkpoint, checkpoint + TEMPORARY)
     if path.exists() and (not path.is_dir() or any(p.name not in litter for p in path.iterdir())):
         raise bad_input("this is not an empty folder", "Choose another --out", path)
 
 
 class RunWriter:
+    """The one writer of a run folder, which it holds locked until it is closed.
+
+    A write that fails is tried again for `WRITE_PATIENCE_S`, and then raises `OSError`. Nothing is
+    written at the folder's path once the folder has left it.
+    """
+
     def __init__(self, path: Path, new: Mapping[str, Any] | None = None) -> None:
         """Take over the run at `path`, or create it with `new` in its `run.json`."""
         if new is None:
@@ -40,6 +58,9 @@ class RunWriter:
             refuse_if_taken(path)
             path.mkdir(parents=True, exist_ok=True)
         self.path = path
+        self._sweeps = path / layout.SWEEPS
+        self._log: EventLog | None = None
+        self._gave_up = False
         self._lock = FileLock(path / layout.LOCK)
         try:
             self._lock.acquire(timeout=1)  # a reader may be probing the lock
@@ -56,40 +77,79 @@ class RunWriter:
     def _prepare(self, new: Mapping[str, Any] | None) -> None:
         if new is not None:
             refuse_if_taken(self.path)
-            self._write_manifest(
-                {"format_version": layout.FORMAT_VERSION, "id": uuid.uuid4().hex, **new}
-            )
+            manifest = {"format_version": layout.FORMAT_VERSION, "id": uuid.uuid4().hex, **new}
+        else:
+            manifest = Run(self.path).manifest
+        # The checkpoint comes before the manifest: a run without one counts as having lost events.
+        stored = read_events(self.path, manifest if new is None else {})
+        self._log = EventLog(self.path, stored, self.require_folder)
+        if new is not None or read_if_sound(self.path / layout.MANIFEST) is None:
+            self._write_manifest(manifest)
+        if new is None:
+            self.flush_events()
         self.run = Run(self.path)
-        self._sweeps = self.path / layout.SWEEPS
         self._sweeps.mkdir(exist_ok=True)
         for leftover in self._sweeps.glob(f"*{TEMPORARY}"):
             leftover.unlink()
         checks = map(layout.SWEEP_NAME["check"].fullmatch, (p.name for p in self._sweeps.iterdir()))
         self._next_check = 1 + max((int(found[1]) for found in checks if found), default=-1)
+        self.sweeps_stored = self.run.sweeps_done
+        """The count of measurements, which stays known if the folder is moved."""
+
+    @property
+    def folder_is_gone(self) -> bool:
+        return not is_run(self.path) and not self._sweeps.is_dir()
+
+    def require_folder(self) -> None:
+        """Raise `FolderGone` if the folder has left its path."""
+        if self.folder_is_gone:
+            raise FolderGone(
+                f"The run folder {self.path} was moved, renamed or deleted during the run, or its "
+                "drive is gone."
+            )
 
     def update(self, **entries: Any) -> None:
         """Add to `run.json` what is learnt only from the instruments."""
-        self._write_manifest(self.run.manifest | entries)
+        self._persist(lambda: self._write_manifest(self.run.manifest | entries))
         self.run.manifest.update(entries)
 
-    def add_sweep(self, sweep: StoredSweep) -> None:
+    def restore_manifest(self) -> bool:
+        """Replace `run.json` by labrig's copy, if that is sound and differs. Returns whether."""
+        copy = read_if_sound(self.path / layout.MANIFEST_COPY)
+        if copy is None or copy == self.run.manifest:
+            return False
+        self._persist(lambda: self._write_manifest(copy))
+        self.run = Run(self.path)
+        return True
+
+    def add_sweep(self, sweep: StoredSweep) -> int:
+        """Store a sweep. Returns its file's number: the step, or a check's place among checks."""
         number = self._next_check if sweep.role == "check" else sweep.step
         path = self._sweeps / layout.sweep_name(sweep.role, number)
         if path.exists():
             raise FileExistsError(f"{path} is stored already")
-        write_whole(path, encode(sweep))
-        self._next_check += sweep.role == "check"
+        content = encode(sweep)
+        self._persist(lambda: write_whole(path, content))
+        if sweep.role == "check":
+            self._next_check += 1
+        else:
+            self.sweeps_stored += 1
+        return number
 
-    def add_event(self, event: Mapping[str, Any]) -> None:
-        with (self.path / layout.EVENTS).open("a+b") as file:
-            line = json.dumps(event).encode("ascii") + b"\n"
-            if file.seek(0, os.SEEK_END):
-                file.seek(-1, os.SEEK_END)
-                if file.read(1) != b"\n":
-                    line = b"\n" + line  # a crash cut the line before
-            file.write(line)
-            file.flush()
-            os.fsync(file.fileno())
+    def add_event(self, event: Mapping[str, Any], *, wait: bool = True) -> None:
+        """Append to `events.jsonl`. Without `wait`, a failure is left for the next write."""
+        assert self._log is not None
+        self._log.add(event)
+        if wait:
+            self.flush_events()
+        else:
+            with suppress(OSError):
+                self._log.flush()
+
+    def flush_events(self) -> None:
+        """Write the events that could not be written so far."""
+        assert self._log is not None
+        self._persist(self._log.flush)
 
     def set_aside(self, path: Path) -> Path:
         """Move a damaged sweep out of the way, keeping it."""
@@ -99,12 +159,32 @@ class RunWriter:
         target = next(name for name in names if not name.exists())
         replace(path, target)
         self.run.damaged.pop(path, None)
+        self.sweeps_stored = self.run.sweeps_done
         return target
 
+    def _persist(self, write: Callable[[], None]) -> None:
+        """Once one write has been given up the run is ending, so the others get a single try."""
+        give_up_at, pause_s = time.monotonic() + WRITE_PATIENCE_S, _FIRST_PAUSE_S
+        while True:
+            try:
+                self.require_folder()
+                return write()
+            except OSError:
+                if self._gave_up or time.monotonic() >= give_up_at:
+                    self._gave_up = True
+                    self.require_folder()
+                    raise
+            time.sleep(pause_s)
+            pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
+
     def _write_manifest(self, manifest: Mapping[str, Any]) -> None:
-        write_whole(self.path / layout.MANIFEST, json.dumps(manifest, indent=1, allow_nan=False))
+        text = json.dumps(manifest, indent=1, allow_nan=False)
+        for name in (layout.MANIFEST, layout.MANIFEST_COPY):
+            write_whole(self.path / name, text)
 
     def close(self) -> None:
+        if self._log is not None:
+            self._log.close()
         with suppress(OSError):
             self._lock.release()
 

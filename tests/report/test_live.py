@@ -97,6 +97,7 @@ def test_damage_is_shown_and_outlived(tmp_path, night):
     assert "000001.npz is damaged" in read(view).text
 
     whole = manifest.read_bytes()
+    (tmp_path / "run-copy.json").unlink()
     manifest.write_bytes(whole[:20])
     assert "The run cannot be read: the file is damaged" in read(view).text
     manifest.write_bytes(whole)

@@ -172,6 +172,7 @@ def test_a_full_disk_stops_the_run_and_a_resume_finishes_it(tmp_path, monkeypatc
         if event.details.get("done") == 7:
             monkeypatch.setattr(writer, "write_whole", full)
 
+    monkeypatch.setattr(writer, "WRITE_PATIENCE_S", 0.05)
     done = night(tmp_path).go(fill)
     assert "No space left" in done.ending.cause and done.said("restored")
     assert (done.run.state, done.run.sweeps_done) == ("stopped", 7)
