@@ -8,7 +8,7 @@ vna:
 
 stage:
   driver: grbl
-  firmware: grblhal               # set $1=255, and $22=7 to home this axis alone
+  firmware: grblhal               # set $1=255, and $22=19 to home this axis alone
   port: <serial-port>             # COM3, /dev/ttyUSB0, or usb:SERIAL for a USB serial number
   axis: X
   limits: [2 mm, 198 mm]          # measured from home; only homing leaves this range

@@ -38,8 +38,10 @@ FaultKind = Literal[
     "stage-alarm",
     "lost-steps",
     "cable-moved",
+    "stage-rejected",
+    "stage-wrong-target",
 ]
-LASTING_FAULTS = ("stage-alarm", "lost-steps", "cable-moved")
+LASTING_FAULTS = ("stage-alarm", "lost-steps", "cable-moved", "stage-wrong-target")
 """The faults that do not simply pass."""
 
 
@@ -119,7 +121,7 @@ class Fault(Settings):
 class RandomFaults(Settings):
     count: Annotated[int, Field(ge=0, le=10_000)]
     kinds: Annotated[tuple[FaultKind, ...], Field(min_length=1)] | None = None
-    """By default, every fault that passes."""
+    """By default, every fault that passes, except `stage-rejected`."""
 
 
 class Simulation(Settings):

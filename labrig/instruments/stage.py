@@ -86,11 +86,15 @@ class Stage(Protocol):
         """Connect and check the controller, starting no motion. It may follow `close`.
 
         The position is unknown after the first `open`. After a later one it is known only if the
-        controller has provably kept it. Raises `Unsafe` if it met a limit or stalled meanwhile.
+        controller has provably kept it. Raises `Unsafe` if it met a limit or stalled meanwhile, or
+        if its count lies outside the move that was in flight.
         """
 
     def home(self) -> None:
-        """Find the reference, and return at rest."""
+        """Find the reference, and return at rest. It may be called again in the middle of a run.
+
+        Raises `Unsafe`, before any motion, on a closed switch that may not be the home switch.
+        """
 
     def declare_position(self, position_m: float) -> None:
         """Take a person's word for where the carriage stands, without moving."""
@@ -109,7 +113,8 @@ class Stage(Protocol):
     def stop(self) -> None:
         """Bring the carriage to rest, even after an interrupted call. Harmless when idle.
 
-        Raises an `InstrumentError` unless rest was confirmed.
+        Raises an `InstrumentError` unless rest was confirmed. A fault that it finds, such as a
+        count outside the move, is raised by the next call of `position`, `move_to` or `home`.
         """
 
     def close(self) -> None:

@@ -9,12 +9,15 @@ import numpy as np
 
 from labrig.config.simulation import LASTING_FAULTS, Fault, FaultKind, Simulation
 
+_NOT_DRAWN_BY_DEFAULT = (*LASTING_FAULTS, "stage-rejected")
+"""Any new kind belongs here, or a recipe's seed would draw other faults than it did before."""
+
 
 def schedule(simulation: Simulation, sweeps: int) -> list[Fault]:
     """Every fault of a run of so many sweeps, in order."""
     faults = list(simulation.faults)
     if random := simulation.random_faults:
-        kinds = random.kinds or [k for k in get_args(FaultKind) if k not in LASTING_FAULTS]
+        kinds = random.kinds or [k for k in get_args(FaultKind) if k not in _NOT_DRAWN_BY_DEFAULT]
         rng = np.random.default_rng([simulation.seed, 0xFA17])
         faults += [
             Fault(kind=kinds[rng.integers(len(kinds))], at_sweep=int(rng.integers(sweeps)))
@@ -46,8 +49,8 @@ class Faults:
         with self._lock, suppress(ValueError):
             self._waiting.remove(struck)
 
-    def take(self, prefix: str) -> Fault | None:
-        """The next fault that is due and whose kind starts with `prefix`, if any."""
+    def take(self, prefix: str | tuple[str, ...]) -> Fault | None:
+        """The next fault that is due and whose kind starts with `prefix`, or with one of them."""
         with self._lock:
             due = (f for f in self._waiting if f.at_sweep <= self._sweep)
             fault = next((f for f in due if f.kind.startswith(prefix)), None)

@@ -7,6 +7,7 @@ import pytest
 from labrig.testing import replay
 from labrig_simulators.vna.instrument import Quirks
 from tests.cli.attending import START_M, lab, rewrite, typing
+from tests.drivers.stage.test_homing import push_onto_switch
 from tests.nights import CONFIGS, labrig, shipped_stage
 
 NO_SOFT_LIMITS = {20: 0}
@@ -95,6 +96,22 @@ def test_bad_controller_settings_come_with_their_remedy(tmp_path, controller, ou
         done = bench.labrig("doctor", bench.bench)
     assert remedy in "".join(lines(done, outcome))
     assert done.exit_code == (3 if outcome == "FAILED" else 0)
+
+
+@pytest.mark.parametrize("options", [[], ["--move"]])
+def test_a_closed_switch_fails_and_nothing_moves(tmp_path, options):
+    with lab(tmp_path, build={"options": "VH"}) as bench:
+        place_m = push_onto_switch(bench.controller, 1)
+        done = bench.labrig("doctor", bench.bench, *options)
+        assert bench.true_m == place_m and not bench.asked
+    [failure] = lines(done, "FAILED")
+    assert done.exit_code == 3 and "by hand" in failure and "$27" not in done.stdout
+
+
+def test_a_grblhal_that_would_stay_locked_fails(tmp_path):
+    with lab(tmp_path, {"firmware": "grblhal"}, grbl={22: 7}) as bench:
+        done = bench.labrig("doctor", bench.bench)
+    assert done.exit_code == 3 and "$22=19" in lines(done, "FAILED")[0]
 
 
 def test_a_refused_command_is_named_and_the_setup_still_comes_back(tmp_path):

@@ -1,5 +1,6 @@
 """A serial port that never hangs, and tells the wire all it carries. Public, for plug-ins."""
 
+import math
 import socket
 import time
 from collections.abc import Callable, Iterator
@@ -35,6 +36,9 @@ class SerialLink:
         self._serial: serial.SerialBase | None = None
         self._buffer = bytearray()
         self._last_sent = b""
+        self._sent_at: float | None = None  # None once the watchdog has acted on that message
+        self._silence_s = math.inf
+        self._on_silence: Callable[[], None] = lambda: None
 
     @property
     def is_open(self) -> bool:
@@ -66,7 +70,7 @@ class SerialLink:
 
     def write(self, data: bytes) -> None:
         port = self._open_port()
-        self._last_sent = data
+        self._last_sent, self._sent_at = data, time.monotonic()
         self._wire("stage", "sent", data)
         with self._failing_as(f"failed while sending {data!r}"):
             port.write(data)
@@ -93,6 +97,24 @@ class SerialLink:
         """Forget what has arrived, such as the answer to an interrupted question."""
         self._fill(wait=False)
         self._buffer.clear()
+
+    @contextmanager
+    def watchdog(self, seconds: float, action: Callable[[], None]) -> Iterator[None]:
+        """Within this block, call `action` once a reply is `seconds` late, or the link is lost.
+
+        It is called at most once for each message sent. It may write but not read, since the wait
+        for the reply goes on. For example: `with link.watchdog(0.3, brake): poll_to_arrival()`.
+        """
+        self._silence_s, self._on_silence = seconds, action
+        try:
+            yield
+        except LinkLost:
+            if self._sent_at is not None:
+                with suppress(LinkLost):
+                    action()
+            raise
+        finally:
+            self._silence_s = math.inf
 
     def no_reply(self) -> LinkLost:
         """The error for a reply that did not come. Any fragment of it is dropped."""
@@ -122,6 +144,11 @@ class SerialLink:
         end = time.monotonic() + timeout
         while not enough() and time.monotonic() < end:
             self._fill(wait=True)
+            is_late = self._sent_at and self._sent_at + self._silence_s < min(time.monotonic(), end)
+            if is_late and not enough():
+                unanswered = self._last_sent
+                self._on_silence()
+                self._last_sent, self._sent_at = unanswered, None
         return enough()
 
     def _fill(self, *, wait: bool) -> None:

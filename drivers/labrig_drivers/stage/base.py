@@ -1,26 +1,17 @@
 """The flow that every motorised stage shares. A driver adds only its controller's words."""
 
-import re
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from contextlib import suppress
-from dataclasses import dataclass, replace
-from typing import Annotated, NoReturn
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from typing import ClassVar
 
-from pydantic import Field, field_validator
-
-from labrig.instruments import (
-    Context,
-    LinkLost,
-    PositionLost,
-    Refused,
-    StageInfo,
-    StageSettings,
-    Unsafe,
-    bad_input,
-    mm,
-)
+from labrig.instruments import Context, LinkLost, PositionLost, Refused, StageInfo, Unsafe, mm
 from labrig_drivers.links.serial import SerialLink
+from labrig_drivers.stage.move import MoveInFlight
+from labrig_drivers.stage.readings import Axis, Reading
+from labrig_drivers.stage.settings import SerialStageSettings, check_limits
 
 _POLL_S = 0.2  # GRBL asks for 5 Hz at most
 _GRACE_POLLS = 10  # under a fast clock, any deadline passes between two polls
@@ -28,66 +19,30 @@ BRAKING_S = 10.0
 _SLOWEST_HOMING = 0.5e-3
 _NEAR_HOME_M = 0.05e-3
 _OVERSHOOT_M = 0.5e-3  # of a servo, or of a controller that takes up backlash by itself
+_SILENCE_S = 0.3
+"""A moving stage is braked once a reply is this late. The slowest controller answers in 16 ms,
+and a USB adapter may add as much. Braking in vain costs only a pause; waiting costs 1.5 mm."""
+_MOST_SENDS = 4
+"""Of one move. Noise seldom spoils two in a row, and a true refusal should be reported soon."""
 
 
-class SerialStageSettings(StageSettings):
-    port: Annotated[str, Field(min_length=1)]
-    """A serial port, such as COM3 or /dev/ttyUSB0, or usb:SERIAL for a USB serial number."""
-    baud: Annotated[int, Field(gt=0)] = 115200
-
-    @field_validator("port")
-    @classmethod
-    def _one_certain_port(cls, port: str) -> str:
-        if port == "usb:" or ("://" in port and not re.fullmatch(r"socket://[^/]+:\d{1,5}", port)):
-            raise bad_input(
-                f"{port!r} does not name a port",
-                "Write it like COM3, /dev/ttyUSB0, usb:SERIAL or socket://HOST:PORT",
-            )
-        return port
-
-
-def check_limits(settings: StageSettings, position_m: float) -> None:
-    low, high = settings.limits
-    if not low - 1e-12 <= position_m <= high + 1e-12:
-        raise Refused(
-            f"{mm(position_m)} is outside the bench's `limits` ({mm(low)} to {mm(high)}). "
-            "Nothing was moved."
-        )
-
-
-@dataclass(frozen=True)
-class Reading:
-    count_m: float
-    """In the controller's own coordinates."""
-    moving: bool
-    referenced: bool
-    """False if the controller shows that its count means nothing."""
-    trouble: str = ""
-    """A state that homing may mend, but that must not arise in use: a closed switch, say."""
-
-
-@dataclass(frozen=True)
-class Axis:
-    """What a driver learns on connecting."""
-
-    info: StageInfo
-    travel_m: tuple[float, float]
-    """What the controller allows, from home."""
-    tolerance_m: float
-    """How far a count may be from its target."""
-    speed: float
-    """That of a move, which the controller may cap."""
-    direction: int = 1
-    """-1 if the count falls along the travel."""
+class _MoveCutShort(Exception):
+    """The move was braked or ignored without a fault, and may be sent again."""
 
 
 class SerialStage(ABC):
     """Guards the limits, knows whether the position is known, and polls to arrival.
 
-    After a limit or a stall it will only stop: a person must look, and start again.
+    Every count is checked: against the move in flight until that is seen to have ended, and
+    otherwise against the count at which the carriage came to rest. After a limit, a stall or a
+    move gone astray it will only stop: a person must look, and start again.
     """
 
     axis: Axis
+    acknowledges_moves: ClassVar[bool] = True
+    """False if the controller may ignore a garbled move without a word."""
+    switch_remedy: ClassVar[str] = "check the switches and their wiring"
+    """What to do about a switch that reads as closed while nothing presses it."""
 
     def __init__(
         self, settings: SerialStageSettings, context: Context, **flow_control: bool
@@ -98,10 +53,11 @@ class SerialStage(ABC):
         self.clock = context.clock
         self._bench = settings
         self._zero_m: float | None = None  # the count at position 0, while that is known
-        self._expected_m = (0.0, 0.0)  # the counts between which the carriage must be
+        self._rest_count_m = 0.0  # where the carriage last came to rest
+        self._move: MoveInFlight | None = None
         self._why_unknown = "it has not been homed"
-        self._fault = ""
-        self._homed = self._in_use = self._under_way = False
+        self._fault = self._stray = ""
+        self._homed = self._in_use = self._under_way = self._braked = False
 
     @abstractmethod
     def _connect(self) -> Axis:
@@ -120,6 +76,10 @@ class SerialStage(ABC):
         """Home, and return the count there. Most send a command and `_await_home`."""
 
     @abstractmethod
+    def _brake(self) -> None:
+        """Send the command to brake, and neither read nor wait for any reply."""
+
+    @abstractmethod
     def _halt(self) -> None:
         """Brake, and drop any queued move. A reply to an interrupted call may be pending."""
 
@@ -130,8 +90,19 @@ class SerialStage(ABC):
     def _leave(self) -> None:  # noqa: B027
         """Give back a setting that was changed, without waiting for a reply."""
 
+    def _clear_rejection(self) -> None:  # noqa: B027
+        """Make the controller ready for a move that it has just rejected."""
+
+    def _has_kept_count(self, reading: Reading) -> bool:
+        """Whether the count still runs from the reference, and was not set by a restart."""
+        return reading.referenced
+
     def open(self) -> StageInfo:
-        self._reconnect()
+        try:
+            self._reconnect()
+        except LinkLost:
+            self._raise_fault()  # a link that stays down must not hide what is already known
+            raise
         self._raise_fault()
         (low, high), (first, last) = self._bench.limits, self.axis.travel_m
         info = self.axis.info
@@ -148,8 +119,9 @@ class SerialStage(ABC):
             )
         self._forget("its homing did not finish")
         self._in_use, self._under_way = False, True
-        count_m = self._home()
-        self._raise_fault()
+        with self._stopped_if_unsafe():
+            count_m = self._home()
+            self._raise_fault()
         self._know(count_m, 0.0, homed=True)
 
     def declare_position(self, position_m: float) -> None:
@@ -160,42 +132,40 @@ class SerialStage(ABC):
 
     def position(self) -> float:
         reading = self._at_rest()
-        if self._zero_m is not None and not self._is_expected(reading):
+        if self._has_shifted(reading):
             reading = self._at_rest()  # few replies have a checksum
-            if not self._is_expected(reading):
-                self._forget("its count changed without a command")
-        position_m = self.axis.direction * (reading.count_m - self._known_zero_m())
-        self._expected_m = (reading.count_m, reading.count_m)
-        return round(position_m, 12) + 0.0
+            self._check_rest_count(reading)
+            self._raise_fault()
+        position_m = self._position_at(reading.count_m)
+        self._rest_count_m = reading.count_m
+        return position_m
 
     def move_to(self, position_m: float, *, slow: bool = False) -> float:
         check_limits(self._bench, position_m)
-        start_m = self.position()
-        distance_m = abs(position_m - start_m)
-        if distance_m <= self.axis.tolerance_m:
-            return start_m  # rest before such a move could not be told from rest after it
-        first, last = self.axis.travel_m
-        if self._homed and not first - 1e-9 <= position_m <= last + 1e-9:
-            raise Refused(f"{self._name} cannot go to {mm(position_m)}: {self._travel()}")
-        target_m = self._known_zero_m() + self.axis.direction * position_m
-        self._expected_m, self._under_way = (self._expected_m[0], target_m), True
         speed = self.axis.speed / (2 if slow else 1)
-        self._start_move(target_m, speed)
-
-        def strays(reading: Reading) -> bool:
-            self._known_zero_m()
-            return not self._is_expected(reading, _OVERSHOOT_M)
-
-        def arrived(reading: Reading) -> bool:
-            # A digit lost on the way to the controller makes a valid move to another place.
-            if strays(reading) and strays(self._observe()):
-                self._give_up(f"left its way to {mm(position_m)}")
-            return abs(reading.count_m - target_m) <= self.axis.tolerance_m
-
-        seconds = 2 * distance_m / speed + 2 * BRAKING_S
-        count_m = self._await(arrived, seconds, f"reach {mm(position_m)}").count_m
-        self._expected_m, self._under_way = (count_m, count_m), False
-        return round(self.axis.direction * (count_m - self._known_zero_m()), 12) + 0.0
+        sends = 0
+        while True:
+            # This also ends a move that was cut short, and checks where that has left the carriage.
+            start_m = self.position()
+            if abs(position_m - start_m) <= self.axis.tolerance_m:
+                return start_m  # rest before such a move could not be told from rest after it
+            first, last = self.axis.travel_m
+            if self._homed and not first - 1e-9 <= position_m <= last + 1e-9:
+                raise Refused(f"{self._name} cannot go to {mm(position_m)}: {self._travel()}")
+            move = MoveInFlight(start_m, position_m, self._known_zero_m(), self.axis.direction)
+            sends += 1
+            try:
+                return self._make_move(move, speed, may_repeat=sends < _MOST_SENDS)
+            except _MoveCutShort:
+                pass
+            except Refused as error:
+                self._clear_rejection()
+                reading = self._observe()
+                if not reading.moving and not self._has_shifted(reading):
+                    self._end_move(reading.count_m)
+                if sends >= _MOST_SENDS:
+                    self.stop()
+                    raise Refused(f"{error} The move was tried {sends} times.") from error
 
     def stop(self) -> None:
         if not self._under_way:
@@ -217,6 +187,40 @@ class SerialStage(ABC):
             with suppress(LinkLost):
                 self._leave()
         self.link.close()
+
+    def _make_move(self, move: MoveInFlight, speed: float, *, may_repeat: bool) -> float:
+        """Send a move once, and return the position at which it ends.
+
+        The last try waits the whole timeout for each reply, so that a slow link still arrives.
+        """
+        target_m = move.zero_count_m + move.direction * move.target_m
+        idle_polls = 0
+
+        def arrived(reading: Reading) -> bool:
+            nonlocal idle_polls
+            self._known_zero_m()
+            idle_polls += not reading.moving and not self._has_shifted(reading)
+            ignored = idle_polls >= _GRACE_POLLS and not self.acknowledges_moves
+            if may_repeat and (self._braked or ignored):
+                raise _MoveCutShort
+            return abs(reading.count_m - target_m) <= self.axis.tolerance_m
+
+        def brake() -> None:
+            self._braked = True
+            self._brake()
+
+        seconds = 2 * abs(move.target_m - move.start_m) / speed + 2 * BRAKING_S
+        silence_s = _SILENCE_S if may_repeat else math.inf
+        self._move, self._under_way = move, True
+        with self._stopped_if_unsafe(), self.link.watchdog(silence_s, brake):
+            self._start_move(target_m, speed)
+            count_m = self._await(arrived, seconds, f"reach {mm(move.target_m)}").count_m
+        self._end_move(count_m)
+        return self._position_at(count_m)
+
+    def _end_move(self, count_m: float) -> None:
+        self._rest_count_m, self._move = count_m, None
+        self._under_way = self._braked = False
 
     def _trip(self, fault: str) -> None:
         """Note a limit or a stall. From now on, all but `stop` and `close` raise `Unsafe`."""
@@ -260,25 +264,73 @@ class SerialStage(ABC):
             self.axis = self._connect()
             if before and not before.is_same(self.axis.info.identity):
                 self._forget("another controller is on its port")
-            if self._observe().moving or self._under_way:
+                self._move = None
+            reading = self._observe()
+            if reading.moving or self._under_way:
                 self._come_to_rest()
+            elif self._has_shifted(reading):
+                self._check_rest_count(self._observe())
         except BaseException:
             self.link.close()
             raise
 
-    def _observe(self) -> Reading:
+    def _observe(self, *, braking: bool = False) -> Reading:
         reading = self._read()
         if reading.trouble and self._in_use:
             self._trip(reading.trouble)
         if not reading.referenced:
             self._forget("its controller has restarted or lost its reference")
+        self._check_against_move(reading, braking=braking)
         return reading
+
+    def _check_against_move(self, reading: Reading, *, braking: bool) -> None:
+        """A move may overshoot on its way, but a carriage that was braked must rest within it."""
+        if (move := self._move) is None:
+            return
+        at_rest = braking and not reading.moving
+        slack_m = 2 * self.axis.tolerance_m + (0.0 if at_rest else _OVERSHOOT_M)
+        if self._has_kept_count(reading):
+            move.note(reading.count_m, slack_m)
+        else:
+            move.note_count_lost()
+            if not move.holds(reading.count_m, slack_m):
+                self._forget("its count is that of a controller that has restarted")
+        if move.has_strayed:
+            self._stray = move.describe_stray()
+
+    def _check_rest_count(self, reading: Reading) -> None:
+        """A count that changed unasked loses the position, and is unsafe outside the limits."""
+        if not self._has_shifted(reading):
+            return
+        before_m, now_m = map(self._position_at, (self._rest_count_m, reading.count_m))
+        change = f"from {mm(before_m)} to {mm(now_m)}"
+        low, high = self._bench.limits
+        if self._has_kept_count(reading) and not low <= now_m <= high:
+            self._trip(f"went {change} without a command, which is outside the bench's `limits`")
+        self._forget(f"its count changed {change} without a command")
+
+    def _has_shifted(self, reading: Reading) -> bool:
+        """Whether a count that was known differs from that at which the carriage last rested."""
+        is_same = abs(reading.count_m - self._rest_count_m) <= 2 * self.axis.tolerance_m
+        return self._zero_m is not None and not is_same
+
+    @property
+    def _is_in_doubt(self) -> bool:
+        return self._move is not None and self._move.is_in_doubt
 
     def _at_rest(self) -> Reading:
         self._raise_fault()
         if self._under_way:
             self.stop()
         reading = self._observe()
+        if reading.on_switch:
+            # On a shared input, homing takes the far switch for home and pulls off outwards.
+            self._trip(
+                "stands on a limit switch that is not known to be the home switch, so it will "
+                "neither home nor move. Switch the motor off, and move the carriage by hand "
+                "towards the middle of its travel. If no switch is pressed, "
+                f"{self.switch_remedy}"
+            )
         self._raise_fault()
         if reading.moving:
             raise Unsafe(f"{self._name} is moving unasked. See who or what else is driving it.")
@@ -289,6 +341,8 @@ class SerialStage(ABC):
         resting = 0
         for _ in self._polls(seconds):
             reading = self._observe()
+            if self._is_in_doubt:
+                reading = self._observe()
             self._raise_fault()
             if arrived(reading) and not reading.moving:
                 return reading
@@ -298,33 +352,39 @@ class SerialStage(ABC):
         how = "it came to rest elsewhere" if resting else "it took too long"
         if reading.referenced:
             how += f" (its own count is {mm(reading.count_m)})"
-        self._give_up(f"did not {goal}: {how}")
-
-    def _give_up(self, fault: str) -> NoReturn:
-        self._trip(fault)
-        self.stop()
+        self._trip(f"did not {goal}: {how}")
         raise self._unsafe()
+
+    @contextmanager
+    def _stopped_if_unsafe(self) -> Iterator[None]:
+        try:
+            yield
+        except Unsafe:
+            with suppress(LinkLost):  # the caller's own `stop` will say so if rest is unconfirmed
+                self.stop()
+            raise self._unsafe() from None  # only now is it known how far the carriage went
 
     def _come_to_rest(self) -> None:
         self._halt()
         previous = None
         for _ in self._polls(BRAKING_S):
-            reading = self._observe()
+            reading = self._observe(braking=True)
             # Twice, since the first reply may be an old one, or come before the motor starts.
-            if previous and not previous.moving and not reading.moving:
-                self._under_way = False
+            if previous and not previous.moving and not reading.moving and not self._is_in_doubt:
+                if self._move is None:
+                    self._check_rest_count(reading)
+                self._end_move(reading.count_m)
                 return
             previous = reading
         raise Unsafe(f"{self._name} does not stop. Switch it off.")
 
-    def _is_expected(self, reading: Reading, margin_m: float = 0.0) -> bool:
-        slack = 2 * self.axis.tolerance_m + margin_m
-        return min(self._expected_m) - slack <= reading.count_m <= max(self._expected_m) + slack
-
     def _know(self, count_m: float, position_m: float, *, homed: bool) -> None:
-        self._expected_m = (count_m, count_m)
-        self._homed, self._in_use, self._under_way = homed, True, False
+        self._end_move(count_m)
+        self._homed, self._in_use = homed, True
         self._zero_m = count_m - self.axis.direction * position_m
+
+    def _position_at(self, count_m: float) -> float:
+        return round(self.axis.direction * (count_m - self._known_zero_m()), 12) + 0.0
 
     def _known_zero_m(self) -> float:
         if self._zero_m is None:
@@ -332,10 +392,9 @@ class SerialStage(ABC):
         return self._zero_m
 
     def _raise_fault(self) -> None:
-        if self._fault:
+        if self._fault or self._stray:
             raise self._unsafe()
 
     def _unsafe(self) -> Unsafe:
-        return Unsafe(
-            f"{self._name} {self._fault}. Check the slider and its path before starting again."
-        )
+        what = ". It ".join(filter(None, (self._stray, self._fault)))
+        return Unsafe(f"{self._name} {what}. Check the slider and its path before starting again.")

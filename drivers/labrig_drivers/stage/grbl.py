@@ -6,18 +6,24 @@ from collections.abc import Iterator
 from typing import Literal
 
 from labrig.instruments import Context, Identity, PositionLost, Refused, StageInfo
-from labrig_drivers.stage.base import BRAKING_S, Axis, Reading, SerialStage, SerialStageSettings
+from labrig_drivers.stage.base import BRAKING_S, SerialStage
 from labrig_drivers.stage.grbl_session import Report, Session
+from labrig_drivers.stage.readings import Axis, Reading
+from labrig_drivers.stage.settings import SerialStageSettings
 
 _BOOT_S = 2.5  # opening the port restarts an Arduino, whose bootloader must not be spoken to
 _ZERO = 0.0015  # a work position and its offset are each rounded to 0.001
+_MOST_SILENT_HOLDS = 5
+"""A reset or a reopened port may wipe the count, which alone shows where a move has gone. So a
+controller that falls silent in a move gets this many timeouts to answer: 25 s by default."""
+_HOMING_PASSES = range(44, 50)  # grblHAL's settings, each a mask of the axes that home together
 _NAMES = {"grbl": "GRBL", "grblhal": "grblHAL", "fluidnc": "FluidNC"}
 _RESET_ALARMS = (3, 6)
 _UNHOMED_ALARMS = {"grblhal": 11, "fluidnc": 14}  # to the other, each number is a real fault
 _ALARMS = {
     1: "hit a limit switch",
     2: "was sent beyond its soft limits",
-    8: "could not get off its home switch: check the wiring, or raise the pull-off $27",
+    8: "could not get off the switch that it found while homing: check the switch and its wiring",
     9: "found no home switch; unless rebuilt, GRBL needs one on each of Z, X and Y",
 }
 
@@ -32,6 +38,7 @@ class GrblSettings(SerialStageSettings):
 
 class Grbl(SerialStage):
     Settings = GrblSettings
+    switch_remedy = "check the wiring, and $5, which inverts the limit inputs"
 
     def __init__(self, settings: GrblSettings, context: Context) -> None:
         super().__init__(settings, context)
@@ -56,6 +63,8 @@ class Grbl(SerialStage):
         can_home = self.settings.homing != "never" and self._homing_on
         warnings = tuple(self._warnings(can_home))
         self._refuse_motor_off(warnings)
+        if can_home:
+            self._refuse_lasting_homing_lock()
         # Work positions are the sum of two rounded numbers.
         rounding_m = self._unit_m * (1e-4 if self._in_inches else 1e-3)
         return Axis(
@@ -113,6 +122,18 @@ class Grbl(SerialStage):
             )
             raise Refused(" ".join([refusal, *warnings]))
 
+    def _refuse_lasting_homing_lock(self) -> None:
+        """With 4 in $22, grblHAL keeps its alarm until every axis of $44 to $49 is homed."""
+        mode, own_axis = int(self._values[22]), 1 << self._index
+        if self._firmware != "grblhal" or not self._homes_one_axis or not mode & 4:
+            return
+        if any(int(self._values.get(number, 0)) & ~own_axis for number in _HOMING_PASSES):
+            raise Refused(
+                f"{self._name} would stay locked after homing {self.settings.axis}: with "
+                f"$22={mode}, grblHAL waits for its other axes to be homed too. Send it "
+                f"$22={mode & ~4 | 16}; or keep the lock, and send $44={own_axis}, $45=0 and $46=0."
+            )
+
     def _warnings(self, can_home: bool) -> Iterator[str]:
         axis = self.settings.axis
         if self._releases_motor and self.settings.allow_motor_off:
@@ -144,17 +165,33 @@ class Grbl(SerialStage):
             return Reading(math.nan, moving=False, referenced=False)
         if report is None or len(report.position) <= self._index:
             raise self.link.no_reply()
+        return self._reading(report, interrupted=interrupted)
+
+    def _reading(self, report: Report, *, interrupted: bool = False) -> Reading:
         state, trouble = report.state.partition(":")[0], ""
-        if self.settings.axis in report.pins:
+        on_switch = self.settings.axis in report.pins  # a report does not say at which end
+        held_by_us = state == "Hold" and self._braked
+        if on_switch:
             trouble = "stands on a limit switch"
-        elif state not in ("Idle", "Run", "Jog", "Home", "Alarm"):
+        elif state not in ("Idle", "Run", "Jog", "Home", "Alarm") and not held_by_us:
             trouble = f"was put into the state {report.state}"
         count_m = report.position[self._index] * self._unit_m
-        return Reading(count_m, report.moving, state != "Alarm" and not interrupted, trouble)
+        referenced = state != "Alarm" and not interrupted
+        return Reading(count_m, report.moving, referenced, trouble, on_switch)
+
+    def _has_kept_count(self, reading: Reading) -> bool:
+        """An alarm leaves the count alone. A restart makes it zero, but may leave no other sign."""
+        locks_on_restart = self._firmware == "grbl" and self._homing_on and "L" not in self._options
+        is_not_zero = abs(reading.count_m) >= _ZERO * self._unit_m
+        return is_not_zero or (reading.referenced and locks_on_restart)
 
     def _start_move(self, count_m: float, speed: float) -> None:
+        """The line sets every mode that it relies on, since a garbled one may have changed any."""
         target = f"{self.settings.axis}{count_m * 1e3:.4f}"
         self._session.command(f"G21 G90 G94 G53 G1 {target} F{speed * 60e3:.3f}")
+
+    def _clear_rejection(self) -> None:
+        self._session.resynchronise()
 
     def _home(self) -> float:
         # Each of three axes may search 1.5 times its travel. FluidNC does not list its rate.
@@ -179,6 +216,9 @@ class Grbl(SerialStage):
             )
         self._session.query("$X")
 
+    def _brake(self) -> None:
+        self.link.write(b"!")
+
     def _halt(self) -> None:
         """A reset drops the queue, but loses the position unless a feed hold came first."""
         signs, expected_silence = self._session.signs_of_life, self._deaf
@@ -200,10 +240,16 @@ class Grbl(SerialStage):
 
     def _hold(self) -> Report | None:
         """The report at rest; none if the controller is silent or will not brake."""
-        self.link.write(b"!")
-        previous = None
+        self._brake()
+        previous, silences = None, 0
         for _ in self._polls(BRAKING_S):
             report = self._session.hail()
+            silences += report is None
+            if self._move and report and len(report.position) > self._index:
+                self._check_against_move(self._reading(report), braking=True)
+            if self._move and report is None and not self._deaf and silences < _MOST_SILENT_HOLDS:
+                self._brake()
+                continue
             if report is None or (report == previous and not report.moving):
                 return report
             previous = report

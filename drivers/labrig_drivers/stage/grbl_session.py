@@ -115,6 +115,19 @@ class Session:
         if "ok" not in self._lines(strict=False):
             raise self._link.no_reply()
 
+    def resynchronise(self) -> None:
+        """Skip what is left of the replies to a rejected line, which noise may have cut in two.
+
+        Like any `$` command, this also ends grblHAL's habit of repeating the error.
+        """
+        self._link.write(b"$G\n")
+        is_answered = False
+        for line in self._lines():
+            if _interrupts(line) or (is_answered and line == "ok"):
+                return
+            is_answered |= line.startswith("[GC:")
+        raise self._link.no_reply()
+
     def _catch_up(self) -> bool:
         """Read what came unasked; true if that was an alarm or a restart."""
         return bool([line for line in self._lines(0) if _interrupts(line)])

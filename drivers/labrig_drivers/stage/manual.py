@@ -14,7 +14,7 @@ from labrig.instruments import (
     StageSettings,
     mm,
 )
-from labrig_drivers.stage.base import check_limits
+from labrig_drivers.stage.settings import check_limits
 
 _TRIES = 3
 

@@ -8,7 +8,9 @@ from typing import Annotated, ClassVar
 from pydantic import Field
 
 from labrig.instruments import Context, Identity, Length, LinkLost, Refused, StageInfo
-from labrig_drivers.stage.base import Axis, Reading, SerialStage, SerialStageSettings
+from labrig_drivers.stage.base import SerialStage
+from labrig_drivers.stage.readings import Axis, Reading
+from labrig_drivers.stage.settings import SerialStageSettings
 
 _PACE_S = 0.06  # after a command that has no reply
 _BOOT_S = 5.0
@@ -16,7 +18,7 @@ _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _BUSY = (0x1E, 0x1F, 0x28, 0x46, 0x47)
 _READY = range(0x32, 0x39)
 _NOT_REFERENCED = range(0x0A, 0x12)
-_END_SWITCHES = 0x3
+_END_SWITCHES, _FAR_SWITCH = 0x3, 0x2
 _FAULTS = {
     0x004: "drew too much current",
     0x008: "drew too much current for too long",
@@ -57,6 +59,7 @@ class ConexSettings(Smc100Settings):
 class Smc100(SerialStage):
     Settings = Smc100Settings
     model: ClassVar[str] = "SMC100"
+    acknowledges_moves = False  # one whose address is garbled leaves no error behind
 
     def __init__(self, settings: Smc100Settings, context: Context) -> None:
         super().__init__(settings, context, xonxoff=True)
@@ -90,7 +93,8 @@ class Smc100(SerialStage):
         # Whether TP works before homing is not certain.
         count_m = self._number("TP") / 1e3 if referenced else math.nan
         trouble = f"{trouble} (status {status})" if trouble else ""
-        return Reading(count_m, self._state in _BUSY, referenced, trouble)
+        on_switch = bool(faults & _FAR_SWITCH)
+        return Reading(count_m, self._state in _BUSY, referenced, trouble, on_switch)
 
     def _start_move(self, count_m: float, speed: float) -> None:
         wanted = speed * 1e3
@@ -112,8 +116,11 @@ class Smc100(SerialStage):
             raise Refused(f"{self._name} will not move until it is homed. Allow `homing`.")
         self._home()
 
-    def _halt(self) -> None:
+    def _brake(self) -> None:
         self._send("ST")
+
+    def _halt(self) -> None:
+        self._brake()
         self._ask("TE", r".")  # at rest it may object, and that is no matter
 
     def _leave(self) -> None:

@@ -11,11 +11,14 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from labrig.instruments import Context, Identity, Length, LinkLost, Number, Refused, StageInfo, mm
-from labrig_drivers.stage.base import Axis, Reading, SerialStage, SerialStageSettings
+from labrig_drivers.stage.base import SerialStage
+from labrig_drivers.stage.readings import Axis, Reading
+from labrig_drivers.stage.settings import SerialStageSettings
 
 _HOST, _HAS_DATA, _CHANNEL = 0x01, 0x80, 1
 _ADDRESSES = (0x50, 0x21)  # a stand-alone unit; the first bay, which some LTS code uses
 _LIMITS, _MOVING, _CONNECTED, _HOMING, _HOMED = 0x3, 0xF0, 0x100, 0x200, 0x400
+_FORWARD_LIMIT = 0x1
 _PURGE_S = 0.05
 _CLEAR_OF_HOME_M = 0.5e-3
 _LTS, _KST101, _OLD_LTS_COUNTS = "45", "26", 25600
@@ -50,6 +53,7 @@ class AptSettings(SerialStageSettings):
 
 class Apt(SerialStage):
     Settings = AptSettings
+    acknowledges_moves = False
 
     def __init__(self, settings: AptSettings, context: Context) -> None:
         super().__init__(settings, context, rtscts=True)
@@ -118,9 +122,12 @@ class Apt(SerialStage):
         # Just behind the command to home, the bits may still be those of the last homing.
         self._homing_unseen = self._homing_unseen and not bits & _HOMING
         referenced = bool(bits & _HOMED) and not self._homing_unseen
-        on_switch = bits & _LIMITS and abs(count_m) > _CLEAR_OF_HOME_M
-        trouble = f"hit a limit switch (status {bits:#x})" if on_switch else ""
-        return Reading(count_m, bool(bits & (_MOVING | _HOMING)), referenced, trouble)
+        clear_of_home = abs(count_m) > _CLEAR_OF_HOME_M
+        hit = bits & _LIMITS and clear_of_home
+        trouble = f"hit a limit switch (status {bits:#x})" if hit else ""
+        # Whichever switch is closed at the count of zero of a homed stage is its home switch.
+        on_switch = bool(bits & _FORWARD_LIMIT) and (clear_of_home or not referenced)
+        return Reading(count_m, bool(bits & (_MOVING | _HOMING)), referenced, trouble, on_switch)
 
     def _start_move(self, count_m: float, speed: float) -> None:
         if not -1e-9 <= count_m <= self.axis.travel_m[1] + 1e-9:
@@ -146,8 +153,11 @@ class Apt(SerialStage):
         if not self._read().referenced:
             raise Refused(f"{self._name} cannot be trusted to move until homed. Allow `homing`.")
 
-    def _halt(self) -> None:
+    def _brake(self) -> None:
         self._send(Message.STOP, _CHANNEL, 2)
+
+    def _halt(self) -> None:
+        self._brake()
         self._purge()
 
     def _leave(self) -> None:

@@ -6,7 +6,9 @@ from typing import Annotated, NamedTuple
 from pydantic import Field
 
 from labrig.instruments import Context, Identity, Length, Refused, StageInfo, mm
-from labrig_drivers.stage.base import Axis, Reading, SerialStage, SerialStageSettings
+from labrig_drivers.stage.base import SerialStage
+from labrig_drivers.stage.readings import Axis, Reading
+from labrig_drivers.stage.settings import SerialStageSettings
 
 _REPLY = re.compile(r"@(\d\d) (\d) (\d\d) (OK|RJ) (IDLE|BUSY) (\S\S) ([^:]*)(?::(\w\w))?")
 _SPEED_UNIT = 1.6384
@@ -85,6 +87,9 @@ class Zaber(SerialStage):
         if not self._read().referenced:
             self._command(f"set pos {round(position_m / self.settings.microstep)}")
 
+    def _brake(self) -> None:
+        self._send("stop", self.settings.axis)
+
     def _halt(self) -> None:
         self._command("stop")
 
@@ -108,6 +113,8 @@ class Zaber(SerialStage):
 
     def _command(self, words: str, axis: int | None = None) -> _Reply:
         reply = self._ask(words, axis)
+        if reply.data == "BADCHECKSUM" and not words.startswith("move"):
+            raise self.link.bad_reply(reply.data)  # noise on the link; a move is sent again
         if not reply.accepted:
             raise Refused(
                 f"{self._name} rejected `{words}` with {reply.data}. "

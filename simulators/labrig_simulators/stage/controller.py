@@ -13,6 +13,12 @@ from labrig_simulators.world import World
 _OPENING_S = 0.01  # pyserial discards whatever arrives while it opens a port
 _TICK_S = 0.01
 _FALSE_IDLE_S = 0.05
+_WRONG_TARGET_M = 0.04  # one bit turns 25 mm into 65 mm
+_SILENCE_S = 4.0  # for which replies are then lost
+_SILENCE_AT_REST_SPEED = 20  # how much faster than real time a fast clock runs through it
+_FAULTS_OF_A_MOVE = tuple(
+    f"stage-{kind}" for kind in ("drop", "late", "cut", "garble", "reboot", "alarm")
+)
 
 
 class Controller(ABC):
@@ -30,6 +36,8 @@ class Controller(ABC):
         self._output = bytearray()
         self._wire_fault = ""
         self._withholding = self._not_begun = False
+        self._astray = self._silence_is_due = False
+        self._silent_until, self._last_exchange = -math.inf, time.monotonic()
         self._polls, self._began, self._origin_m = 2, 0.0, 0.0
         world.carriage.catch_up = self.catch_up
 
@@ -61,6 +69,7 @@ class Controller(ABC):
     def exchange(self, data: bytes = b"") -> bytes:
         """Take `data`, if any, and give all that the controller has to say by now."""
         with self._lock:
+            self._pass_silence()
             self._advance()
             if data:
                 self._withholding = False
@@ -101,6 +110,8 @@ class Controller(ABC):
 
     def _send(self, message: bytes) -> None:
         """Queue one message, spoilt if a fault is waiting for it."""
+        if self.clock.now() < self._silent_until:
+            return
         half = len(message) // 2
         if self._wire_fault == "stage-late":
             self._withholding = True
@@ -112,6 +123,28 @@ class Controller(ABC):
             self._wire_fault = ""
         self._output += message
 
+    def _pass_silence(self) -> None:
+        """A host waits for a reply in real time, so meanwhile even a fast clock must run."""
+        now = time.monotonic()
+        waited_s, self._last_exchange = now - self._last_exchange, now
+        left_s = self._silent_until - self.clock.now()
+        if self.fast and left_s > 0:
+            speed = 1 if self.motor.moving else _SILENCE_AT_REST_SPEED
+            self.clock.sleep(min(waited_s * speed, left_s + 1e-3))
+
+    def _move_is_garbled(self) -> bool:
+        """Whether noise has made nonsense of the move that has just arrived."""
+        return self.world.faults.take("stage-rejected") is not None
+
+    def _target_as_heard(self, target_m: float, travel_m: tuple[float, float]) -> float:
+        """The count that a move really asks for: noise may carry it further, within `travel_m`."""
+        self._astray = self.world.faults.take("stage-wrong-target") is not None
+        self._silence_is_due = self._astray
+        if not self._astray:
+            return target_m
+        heard_m = target_m + math.copysign(_WRONG_TARGET_M, target_m - self.motor.count_m)
+        return min(max(heard_m, travel_m[0]), travel_m[1])
+
     def _motion_began(self) -> None:
         if self.motor.moving:
             self._polls, self._began, self._origin_m = 0, self.clock.now(), self.motor.count_m
@@ -119,7 +152,7 @@ class Controller(ABC):
     def _move_began(self) -> None:
         """Call once the motor is started: a fault that is due strikes this move."""
         self._motion_began()
-        if self.motor.moving and (fault := self.world.faults.take("stage-")):
+        if self.motor.moving and (fault := self.world.faults.take(_FAULTS_OF_A_MOVE)):
             if fault.kind == "stage-reboot":
                 self.motor.half_way(self.power_on)
             elif fault.kind == "stage-alarm":
@@ -130,6 +163,7 @@ class Controller(ABC):
     def _move_ended(self) -> None:
         """Call when the host has been told so: no poll can then show the move."""
         self._polls, self._not_begun = 2, False
+        self._astray = False
 
     def _count_as_polled_m(self) -> float:
         """For protocols that ask for the position apart from the status."""
@@ -139,15 +173,18 @@ class Controller(ABC):
         """The count, and whether it is moving, as a status request finds them.
 
         However fast the clock runs, a move is seen first as not begun and then as under way.
-        A clock that stands still is pushed on, so that the third poll finds the move over.
+        A clock that stands still is pushed on, so that the third poll finds the move over,
+        except in a move gone astray: how far that gets must depend on the host alone.
         """
+        if self._silence_is_due:
+            self._silence_is_due, self._silent_until = False, self.clock.now() + _SILENCE_S
         self._polls += 1
         just_sent = self.clock.now() - self._began < _FALSE_IDLE_S * self.clock.speed
         self._not_begun = self._polls == 1 and self.eager and just_sent
         if self._not_begun:
             return self._origin_m, False
         glimpse = self._polls <= (2 if self.eager and just_sent else 1)
-        if self.fast and self.motor.moving:
+        if self.fast and self.motor.moving and not self._astray:
             left = self.motor.ends - self.clock.now()
             self.clock.sleep(left / 3 if glimpse else left + 1e-3)
             self._advance()

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from labrig_simulators.stage.controller import Controller
 from labrig_simulators.stage.gcode import AXES, GrblError, Modes, parse
-from labrig_simulators.stage.grbl_builds import Build, setting_line
+from labrig_simulators.stage.grbl_builds import Build, HomingFlag, setting_line
 from labrig_simulators.stage.grbl_machine import Machine, Waits
 from labrig_simulators.world import World
 
@@ -37,7 +37,8 @@ class GrblController(Controller):
     def power_on(self) -> None:
         for motor in self.machine.motors.values():
             motor.count_m = 0.0
-        locked = self.machine.settings[22] and "L" not in self.build.options
+        self.machine.homed.clear()
+        locked = self.machine.must_home
         self._state = "Alarm" if locked else "Idle"
         self._job, self._owes_ok = None, False
         self._restart()
@@ -185,6 +186,8 @@ class GrblController(Controller):
         if self._state in ("Alarm", "Jog"):
             raise GrblError(9)
         block = parse(line, self._modes)
+        if block.axes and self._move_is_garbled():
+            raise GrblError(20)
         self._modes = block.modes
         if block.action == 4:
             while self.machine.moving or self.machine.held:
@@ -195,6 +198,9 @@ class GrblController(Controller):
             self.machine.work_offset |= block.axes
             self.machine.report_offset_next()
         elif targets := self.machine.targets(block):
+            if (axis := self.build.axis) in targets:
+                heard_m = self._target_as_heard(targets[axis] / 1e3, self.machine.travel_m)
+                targets = targets | {axis: heard_m * 1e3} if self._astray else targets
             if self.machine.within_soft_limits(targets):
                 self._queue(targets, block.modes.feed if block.modes.motion else math.inf)
             else:
@@ -249,14 +255,19 @@ class GrblController(Controller):
         self._state = "Home"
         if axis and not (axis in AXES and ("H" in self.build.options or mode & 2)):
             raise GrblError(3)
+        wary = "T" in self.build.options or self.machine.has_homing_flag(HomingFlag.SHARED_INPUT)
+        if wary and self.machine.closed_switches:
+            yield from self._alarm(1)
+            return
         self._deaf = True
-        alarm = yield from self.machine.home((axis,) if axis else self.build.homing_cycles)
+        alarm = yield from self.machine.home((axis,) if axis else self.machine.homing_cycles)
         if alarm:
             yield from self._alarm(alarm)
             return
         if self._report_wanted:
             self._say(self.machine.report("Home", self.motor.count_m))
-        self._state, self._deaf, self._report_wanted = "Idle", False, False
+        self._state = "Alarm" if self.machine.must_home else "Idle"
+        self._deaf = self._report_wanted = False
 
     def _store(self, command: str) -> None:
         if not (match := re.fullmatch(r"(\d+)=(-?(?:\d+\.?\d*|\.\d+))", command)):

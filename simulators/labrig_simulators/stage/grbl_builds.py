@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from enum import IntFlag
 
 FACTORY_SETTINGS: Mapping[int, float] = {
     **{0: 10, 1: 25, 2: 0, 3: 0, 4: 0, 5: 0, 6: 0, 10: 1, 11: 0.01, 12: 0.002, 13: 0},
@@ -12,6 +13,17 @@ FACTORY_SETTINGS: Mapping[int, float] = {
         for axis in range(3)
     },
 }
+FACTORY_HOMING_PASSES: Mapping[int, float] = {44: 4, 45: 3, 46: 0}
+"""grblHAL's: Z, and then X and Y."""
+
+
+class HomingFlag(IntFlag):
+    """The parts of grblHAL's `$22`."""
+
+    ENABLED = 1
+    SINGLE_AXIS = 2
+    REQUIRED = 4
+    SHARED_INPUT = 16
 
 
 @dataclass(frozen=True)
@@ -26,6 +38,8 @@ class Firmware:
     """Announced with the boot lock."""
     read_only_view: bool = False
     """Whether `$$` shows only a few settings, which live in a configuration file."""
+    homing_flags: bool = False
+    """Whether `$22` is a sum of `HomingFlag`s, and `$44` to `$46` hold the axes of each pass."""
 
     def shows(self, number: int) -> bool:
         return not self.read_only_view or 20 <= number <= 23 or number >= 100
@@ -40,6 +54,7 @@ FIRMWARES = {
         crlf_is_one_end=True,
         errors_repeat=True,
         unhomed_alarm=11,
+        homing_flags=True,
     ),
     "fluidnc": Firmware(
         "Grbl 4.0 [FluidNC v4.0.5 (noradio) '$' for help]",
@@ -59,7 +74,8 @@ class Build:
     settings: Mapping[int, float] = field(default_factory=dict)
     """Those that differ from the factory's."""
     options: str = "V"
-    """`H` homes single axes, `Z` puts zero at home, `L` has no boot lock."""
+    """`H` homes single axes, `Z` puts zero at home, `L` has no boot lock, and `T` does not home
+    with a switch closed."""
     axis: str = "X"
     """The one that carries the slider."""
     switches: str = "XYZ"

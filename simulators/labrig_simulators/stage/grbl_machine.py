@@ -6,7 +6,12 @@ from collections.abc import Generator, Iterator
 
 from labrig_simulators.carriage import Carriage
 from labrig_simulators.stage.gcode import AXES, Block
-from labrig_simulators.stage.grbl_builds import FACTORY_SETTINGS, Build
+from labrig_simulators.stage.grbl_builds import (
+    FACTORY_HOMING_PASSES,
+    FACTORY_SETTINGS,
+    Build,
+    HomingFlag,
+)
 from labrig_simulators.stage.motor import SWITCH_M, Motor
 from labrig_simulators.world import World
 
@@ -21,7 +26,9 @@ class Machine:
 
     def __init__(self, world: World, build: Build) -> None:
         self.build = build
-        self.settings = {**FACTORY_SETTINGS, **build.settings}
+        passes = FACTORY_HOMING_PASSES if build.firmware.homing_flags else {}
+        self.settings = dict(sorted({**FACTORY_SETTINGS, **passes, **build.settings}.items()))
+        self.homed: set[str] = set()
         self.work_offset = dict.fromkeys(AXES, 0.0) | {build.axis: build.work_offset_mm}
         self.queue: deque[tuple[dict[str, float], float]] = deque()
         self.held = False
@@ -55,6 +62,34 @@ class Machine:
     @property
     def closed_switches(self) -> str:
         return "".join(axis for axis in self.build.switches if self.motors[axis].switch)
+
+    def has_homing_flag(self, flag: HomingFlag) -> bool:
+        return self.build.firmware.homing_flags and flag in HomingFlag(int(self.settings[22]))
+
+    @property
+    def homing_cycles(self) -> tuple[str, ...]:
+        """The axes that `$H` homes, pass by pass."""
+        if not self.build.firmware.homing_flags:
+            return self.build.homing_cycles
+        masks = [int(self.settings[number]) for number in FACTORY_HOMING_PASSES]
+        return tuple("".join(a for i, a in enumerate(AXES) if m >> i & 1) for m in masks if m)
+
+    @property
+    def must_home(self) -> bool:
+        """Whether the lock with which it starts is still on."""
+        if self.build.firmware.homing_flags:
+            is_homed = self.homed.issuperset("".join(self.homing_cycles))
+            return self.has_homing_flag(HomingFlag.REQUIRED) and not is_homed
+        return bool(self.settings[22]) and "L" not in self.build.options and not self.homed
+
+    @property
+    def travel_m(self) -> tuple[float, float]:
+        """The counts of the slider's axis that lie clear of both its switches."""
+        axis = self.build.axis
+        motor = self.motors[axis]
+        home_m = motor.count_m - motor.direction * motor.carriage.motor_m
+        far_m = home_m + motor.direction * (self.setting(130, axis) - self.settings[27]) / 1e3
+        return min(home_m, far_m), max(home_m, far_m)
 
     def advance(self) -> None:
         for motor in self.motors.values():
@@ -111,18 +146,23 @@ class Machine:
                     return alarm
             for axis in cycle:
                 self.motors[axis].count_m = self._homed_mm(axis) / 1e3
+                self.homed.add(axis)
         return None
 
     def _touch_switches(self, axes: str, feed: float) -> Generator[float, None, int | None]:
-        for axis in axes:
+        """Both switches of an axis share one input, so a closed one is always taken for home."""
+        closed_at_m = {axis: self.motors[axis].carriage.motor_m for axis in self.closed_switches}
+        searching = [axis for axis in axes if axis not in closed_at_m]
+        for axis in searching:
             farthest = self.motors[axis].carriage.motor_m - 1.5e-3 * self.setting(130, axis)
             wired = axis in self.build.switches
             self._seek(axis, max(SWITCH_M, farthest) if wired else farthest, feed)
         yield from self.until_rest()
-        if not all(self._found_switch(axis) for axis in axes):
+        if not all(self._found_switch(axis) for axis in searching):
             return 9
         for axis in axes:
-            self._seek(axis, SWITCH_M + self.settings[27] / 1e3, self.settings[25])
+            pulled_off_m = closed_at_m.get(axis, SWITCH_M) + self.settings[27] / 1e3
+            self._seek(axis, pulled_off_m, self.settings[25])
         yield from self.until_rest()
         return 8 if set(axes) & set(self.closed_switches) else None
 

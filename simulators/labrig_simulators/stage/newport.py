@@ -26,6 +26,8 @@ class NewportModel:
     tells_unhomed_position: bool = False
     """Unverified either way, as are the rest."""
     exponents: bool = False
+    repeats_closed_switch: bool = True
+    """Whether an end switch's fault bit comes back after `TS` for as long as it is closed."""
     state_after_move: str = "33"
     """Some CONEX drivers expect 36 to 38."""
     state_after_stop: str = "33"
@@ -99,6 +101,8 @@ class NewportController(Controller):
             case "TS":
                 moving = self._poll()[1]
                 faults, self.faults = self.faults, 0
+                if self.model.repeats_closed_switch and self.motor.switch:
+                    faults |= 1 if self.motor.switch < 0 else 2
                 shown = _MOVING if moving and self._ready else self.state
                 return f"{faults:04X}{shown}"
             case "TE":
@@ -133,8 +137,11 @@ class NewportController(Controller):
                 self._require(self._ready or self._disabled)
                 self.speed = _metres(value, (1e-9, _TOP_SPEED), "C")
             case "PA":
+                if self._move_is_garbled():
+                    raise _Refusal("A")
                 self._require(self._ready)
                 target_m = _metres(value, self.model.travel_m, "G")
+                target_m = self._target_as_heard(target_m, self.model.travel_m)
                 self.state, self._next_state = _MOVING, self.model.state_after_move
                 self._homing = False
                 self.motor.start(target_m, self.speed, _ACCELERATION)

@@ -52,13 +52,19 @@ class AptController(Controller):
         self.velocity = (0, 90120, round(self.model.speed * 1e3 * self.model.counts_per_mm_s))
         self._homed = self._initialised = self._enabled = False
         self._job: Literal["home", "move", "stop"] | None = None
-        self._limit_bit = self._status_messages = 0
+        self._limit_bit = self._limit_reports = self._status_messages = 0
         self._next_update = None
         self._move_ended()
 
     def trip(self) -> None:
         self._limit_bit = 0x2 if self.motor.switch < 0 else 0x1
-        self._job = "stop"
+        self._job, self._limit_reports = "stop", 0
+
+    def port_opened(self) -> None:
+        """A switch that has been reported more than once has been seen, and freed by a person."""
+        super().port_opened()
+        if self._limit_reports > 1:
+            self._limit_bit = 0
 
     def _advance(self) -> None:
         self.motor.advance()
@@ -110,6 +116,7 @@ class AptController(Controller):
             case 0x0411, 2:
                 self._reply(0x0412, struct.pack("<Hl", 1, self._counts(self._count_as_polled_m())))
             case 0x0429, 2:
+                self._limit_reports += 1
                 self._reply(0x042A, struct.pack("<HL", 1, self._bits(self._poll()[1])))
             case 0x0413, 14:
                 self.velocity = struct.unpack("<3l", body[2:])
@@ -127,6 +134,9 @@ class AptController(Controller):
                 self._move_ended()
 
     def _move(self, target_m: float) -> None:
+        if self._move_is_garbled():
+            return
+        target_m = self._target_as_heard(target_m, (0, self.model.travel_m))
         speed = self.velocity[2] / self.model.counts_per_mm_s / 1e3
         in_range = 0 <= target_m <= self.model.travel_m
         if speed > 0 and (in_range or self.model.out_of_range == "go"):
@@ -140,7 +150,8 @@ class AptController(Controller):
     def _bits(self, moving: bool) -> int:
         at_home = self._homed and not self.motor.count_m and self.model.switch_closed_at_home
         busy = (0x200 if self._job == "home" else 0) | 0x10
-        return 0x100 | self._limit_bit | 0x2 * at_home | busy * moving | 0x400 * self._homed
+        limits = self._limit_bit | {-1: 0x2, 0: 0, 1: 0x1}[self.motor.switch]
+        return 0x100 | limits | 0x2 * at_home | busy * moving | 0x400 * self._homed
 
     def _status(self) -> bytes:
         return struct.pack(

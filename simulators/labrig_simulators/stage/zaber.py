@@ -126,6 +126,9 @@ class ZaberController(Controller):
                 self._begin(homing=True)
                 self.motor.seek(0.0, self._speed, _ACCELERATION)
             case ["move", "abs", value]:
+                # The checksum shows a changed target like any other change.
+                if self._move_is_garbled() or self.world.faults.take("stage-wrong-target"):
+                    raise _Rejected("BADCHECKSUM")
                 self._move(_number(value, self.values["limit.min"], self.values["limit.max"]))
             case ["stop"]:
                 self._homing = False
