@@ -147,8 +147,10 @@ class SerialLink:
             is_late = self._sent_at and self._sent_at + self._silence_s < min(time.monotonic(), end)
             if is_late and not enough():
                 unanswered = self._last_sent
-                self._on_silence()
-                self._last_sent, self._sent_at = unanswered, None
+                try:
+                    self._on_silence()
+                finally:
+                    self._last_sent, self._sent_at = unanswered, None
         return enough()
 
     def _fill(self, *, wait: bool) -> None:

@@ -7,18 +7,18 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import ClassVar
 
-from labrig.instruments import Context, LinkLost, PositionLost, Refused, StageInfo, Unsafe, mm
+from labrig.instruments import Context, LinkLost, Refused, StageInfo, Unsafe, mm
 from labrig_drivers.links.serial import SerialLink
 from labrig_drivers.stage.move import MoveInFlight
 from labrig_drivers.stage.readings import Axis, Reading
 from labrig_drivers.stage.settings import SerialStageSettings, check_limits
+from labrig_drivers.stage.tracking import PositionTracker
 
 _POLL_S = 0.2  # GRBL asks for 5 Hz at most
 _GRACE_POLLS = 10  # under a fast clock, any deadline passes between two polls
 BRAKING_S = 10.0
 _SLOWEST_HOMING = 0.5e-3
 _NEAR_HOME_M = 0.05e-3
-_OVERSHOOT_M = 0.5e-3  # of a servo, or of a controller that takes up backlash by itself
 _SILENCE_S = 0.3
 """A moving stage is braked once a reply is this late. The slowest controller answers in 16 ms,
 and a USB adapter may add as much. Braking in vain costs only a pause; waiting costs 1.5 mm."""
@@ -33,9 +33,8 @@ class _MoveCutShort(Exception):
 class SerialStage(ABC):
     """Guards the limits, knows whether the position is known, and polls to arrival.
 
-    Every count is checked: against the move in flight until that is seen to have ended, and
-    otherwise against the count at which the carriage came to rest. After a limit, a stall or a
-    move gone astray it will only stop: a person must look, and start again.
+    After a limit, a stall or a move gone astray it will only stop: a person must look, and start
+    again.
     """
 
     axis: Axis
@@ -52,11 +51,8 @@ class SerialStage(ABC):
         )
         self.clock = context.clock
         self._bench = settings
-        self._zero_m: float | None = None  # the count at position 0, while that is known
-        self._rest_count_m = 0.0  # where the carriage last came to rest
-        self._move: MoveInFlight | None = None
-        self._why_unknown = "it has not been homed"
-        self._fault = self._stray = ""
+        self._tracker = PositionTracker(self._name, settings.limits)
+        self._fault = ""
         self._homed = self._in_use = self._under_way = self._braked = False
 
     @abstractmethod
@@ -93,10 +89,6 @@ class SerialStage(ABC):
     def _clear_rejection(self) -> None:  # noqa: B027
         """Make the controller ready for a move that it has just rejected."""
 
-    def _has_kept_count(self, reading: Reading) -> bool:
-        """Whether the count still runs from the reference, and was not set by a restart."""
-        return reading.referenced
-
     def open(self) -> StageInfo:
         try:
             self._reconnect()
@@ -132,12 +124,12 @@ class SerialStage(ABC):
 
     def position(self) -> float:
         reading = self._at_rest()
-        if self._has_shifted(reading):
+        if self._tracker.has_shifted(reading):
             reading = self._at_rest()  # few replies have a checksum
-            self._check_rest_count(reading)
+            self._tracker.check_at_rest(reading)
             self._raise_fault()
-        position_m = self._position_at(reading.count_m)
-        self._rest_count_m = reading.count_m
+        position_m = self._tracker.position_at(reading.count_m)
+        self._tracker.rest_at(reading.count_m)
         return position_m
 
     def move_to(self, position_m: float, *, slow: bool = False) -> float:
@@ -152,7 +144,9 @@ class SerialStage(ABC):
             first, last = self.axis.travel_m
             if self._homed and not first - 1e-9 <= position_m <= last + 1e-9:
                 raise Refused(f"{self._name} cannot go to {mm(position_m)}: {self._travel()}")
-            move = MoveInFlight(start_m, position_m, self._known_zero_m(), self.axis.direction)
+            move = MoveInFlight(
+                start_m, position_m, self._tracker.zero_count_m(), self.axis.direction
+            )
             sends += 1
             try:
                 return self._make_move(move, speed, may_repeat=sends < _MOST_SENDS)
@@ -161,7 +155,7 @@ class SerialStage(ABC):
             except Refused as error:
                 self._clear_rejection()
                 reading = self._observe()
-                if not reading.moving and not self._has_shifted(reading):
+                if not reading.moving and not self._tracker.has_shifted(reading):
                     self._end_move(reading.count_m)
                 if sends >= _MOST_SENDS:
                     self.stop()
@@ -198,8 +192,8 @@ class SerialStage(ABC):
 
         def arrived(reading: Reading) -> bool:
             nonlocal idle_polls
-            self._known_zero_m()
-            idle_polls += not reading.moving and not self._has_shifted(reading)
+            self._tracker.zero_count_m()  # raises if the controller has restarted
+            idle_polls += not reading.moving and not self._tracker.has_shifted(reading)
             ignored = idle_polls >= _GRACE_POLLS and not self.acknowledges_moves
             if may_repeat and (self._braked or ignored):
                 raise _MoveCutShort
@@ -211,15 +205,15 @@ class SerialStage(ABC):
 
         seconds = 2 * abs(move.target_m - move.start_m) / speed + 2 * BRAKING_S
         silence_s = _SILENCE_S if may_repeat else math.inf
-        self._move, self._under_way = move, True
+        self._tracker.move, self._under_way = move, True
         with self._stopped_if_unsafe(), self.link.watchdog(silence_s, brake):
             self._start_move(target_m, speed)
             count_m = self._await(arrived, seconds, f"reach {mm(move.target_m)}").count_m
         self._end_move(count_m)
-        return self._position_at(count_m)
+        return self._tracker.position_at(count_m)
 
     def _end_move(self, count_m: float) -> None:
-        self._rest_count_m, self._move = count_m, None
+        self._tracker.rest_at(count_m)
         self._under_way = self._braked = False
 
     def _trip(self, fault: str) -> None:
@@ -228,8 +222,7 @@ class SerialStage(ABC):
 
     def _forget(self, reason: str) -> None:
         """Note that the count no longer tells where the carriage is."""
-        if self._zero_m is not None:
-            self._zero_m, self._why_unknown = None, reason
+        self._tracker.forget(reason)
 
     def _await_home(self) -> float:
         """Wait for a controller that counts from its home."""
@@ -261,15 +254,15 @@ class SerialStage(ABC):
         before = self.axis.info.identity if self._in_use else None
         try:
             self.link.open()
-            self.axis = self._connect()
+            self.axis = self._tracker.axis = self._connect()
             if before and not before.is_same(self.axis.info.identity):
                 self._forget("another controller is on its port")
-                self._move = None
+                self._tracker.move = None
             reading = self._observe()
             if reading.moving or self._under_way:
                 self._come_to_rest()
-            elif self._has_shifted(reading):
-                self._check_rest_count(self._observe())
+            elif self._tracker.has_shifted(reading):
+                self._tracker.check_at_rest(self._observe())
         except BaseException:
             self.link.close()
             raise
@@ -280,43 +273,8 @@ class SerialStage(ABC):
             self._trip(reading.trouble)
         if not reading.referenced:
             self._forget("its controller has restarted or lost its reference")
-        self._check_against_move(reading, braking=braking)
+        self._tracker.check_against_move(reading, braking=braking)
         return reading
-
-    def _check_against_move(self, reading: Reading, *, braking: bool) -> None:
-        """A move may overshoot on its way, but a carriage that was braked must rest within it."""
-        if (move := self._move) is None:
-            return
-        at_rest = braking and not reading.moving
-        slack_m = 2 * self.axis.tolerance_m + (0.0 if at_rest else _OVERSHOOT_M)
-        if self._has_kept_count(reading):
-            move.note(reading.count_m, slack_m)
-        else:
-            move.note_count_lost()
-            if not move.holds(reading.count_m, slack_m):
-                self._forget("its count is that of a controller that has restarted")
-        if move.has_strayed:
-            self._stray = move.describe_stray()
-
-    def _check_rest_count(self, reading: Reading) -> None:
-        """A count that changed unasked loses the position, and is unsafe outside the limits."""
-        if not self._has_shifted(reading):
-            return
-        before_m, now_m = map(self._position_at, (self._rest_count_m, reading.count_m))
-        change = f"from {mm(before_m)} to {mm(now_m)}"
-        low, high = self._bench.limits
-        if self._has_kept_count(reading) and not low <= now_m <= high:
-            self._trip(f"went {change} without a command, which is outside the bench's `limits`")
-        self._forget(f"its count changed {change} without a command")
-
-    def _has_shifted(self, reading: Reading) -> bool:
-        """Whether a count that was known differs from that at which the carriage last rested."""
-        is_same = abs(reading.count_m - self._rest_count_m) <= 2 * self.axis.tolerance_m
-        return self._zero_m is not None and not is_same
-
-    @property
-    def _is_in_doubt(self) -> bool:
-        return self._move is not None and self._move.is_in_doubt
 
     def _at_rest(self) -> Reading:
         self._raise_fault()
@@ -341,7 +299,7 @@ class SerialStage(ABC):
         resting = 0
         for _ in self._polls(seconds):
             reading = self._observe()
-            if self._is_in_doubt:
+            if self._tracker.is_in_doubt:
                 reading = self._observe()
             self._raise_fault()
             if arrived(reading) and not reading.moving:
@@ -370,9 +328,10 @@ class SerialStage(ABC):
         for _ in self._polls(BRAKING_S):
             reading = self._observe(braking=True)
             # Twice, since the first reply may be an old one, or come before the motor starts.
-            if previous and not previous.moving and not reading.moving and not self._is_in_doubt:
-                if self._move is None:
-                    self._check_rest_count(reading)
+            is_still = previous and not previous.moving and not reading.moving
+            if is_still and not self._tracker.is_in_doubt:
+                if self._tracker.move is None:
+                    self._tracker.check_at_rest(reading)
                 self._end_move(reading.count_m)
                 return
             previous = reading
@@ -381,20 +340,12 @@ class SerialStage(ABC):
     def _know(self, count_m: float, position_m: float, *, homed: bool) -> None:
         self._end_move(count_m)
         self._homed, self._in_use = homed, True
-        self._zero_m = count_m - self.axis.direction * position_m
-
-    def _position_at(self, count_m: float) -> float:
-        return round(self.axis.direction * (count_m - self._known_zero_m()), 12) + 0.0
-
-    def _known_zero_m(self) -> float:
-        if self._zero_m is None:
-            raise PositionLost(f"{self._name} does not know where it is: {self._why_unknown}.")
-        return self._zero_m
+        self._tracker.set_reference(count_m, position_m)
 
     def _raise_fault(self) -> None:
-        if self._fault or self._stray:
+        if self._fault or self._tracker.stray:
             raise self._unsafe()
 
     def _unsafe(self) -> Unsafe:
-        what = ". It ".join(filter(None, (self._stray, self._fault)))
+        what = ". It ".join(filter(None, (self._tracker.stray, self._fault)))
         return Unsafe(f"{self._name} {what}. Check the slider and its path before starting again.")

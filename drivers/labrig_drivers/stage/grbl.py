@@ -177,13 +177,10 @@ class Grbl(SerialStage):
             trouble = f"was put into the state {report.state}"
         count_m = report.position[self._index] * self._unit_m
         referenced = state != "Alarm" and not interrupted
-        return Reading(count_m, report.moving, referenced, trouble, on_switch)
-
-    def _has_kept_count(self, reading: Reading) -> bool:
-        """An alarm leaves the count alone. A restart makes it zero, but may leave no other sign."""
+        # An alarm leaves the count alone. A restart makes it zero, but may leave no other sign.
         locks_on_restart = self._firmware == "grbl" and self._homing_on and "L" not in self._options
-        is_not_zero = abs(reading.count_m) >= _ZERO * self._unit_m
-        return is_not_zero or (reading.referenced and locks_on_restart)
+        kept_count = abs(count_m) >= _ZERO * self._unit_m or (referenced and locks_on_restart)
+        return Reading(count_m, report.moving, referenced, trouble, on_switch, kept_count)
 
     def _start_move(self, count_m: float, speed: float) -> None:
         """The line sets every mode that it relies on, since a garbled one may have changed any."""
@@ -242,12 +239,13 @@ class Grbl(SerialStage):
         """The report at rest; none if the controller is silent or will not brake."""
         self._brake()
         previous, silences = None, 0
+        in_flight = self._tracker.move is not None
         for _ in self._polls(BRAKING_S):
             report = self._session.hail()
             silences += report is None
-            if self._move and report and len(report.position) > self._index:
-                self._check_against_move(self._reading(report), braking=True)
-            if self._move and report is None and not self._deaf and silences < _MOST_SILENT_HOLDS:
+            if in_flight and report and len(report.position) > self._index:
+                self._tracker.check_against_move(self._reading(report), braking=True)
+            if in_flight and report is None and not self._deaf and silences < _MOST_SILENT_HOLDS:
                 self._brake()
                 continue
             if report is None or (report == previous and not report.moving):

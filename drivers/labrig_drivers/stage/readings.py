@@ -16,6 +16,13 @@ class Reading:
     """A state that homing may mend, but that must not arise in use: a closed switch, say."""
     on_switch: bool = False
     """Whether a switch is closed that is not known to be the home switch."""
+    kept_count: bool | None = None
+    """Whether the count has run on since the reference, where `referenced` does not tell that."""
+
+    @property
+    def has_kept_count(self) -> bool:
+        """Whether the count shows where the motor was driven, and was not set by a restart."""
+        return self.referenced if self.kept_count is None else self.kept_count
 
 
 @dataclass(frozen=True)
