@@ -10,16 +10,22 @@ from labrig.analysis.averaged import Averaged, Options
 from labrig.analysis.result import Source
 from labrig.arrays import Complex, Index, Mask, Real
 from labrig.errors import bad_input
-from labrig.extraction.visits import Visits
-from labrig.formats.grids import in_band, same_frequencies
 from labrig.rf.algebra import power
+from labrig.extraction.readings import Visits
+from labrig.formats.grids import in_band, same_frequencies
 from labrig.store.run import Run
 from labrig.store.sweep import StoredSweep
 from labrig.units import hz, mm
 
-_SAME_PLACE_M = 25e-6  # positions read back further apart than this are not averaged
-_VISIT_POINTS = 96  # frequencies that are kept of each visit
-_JOLT = 0.02  # a relative change between two sweeps that counts as a new visit
+_SAME_PLACE_M = 25e-6
+"""Positions read back further apart than this, half the smallest stall, are not averaged."""
+_SAME_OFFSET_M = 1e-6
+"""An offset that the user names matches a planned one to within this."""
+_VISIT_POINTS = 96
+"""The most frequencies that are kept of each visit, which bounds the memory of a long run."""
+_SUDDEN_CHANGE = 0.02
+"""If raw S changes by this share between two sweeps of a stay, at half of the frequencies, a new
+visit begins. It is about 1° of phase, and lets a cable that moves be placed to the sweep."""
 
 
 @dataclass(frozen=True)
@@ -38,12 +44,14 @@ class Part:
 
 @dataclass(frozen=True)
 class AveragedRun:
+    """A run's parts in time order, and the offsets at which sweeps were excluded."""
+
     parts: tuple[Part, ...]
     excluded: tuple[Source, ...]
 
 
 @dataclass
-class _Place:
+class _OffsetSums:
     """Running sums at one offset."""
 
     planned_m: float
@@ -56,7 +64,9 @@ class _Place:
 
 
 @dataclass
-class _Visit:
+class _VisitSums:
+    """Running sums of one visit, at the frequencies that are kept."""
+
     place: int
     first_sweep: int
     last_sweep: int
@@ -66,15 +76,17 @@ class _Visit:
 
 
 @dataclass
-class _Sums:
-    """Running sums of one part."""
+class _PartSums:
+    """Running sums of one part. Sweeps must be added in the order of the plan."""
 
     frequency: Real
     from_waves: bool
     kept: Index
-    places: list[_Place] = field(default_factory=list)
+    """The indices of the frequencies that are kept of each visit."""
+    places: list[_OffsetSums] = field(default_factory=list)
     by_plan: dict[float, list[int]] = field(default_factory=dict)
-    visits: list[_Visit] = field(default_factory=list)
+    """Indices into `places`, by planned offset."""
+    visits: list[_VisitSums] = field(default_factory=list)
     latest: tuple[object, Complex] | None = None
     """Which stay at an offset the latest sweep belongs to, and its S."""
 
@@ -86,15 +98,17 @@ class _Sums:
         place.mean += (s - place.mean) / place.sweeps
         place.offset_m += (offset_m - place.offset_m) / place.sweeps
 
-        goes_on = False
+        same_visit = False
         if self.latest and self.latest[0] == stay:
             change = power(s - self.latest[1])
             place.squared_steps += change
             place.steps += 1
             relative = change[self.kept].sum(axis=(1, 2)) / power(s[self.kept]).sum(axis=(1, 2))
-            goes_on = np.mean(relative > _JOLT**2) < 0.5
-        if not goes_on:
-            self.visits.append(_Visit(index, sweep.step, sweep.step, np.zeros_like(s[self.kept])))
+            same_visit = np.mean(relative > _SUDDEN_CHANGE**2) < 0.5
+        if not same_visit:
+            self.visits.append(
+                _VisitSums(index, sweep.step, sweep.step, np.zeros_like(s[self.kept]))
+            )
         visit = self.visits[-1]
         visit.total += s[self.kept]
         visit.total_time_s += sweep.time
@@ -108,7 +122,7 @@ class _Sums:
             if abs(self.places[index].offset_m - offset_m) <= _SAME_PLACE_M:
                 return index
         known.append(len(self.places))
-        self.places.append(_Place(planned_m, offset_m, np.zeros_like(s), np.zeros(s.shape)))
+        self.places.append(_OffsetSums(planned_m, offset_m, np.zeros_like(s), np.zeros(s.shape)))
         return known[-1]
 
     def part(self) -> Part:
@@ -142,7 +156,7 @@ class _Sums:
 def average_run(run: Run, options: Options) -> AveragedRun:
     """Form S for each sweep, then average it by part and offset. Damage goes into `run.damaged`."""
     _check_sweep_numbers(run, options)
-    parts: dict[tuple[int, int], _Sums] = {}
+    parts: dict[tuple[int, int], _PartSums] = {}
     excluded: dict[float, int] = {}
     splits = sorted(options.split_at)
     first = None
@@ -158,7 +172,7 @@ def average_run(run: Run, options: Options) -> AveragedRun:
         key = sweep.part, bisect_right(splits, sweep.step)
         if key not in parts:
             frequency = sweep.frequency[band]
-            parts[key] = _Sums(frequency, sweep.kind != "raw_s", _spread_points(len(frequency)))
+            parts[key] = _PartSums(frequency, sweep.kind != "raw_s", _spread_points(len(frequency)))
         parts[key].add(sweep, planned_m, sweep.s[band])
     for offset_m in options.exclude:
         if not _is_among(offset_m, tuple(excluded)):
@@ -210,7 +224,7 @@ def _offset_of(sweep: StoredSweep, first: StoredSweep, run: Run) -> float:
 
 
 def _is_among(offset_m: float, offsets: tuple[float, ...]) -> bool:
-    return any(abs(offset_m - other) < 1e-6 for other in offsets)
+    return any(abs(offset_m - other) < _SAME_OFFSET_M for other in offsets)
 
 
 def _spread_points(count: int) -> Index:

@@ -10,6 +10,7 @@ from labrig.analysis.averaged import Options, expansion_uncertainty, finished
 from labrig.analysis.history import CheckedPart, check_part
 from labrig.analysis.parts import AveragedRun, average_run
 from labrig.analysis.result import Drift, Result, Source
+from labrig.analysis.stage_record import StageRecord
 from labrig.config.recipe import Conditions, Dut
 from labrig.errors import InputError, Problem, bad_input
 from labrig.extraction.pooling import pool
@@ -18,9 +19,13 @@ from labrig.store import layout
 from labrig.store.run import Run
 
 _MOST_NAMED = 10
+"""A message lists at most so many files or offsets."""
+_WEIGHT_OF_A_SHORT_PART = 1e-9
+"""A part too short to rule out a stall counts only where no longer part is sound. Otherwise its
+wide uncertainty would widen that of the whole run."""
 
 
-class _Recipe(BaseModel):
+class _StoredRecipe(BaseModel):
     """As much of a stored recipe as the analysis needs."""
 
     description: str | None = None
@@ -28,8 +33,8 @@ class _Recipe(BaseModel):
     conditions: Conditions = Conditions()
 
 
-class _Stage(BaseModel):
-    """The same of a stage, whose driver need not be installed."""
+class _StoredStage(BaseModel):
+    """As much of a stored stage as the budget needs. Its driver need not be installed."""
 
     scale_uncertainty: float | None = None
     expansion: float | None = None
@@ -41,22 +46,26 @@ def analyse_run(
 ) -> Result:
     """The result of whatever the run holds so far. Raises `InputError` if that is too little.
 
-    An export that keeps no single sweeps gives its means as `averaged`.
+    Each part of the run is averaged by offset, extracted and checked against its own visits, and
+    γ is then pooled. Whatever `options` leaves open comes from the run's recipe and bench. An
+    export that keeps no single sweeps gives its means as `averaged`. For example:
+
+        analyse_run(open_run("runs/airline"), Options(split_at=(120,))).line.gamma
     """
     recipe, stage = _stored_settings(run)
     options = _with_defaults(options or Options(), recipe, stage)
     averaged = averaged or average_run(run, options)
     parts, left_out = _extract_parts(run, averaged, options)
-    line, main = pool([p.line for p in parts], [int(p.part.visits.sweeps.sum()) for p in parts])
+    line, main = pool([p.line for p in parts], [_weight_in_sweeps(p) for p in parts])
     result = Result(
         name=run.name,
         line=line,
         simulated=run.simulated,
         complete=not run.steps_missing,
         notes=(
-            *_shortfalls(run),
+            *_missing_sweeps(run),
             *_exclusions(averaged.excluded),
-            *_splits(parts, len(averaged.parts), main),
+            *_pooling_notes(parts, len(averaged.parts), main),
             *left_out,
             *(note for part in parts for note in part.notes),
         ),
@@ -70,11 +79,16 @@ def analyse_run(
     return finished(result, options)
 
 
-def _stored_settings(run: Run) -> tuple[_Recipe, _Stage]:
+def _weight_in_sweeps(checked: CheckedPart) -> float:
+    sweeps = float(checked.part.visits.sweeps.sum())
+    return sweeps * _WEIGHT_OF_A_SHORT_PART if checked.is_short else sweeps
+
+
+def _stored_settings(run: Run) -> tuple[_StoredRecipe, _StoredStage]:
     try:
         return (
-            _Recipe.model_validate(run.manifest.get("recipe") or {}),
-            _Stage.model_validate(run.manifest["bench"].get("stage") or {}),
+            _StoredRecipe.model_validate(run.manifest.get("recipe") or {}),
+            _StoredStage.model_validate(run.manifest["bench"].get("stage") or {}),
         )
     except ValidationError as error:
         key = ".".join(map(str, error.errors()[0]["loc"]))
@@ -85,7 +99,7 @@ def _stored_settings(run: Run) -> tuple[_Recipe, _Stage]:
         ) from None
 
 
-def _with_defaults(options: Options, recipe: _Recipe, stage: _Stage) -> Options:
+def _with_defaults(options: Options, recipe: _StoredRecipe, stage: _StoredStage) -> Options:
     scale, expansion = options.scale_uncertainty, options.expansion_uncertainty
     if expansion is None:
         expansion = expansion_uncertainty(stage.expansion, stage.temperature_uncertainty)
@@ -101,7 +115,7 @@ def _extract_parts(
     run: Run, averaged: AveragedRun, options: Options
 ) -> tuple[list[CheckedPart], list[Note]]:
     """Each part that can stand alone, and a note on each that cannot."""
-    checked, problems = [], []
+    checked, problems, stage = [], [], StageRecord.of(run)
     for part in averaged.parts:
         try:
             if (count := len({source.label for source in part.sources})) < 3:
@@ -109,7 +123,7 @@ def _extract_parts(
                     f"the method needs three offsets, and there {'are 2' if count > 1 else 'is 1'}",
                     "Measure more with `labrig resume`" if run.steps_missing else "",
                 )
-            checked.append(check_part(part, options))
+            checked.append(check_part(part, options, stage))
         except InputError as error:
             problems += [replace(p, cause=f"in {part.label}, {p.cause}") for p in error.problems]
     if checked:
@@ -124,7 +138,7 @@ def _extract_parts(
     )
 
 
-def _shortfalls(run: Run) -> Iterator[Note]:
+def _missing_sweeps(run: Run) -> Iterator[Note]:
     done = f"{run.sweeps_done} of its {run.sweeps_planned} sweeps"
     if run.steps_missing:
         yield Note(f"The run is not complete: this result is from {done}.", warning=True)
@@ -147,7 +161,7 @@ def _exclusions(excluded: Sequence[Source]) -> Iterator[Note]:
         yield Note(f"As asked, {sum(s.sweeps for s in excluded)} sweeps at {where} were excluded.")
 
 
-def _splits(parts: Sequence[CheckedPart], found: int, main: int) -> Iterator[Note]:
+def _pooling_notes(parts: Sequence[CheckedPart], found: int, main: int) -> Iterator[Note]:
     if found > 1:
         text = f"The bench changed during the run, so its {found} parts were not averaged together."
         if len(parts) == 1:
@@ -157,6 +171,11 @@ def _splits(parts: Sequence[CheckedPart], found: int, main: int) -> Iterator[Not
                 f"{text} γ is pooled from {' and '.join(p.part.label for p in parts)}. Position "
                 f"errors and raw responses are those of {parts[main].part.label}."
             )
+    if 0 < len(short := [p.part.label for p in parts if p.is_short]) < len(parts):
+        yield Note(
+            f"There are too few visits in {' and '.join(short)} to rule out a stall, so those "
+            "sweeps count only where no longer part is sound."
+        )
 
 
 def _sources(parts: Sequence[CheckedPart]) -> Iterator[Source]:
@@ -178,7 +197,7 @@ def _joined_drift(parts: Sequence[CheckedPart]) -> Drift | None:
     )
 
 
-def _about(recipe: _Recipe) -> dict[str, str]:
+def _about(recipe: _StoredRecipe) -> dict[str, str]:
     temperature, humidity = recipe.conditions.temperature, recipe.conditions.humidity
     about = {
         "description": recipe.description,

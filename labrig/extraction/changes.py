@@ -1,8 +1,9 @@
 """Sudden changes in a series of readings that also drifts.
 
-Each reading is the sum of a fixed error of its offset, a smooth drift, noise, and any changes. The
-sizes of the first three are unknown, so the likelihood is maximised over them, both with and
-without each possible change. Readings are in units of the smallest change that matters.
+Each reading is the sum of a fixed error of its offset, a smooth drift, noise, any sudden changes,
+and perhaps an error of arriving from above. The sizes of the first three are unknown, so the
+likelihood is maximised over them, both with and without each possible change. Readings are in units
+of the smallest change that matters. `benchmarks.drift_and_stalls` tuned the constants.
 """
 
 from dataclasses import dataclass
@@ -11,20 +12,55 @@ from typing import Literal
 
 import numpy as np
 
-from labrig.arrays import Index, Real
+from labrig.arrays import Index, Mask, Real
 
 _MOST_CHANGES = 4
-_EVIDENCE = 3.5  # the log-likelihood that a change must gain, beyond the log of the readings' count
-_RIVAL = 3.0  # another place within this log-likelihood of the best is named too
-_OFFSET_RATIOS = (0.3, 1, 3, 10, 30, 100, 1e4)  # of the offsets' own errors to the noise
+"""The search ends here: a part with so many is flagged whatever else it holds."""
+_EVIDENCE = 3.5
+"""The log-likelihood that a change must gain, beyond the log of the number of places at which it
+might have come. More misses stalls on a rough bench, and less gives false alarms."""
+_RIVAL = 3.0
+"""Another place within this log-likelihood of the best (odds of 1 to 20) is named too."""
+_SMALLEST_KEPT = 0.5
+"""A change that shrinks below this, once the later ones are fitted, counts as drift."""
+_OFFSET_RATIOS = (0.3, 1, 3, 10, 30, 100, 1e4)
 _DRIFT_RATIOS = (0.3, 1, 3, 10, 30, 100)
-_USUAL_NOISE, _USUAL_NOISE_DOF = 0.15, 4.0  # what is assumed until the readings say otherwise
+_GROWTH_RATIOS = (0, 30)
+"""The sizes that are tried, over the noise, for the offsets' own errors, for the drift, and for
+the growth of the error from above."""
+_GROWTH_SHAPES = 8
+"""That error grows as the first so many of the drift's shapes, which are the slow ones."""
+_USUAL_NOISE, _USUAL_NOISE_DOF = 0.15, 4.0
+"""The scatter between visits that is assumed, and the number of readings that it is worth."""
 _USUAL_DRIFT = 0.2
-_FREE = 1e5  # the prior width, over the noise, of a term that may take any size
+"""A larger drift is less likely in proportion to its square, so it cannot stand in for a step."""
+_NOISE_MARGIN = 1.3
+"""The scatter is never taken for less than so many times the VNA's noise. That lifts the 3.8
+standard deviations that `_EVIDENCE` asks of 40 readings to 5, which noise does not reach."""
+_FREE = 1e5
+"""The prior width, over the noise, of a term that may take any size."""
+_WARM_UPS, _WAVES = (0.1, 0.3), 24
+"""The drift's shapes: warm-ups with these time constants, in runs, and so many cosines."""
+_LONGEST_PAUSE = 5
+"""In usual times between visits. A night's wait must not squeeze the visits into two instants."""
 
 
 @dataclass(frozen=True)
-class Change:
+class ReadingSeries:
+    """One reading for each visit, in time order. Arrays are (V,)."""
+
+    values: Real
+    noise: Real
+    """The standard uncertainty of each from the VNA's noise."""
+    place: Index
+    offset_m: Real
+    time_s: Real
+    after_homing: Mask
+    """Where a step needs less evidence, since there is a reason to expect one."""
+
+
+@dataclass(frozen=True)
+class SuddenChange:
     kind: Literal["step", "spike"]
     """A step lasts from its reading on; a spike is that reading alone."""
     at: int
@@ -34,18 +70,24 @@ class Change:
 
 
 @dataclass(frozen=True)
-class Series:
+class Decomposition:
     """Readings taken apart. Arrays are (V,)."""
 
-    changes: tuple[Change, ...]
+    changes: tuple[SuddenChange, ...]
     drift: Real
-    noise: Real
+    """From the first reading on. It includes steps too small to be among `changes`."""
+    from_above: Real
+    """The error of arriving from above, where that was fitted."""
+    scatter: Real
+    """What the model leaves unexplained."""
     against_place: Real
     """The readings less their offsets' own errors."""
+    score: float
+    """The log-likelihood, less the evidence asked of each change. Higher explains better."""
 
 
 @dataclass(frozen=True)
-class _Fit:
+class _TrialFit:
     """The model for one choice of the ratios."""
 
     likelihood: float
@@ -54,90 +96,133 @@ class _Fit:
     sizes: Real
     """(2, V): of those."""
     coefficients: Real
-    noise: Real
+    scatter: Real
 
 
-def take_apart(readings: Real, place: Index, offsets: Real, time_s: Real) -> Series:
-    """`readings` (V,) in time order, each at `offsets[place]`."""
-    smooth = _drift_shapes(time_s)
-    position = (offsets[place] - offsets.mean()) / np.ptp(offsets)
-    free = np.column_stack([np.ones(len(place)), position])
-    changes: list[Change] = []
+def decompose(series: ReadingSeries, from_above: Mask | None = None) -> Decomposition:
+    """Find the sudden changes one by one, the likeliest first, and fit the drift beside them.
+
+    The readings that `from_above`, (V,), marks get a common error, which may grow with time.
+    """
+    count = len(series.values)
+    drift_shapes = _drift_shapes(series.time_s)
+    position = (series.offset_m - series.offset_m.mean()) / np.ptp(series.offset_m)
+    free = np.column_stack([np.ones(count), position])
+    growth_shapes, groupings = np.empty((count, 0)), [series.place]
+    if from_above is not None:
+        free = np.column_stack([free, from_above])
+        growth_shapes = from_above[:, None] * drift_shapes[:, :_GROWTH_SHAPES]
+        # A slider that stands elsewhere may have other errors of its own there.
+        groupings.append(np.unique(2 * series.place + from_above, return_inverse=True)[1])
+    growth_ratios = (0,) if from_above is None else _GROWTH_RATIOS
+    always_free = free.shape[1]
+
+    found: list[SuddenChange] = []
     while True:
-        fits = [
-            _fit(readings, place, smooth, free, *ratios)
-            for ratios in product(_OFFSET_RATIOS, _DRIFT_RATIOS)
-        ]
-        best = max(fits, key=lambda fit: fit.likelihood)
-        change = _likeliest_change(fits, best.likelihood, place)
-        if change is None or len(changes) == _MOST_CHANGES:
+        fits = []
+        for drift_ratio, growth_ratio in product(_DRIFT_RATIOS, growth_ratios):
+            terms = np.hstack([drift_shapes * drift_ratio, growth_shapes * growth_ratio])
+            fits += [
+                (_fit(series, groups, terms, free, offset_ratio, drift_ratio), terms)
+                for groups, offset_ratio in product(groupings, _OFFSET_RATIOS)
+            ]
+        best, terms = max(fits, key=lambda pair: pair[0].likelihood)
+        change = _likeliest_change([fit for fit, _ in fits], best.likelihood, series)
+        if change is None or len(found) == _MOST_CHANGES:
             break
-        changes.append(change)
-        order = np.arange(len(place))
+        found.append(change)
+        order = np.arange(count)
         shape = order >= change.at if change.kind == "step" else order == change.at
         free = np.column_stack([free, shape])
-    of_drift, of_free = np.split(best.coefficients, [smooth.shape[1]])
-    drift = smooth @ of_drift
-    sized = (Change(c.kind, c.at, h, c.rivals) for c, h in zip(changes, of_free[2:], strict=True))
-    return Series(
-        changes=tuple(change for change in sized if abs(change.size) >= 0.5),
-        drift=drift - drift[0],
-        noise=best.noise,
-        against_place=drift - drift[0] + free[:, 2:] @ of_free[2:] + best.noise,
+
+    ends = np.cumsum([drift_shapes.shape[1], growth_shapes.shape[1], 2, always_free - 2])
+    smooth, growth, _, common, sudden = np.split(
+        np.hstack([terms, free]) * best.coefficients, ends, axis=1
+    )
+    sizes = best.coefficients[ends[-1] :]
+    smallest = [1 if series.after_homing[change.at] else _SMALLEST_KEPT for change in found]
+    kept = np.abs(sizes) >= smallest
+    drift = smooth.sum(axis=1) + sudden[:, ~kept].sum(axis=1)
+    drift -= drift[0]
+    above = growth.sum(axis=1) + common.sum(axis=1)
+    evidence = sum(_evidence(series)[change.at] for change in found)
+    return Decomposition(
+        changes=tuple(
+            SuddenChange(change.kind, change.at, float(size), change.rivals)
+            for change, size, is_kept in zip(found, sizes, kept, strict=True)
+            if is_kept
+        ),
+        drift=drift,
+        from_above=above,
+        scatter=best.scatter,
+        against_place=drift + sudden[:, kept].sum(axis=1) + above + best.scatter,
+        score=best.likelihood + free.shape[1] * np.log(_FREE) - evidence,
     )
 
 
 def _drift_shapes(time_s: Real) -> Real:
-    """(V, shapes): warm-ups, and waves that weaken as they shorten. A long pause is cut short."""
+    """(V, shapes): a steady drift, warm-ups, and waves that weaken as they shorten."""
     pauses = np.maximum(np.diff(time_s), 1e-6)
-    time = np.cumsum([0, *np.minimum(pauses, 5 * np.median(pauses))])
+    time = np.cumsum([0, *np.minimum(pauses, _LONGEST_PAUSE * np.median(pauses))])
     time = time[:, None] / time[-1]
-    waves = np.arange(1, 25)
-    return np.hstack([time, np.exp(-time / [0.1, 0.3]), np.cos(np.pi * waves * time) / waves**2])
+    waves = np.arange(1, _WAVES + 1)
+    return np.hstack([time, np.exp(-time / _WARM_UPS), np.cos(np.pi * waves * time) / waves**2])
 
 
 def _fit(
-    readings: Real, place: Index, smooth: Real, free: Real, offset_ratio: float, drift_ratio: float
-) -> _Fit:
-    """Generalised least squares, for every step and spike at once, in a time linear in V."""
-    visits = np.bincount(place)
-    shrink = 1 / (visits + offset_ratio**-2)
+    series: ReadingSeries,
+    groups: Index,
+    smooth: Real,
+    free: Real,
+    offset_ratio: float,
+    drift_ratio: float,
+) -> _TrialFit:
+    """Generalised least squares, for every step and spike at once, in a time linear in V.
 
-    def whiten(columns: Real) -> Real:
-        """The inverse of the covariance of noise and offsets' errors, times `columns`."""
-        totals = np.zeros((len(visits), columns.shape[1]))
-        np.add.at(totals, place, columns)
-        return columns - (shrink[:, None] * totals)[place]
+    In units of the unknown scatter, a reading has the variance 1 / weight, each of `groups` has an
+    error of `offset_ratio`, and each column of `smooth` has a coefficient of 1.
+    """
+    values, weight = series.values, 1 / (1 + (series.noise / _USUAL_NOISE) ** 2)
+    group_weight = np.bincount(groups, weight)
+    shrink = (1 / (group_weight + offset_ratio**-2))[groups]
 
-    widths = np.repeat([drift_ratio, _FREE], [smooth.shape[1], free.shape[1]])
-    terms = np.hstack([smooth, free]) * widths
-    whitened = whiten(terms)
-    root = np.linalg.cholesky(terms.T @ whitened + np.eye(len(widths)))
+    # The inverse of the covariance of scatter and offsets' errors, times the terms and the values.
+    terms = np.hstack([smooth, free * _FREE])
+    weighted = weight[:, None] * np.column_stack([terms, values])
+    totals = np.zeros((len(group_weight), weighted.shape[1]))
+    np.add.at(totals, groups, weighted)
+    whitened = weighted - (weight * shrink)[:, None] * totals[groups]
+
+    root = np.linalg.cholesky(terms.T @ whitened[:, :-1] + np.eye(terms.shape[1]))
     inverse_root = np.linalg.inv(root)
-    basis = whitened @ inverse_root.T
-    noise = whiten(readings[:, None])[:, 0] - basis @ (readings @ basis)
-    misfit = max(float(readings @ noise), 0.0)
+    basis = whitened[:, :-1] @ inverse_root.T
+    residual = whitened[:, -1] - basis @ (values @ basis)
+    misfit = max(float(values @ residual), 0.0)
 
-    own = np.stack(
-        [_from_here_on(1.0 - shrink[place] * (2.0 * _later(place) + 1)), 1 - shrink[place]]
-    )
-    shared = np.stack([_from_here_on(basis), basis])
-    leverage = np.maximum(own - (shared**2).sum(axis=2), 0) + 1e-7
-    sizes = np.stack([_from_here_on(noise), noise]) / leverage
-    volume = np.log(np.diag(root)).sum() + np.log1p(visits * offset_ratio**2).sum() / 2
+    # How much of a unit step, and of a unit spike, at each reading the model cannot take up.
+    of_spike = weight - shrink * weight**2
+    of_step = _from_here_on(of_spike - 2 * shrink * weight * _later_in_group(weight, groups))
+    taken_up = (np.stack([_from_here_on(basis), basis]) ** 2).sum(axis=2)
+    leverage = np.maximum(np.stack([of_step, of_spike]) - taken_up, 0) + 1e-7
+    sizes = np.stack([_from_here_on(residual), residual]) / leverage
+
+    volume = np.log(np.diag(root)).sum() + np.log1p(group_weight * offset_ratio**2).sum() / 2
+    dof = len(values) - free.shape[1] + _USUAL_NOISE_DOF
+    least_variance = np.max(weight * (_NOISE_MARGIN * series.noise) ** 2)
 
     def likelihood(squares: Real) -> Real:
-        dof = len(place) - free.shape[1] + _USUAL_NOISE_DOF
-        variance = (np.maximum(squares, 0) + _USUAL_NOISE_DOF * _USUAL_NOISE**2) / dof
+        shown = (np.maximum(squares, 0) + _USUAL_NOISE_DOF * _USUAL_NOISE**2) / dof
+        variance = np.maximum(shown, least_variance)
         large_drift = np.log1p(variance * (drift_ratio / _USUAL_DRIFT) ** 2)
-        return -dof / 2 * np.log(variance) - volume - large_drift
+        return -dof / 2 * (np.log(variance) + shown / variance - 1) - volume - large_drift
 
-    return _Fit(
+    widths = np.repeat([1, _FREE], [smooth.shape[1], free.shape[1]])
+    return _TrialFit(
         likelihood=float(likelihood(np.array(misfit))),
         likelihood_with=likelihood(misfit - sizes**2 * leverage),
         sizes=sizes,
-        coefficients=widths * (inverse_root.T @ (readings @ basis)),
-        noise=noise,
+        coefficients=widths * (inverse_root.T @ (values @ basis)),
+        scatter=residual / weight,
     )
 
 
@@ -145,24 +230,35 @@ def _from_here_on(values: Real) -> Real:
     return np.cumsum(values[::-1], axis=0)[::-1]
 
 
-def _later(place: Index) -> Index:
-    """How many later readings there are at the same offset."""
-    order = np.argsort(place, kind="stable")
-    later = np.empty_like(place)
-    later[order] = np.cumsum(np.bincount(place))[place[order]] - 1 - np.arange(len(place))
+def _later_in_group(weight: Real, groups: Index) -> Real:
+    """(V,): the total weight of the later readings in each reading's group."""
+    order = np.argsort(groups, kind="stable")
+    later = np.empty_like(weight)
+    later[order] = np.cumsum(np.bincount(groups, weight))[groups[order]] - np.cumsum(weight[order])
     return later
 
 
-def _likeliest_change(fits: list[_Fit], without: float, place: Index) -> Change | None:
+def _evidence(series: ReadingSeries) -> Real:
+    """(V,): the log-likelihood that a change at each reading must gain."""
+    homings = max(series.after_homing.sum(), 1)
+    return _EVIDENCE + np.log(np.where(series.after_homing, homings, len(series.values)))
+
+
+def _likeliest_change(
+    fits: list[_TrialFit], without: float, series: ReadingSeries
+) -> SuddenChange | None:
+    """The change with the most evidence to spare over the likelihood `without`, if any has."""
     likelihoods = np.array([fit.likelihood_with for fit in fits])
     chosen = likelihoods.argmax(axis=0)[None]
     sizes = np.take_along_axis(np.array([fit.sizes for fit in fits]), chosen, axis=0)[0]
-    gain = likelihoods.max(axis=0) - without
+    spare = likelihoods.max(axis=0) - without - _evidence(series)
     # At either end a spike is a step, and at an offset seen once it is that offset's own error.
-    gain[:, 0] = gain[1, -1] = gain[1, np.bincount(place)[place] == 1] = -np.inf
-    kind, at = np.unravel_index(np.argmax(gain), gain.shape)
-    if gain[kind, at] < _EVIDENCE + np.log(len(place)) or abs(sizes[kind, at]) < 1:
+    seen_once = np.bincount(series.place)[series.place] == 1
+    spare[:, 0] = spare[1, -1] = spare[1, seen_once] = -np.inf
+    is_spike, at = np.unravel_index(np.argmax(spare), spare.shape)
+    size = float(sizes[is_spike, at])
+    if spare[is_spike, at] < 0 or (abs(size) < 1 and not series.after_homing[at]):
         return None
-    close = np.flatnonzero(gain[kind] > gain[kind, at] - _RIVAL)
+    close = np.flatnonzero(spare[is_spike] > spare[is_spike, at] - _RIVAL)
     rivals = tuple(int(other) for other in close if other != at)
-    return Change("spike" if kind else "step", int(at), float(sizes[kind, at]), rivals)
+    return SuddenChange("spike" if is_spike else "step", int(at), size, rivals)

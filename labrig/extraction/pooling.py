@@ -14,7 +14,7 @@ _AGREEMENT = 2.5  # parts may differ by this many of their joint 95 % half-width
 
 
 @np.errstate(all="ignore")
-def pool(lines: Sequence[Line], sweeps: Sequence[int]) -> tuple[Line, int]:
+def pool(lines: Sequence[Line], sweeps: Sequence[float]) -> tuple[Line, int]:
     """The pooled line, and the index of the part that weighs most, whose offsets it keeps.
 
     At each frequency only the parts that are sound there count. Weights follow from the plan and

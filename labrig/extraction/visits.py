@@ -1,42 +1,57 @@
-"""What a run's visits show in time order, before averaging hides it: drift, and stalls."""
+"""What a run's visits show in time order, before averaging hides it: drift, stalls and backlash."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import Literal
 
 import numpy as np
 
-from labrig.arrays import Complex, Index, Real
-from labrig.extraction.changes import Series, take_apart
-from labrig.extraction.line import Line
-from labrig.extraction.probe import residuals
+from labrig.arrays import Complex, Mask, Real
 from labrig.rf.algebra import slope_weights
-from labrig.uncertainty.budget import Budget
+from labrig.extraction.changes import Decomposition, ReadingSeries, decompose
+from labrig.extraction.line import Line
+from labrig.extraction.readings import DB_PER_NEPER, VisitReadings, Visits, read_visits
 
 SMALLEST_SHIFT_M = 50e-6
 SMALLEST_LEVEL_DB = 0.05
-_DB = 20 / np.log(10)  # in one neper
-_ERRATIC_RAD = 0.2  # visits that differ by this much for no single cause do not repeat at all
+"""The smallest sudden changes that are reported. A real slider's own errors are about half that."""
+
 _FEWEST_VISITS = 5
+"""A constant, a slope and a step leave fewer visits too little by which to judge the step."""
+_ERRATIC_RAD, _ERRATIC_M, _ERRATIC_SIGMAS = 0.2, 200e-6, 8
+"""Visits to one offset do not repeat if, for no single cause, they differ by more than all of
+this phase, this distance, and so many times their noise."""
+_RIPPLE_OF_A_STEP = 0.2
+"""A large step spoils the error boxes, which scatters the readings by up to this share of it."""
+_SMALLEST_BACKLASH_M = 10e-6
+"""A smaller error from above is within what a real stage repeats to."""
+_BACKLASH_EVIDENCE = 3.0
+"""The log-likelihood that backlash must gain over the best explanation without it."""
+_BACKLASH_HINT_M = 2e-6
+"""The costly fit for backlash is tried if the scatter of the two directions differs by this."""
+_PLACE_ERROR_M = 25e-6
+"""The position error to expect of a slider. The paper's airline shows about 20 µm."""
+_STALL_SIZE_M = 0.5e-3
+"""The rms size of a stall that the run survives: one of 1 mm stops it."""
+_MOST_UNSEEN_STALLS = 3
+_PLAUSIBLE_MISFIT = 9.0
+"""Sets of up to so many stalls are tried, and count if their χ² is within this of the best."""
 
 
 @dataclass(frozen=True)
-class Visits:
-    """Each stay at an offset, in time order. Arrays are (V,)."""
+class Arrivals:
+    """How the slider came to each visit. Arrays are (V,)."""
 
-    points: Index
-    """(P,): which of the line's frequencies `s` holds."""
-    s: Complex
-    """(V, P, 2, 2): the mean raw S."""
-    place: Index
-    """Into the line's offsets."""
-    time_s: Real
-    sweeps: Index
-    first_sweep: Index
-    last_sweep: Index
+    from_above: Mask
+    after_homing: Mask
+    run_up_shortfall_m: Real
+    """What the run-up lacked of the bench's, where the end of the travel left too little room."""
+    known_error_m: Real
+    """How far too high the slider stood, by the backlash that was measured before the run."""
 
 
 @dataclass(frozen=True)
-class Upset:
+class Discontinuity:
     kind: Literal["step", "spike", "erratic"]
     """A lasting change, one visit that is off, or visits that no longer repeat."""
     visit: int
@@ -47,10 +62,10 @@ class Upset:
 
 
 @dataclass(frozen=True)
-class History:
-    """Arrays are (V,), against the first visit."""
+class VisitComparison:
+    """Arrays are (V,), against the first visit, unless stated."""
 
-    upsets: tuple[Upset, ...]
+    discontinuities: tuple[Discontinuity, ...]
     shift_m: Real
     level_db: Real
     drift_m: Real
@@ -58,92 +73,123 @@ class History:
     """The smooth parts of those two."""
     gamma_error: Complex
     """(F,): what that drift leaves in γ."""
+    backlash_m: Real | None
+    """How far too high each visit stood, if the visits show backlash beyond the run-up."""
 
 
 @np.errstate(all="ignore")
-def compare_visits(line: Line, visits: Visits) -> History | None:
-    """None if there are too few visits, or no frequency at which they can be read."""
-    readings = _readings(line, visits) if len(visits.place) >= _FEWEST_VISITS else None
+def compare_visits(line: Line, visits: Visits, arrivals: Arrivals) -> VisitComparison | None:
+    """Compare the visits that `line` was extracted from with each other.
+
+    Returns None if there are too few visits, or no frequency at which they can be read.
+    """
+    readings = read_visits(line, visits) if len(visits.place) >= _FEWEST_VISITS else None
     if readings is None:
         return None
-    shift_m, level_db, beta = readings
-    shift, level = (
-        take_apart(values, visits.place, line.offsets, visits.time_s)
-        for values in (shift_m / SMALLEST_SHIFT_M, level_db / SMALLEST_LEVEL_DB)
-    )
+
+    def series(values: Real, noise: Real, unit: float) -> ReadingSeries:
+        place, homed = visits.place, arrivals.after_homing
+        return ReadingSeries(
+            values / unit, noise / unit, place, line.offsets[place], visits.time_s, homed
+        )
+
+    shifts = series(readings.shift_m, readings.shift_noise_m, SMALLEST_SHIFT_M)
+    levels = series(readings.level_db, readings.level_noise_db, SMALLEST_LEVEL_DB)
+    shift, backlash_m = _with_or_without_backlash(shifts, arrivals)
+    has_backlash = backlash_m is not None or arrivals.known_error_m.any()
+    level = decompose(levels, arrivals.from_above if has_backlash else None)
     drift_m, drift_db = shift.drift * SMALLEST_SHIFT_M, level.drift * SMALLEST_LEVEL_DB
-    share = visits.sweeps / np.bincount(visits.place, visits.sweeps)[visits.place]
-    weights = share * slope_weights(line.offsets)[visits.place]
-    return History(
-        upsets=_erratic(shift, shift_m, visits.place, beta) or _upsets(shift, level),
+    weights = visit_weights(line, visits)
+    alpha_error = weights @ drift_db / (2 * DB_PER_NEPER)
+    return VisitComparison(
+        discontinuities=_erratic(shift, readings, visits) or _discontinuities(shift, level),
         shift_m=shift.against_place * SMALLEST_SHIFT_M,
         level_db=level.against_place * SMALLEST_LEVEL_DB,
         drift_m=drift_m,
         drift_db=drift_db,
-        gamma_error=weights @ drift_db / (2 * _DB) + 1j * line.gamma.imag * (weights @ drift_m),
+        gamma_error=alpha_error + 1j * line.gamma.imag * (weights @ drift_m),
+        backlash_m=backlash_m,
     )
 
 
-def _readings(line: Line, visits: Visits) -> tuple[Real, Real, float] | None:
-    """Each visit's apparent shift and level, and the typical β at which they were read."""
-    travel, _ = residuals(_thinned(line, visits.points), visits.s, line.offsets[visits.place])
-    beta, conditioning = line.gamma.imag[visits.points], line.conditioning[visits.points]
-    readable = np.isfinite(travel).all(axis=0) & (beta > 0)
-    if not readable.any():
-        return None
-    used = readable & line.ok[visits.points]
-    if used.sum() < readable.sum() / 2:  # a stall can spoil every point
-        used = readable & (conditioning >= np.median(conditioning[readable]))
-    travel, beta, reach = travel[:, used], beta[used], float(np.ptp(line.offsets))
-    # Against the first visit to the same offset, a shift is right even where γ is not.
-    first = travel[np.unique(visits.place, return_index=True)[1]]
-    change = travel - first[visits.place]
-    shift = _shift(first.imag, beta, reach)[visits.place] + _shift(change.imag, beta, reach)
-    level = np.median(first.real, axis=1)[visits.place] + np.median(change.real, axis=1)
-    return shift, _DB * level, float(np.median(beta))
+def visit_weights(line: Line, visits: Visits) -> Real:
+    """(V,), in 1/m: position errors x of the visits change γ by the share `weights @ x`."""
+    share = visits.sweeps / np.bincount(visits.place, visits.sweeps)[visits.place]
+    return share * slope_weights(line.offsets)[visits.place]
 
 
-def _thinned(line: Line, points: Index) -> Line:
-    """Enough of `line` to place sweeps that hold only these points."""
-    assert line.frame is not None
-    terms = {field.name: getattr(line.frame, field.name) for field in fields(line.frame)}
-    frame = {name: term[..., points] for name, term in terms.items() if term is not None}
-    return replace(
-        line,
-        gamma_budget=Budget(line.gamma[points]),
-        kappa=line.kappa[points],
-        frame=replace(line.frame, **frame),
-    )
+def unseen_stall_error(line: Line, visits: Visits) -> float:
+    """The largest relative error of γ that stalls could cause and still fit a few visits.
+
+    A stall between visits that are never repeated passes largely for a change of scale. Each set
+    of moves is given the stalls that fit best, and their error plus two standard deviations counts.
+    """
+    count, weights = len(visits.place), visit_weights(line, visits)
+    offsets, readings = line.offsets[visits.place], read_visits(line, visits)
+    shift_m = readings.shift_m if readings else np.zeros(count)
+    spread_m = np.hypot(_PLACE_ERROR_M, readings.shift_noise_m if readings else np.zeros(count))
+    straight = np.column_stack([np.ones(count), offsets]) / spread_m[:, None]
+    off_line = (np.eye(count) - straight @ np.linalg.pinv(straight)) / spread_m
+    steps, seen = np.tri(count) * _STALL_SIZE_M, off_line @ shift_m
+    moves = np.flatnonzero(np.diff(visits.place)) + 1
+    misfits, errors = [], []
+    for number in range(1, _MOST_UNSEEN_STALLS + 1):
+        for stalled in combinations(moves, number):
+            shown, effect = off_line @ steps[:, stalled], weights @ steps[:, stalled]
+            covariance = np.linalg.inv(shown.T @ shown + np.eye(number))
+            sizes = covariance @ shown.T @ seen
+            misfits.append(seen @ (seen - shown @ sizes))
+            errors.append(abs(effect @ sizes) + 2 * np.sqrt(effect @ covariance @ effect))
+    return float(np.max(errors, where=misfits <= min(misfits) + _PLAUSIBLE_MISFIT, initial=0))
 
 
-def _shift(phase: Real, beta: Real, reach_m: float) -> Real:
-    """(V,): the x that best gives the wrapped phases 2βx. Of equally good ones, the smallest."""
-    rough = np.zeros(len(phase))
-    far = np.flatnonzero(np.cos(phase).mean(axis=1) < 0.8)
-    if far.size:
-        count = min(int(reach_m * beta.max() * 2) + 1, 1000)
-        trials = np.arange(-count, count + 1) / (2 * beta.max())
-        match = (np.exp(1j * phase[far]) @ np.exp(-2j * np.outer(beta, trials))).real / len(beta)
-        rough[far] = trials[np.argmax(match - 0.2 * np.sqrt(np.abs(trials / trials[-1])), axis=1)]
-    rest = np.angle(np.exp(1j * (phase - 2 * np.outer(rough, beta))))
-    return rough + rest @ beta / (2 * beta @ beta)
+def _with_or_without_backlash(
+    shifts: ReadingSeries, arrivals: Arrivals
+) -> tuple[Decomposition, Real | None]:
+    """The better explanation of the shifts, and each visit's error in metres if it is backlash."""
+
+    def less(errors_m: Real) -> ReadingSeries:
+        return replace(shifts, values=shifts.values - errors_m / SMALLEST_SHIFT_M)
+
+    above, measured = arrivals.from_above, arrivals.known_error_m.any()
+    without = decompose(less(arrivals.known_error_m))
+    # Only an offset that was reached from both sides tells backlash from its own error.
+    if not np.intersect1d(shifts.place[above], shifts.place[~above]).size:
+        return without, None
+    hint_m = (without.scatter[above].mean() - without.scatter[~above].mean()) * SMALLEST_SHIFT_M
+    if not (measured or without.changes or hint_m > _BACKLASH_HINT_M):
+        return without, None
+    shortfall_m = above * arrivals.run_up_shortfall_m
+    fitted = decompose(less(shortfall_m), above)
+    excess_m = fitted.from_above * SMALLEST_SHIFT_M
+    is_clear = fitted.score > without.score + _BACKLASH_EVIDENCE
+    if is_clear and excess_m[above].mean() > _SMALLEST_BACKLASH_M:
+        return fitted, excess_m + shortfall_m
+    return without, None
 
 
-def _upsets(shift: Series, level: Series) -> tuple[Upset, ...]:
-    """A shift changes the level a little too, so the level speaks only where the shift does not."""
+def _discontinuities(shift: Decomposition, level: Decomposition) -> tuple[Discontinuity, ...]:
+    """The sudden shifts, or else the jumps in level: a shift changes the level a little too."""
     found = [
-        Upset(c.kind, c.at, c.rivals, shift_m=c.size * SMALLEST_SHIFT_M) for c in shift.changes
-    ] or [Upset(c.kind, c.at, c.rivals, level_db=c.size * SMALLEST_LEVEL_DB) for c in level.changes]
-    return tuple(sorted(found, key=lambda upset: upset.visit))
+        Discontinuity(c.kind, c.at, c.rivals, shift_m=c.size * SMALLEST_SHIFT_M)
+        for c in shift.changes
+    ] or [
+        Discontinuity(c.kind, c.at, c.rivals, level_db=c.size * SMALLEST_LEVEL_DB)
+        for c in level.changes
+    ]
+    return tuple(sorted(found, key=lambda discontinuity: discontinuity.visit))
 
 
-def _erratic(shift: Series, shift_m: Real, place: Index, beta: float) -> tuple[Upset, ...]:
+def _erratic(
+    shift: Decomposition, readings: VisitReadings, visits: Visits
+) -> tuple[Discontinuity, ...]:
     """The first visit that fails to repeat, if a few sudden changes do not explain the rest."""
-    limit_m = max(4 * SMALLEST_SHIFT_M, _ERRATIC_RAD / (2 * beta))
-    if any(change.kind == "step" for change in shift.changes[:1]):
-        limit_m = max(limit_m, abs(shift.changes[0].size) * SMALLEST_SHIFT_M / 5)
-    first = np.unique(place, return_index=True)[1]
-    differs = np.abs(shift_m - shift_m[first][place]) > limit_m
-    if differs.any() and np.abs(shift.noise).max() * SMALLEST_SHIFT_M > limit_m:
-        return (Upset("erratic", int(np.argmax(differs))),)
+    least_m = max(_ERRATIC_M, _ERRATIC_RAD / (2 * readings.typical_beta))
+    if shift.changes and shift.changes[0].kind == "step":
+        least_m = max(least_m, _RIPPLE_OF_A_STEP * abs(shift.changes[0].size) * SMALLEST_SHIFT_M)
+    limit_m = np.maximum(least_m, _ERRATIC_SIGMAS * readings.shift_noise_m)
+    first = np.unique(visits.place, return_index=True)[1][visits.place]
+    differs = np.abs(readings.shift_m - readings.shift_m[first]) > limit_m
+    if differs.any() and (np.abs(shift.scatter) * SMALLEST_SHIFT_M > limit_m).any():
+        return (Discontinuity("erratic", int(np.argmax(differs))),)
     return ()

@@ -24,7 +24,10 @@ ROUGH = {
 
 
 class Night(Run):
-    """A run in memory. `mishaps` maps a step to a function of the world that comes before it."""
+    """A run in memory. `mishaps` maps a step to a function of the world that comes before it.
+
+    `events` are as the sequencer records them, and `room_m` is the travel below offset 0.
+    """
 
     def __init__(
         self,
@@ -37,6 +40,8 @@ class Night(Run):
         kind="waves",
         stage=None,
         recipe=None,
+        events=(),
+        room_m=ORIGIN_M,
         **simulation,
     ):
         self.frequency = np.linspace(3e9, 18e9, 31) if frequency is None else frequency
@@ -47,27 +52,31 @@ class Night(Run):
         ]
         self.path, self.name, self.simulated, self.damaged = None, "night", True, {}
         self.sweeps_planned = len(offsets) * averages
+        rail = {"origin_m": ORIGIN_M, "scale": 1.0, "low_m": ORIGIN_M - room_m, "high_m": 0.3}
         self.manifest = {
             "name": self.name,
             "simulated": True,
             "recipe": recipe or {},
-            "bench": {"stage": {"driver": "not-installed", **(stage or {})}},
-            "plan": {"sweeps": self.sweeps_planned},
+            "bench": {"stage": {"driver": "not-installed", "run_up": RUN_UP_M, **(stage or {})}},
+            "plan": {"sweeps": self.sweeps_planned, "rail": rail},
         }
+        self.checks = []
+        self.recorded = [{"time": 0, "level": "info", "message": "", **event} for event in events]
         self.world = World(Simulation.model_validate(simulation), FastClock(1.8e9))
         self.gamma = physics.gamma(self.world.simulation.line, self.frequency)
-        self.taken = list(self._measure(mishaps or {}, kind))
+        self.taken = list(self._measure(mishaps or {}, kind, room_m))
         self.duration_s = self.world.clock.now() - self.world.switched_on
 
-    def _measure(self, mishaps, kind):
-        world, step, at_m = self.world, 0, self.world.carriage.motor_m - ORIGIN_M
+    def _measure(self, mishaps, kind, room_m):
+        # As after the trial trip, the slider rests at the lowest offset, reached from above.
+        world, step, at_m = self.world, 0, min(offset_m for _, offset_m, _ in self.plan)
+        self._move(world.carriage.motor_m - ORIGIN_M, at_m, room_m)
         for visit, (number, offset_m, sweeps) in enumerate(self.plan):
             for _ in range(sweeps):
                 world.begin(step, 0)
                 mishaps.get(step, lambda world: None)(world)
                 if at_m != offset_m:
-                    world.carriage.drive(offset_m - at_m - RUN_UP_M)
-                    world.carriage.drive(RUN_UP_M)
+                    self._move(at_m, offset_m, room_m)
                     world.clock.sleep(abs(offset_m - at_m) / SPEED_M_PER_S)
                     at_m = offset_m
                 world.clock.sleep(SWEEP_S)
@@ -81,8 +90,15 @@ class Night(Run):
                 )  # fmt: skip
                 step += 1
 
+    def _move(self, from_m, to_m, room_m):
+        run_up_m = min(RUN_UP_M, to_m + room_m) if to_m < from_m else 0.0
+        self.world.carriage.drive(to_m - from_m - run_up_m)
+        self.world.carriage.drive(run_up_m)
+
     def sweeps(self, role="measurement"):
-        return iter(self.taken)
+        return iter(self.taken if role == "measurement" else self.checks)
+
+    headers = sweeps
 
     @property
     def steps_done(self):
@@ -90,7 +106,7 @@ class Night(Run):
 
     @property
     def events(self):
-        return []
+        return self.recorded
 
     def store(self, path):
         """The same run on disk."""

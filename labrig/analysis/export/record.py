@@ -135,6 +135,9 @@ class ExportedRun(Run):
     def events(self) -> list[dict[str, Any]]:
         return self._record.events
 
+    def headers(self, role: Role = "measurement") -> Iterator[SweepHeader]:
+        return (header for header in self._record.sweeps if header.role == role)
+
     def sweeps(self, role: Role = "measurement") -> Iterator[StoredSweep]:
         for header in self._record.sweeps:
             if header.role == role:

@@ -10,6 +10,7 @@ from labrig.analysis.export.record import ExportedRun, ExportRecord, SweepArrays
 from labrig.analysis.export.registry import FORMATS
 from labrig.analysis.history import check_part
 from labrig.analysis.parts import AveragedRun, average_run
+from labrig.analysis.stage_record import StageRecord
 from labrig.errors import InputError
 from labrig.formats.trace import SIMULATED
 from labrig.store.run import Run
@@ -41,7 +42,7 @@ def export_run(run: Run, format_name: str, out: Path) -> tuple[Path, list[str]]:
     averaged = (
         average_run(snapshot, Options()) if has_offsets else AveragedRun(parts=(), excluded=())
     )
-    discontinuities = list(_discontinuities(export_format, record, averaged))
+    discontinuities = list(_discontinuities(export_format, snapshot, averaged))
     comments = [
         *([SIMULATED] if record.simulated else []),
         f"Exported by labrig from the run {record.name}",
@@ -68,15 +69,15 @@ def _missing_sweeps(run: Run, snapshot: Run) -> Iterator[str]:
 
 
 def _discontinuities(
-    export_format: ExportFormat, record: ExportRecord, averaged: AveragedRun
+    export_format: ExportFormat, run: Run, averaged: AveragedRun
 ) -> Iterator[str]:
     """Warnings of changes in the bench. Another tool would average across them unawares."""
-    if (count := len({header.part for header in record.sweeps})) > 1:
+    if (count := len({header.part for header in run.headers()})) > 1:
         hint = export_format.parts_hint.format(count=count)
         yield f"The bench changed during the run. {hint}: never mix them."
     for part in averaged.parts:
         with suppress(InputError):  # the part is too small to be analysed
-            checked = check_part(part, Options())
+            checked = check_part(part, Options(), StageRecord.of(run))
             if any(flag.name == "stall" for flag in checked.line.flags):
                 yield (
                     f"The slider stalled or a cable moved within {part.label}, so means over them "

@@ -1,0 +1,152 @@
+"""What a stored run says of its stage: the moves, the homings, the backlash and any jumps."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, Self, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from labrig.analysis.parts import Part
+from labrig.arrays import Index, Mask
+from labrig.config.rail import Rail
+from labrig.errors import bad_input
+from labrig.extraction.visits import Arrivals
+from labrig.store import layout
+from labrig.store.run import Run
+from labrig.store.sweep import SweepHeader
+
+_HARMLESS_BACKLASH_M = 30e-6
+"""Where the run-up is shortened, so much is left to the scatter of the position errors. It is
+about a real slider's own error, and only the lowest offsets have it."""
+
+
+class _StoredFields(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+
+Fields = TypeVar("Fields", bound=_StoredFields)
+
+
+class _StoredRunUp(_StoredFields):
+    """As much of a stored stage and plan as the run-up needs."""
+
+    driver: str = ""
+    run_up: float = 0.0
+    rail: Rail | None = None
+
+
+class _BacklashEvent(_StoredFields):
+    backlash_m: float = 0.0
+    excess_m: float = 0.0
+    u_m: float = 0.0
+
+
+class _ShiftedEvent(_StoredFields):
+    step: int
+    shift_m: float
+
+
+@dataclass(frozen=True)
+class StageRecord:
+    """It covers every stored sweep, since an excluded one was moved to as well. Arrays are (S,)."""
+
+    steps: Index
+    from_above: Mask
+    homings: Index
+    stage: _StoredRunUp
+    backlash: _BacklashEvent
+    """The latest measurement, or zeros if the run has none."""
+    jumps: tuple[_ShiftedEvent, ...]
+    """Those that the position guard saw while the run went on."""
+
+    @classmethod
+    def of(cls, run: Run) -> Self:
+        """Raises `InputError` if the stored stage or rail is damaged."""
+        headers = list(run.headers())
+        events = run.events
+        return cls(
+            steps=np.array([header.step for header in headers], dtype=np.intp),
+            from_above=np.array(list(_came_from_above(run, headers)), dtype=bool),
+            homings=np.array([header.homings for header in headers], dtype=np.intp),
+            stage=_stored_run_up(run),
+            backlash=[_BacklashEvent(), *_valid(events, "backlash", _BacklashEvent)][-1],
+            jumps=tuple(_valid(events, "shifted", _ShiftedEvent)),
+        )
+
+    def arrivals(self, part: Part) -> Arrivals:
+        """How the slider came to each visit of `part`."""
+        at = np.searchsorted(self.steps, part.visits.first_sweep).clip(max=len(self.steps) - 1)
+        from_above, homings = self.from_above[at], self.homings[at]
+        wanted_m, rail = self.stage.run_up, self.stage.rail
+        room_m = [rail.run_up(x, wanted_m) if rail else wanted_m for x in part.data.offsets]
+        run_up_m = np.array(room_m)[part.visits.place]
+        if self.backlash.excess_m > 0:
+            error_m = self.backlash.excess_m + wanted_m - run_up_m
+        else:
+            error_m = min(self.backlash.backlash_m, wanted_m) - run_up_m
+            error_m[error_m < _HARMLESS_BACKLASH_M + 3 * self.backlash.u_m] = 0
+        return Arrivals(
+            from_above=from_above,
+            after_homing=np.diff(homings, prepend=homings[0]) != 0,
+            run_up_shortfall_m=wanted_m - run_up_m,
+            known_error_m=from_above * error_m,
+        )
+
+    def jumps_within(self, part: Part) -> dict[int, float]:
+        """The guard's jumps that have sweeps of `part` on both sides, in metres, by the first
+        sweep of `part` after them. Jumps with only excluded sweeps between them are added up."""
+        visits = part.visits
+        found: dict[int, float] = {}
+        for jump in self.jumps:
+            if visits.first_sweep[0] < jump.step <= visits.last_sweep[-1]:
+                visit = np.searchsorted(visits.last_sweep, jump.step)
+                sweep = max(jump.step, int(visits.first_sweep[visit]))
+                found[sweep] = found.get(sweep, 0.0) + jump.shift_m
+        return found
+
+
+def _came_from_above(run: Run, headers: list[SweepHeader]) -> Iterator[bool]:
+    """For each of the measurements `headers`, whether the slider last moved down to get there."""
+    if not headers:
+        return
+    # A run starts from its lowest offset, which the trial trip reached from above.
+    first, planned = headers[0], run.manifest["plan"].get("visits", ())
+    offsets = [*(header.offset_m for header in headers), *(v.get("offset_m") for v in planned)]
+    from_above = first.offset_m == min((x for x in offsets if x is not None), default=None)
+    yield from_above
+    # The checks after a gap move the slider too. One that is damaged is no lost measurement.
+    damaged = dict(run.damaged)
+    checks = [check for check in run.headers("check") if check.step > first.step]
+    run.damaged = damaged
+    stops = sorted([*checks, *headers], key=lambda header: header.step)
+    for before, header in pairwise(stop for stop in stops if stop.offset_m is not None):
+        if header.homings != before.homings:
+            from_above = False  # home is below every offset
+        elif header.offset_m != before.offset_m:
+            from_above = (header.offset_m or 0.0) < (before.offset_m or 0.0)
+        if header.role == "measurement":
+            yield from_above
+
+
+def _stored_run_up(run: Run) -> _StoredRunUp:
+    stage, rail = run.manifest["bench"].get("stage") or {}, run.manifest["plan"].get("rail")
+    try:
+        return _StoredRunUp.model_validate({**stage, "rail": rail})
+    except ValidationError as error:
+        key = ".".join(map(str, error.errors()[0]["loc"]))
+        raise bad_input(
+            f"the stored stage or plan cannot be read at `{key}`",
+            "Restore the file from a backup, or upgrade labrig",
+            run.path / layout.MANIFEST,
+        ) from None
+
+
+def _valid(events: list[dict[str, Any]], kind: str, model: type[Fields]) -> Iterator[Fields]:
+    """The events of one kind. A damaged one is passed over, as a cut line of the file is."""
+    for event in events:
+        if event["kind"] == kind:
+            with suppress(ValidationError):
+                yield model.model_validate(event)
