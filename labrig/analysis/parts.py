@@ -10,9 +10,9 @@ from labrig.analysis.averaged import Averaged, Options
 from labrig.analysis.result import Source
 from labrig.arrays import Complex, Index, Mask, Real
 from labrig.errors import bad_input
-from labrig.rf.algebra import power
 from labrig.extraction.readings import Visits
 from labrig.formats.grids import in_band, same_frequencies
+from labrig.rf.algebra import power
 from labrig.store.run import Run
 from labrig.store.sweep import StoredSweep
 from labrig.units import hz, mm

@@ -10,8 +10,8 @@ import numpy as np
 
 from labrig.arrays import Complex, Index, Real
 from labrig.extraction import estimator, switch_terms
-from labrig.rf.algebra import power
 from labrig.extraction.line import Line
+from labrig.rf.algebra import power
 
 DB_PER_NEPER = 20 / np.log(10)
 

@@ -68,9 +68,7 @@ def _missing_sweeps(run: Run, snapshot: Run) -> Iterator[str]:
         yield f"The run has only {snapshot.sweeps_done} of its {run.sweeps_planned} sweeps."
 
 
-def _discontinuities(
-    export_format: ExportFormat, run: Run, averaged: AveragedRun
-) -> Iterator[str]:
+def _discontinuities(export_format: ExportFormat, run: Run, averaged: AveragedRun) -> Iterator[str]:
     """Warnings of changes in the bench. Another tool would average across them unawares."""
     if (count := len({header.part for header in run.headers()})) > 1:
         hint = export_format.parts_hint.format(count=count)
