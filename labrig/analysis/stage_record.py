@@ -1,79 +1,66 @@
 """What a stored run says of its stage: the moves, the homings, the backlash and any jumps."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, Self, TypeVar
+from typing import Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from labrig.analysis.parts import Part
-from labrig.arrays import Index, Mask
+from labrig.arrays import Index, Mask, Real
 from labrig.config.rail import Rail
 from labrig.errors import bad_input
 from labrig.extraction.visits import Arrivals
 from labrig.store import layout
+from labrig.store.journal import BacklashMeasured, SliderShifted
 from labrig.store.run import Run
 from labrig.store.sweep import SweepHeader
 
 _HARMLESS_BACKLASH_M = 30e-6
-"""Where the run-up is shortened, so much is left to the scatter of the position errors. It is
-about a real slider's own error, and only the lowest offsets have it."""
+"""Where the run-up is shortened, so much, and three uncertainties of its measurement, is left to
+the position scatter. It is about a real slider's own error, and only the lowest offsets have it."""
 
 
-class _StoredFields(BaseModel):
-    model_config = ConfigDict(allow_inf_nan=False)
-
-
-Fields = TypeVar("Fields", bound=_StoredFields)
-
-
-class _StoredRunUp(_StoredFields):
+class _StoredRunUp(BaseModel):
     """As much of a stored stage and plan as the run-up needs."""
+
+    model_config = ConfigDict(allow_inf_nan=False)
 
     driver: str = ""
     run_up: float = 0.0
     rail: Rail | None = None
 
 
-class _BacklashEvent(_StoredFields):
-    backlash_m: float = 0.0
-    excess_m: float = 0.0
-    u_m: float = 0.0
-
-
-class _ShiftedEvent(_StoredFields):
-    step: int
-    shift_m: float
-
-
 @dataclass(frozen=True)
 class StageRecord:
-    """It covers every stored sweep, since an excluded one was moved to as well. Arrays are (S,)."""
+    """The stage's side of a run. Arrays have one entry for each stored measurement, in order.
+
+    That includes excluded sweeps, since the slider moved to them as well.
+    """
 
     steps: Index
     from_above: Mask
     homings: Index
     stage: _StoredRunUp
-    backlash: _BacklashEvent
-    """The latest measurement, or zeros if the run has none."""
-    jumps: tuple[_ShiftedEvent, ...]
+    backlash: BacklashMeasured | None
+    """The latest measurement. Older runs have none."""
+    jumps: tuple[SliderShifted, ...]
     """Those that the position guard saw while the run went on."""
 
     @classmethod
     def of(cls, run: Run) -> Self:
         """Raises `InputError` if the stored stage or rail is damaged."""
         headers = list(run.headers())
-        events = run.events
+        journal = run.journal
         return cls(
             steps=np.array([header.step for header in headers], dtype=np.intp),
             from_above=np.array(list(_came_from_above(run, headers)), dtype=bool),
             homings=np.array([header.homings for header in headers], dtype=np.intp),
             stage=_stored_run_up(run),
-            backlash=[_BacklashEvent(), *_valid(events, "backlash", _BacklashEvent)][-1],
-            jumps=tuple(_valid(events, "shifted", _ShiftedEvent)),
+            backlash=journal.latest(BacklashMeasured),
+            jumps=tuple(journal.all(SliderShifted)),
         )
 
     def arrivals(self, part: Part) -> Arrivals:
@@ -83,17 +70,22 @@ class StageRecord:
         wanted_m, rail = self.stage.run_up, self.stage.rail
         room_m = [rail.run_up(x, wanted_m) if rail else wanted_m for x in part.data.offsets]
         run_up_m = np.array(room_m)[part.visits.place]
-        if self.backlash.excess_m > 0:
-            error_m = self.backlash.excess_m + wanted_m - run_up_m
-        else:
-            error_m = min(self.backlash.backlash_m, wanted_m) - run_up_m
-            error_m[error_m < _HARMLESS_BACKLASH_M + 3 * self.backlash.u_m] = 0
         return Arrivals(
             from_above=from_above,
             after_homing=np.diff(homings, prepend=homings[0]) != 0,
             run_up_shortfall_m=wanted_m - run_up_m,
-            known_error_m=from_above * error_m,
+            known_error_m=from_above * self._measured_error(run_up_m),
         )
+
+    def _measured_error(self, run_up_m: Real) -> Real:
+        """How far too high the measured backlash leaves an arrival from above with each run-up."""
+        measured, wanted_m = self.backlash, self.stage.run_up
+        if measured is None:
+            return np.zeros_like(run_up_m)
+        if measured.excess_m > 0:
+            return measured.excess_m + (wanted_m - run_up_m)
+        error_m = min(measured.backlash_m, wanted_m) - run_up_m
+        return np.where(error_m > _HARMLESS_BACKLASH_M + 3 * measured.u_m, error_m, 0.0)
 
     def jumps_within(self, part: Part) -> dict[int, float]:
         """The guard's jumps that have sweeps of `part` on both sides, in metres, by the first
@@ -142,11 +134,3 @@ def _stored_run_up(run: Run) -> _StoredRunUp:
             "Restore the file from a backup, or upgrade labrig",
             run.path / layout.MANIFEST,
         ) from None
-
-
-def _valid(events: list[dict[str, Any]], kind: str, model: type[Fields]) -> Iterator[Fields]:
-    """The events of one kind. A damaged one is passed over, as a cut line of the file is."""
-    for event in events:
-        if event["kind"] == kind:
-            with suppress(ValidationError):
-                yield model.model_validate(event)

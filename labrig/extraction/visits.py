@@ -28,7 +28,8 @@ _SMALLEST_BACKLASH_M = 10e-6
 _BACKLASH_EVIDENCE = 3.0
 """The log-likelihood that backlash must gain over the best explanation without it."""
 _BACKLASH_HINT_M = 2e-6
-"""The costly fit for backlash is tried if the scatter of the two directions differs by this."""
+"""The costly fit for backlash is tried if the scatter of the two directions differs by this, or
+if there are several sudden changes, which may have taken up that difference."""
 _PLACE_ERROR_M = 25e-6
 """The position error to expect of a slider. The paper's airline shows about 20 µm."""
 _STALL_SIZE_M = 0.5e-3
@@ -157,7 +158,7 @@ def _with_or_without_backlash(
     if not np.intersect1d(shifts.place[above], shifts.place[~above]).size:
         return without, None
     hint_m = (without.scatter[above].mean() - without.scatter[~above].mean()) * SMALLEST_SHIFT_M
-    if not (measured or without.changes or hint_m > _BACKLASH_HINT_M):
+    if not (measured or len(without.changes) > 1 or hint_m > _BACKLASH_HINT_M):
         return without, None
     shortfall_m = above * arrivals.run_up_shortfall_m
     fitted = decompose(less(shortfall_m), above)

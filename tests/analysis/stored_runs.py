@@ -122,3 +122,21 @@ def stall(distance_m):
 
 def bend_cable(world):
     world.cable_moves += 1
+
+
+def warnings_of(result):
+    return " ".join(note.text for note in result.notes if note.warning)
+
+
+def term_of(budget, name):
+    """The standard uncertainty of one line of a budget."""
+    return {part.name: part.u for part in budget.contributions}[name]
+
+
+def is_stalled(line):
+    return any(flag.name == "stall" for flag in line.flags)
+
+
+def is_wrong(line, night):
+    """Whether a point without a flag is five standard uncertainties from the truth."""
+    return (np.abs(line.gamma - night.gamma) > 5 * line.gamma_budget.u)[line.ok].any()

@@ -1,6 +1,7 @@
 """Stalls, bent cables and drift, on the simulated bench."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,7 +11,16 @@ from labrig.analysis.run import analyse_run
 from labrig.analysis.verdict import verdict
 from labrig.rf.propagation import C0
 from labrig.units import mm
-from tests.analysis.stored_runs import ROUGH, Night, bend_cable, stall
+from tests.analysis.stored_runs import (
+    ROUGH,
+    Night,
+    bend_cable,
+    is_stalled,
+    is_wrong,
+    stall,
+    term_of,
+    warnings_of,
+)
 
 CLUSTERS = (0, 0.003, 0.0074, 0.0123, 0.0197, 0.1717, 0.1781, 0.1853, 0.192)
 LINES = {
@@ -19,10 +29,6 @@ LINES = {
     "lossy": {"line": {"eps_eff": 3.3, "loss_tangent": 0.01}},
     "waveguide": {"line": {"cutoff": 6.557e9}, "frequency": np.linspace(8.2e9, 12.4e9, 31)},
 }
-
-
-def warnings_of(result):
-    return " ".join(note.text for note in result.notes if note.warning)
 
 
 def assert_right(result, night):
@@ -146,3 +152,95 @@ def test_the_default_order_leaves_a_tenth_of_the_error_of_one_rising_pass(runs):
         return np.abs(analyse_run(night).line.gamma - night.gamma).max()
 
     assert error(None) <= 0.1 * error(1)
+
+
+@pytest.mark.parametrize(
+    ("drift", "quantity", "part"),
+    [({"phase": "20 deg"}, "beta", np.imag), ({"level": "0.2 dB"}, "alpha", np.real)],
+)
+def test_the_drift_that_follows_the_position_is_in_the_budget(drift, quantity, part):
+    """A run that stops early in its fourth pass leaves some of a steady drift in γ."""
+    night = Night(noise=0, drift=drift)
+    del night.taken[33:]
+    budget = analyse_run(night).line.budget(quantity)
+
+    error = abs(np.mean(budget.value - part(night.gamma)))
+    assert np.mean(term_of(budget, "drift")) == pytest.approx(error, rel=0.2)
+
+
+def test_a_line_of_1_db_per_cm_is_sound():
+    frequency, line = np.linspace(3e9, 18e9, 151), {"eps_eff": 3, "loss": "1 dB/cm"}
+    for seed in range(4):
+        result = analyse_run(Night(frequency=frequency, line=line, seed=seed))
+        assert verdict(result).level == "sound"
+
+
+@pytest.mark.parametrize("reflection", [0.2, 0.65])
+def test_the_noise_of_a_very_lossy_line_is_no_stall_and_hides_none(reflection):
+    bench = {**ROUGH, "line": {"loss": "1.5 dB/cm"}, "slider": {"reflection": reflection}}
+    for seed in range(4):
+        assert warnings_of(analyse_run(Night(seed=seed, **bench))) == ""
+    stalled = analyse_run(Night(mishaps={14: stall(1.5e-4)}, **bench))
+    assert re.findall(r"Before sweep (\d+)", warnings_of(stalled)) == ["14"]
+
+
+@pytest.mark.parametrize("visits", [3, 4, 5, 6])
+def test_stalls_in_a_few_visits_leave_no_wrong_point_unflagged(visits):
+    """With the same share of each move lost, the stalls are exactly a change of scale."""
+    moves = np.abs(np.diff([offset for _, offset, _ in Night(averages=2).plan[:visits]]))
+    in_proportion = {step: stall(5e-4 * move / moves.max()) for step, move in enumerate(moves, 1)}
+    one_each = ({step: stall(size)} for step in range(1, visits) for size in (5e-5, 1e-3))
+    for mishaps in (*one_each, *[in_proportion] * (visits <= 4)):
+        night = Night(averages=2, mishaps=mishaps)
+        del night.taken[visits:]
+        assert not is_wrong(analyse_run(night, Options(eps_eff_estimate=1.0)).line, night)
+
+
+def test_a_short_part_does_not_widen_the_uncertainty_of_a_long_one():
+    night = Night()
+    pooled = analyse_run(night, Options(split_at=(3,), eps_eff_estimate=1.0))
+    alone = analyse_run(night, Options(exclude_sweeps=(range(3),)))
+    assert pooled.line.gamma_budget.u == pytest.approx(alone.line.gamma_budget.u, rel=0.01)
+    assert any("too few visits in sweeps 0 to 2" in note.text for note in pooled.notes)
+
+
+def shifted(step, shift_m=2e-4):
+    return {"kind": "shifted", "step": step, "shift_m": shift_m, "error_m": 0, "position_m": 0}
+
+
+def test_a_jump_that_only_the_guard_saw_is_a_stall_until_the_run_is_split_there():
+    night = Night(averages=8, events=[shifted(27)])
+    result = analyse_run(night)
+    assert not result.line.ok.any()
+    assert re.search(r"Before sweep 27, .* by 0.2 mm.* --split-at 27 ", warnings_of(result))
+
+    for options in (
+        Options(split_at=(27,)),
+        Options(exclude_sweeps=(range(27, 80),)),
+        Options(exclude_sweeps=(range(27),)),
+    ):
+        assert analyse_run(night, options).line.ok.all()
+    assert is_stalled(analyse_run(night, Options(exclude_sweeps=(range(26, 30),))).line)
+
+
+def test_a_jump_that_both_saw_is_named_once():
+    night = Night(mishaps={14: stall(2e-4)}, events=[shifted(14)])
+    assert re.findall(r"Before sweep (\d+)", warnings_of(analyse_run(night))) == ["14"]
+
+
+def test_a_jump_and_its_return_are_mended_by_excluding_the_sweeps_between():
+    night = Night(events=[shifted(14), shifted(15, -2e-4)])
+    assert analyse_run(night, Options(exclude_sweeps=(range(14, 15),))).line.ok.all()
+
+
+def test_a_shift_at_a_homing_is_a_stall_if_large_and_in_the_budget_if_small():
+    def homed(shift_m):
+        night = Night(mishaps={13: lambda world: world.carriage.drive(shift_m)})
+        night.taken[13:] = [replace(sweep, homings=1) for sweep in night.taken[13:]]
+        return analyse_run(night)
+
+    assert "--split-at 13 " in warnings_of(homed(7e-5))
+    small = homed(3.5e-5)
+    assert verdict(small).level == "sound"
+    assert np.diff(small.drift.shift_m)[12] == pytest.approx(3.5e-5, rel=0.1)
+    assert float(re.search(r"moved (\S+) µm", small.drift.summary)[1]) == pytest.approx(35, abs=2)
