@@ -14,7 +14,7 @@ from labrig.config.recipe import Recipe
 from labrig.errors import bad_input
 from labrig.instruments import Refused
 from labrig.sequencer.plan import Plan
-from labrig.store.journal import RunUnsafe, SliderParked
+from labrig.store.journal import RunUnsafe, SliderParked, SliderShifted
 from labrig.store.run import Run, journal_is_cut
 
 
@@ -28,7 +28,7 @@ def allow_homing(bench: Bench, plan: Plan, path: Path) -> None:
 def allow_resuming(run: Run, source: Recipe | Kit) -> None:
     """A script may resume a run that was stopped or killed. Any other needs a person's word.
 
-    That is one that ended unsafe, had been parked, or has lost the record of how it ended.
+    That is one that ended unsafe or at a shift, had been parked, or has lost its last events.
     """
     if run.simulated or isinstance(source, Kit):
         return
@@ -41,6 +41,9 @@ def allow_resuming(run: Run, source: Recipe | Kit) -> None:
     reason = ""
     if unsafe := journal.since_measuring(RunUnsafe):
         reason = f"This run ended unsafe. {unsafe.message} "
+    elif (shift := journal.since_measuring(SliderShifted)) and shift.step not in run.steps_done:
+        # The run went no further, so it may have died before it could record an unsafe ending.
+        reason = f"This run ended as its slider was found shifted. {shift.message} "
     elif journal_is_cut(run):
         reason = "The end of this run's record is lost, so it may have met a limit or stalled. "
     if reason or parked or at_a_terminal():

@@ -13,10 +13,13 @@ import pytest
 from labrig import open_run
 from labrig.analysis import run as analysis
 from labrig.cli import notifier
+from labrig.cli.truth import recording_truth
 from labrig.instruments import LinkLost, Refused, Unsafe
 from labrig.sequencer.analyser import Analyser
+from labrig.sequencer.events import Events
 from labrig.sequencer.rig import Rig
 from labrig.store import writer
+from labrig.store.journal import SliderShifted
 from tests.nights import labrig, night, write_recipe
 
 SHORT = {"sweep": {"averages": 1}}
@@ -184,6 +187,16 @@ def test_a_script_resumes_after_a_kill_only_if_the_record_is_whole(short_night):
     assert done.run.state == "complete"
 
 
+def test_a_kill_between_a_shift_and_its_ending_needs_a_person(short_night):
+    done = go_until(short_night(), Refused("It will not."))
+    for step, exit_code in ((1, GOES_ON), (2, ASKS)):  # the run had gone on from step 1
+        killed = as_if_killed(done.folder, f"killed at {step}")
+        shift = SliderShifted(message="", step=step, shift_m=1e-3, error_m=1e-3, position_m=0.01)
+        with writer.RunWriter(killed) as run:
+            Events(done.world.clock, journal=run).record(shift)
+        assert scripted_resume(killed) == exit_code
+
+
 def test_a_journal_that_cannot_be_written_stops_the_run_in_order(short_night, monkeypatch):
     done = short_night()
     done.go(lambda event: event.kind == "checking" and hold_the_log(monkeypatch))
@@ -250,6 +263,11 @@ def test_a_bug_leaves_its_traceback_and_no_secret(
     assert "in fail\n" in (out / "traceback.txt").read_text("utf-8")
     written = b"".join(path.read_bytes() for path in out.glob("*.*")).decode()
     assert not [secret for secret in secrets if secret in written + result.output + sent[-1]]
+
+
+def test_a_kit_has_no_carriage(tmp_path):
+    with recording_truth(tmp_path, None):
+        assert json.loads((tmp_path / "truth.json").read_bytes()) == {"carriage_m": None}
 
 
 def test_the_truth_is_stored_as_it_happens_and_kept_by_a_resume(tmp_path):
