@@ -18,7 +18,8 @@ import skrf
 from skrf.calibration import TUGMultilineTRL
 
 from labrig.analysis.kit import modelled_networks
-from labrig.calibration.calibrate import KitSweeps, calibrate
+from labrig.calibration.calibrate import calibrate
+from labrig.calibration.sweeps import KitSweeps
 from labrig.config.kit import load_kit, model_of
 from labrig.uncertainty.inputs import drawn
 

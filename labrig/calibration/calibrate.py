@@ -10,26 +10,19 @@ from labrig.calibration import flags
 from labrig.calibration.choices import line_phases, reflect_root
 from labrig.calibration.devices import CorrectedDevice, ModelCheck, departure
 from labrig.calibration.effects import CorrectedKit
-from labrig.calibration.mechanisms import BudgetBuilder, Connections, mean, shows_noise
+from labrig.calibration.mechanisms import REFLECT, KitBudgets
 from labrig.calibration.monte_carlo import MonteCarloSpreads, monte_carlo
 from labrig.calibration.standards import KitModel
+from labrig.calibration.sweeps import Connections, KitSweeps, mean_s, shows_noise
 from labrig.calibration.trl import Choices, correct_lines, solve
 from labrig.rf.propagation import Flag, Note, Propagation
 from labrig.uncertainty.budget import Budget
 from labrig.uncertainty.inputs import NOMINAL, drawn
 from labrig.uncertainty.spread import Spread
 
-REFLECT = "reflect"
-
-
-@dataclass(frozen=True)
-class KitSweeps:
-    """Raw S-parameters, free of switch terms."""
-
-    frequency: Real
-    lines: tuple[Connections, ...]
-    reflect: Connections | None
-    devices: Mapping[str, Connections]
+_VALIDITY_TRIALS = 100
+"""Draws of the inputs that are tried against the models' ranges of validity. So many are likely
+to show a limit that a few kits in a hundred would pass."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +30,7 @@ class Calibration:
     line: Propagation
     devices: tuple[CorrectedDevice, ...]
     gamma_monte_carlo: Spread | None
+    """The scatter of γ over the trials, if a Monte Carlo ran."""
 
 
 @dataclass(frozen=True)
@@ -58,27 +52,45 @@ def calibrate(
     trials: int = 0,
     seed: int = 0,
 ) -> Calibration:
-    """`estimate` is a rough ε_eff, and `plane` the reference planes' distance past the thru's ends.
-    The Monte Carlo has `trials` draws, if any input is uncertain."""
+    """Calibrate by multiline TRL, correct the devices, and work out every uncertainty.
+
+    Args:
+        sweeps: The raw data of the standards and the devices.
+        standards: The kit's model, with its lines in the same order.
+        estimate: A rough ε_eff, shape (F,). It is needed only where the data leave γ ambiguous.
+        plane: How far beyond the thru's ends to put both reference planes, in metres.
+        trials: The Monte Carlo's draws. With 0, or with no uncertain input, none is run.
+        seed: For those draws.
+
+    Returns:
+        The lines' γ and the corrected devices. Doubtful points are flagged and keep their values.
+
+    Raises:
+        InputError: The lines' data do not differ in phase.
+
+    Example:
+        found = calibrate(sweeps, model_of(kit), trials=1000)
+        s21 = found.devices[0].s.value[:, 1, 0]
+    """
     nominal = calibrate_nominal(sweeps, standards, estimate, plane)
     corrected = nominal.corrected
-    ledger = _ledger(corrected, sweeps)
+    budgets = KitBudgets(corrected, sweeps)
     spreads = monte_carlo(corrected, trials, seed) if trials and standards.inputs else None
     named = {line.name: raw for line, raw in zip(standards.lines, sweeps.lines, strict=True)}
     caveat = ", beyond what their misfit shows" if len(named) > 2 else ""
     missing = (*standards.missing, *(text + caveat for text in _unrepeated(named)))
     if len(named) == 2:
         missing += ("the misfit of the lines, which takes a third line",)
-    ranked = sorted(ledger.contributions("gamma"), key=lambda p: -np.median(np.nan_to_num(p.u)))
+    ranked = sorted(budgets.contributions("gamma"), key=lambda p: -np.median(np.nan_to_num(p.u)))
     line = Propagation(
         sweeps.frequency,
         Budget(corrected.solution.gamma, tuple(ranked), missing),
         nominal.conditioning,
         nominal.line_flags,
-        tuple(_model_limits(sweeps.frequency, standards, seed)),
+        tuple(_model_warnings(sweeps.frequency, standards, seed)),
     )
     devices = tuple(
-        _device(name, nominal, ledger, spreads, _missing_for(name, sweeps, standards, missing))
+        _device(name, nominal, budgets, spreads, _missing_for(name, sweeps, standards, missing))
         for name in sweeps.devices
     )
     return Calibration(line, devices, spreads.gamma if spreads else None)
@@ -88,7 +100,11 @@ def calibrate(
 def calibrate_nominal(
     sweeps: KitSweeps, standards: KitModel, estimate: Real | None = None, plane: float = 0.0
 ) -> NominalCalibration:
-    lines, lengths = np.stack([mean(raw) for raw in sweeps.lines]), standards.lengths
+    """The calibration and its flags, without uncertainties. The arguments are those of `calibrate`.
+
+    It solves twice: the lines alone give γ, which is needed to choose the reflect's sign.
+    """
+    lines, lengths = np.stack([mean_s(raw) for raw in sweeps.lines]), standards.lengths
     phases = line_phases(sweeps.frequency, lines, lengths, estimate)
     choices = Choices(phases.exponents, np.ones(len(sweeps.frequency), dtype=complex))
     solution = solve(lines, lengths, None, choices)
@@ -97,17 +113,17 @@ def calibrate_nominal(
     reflect = None
     reflect_flags: tuple[Flag, ...] = ()
     if sweeps.reflect is not None and standards.reflect is not None:
-        raw = mean(sweeps.reflect)
+        raw = mean_s(sweeps.reflect)
         # Without a reflect, the factors that S11 and S22 lack are each other's inverse.
         seen = solution.boxes.correct(raw)
         squared = seen[:, 0, 0] * seen[:, 1, 1]
         expected = standards.reflect.reflection(solution.gamma)
         sound = ~np.any([f.where for f in line_flags if not f.where.all()], axis=0)
-        root, sure = reflect_root(squared, expected, solution.gamma.imag, sound)
+        root, sign_is_safe = reflect_root(squared, expected, solution.gamma.imag, sound)
         choices = Choices(phases.exponents, root)
         solution = solve(lines, lengths, raw, choices)
         reflect = solution.boxes.correct(raw)
-        reflect_flags = tuple(flags.reflect_flags(reflect[:, 0, 0], sure))
+        reflect_flags = tuple(flags.reflect_flags(reflect[:, 0, 0], sign_is_safe))
     corrected = CorrectedKit(
         sweeps.frequency,
         standards,
@@ -115,29 +131,16 @@ def calibrate_nominal(
         solution,
         correct_lines(solution.boxes, lines),
         reflect,
-        {name: solution.boxes.correct(mean(raw)) for name, raw in sweeps.devices.items()},
+        {name: solution.boxes.correct(mean_s(raw)) for name, raw in sweeps.devices.items()},
         plane,
     )
     return NominalCalibration(corrected, phases.conditioning, line_flags, reflect_flags)
 
 
-def _ledger(corrected: CorrectedKit, sweeps: KitSweeps) -> BudgetBuilder:
-    ledger = BudgetBuilder(corrected)
-    ledger.add_inputs()
-    for index, line in enumerate(corrected.standards.lines):
-        ledger.add_line(index, line.name, sweeps.lines[index])
-    ledger.add_misfit()
-    if sweeps.reflect is not None:
-        ledger.add_reflect(REFLECT, sweeps.reflect)
-    for name, raw in sweeps.devices.items():
-        ledger.add_device(name, raw)
-    return ledger
-
-
 def _device(
     name: str,
     nominal: NominalCalibration,
-    ledger: BudgetBuilder,
+    budgets: KitBudgets,
     spreads: MonteCarloSpreads | None,
     missing: tuple[str, ...],
 ) -> CorrectedDevice:
@@ -146,13 +149,13 @@ def _device(
     if (modelled := corrected.modelled.get(name)) is not None:
         check = ModelCheck(
             corrected.at_planes(modelled),
-            Budget(departure(s, modelled), ledger.contributions("check", name)),
+            Budget(departure(s, modelled), budgets.contributions("check", name)),
             spreads.checks[name] if spreads else None,
         )
     return CorrectedDevice(
         name,
-        Budget(corrected.at_planes(s), ledger.contributions("device", name), missing),
-        ledger.mechanisms(name),
+        Budget(corrected.at_planes(s), budgets.contributions("device", name), missing),
+        budgets.mechanisms(name),
         flags.device_flags(s, (*nominal.line_flags, *nominal.reflect_flags)),
         spreads.devices[name] if spreads else None,
         check,
@@ -160,6 +163,7 @@ def _device(
 
 
 def _unrepeated(measured: Mapping[str, Connections]) -> Iterator[str]:
+    """The random errors that cannot be evaluated, because a standard was measured only once."""
     single = [name for name, raw in measured.items() if len(raw) == 1]
     if unswept := [name for name in single if not shows_noise(measured[name])]:
         yield f"the noise of {', '.join(unswept)} (one sweep)"
@@ -170,12 +174,15 @@ def _unrepeated(measured: Mapping[str, Connections]) -> Iterator[str]:
 def _missing_for(
     device: str, sweeps: KitSweeps, standards: KitModel, of_lines: tuple[str, ...]
 ) -> tuple[str, ...]:
+    """All that a device's budget does not evaluate, beginning with what the lines' lacks."""
     assert sweeps.reflect is not None and standards.reflect is not None
     unrepeated = _unrepeated({f"the {REFLECT}": sweeps.reflect, device: sweeps.devices[device]})
     asymmetry = [] if standards.reflect.asymmetry.u else ["the reflect's asymmetry"]
     return (*of_lines, *asymmetry, *unrepeated)
 
 
-def _model_limits(frequency: Real, standards: KitModel, seed: int) -> Iterator[Note]:
-    sample = next(drawn(standards.inputs, count=100, seed=seed, block=100))
+def _model_warnings(frequency: Real, standards: KitModel, seed: int) -> Iterator[Note]:
+    sample = next(
+        drawn(standards.inputs, count=_VALIDITY_TRIALS, seed=seed, block=_VALIDITY_TRIALS)
+    )
     return (Note(text, warning=True) for text in standards.warnings(frequency, sample))

@@ -13,17 +13,24 @@ from labrig.uncertainty.budget import Array, Budget, Contribution
 from labrig.uncertainty.spread import Spread
 
 KNOWN_DIFFERENCES = "unequal cross-sections"
+"""The line of the budget for stated differences between the lines, which TRL cannot correct."""
 CHECK_COVERAGE = 0.9973
 """A check's limits are three standard uncertainties, widened for few degrees of freedom."""
 CHECK_SHARE = 0.95
 """The share of the sound points that must lie within those limits, for each quantity."""
 _ROUNDING = 1e-9
+"""Added to a check's limits, so that exact data with no uncertainty do not fail by rounding."""
+_NORMAL_DOF = 1e6
+"""Stands in for infinite degrees of freedom: Student's t is then normal to five digits."""
 
 
 @np.errstate(all="ignore")
 def departure(s: Complex, reference: Complex) -> Complex:
-    """How far `s` is from `reference`: the difference in each reflection, and the logarithm of the
-    ratio of each transmission, so nepers and radians."""
+    """How far `s` is from `reference`. Both, and the result, have shape (..., 2, 2).
+
+    For S11 and S22 it is the difference. For S21 and S12 it is the logarithm of the ratio, whose
+    real part is in nepers and whose imaginary part is in radians.
+    """
     difference = s - reference
     forward, backward = (
         np.log1p(np.where(difference[at] == 0, 0, difference[at] / reference[at]))
@@ -34,15 +41,19 @@ def departure(s: Complex, reference: Complex) -> Complex:
 
 @dataclass(frozen=True)
 class DeviceQuantity:
-    """One thing that is reported of a device."""
+    """One quantity that is reported for a device, such as |S21| in dB."""
 
     key: str
     label: str
     unit: str
     entry: tuple[int, int]
+    """The row and column of its S-parameter."""
 
     def change(self, departures: Complex) -> Array:
-        """In this unit. That of a reflection stays complex: near zero its phase means nothing."""
+        """This quantity's part of a `departure`, in its unit.
+
+        That of a reflection stays complex, because near zero its phase means nothing.
+        """
         entry = departures[..., self.entry[0], self.entry[1]]
         if self.unit == "dB":
             return 20 / np.log(10) * entry.real
@@ -66,30 +77,33 @@ QUANTITIES = (
 )
 
 
-def _drawn_variance(budget: Budget, quantity: DeviceQuantity, spread: Spread) -> Real:
-    """Of the trials, with the known differences, which no trial varies."""
+def _monte_carlo_variance(budget: Budget, quantity: DeviceQuantity, spread: Spread) -> Real:
+    """The trials' variance, plus that of the unequal cross-sections, which no trial varies."""
     fixed = (part.u**2 for part in budget.contributions if part.name == KNOWN_DIFFERENCES)
     return sum(fixed, np.abs(quantity.change(spread.u)) ** 2)
 
 
-def _interval(
+def _half_width(
     budget: Budget, quantity: DeviceQuantity, spread: Spread | None, coverage: float
 ) -> Real:
-    """Half its width. Where inputs do not act linearly, the trials lie farther from the result
-    than the sensitivity analysis foretells, and then they set the systematic part."""
+    """Half the width of the interval that has the probability `coverage`, shape (F,).
+
+    Where inputs do not act linearly, the Monte Carlo's trials lie farther from the result than the
+    sensitivity analysis predicts. The larger of the two sets the systematic part.
+    """
     systematic = budget.only("systematic").u
     if spread is not None:
         bias = np.abs(quantity.change(spread.mean))
         systematic = np.fmax(
-            systematic, np.sqrt(_drawn_variance(budget, quantity, spread) + bias**2)
+            systematic, np.sqrt(_monte_carlo_variance(budget, quantity, spread) + bias**2)
         )
-    factor = stdtrit(np.minimum(budget.dof, 1e6), (1 + coverage) / 2).astype(float)
+    factor = stdtrit(np.minimum(budget.dof, _NORMAL_DOF), (1 + coverage) / 2).astype(float)
     return factor * np.hypot(systematic, budget.only("random").u)
 
 
 @dataclass(frozen=True)
 class ModelCheck:
-    """A device against its model."""
+    """The comparison of a check standard with its model."""
 
     modelled: Complex
     """(F, 2, 2): the model, as a calibration on the modelled lines reads it."""
@@ -98,8 +112,9 @@ class ModelCheck:
     monte_carlo: Spread | None = None
 
     def limit(self, quantity: DeviceQuantity) -> Real:
+        """(F,): how far the quantity may depart from the model, in its unit."""
         budget = self.departures.map(quantity.change)
-        return _interval(budget, quantity, self.monte_carlo, CHECK_COVERAGE)
+        return _half_width(budget, quantity, self.monte_carlo, CHECK_COVERAGE)
 
     def within(self, quantity: DeviceQuantity) -> Mask:
         return np.abs(quantity.change(self.departures.value)) <= self.limit(quantity) + _ROUNDING
@@ -107,6 +122,13 @@ class ModelCheck:
 
 @dataclass(frozen=True)
 class CorrectedDevice:
+    """A device's S-parameters at the reference planes, with their budget and flags.
+
+    Example:
+        s21_db = QUANTITIES[0]
+        value, u95 = device.budget(s21_db).value, device.u95(s21_db)
+    """
+
     name: str
     s: Budget
     """(F, 2, 2), from the sensitivity analysis."""
@@ -131,6 +153,7 @@ class CorrectedDevice:
         }
 
     def budget(self, quantity: DeviceQuantity) -> Budget:
+        """One of `QUANTITIES` with its contributions, in its unit, shape (F,)."""
         return self._budgets[quantity]
 
     def ranked(self, quantity: DeviceQuantity) -> list[tuple[Contribution, float]]:
@@ -143,14 +166,14 @@ class CorrectedDevice:
         return sorted(sizes, key=lambda pair: -pair[1])
 
     def u_monte_carlo(self, quantity: DeviceQuantity) -> Real | None:
-        """The counterpart of the systematic uncertainty. Known differences are added to it."""
+        """(F,): the systematic standard uncertainty by the Monte Carlo, or None if none ran."""
         if self.monte_carlo is None:
             return None
-        return np.sqrt(_drawn_variance(self.budget(quantity), quantity, self.monte_carlo))
+        return np.sqrt(_monte_carlo_variance(self.budget(quantity), quantity, self.monte_carlo))
 
     def u95(self, quantity: DeviceQuantity) -> Real:
         """Half the width of the 95 % interval, from the larger of the two analyses."""
-        return _interval(self.budget(quantity), quantity, self.monte_carlo, 0.95)
+        return _half_width(self.budget(quantity), quantity, self.monte_carlo, 0.95)
 
     @cached_property
     def agreement(self) -> dict[DeviceQuantity, float]:

@@ -10,34 +10,52 @@ from labrig.calibration.choices import LinePhases
 from labrig.calibration.trl import Solution
 from labrig.rf.propagation import Flag, eps_eff_from_gamma
 
-_LEAST_PHASE = np.radians(20)  # the usual limit of TRL with one line
-_NEIGHBOURS = 15
+_LEAST_PHASE = np.radians(20)
+"""The usual limit of TRL with one line. Errors grow as 1 / sin of the phase, so threefold here."""
 _GROSS_MISFIT = 0.2
+"""In S. A line that is so far from a matched one is flagged even if the whole band is as bad."""
 _WEAKEST_REFLECT = 0.3
-_MOST_GAIN = 0.1  # nepers, of the longest line over the shortest
-_OFF_MODEL = 0.05  # in ε_eff, which is 4 % of a guide's β at mid-band
+"""Errors in the reflect's reading reach S11 and S22 as 1 / |Γ|, so about threefold here."""
+_MOST_GAIN = 0.1
+"""In nepers, of the longest line over the shortest. Less may be noise on lines of low loss."""
+_OFF_MODEL = 0.05
+"""In ε_eff. That is 4 % of a guide's β at mid-band, far more than its tolerances explain."""
+
+# An outlier exceeds a multiple of its neighbours' median, plus a floor. Lower values would catch
+# smaller faults, but also flag noise, and rounding in data that are nearly exact.
+_NEIGHBOURS, _OUTLIER_RATIO = 15, 10
+_MISFIT_FLOOR = 0.02  # in S
+_KINK_FLOOR = 0.1  # in nepers and radians, over the lines' span
+_REFLECT_FLOOR = 0.05  # in |Γ|
+_LOSS_RATIO, _LOSS_FLOOR = 3, 0.3  # against the whole band's median, and in nepers over the span
 
 
 def line_flags(
     frequency: Real, phases: LinePhases, solution: Solution, lengths: Real, modelled: Complex
 ) -> tuple[Flag, ...]:
-    """`modelled` is the γ that the kit's dimensions give, or the measured one if they give none."""
-    read = np.isfinite(solution.gamma)
+    """The flags of γ, which every device inherits. Only those that mark some point are returned.
+
+    `modelled` is the γ that the kit's dimensions give, or the measured one if they give none.
+    """
+    has_reading = np.isfinite(solution.gamma)
     # More lines average more noise away, and so bear less phase between them.
     strength = np.minimum(phases.conditioning * np.sqrt(len(lengths) / 2), 1)
-    blind = read & (strength < np.sin(_LEAST_PHASE))
+    blind = has_reading & (strength < np.sin(_LEAST_PHASE))
     misfit = np.abs(solution.misfit).max(axis=(0, 2, 3))
     branch = phases.branch
-    off_course = (solution.gamma - branch.gamma) * np.ptp(lengths)
-    kink = np.abs(off_course - _usual(off_course.real) - 1j * _usual(off_course.imag))
-    wild = _stands_out(misfit, by=0.02) | _stands_out(kink, by=0.1)
-    loss, telling = solution.gamma.real * np.ptp(lengths), read & ~blind
-    if len(lengths) == 2 and telling.any():
-        wild |= _too_lossy(frequency, loss, telling)
+    # A kink is a sudden step away from the smooth γ that the branch search predicted.
+    off_branch = (solution.gamma - branch.gamma) * np.ptp(lengths)
+    kink = np.abs(
+        off_branch - _running_median(off_branch.real) - 1j * _running_median(off_branch.imag)
+    )
+    outlier = _is_outlier(misfit, _MISFIT_FLOOR) | _is_outlier(kink, _KINK_FLOOR)
+    loss, usable = solution.gamma.real * np.ptp(lengths), has_reading & ~blind
+    if len(lengths) == 2 and usable.any():
+        outlier |= _too_lossy(frequency, loss, usable)
     measured, expected = (eps_eff_from_gamma(frequency, g).real for g in (solution.gamma, modelled))
-    off_model = telling.any() and np.median(np.abs(measured - expected)[telling]) > _OFF_MODEL
+    off_model = usable.any() and np.median(np.abs(measured - expected)[usable]) > _OFF_MODEL
     flags = (
-        _no_reading(~read),
+        _no_reading(~has_reading),
         Flag(
             "blind",
             "The lines differ by nearly no phase, or by nearly whole half turns.",
@@ -48,34 +66,36 @@ def line_flags(
             "misfit",
             "The lines disagree with each other, or with the neighbouring frequencies.",
             "Check each line's length and data, and the switch terms; then measure again.",
-            read & ~blind & ((misfit > _GROSS_MISFIT) | wild),
+            has_reading & ~blind & ((misfit > _GROSS_MISFIT) | outlier),
         ),
         Flag(
             "ambiguous",
             "Another propagation constant fits the data about as well.",
             "Give the kit a rough `eps_eff`, or describe its `line`.",
-            read & (branch.rival is not None),
+            has_reading & (branch.rival is not None),
         ),
         Flag(
             "unphysical",
             "No passive line has this propagation constant.",
             "Check the lines' lengths, and that each has its own data.",
-            (read & (not branch.physical)) | (telling & (loss < -_MOST_GAIN)),
+            (has_reading & (not branch.physical)) | (usable & (loss < -_MOST_GAIN)),
         ),
         Flag(
             "off-model",
             "The measured phase constant is not that of the kit's waveguide.",
             "Check the guide's size, and each line's length and data.",
-            read & off_model,
+            has_reading & off_model,
         ),
     )
     return tuple(flag for flag in flags if flag.where.any())
 
 
-def reflect_flags(reflection: Complex, sure: bool) -> Iterator[Flag]:
+def reflect_flags(reflection: Complex, sign_is_safe: bool) -> Iterator[Flag]:
     """Reasons to doubt S11 and S22 alone. `reflection` is the reflect's, as calibrated."""
     level = np.abs(reflection)
-    weak = ~(level > _WEAKEST_REFLECT) | _stands_out(np.abs(level - _usual(level)), by=0.05)
+    weak = ~(level > _WEAKEST_REFLECT) | _is_outlier(
+        np.abs(level - _running_median(level)), _REFLECT_FLOOR
+    )
     if weak.any():
         yield Flag(
             "reflect",
@@ -83,7 +103,7 @@ def reflect_flags(reflection: Complex, sure: bool) -> Iterator[Flag]:
             "Check the reflect's data.",
             weak,
         )
-    if not sure:
+    if not sign_is_safe:
         yield Flag(
             "reflect-sign",
             "The reflect is far from what the kit says, so S11 and S22 may have the wrong sign.",
@@ -93,25 +113,29 @@ def reflect_flags(reflection: Complex, sure: bool) -> Iterator[Flag]:
 
 
 def device_flags(s: Complex, inherited: tuple[Flag, ...]) -> tuple[Flag, ...]:
+    """The calibration's flags, and `no-reading` wherever the corrected `s` has no value."""
     unread = _no_reading(~np.all(np.isfinite(s), axis=(1, 2)))
     others = tuple(flag for flag in inherited if flag.name != unread.name)
     return (unread, *others) if unread.where.any() else others
 
 
-def _too_lossy(frequency: Real, loss: Real, telling: Mask) -> Mask:
-    """Far more loss than the rest of the band foretells, as in a resonance. Two lines always fit
-    each other, so nothing else would show it."""
-    growth = np.maximum(frequency / np.median(frequency[telling]), 1)
-    return loss > 0.3 + 3 * np.abs(np.median(loss[telling])) * growth
+def _too_lossy(frequency: Real, loss: Real, usable: Mask) -> Mask:
+    """Points with far more loss than the rest of the band predicts, as in a resonance.
+
+    Two lines always fit each other, so nothing else would show it. Above mid-band the loss may grow
+    in proportion to frequency, as a dielectric's does.
+    """
+    growth = np.maximum(frequency / np.median(frequency[usable]), 1)
+    return loss > _LOSS_FLOOR + _LOSS_RATIO * np.abs(np.median(loss[usable])) * growth
 
 
 def _no_reading(where: Mask) -> Flag:
     return Flag("no-reading", "A reading is missing or zero.", "Measure again.", where)
 
 
-def _usual(values: Real) -> Real:
+def _running_median(values: Real) -> Real:
     return median_filter(np.nan_to_num(values), _NEIGHBOURS, mode="mirror")
 
 
-def _stands_out(size: Real, by: float) -> Mask:
-    return size > 10 * _usual(size) + by
+def _is_outlier(size: Real, floor: float) -> Mask:
+    return size > _OUTLIER_RATIO * _running_median(size) + floor

@@ -11,12 +11,15 @@ from labrig.uncertainty.spread import Spread
 
 @dataclass(frozen=True)
 class MonteCarloSpreads:
+    """The mean and scatter over the trials: of the change in γ, and of each `departure`."""
+
     gamma: Spread
     devices: dict[str, Spread]
     checks: dict[str, Spread]
 
 
 def monte_carlo(corrected: CorrectedKit, trials: int, seed: int) -> MonteCarloSpreads:
+    """Draw all inputs `trials` times. It works in blocks, so memory does not grow with `trials`."""
     spreads = MonteCarloSpreads(
         Spread(),
         {name: Spread() for name in corrected.devices},

@@ -7,59 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from labrig.arrays import Complex, Real
-from labrig.models.flange import Face, Pins, mate
-from labrig.models.junctions import Misalignment, validity_warnings
+from labrig.calibration.shims import Aperture, Joint, WaveguideShims
 from labrig.models.media import expanded
-from labrig.models.shim import ShimPort, shim
-from labrig.models.waveguide import Guide, GuideModel, mode_warnings
+from labrig.models.waveguide import mode_warnings
 from labrig.rf.waves import matrix
 from labrig.uncertainty.inputs import NOMINAL, Input, Trials
 
 MEASURED_AT = 20.0
 """The temperature at which lengths are stated, in °C (ISO 1)."""
-
-InputPair = tuple[Input, Input]
-
-
-@dataclass(frozen=True)
-class Flange:
-    """Displacements are along the guide's width and along its height."""
-
-    aperture: InputPair
-    holes: tuple[InputPair, InputPair]
-    hole_diameters: InputPair
-
-    def face(self, trials: Trials, back: bool = False) -> Face:
-        """A shim's holes run through it, so its back is the mirror image of its front."""
-        aperture, *holes = (
-            (-1 if back else 1) * trials[x] + 1j * trials[y]
-            for x, y in (self.aperture, *self.holes)
-        )
-        first, second = self.hole_diameters
-        return Face((trials[first], trials[second]), aperture, (holes[0], holes[1]))
-
-
-@dataclass(frozen=True)
-class Joint:
-    """The pins of one joint, and where in their play it has come to rest."""
-
-    diameters: InputPair
-    distance: Input
-    shift: InputPair
-    turn: Input
-
-    def pins(self, trials: Trials) -> Pins:
-        (first, second), (x, y) = self.diameters, self.shift
-        diameters, shift = (trials[first], trials[second]), trials[x] + 1j * trials[y]
-        return Pins(diameters, trials[self.distance], shift, trials[self.turn])
-
-
-@dataclass(frozen=True)
-class Aperture:
-    width: Input
-    height: Input
-    corner_radius: Input
-    flange: Flange | None = None
 
 
 @dataclass(frozen=True)
@@ -78,6 +33,7 @@ class Reflect:
     ideal: float
     """−1 for a short, +1 for an open."""
     offset: float
+    """How far beyond the thru's ends it reflects, in metres."""
     asymmetry: Input
     """How much farther away it is at port 2 than at port 1."""
 
@@ -86,18 +42,12 @@ class Reflect:
 
 
 @dataclass(frozen=True)
-class WaveguideShims:
-    """What all the shims of a waveguide kit share."""
-
-    model: GuideModel
-    conductivity: Input
-    ports: tuple[Aperture, Aperture]
-
-
-@dataclass(frozen=True)
 class KitModel:
-    """The methods take `gamma`, (F,), for lines whose cross-section has no model: they are then
-    matched lines with that propagation constant. Results have a leading axis of trials."""
+    """A kit's standards as functions of its uncertain inputs. `config.kit.model_of` makes one.
+
+    In the methods, `frequency` is in Hz and `gamma` in 1/m, both (F,). `gamma` is that of matched
+    lines, and shims ignore it. `trials` gives the inputs' values, and `NOMINAL` the stated ones.
+    """
 
     lines: tuple[LineSection, ...]
     reflect: Reflect | None
@@ -105,7 +55,8 @@ class KitModel:
     """The devices that have a model."""
     temperature: Input
     expansion: Input
-    walls: WaveguideShims | None = None
+    shims: WaveguideShims | None = None
+    """The model of lines of empty waveguide. Any other line is taken as matched."""
     missing: tuple[str, ...] = ()
     """What the kit states no uncertainty for."""
 
@@ -121,57 +72,31 @@ class KitModel:
 
     @property
     def lengths(self) -> Real:
-        """(N,): what the calibration takes the lines to be."""
+        """(N,): the lines' stated lengths in metres, at their stated temperature."""
         return np.array([self._length(line, NOMINAL).item() for line in self.lines])
 
     def _length(self, section: LineSection, trials: Trials) -> Real:
         warming = trials[self.temperature] - MEASURED_AT
         return np.asarray(expanded(trials[section.length], trials[self.expansion], warming))
 
-    def guide(self, aperture: Aperture, trials: Trials) -> Guide:
-        assert self.walls is not None
-        return Guide(
-            trials[aperture.width],
-            trials[aperture.height],
-            np.abs(trials[self.walls.conductivity]),
-            np.abs(trials[aperture.corner_radius]),
-            self.walls.model,
-        )
-
-    def _ports(self, section: LineSection, trials: Trials) -> Iterator[ShimPort]:
-        assert self.walls is not None
-        flange = self._aperture(section).flange
-        # A flush thru is more of test port 1, so its only joint is at port 2.
-        joints = (None, None, *section.joints)[-2:]
-        for side, (port, joint) in enumerate(zip(self.walls.ports, joints, strict=True)):
-            by = Misalignment()
-            if flange and port.flange and joint:
-                facing = flange.face(trials, back=side == 1 and section.aperture is not None)
-                by = mate(port.flange.face(trials), facing, joint.pins(trials))
-            yield ShimPort(trials[port.width], trials[port.height], by)
-
-    def _aperture(self, section: LineSection) -> Aperture:
-        assert self.walls is not None
-        return section.aperture or self.walls.ports[0]
-
     def network(
         self, section: LineSection, frequency: Real, gamma: Complex, trials: Trials
     ) -> Complex:
-        """(trial, F, 2, 2), between the test ports."""
+        """(trial, F, 2, 2): S of one line or check standard, between the test ports."""
         length = self._length(section, trials)
-        if self.walls is None:
+        if self.shims is None:
             transmission = np.exp(-gamma * length)
             s = matrix(0 * transmission, transmission, transmission, 0 * transmission)
         else:
-            guide = self.guide(self._aperture(section), trials)
-            s = shim(frequency, guide, length, *self._ports(section, trials))
+            s = self.shims.network(section.aperture, section.joints, frequency, length, trials)
         return np.broadcast_to(s, (trials.count, *s.shape[1:]))
 
     def line_networks(self, frequency: Real, gamma: Complex, trials: Trials) -> Complex:
-        """(trial, N, F, 2, 2)"""
+        """(trial, N, F, 2, 2): S of every line."""
         return np.stack([self.network(line, frequency, gamma, trials) for line in self.lines], 1)
 
     def reflect_network(self, gamma: Complex, trials: Trials) -> Complex | None:
+        """(trial, F, 2, 2): the reflect on both ports, or None if the kit has none."""
         if self.reflect is None:
             return None
         mean = self.reflect.reflection(gamma)
@@ -181,7 +106,9 @@ class KitModel:
     def line_gamma(self, frequency: Real, gamma: Complex, trials: Trials) -> Complex:
         """(trial, F): what a faultless calibration would find."""
         mean = self.mean_aperture
-        return gamma[None] if mean is None else self.guide(mean, trials).gamma(frequency)
+        if mean is None or self.shims is None:
+            return gamma[None]
+        return self.shims.guide(mean, trials).gamma(frequency)
 
     @cached_property
     def mean_aperture(self) -> Aperture | None:
@@ -202,29 +129,25 @@ class KitModel:
     @property
     def apertures(self) -> tuple[Aperture, ...]:
         """Those of all shims and test ports."""
-        shims = (section.aperture for section in (*self.lines, *self.checks.values()))
-        return (*filter(None, shims), *(self.walls.ports if self.walls else ()))
+        own = (section.aperture for section in (*self.lines, *self.checks.values()))
+        return (*filter(None, own), *(self.shims.ports if self.shims else ()))
 
     def warnings(self, frequency: Real, trials: Trials) -> tuple[str, ...]:
-        """The limits of the models that these trials pass."""
-        found = (
+        """A sentence for each limit of the models' validity that one of these trials passes."""
+        if self.shims is None:
+            return ()
+        of_flanges = (
             warning
             for section in (*self.lines, *self.checks.values())
-            if section.joints
-            for port in self._ports(section, trials)
-            for warning in validity_warnings(
-                frequency, self.guide(self._aperture(section), trials), port.misalignment
-            )
+            for warning in self.shims.warnings(section.aperture, section.joints, frequency, trials)
         )
-        modes = (
-            mode_warnings(frequency, self.guide(self.mean_aperture, NOMINAL))
-            if self.mean_aperture
-            else ()
-        )
-        return (*modes, *dict.fromkeys(found))
+        mean = self.mean_aperture
+        modes = mode_warnings(frequency, self.shims.guide(mean, NOMINAL)) if mean else ()
+        return (*modes, *dict.fromkeys(of_flanges))
 
 
 def _inputs_in(part: object) -> Iterator[Input]:
+    """Every `Input` within `part`. Its order is that of the Monte Carlo's draws."""
     if isinstance(part, Input):
         yield part
     elif is_dataclass(part):

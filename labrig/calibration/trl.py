@@ -30,7 +30,7 @@ from labrig.rf.waves import matrix
 
 @dataclass(frozen=True)
 class Choices:
-    """All that is ambiguous in a calibration. None of it depends on the error boxes."""
+    """The roots and whole turns of phase that TRL leaves open. None depends on the error boxes."""
 
     exponents: Complex
     """(N, F): the logarithm of each line's transmission over the thru's, with its whole turns."""
@@ -44,7 +44,10 @@ class Choices:
 
 @np.errstate(all="ignore")
 def line_weights(z: Complex) -> Pair:
-    """Sums over the lines that keep the part in z_i alone, and that in 1/z_i alone: (..., N, F)."""
+    """Two sets of weights over the lines, from their transmissions `z`. All are (..., N, F).
+
+    The first weighted sum keeps only the part of T that goes as z_i, and the second that in 1/z_i.
+    """
     z = np.moveaxis(z, -2, 0)
     y = 1 / z
     forward, backward = orthonormal(y, z)[1], orthonormal(z, y)[1]
@@ -63,7 +66,9 @@ class ErrorBoxes:
 
     @np.errstate(all="ignore")
     def correct(self, raw: Complex) -> Complex:
-        """The S-parameters of a device, which need not transmit."""
+        """The S-parameters of a device from its raw ones, both (..., F, 2, 2). It need not
+        transmit.
+        """
         (d1, d2), (m1, m2) = self.directivity, self.match
         tracking1, tracking2 = 1 / (1 + d1 * m1), 1 / (1 + d2 * m2)
         n11, n22 = (raw[..., 0, 0] - d1) * tracking1, (raw[..., 1, 1] - d2) * tracking2
@@ -107,8 +112,10 @@ def _determinant(m: Complex) -> Complex:
 
 @np.errstate(all="ignore")
 def balanced_t(lines: Complex) -> Complex:
-    """(4, ..., N, F): T-parameters scaled to the thru's determinant, so that the two directions of
-    transmission count alike."""
+    """The lines' T11, T12, T21 and T22, shape (4, ..., N, F).
+
+    Each line's are scaled to the thru's determinant, so that S21 and S12 count alike.
+    """
     imbalance = lines[..., 1, 0] / lines[..., 0, 1]
     t22 = np.sqrt(imbalance / imbalance[..., :1, :]) / lines[..., 1, 0]
     return np.stack(
@@ -135,8 +142,12 @@ def correct_lines(boxes: ErrorBoxes, lines: Complex) -> Complex:
 
 @np.errstate(all="ignore")
 def transmissions(matched: Complex) -> Pair:
-    """z_i over the thru's, and the fraction by which S21 exceeds it, from lines that
-    `boxes_from_lines` has corrected."""
+    """Each line's transmission over the thru's, and its skew, both (..., N, F).
+
+    `matched` holds the lines as `boxes_from_lines` corrects them. The transmission is the geometric
+    mean of both directions. The skew is the fraction by which S21 exceeds that mean, and is zero
+    for reciprocal lines.
+    """
     forward = matched[..., 1, 0] / matched[..., :1, :, 1, 0]
     backward = matched[..., 0, 1] / matched[..., :1, :, 0, 1]
     skew = np.sqrt(forward / backward)
@@ -144,7 +155,11 @@ def transmissions(matched: Complex) -> Pair:
 
 
 def fit_gamma(exponents: Complex, lengths: Real) -> Pair:
-    """The straight line through (l_i, −γ·l_i), with an intercept: γ and the residuals."""
+    """Fit the exponents −γ·l_i with a straight line, and return γ and the residuals.
+
+    The line has a free intercept, so an error in the thru counts no more than one in any other
+    line.
+    """
     gamma = -np.sum(slope_weights(lengths)[:, None] * exponents, axis=-2)
     return gamma, centred(exponents + lengths[:, None] * gamma[..., None, :])
 
@@ -157,15 +172,26 @@ def solve(
     choices: Choices,
     weights: Pair | None = None,
 ) -> Solution:
-    """Calibrate on lines of `lengths` (N,). With no reflect, S11 and S22 stay uncalibrated
-    by reciprocal factors; γ, S21 and S12 do not need it. Lines whose phases may be far from those
-    of `choices` need `weights` of their own."""
+    """Solve multiline TRL for γ and the error boxes.
+
+    Args:
+        lines: Raw S, shape (..., N, F, 2, 2), the thru first.
+        lengths: Metres, shape (N,).
+        reflect: Raw S, shape (..., F, 2, 2). Without it γ, S21 and S12 are still right, but S11 and
+            S22 are off by an unknown factor and its inverse.
+        choices: The roots to take.
+        weights: From `line_weights`, for lines whose phases may be far from those of `choices`.
+
+    Example:
+        s = solve(lines, lengths, reflect, choices).boxes.correct(raw_device)
+    """
     boxes = boxes_from_lines(balanced_t(lines), weights or choices.weights)
     matched = correct_lines(boxes, lines)
     z, skew = transmissions(matched)
     exponents = choices.exponents + np.log(z * np.exp(-choices.exponents))
     gamma, residuals = fit_gamma(exponents, lengths)
 
+    # The thru sets the scale of the transmissions, and the reflect that of each port's reflection.
     thru, z_thru = matched[..., 0, :, :, :], np.exp(-gamma * lengths[0])
     backward, forward = thru[..., 0, 1] / z_thru, thru[..., 1, 0] / z_thru
     if reflect is None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from labrig.calibration.calibrate import KitSweeps
+from labrig.calibration.sweeps import KitSweeps
 from labrig.config.kit import Kit, model_of
 from labrig_simulators.physics import cascade, error_box, matched
 

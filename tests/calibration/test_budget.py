@@ -5,9 +5,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from labrig.analysis.kit import modelled_networks
-from labrig.calibration.calibrate import KitSweeps, calibrate
+from labrig.calibration.calibrate import calibrate
 from labrig.calibration.devices import KNOWN_DIFFERENCES, QUANTITIES
 from labrig.calibration.mechanisms import MISFIT
+from labrig.calibration.sweeps import KitSweeps
 from labrig.calibration.trl import Choices, solve
 from labrig.config.kit import Kit, load_kit, model_of
 from labrig.uncertainty.inputs import Trials, drawn

@@ -11,9 +11,10 @@ from labrig.analysis.kit.materials import conductivity_in, kit_materials
 from labrig.analysis.kit.notes import device_notes, line_notes
 from labrig.analysis.result import MaterialValue, Result
 from labrig.arrays import Complex, Real
-from labrig.calibration.calibrate import KitSweeps, calibrate
+from labrig.calibration.calibrate import calibrate
 from labrig.calibration.devices import CorrectedDevice
 from labrig.calibration.standards import KitModel
+from labrig.calibration.sweeps import KitSweeps
 from labrig.config.kit import Kit, model_of
 from labrig.models.waveguide import Guide
 from labrig.store.files import safe_name
@@ -103,7 +104,7 @@ def analyse_kit(data: KitData) -> KitResult:
 def _standards(kit: Kit, sweeps: KitSweeps) -> KitModel:
     """The kit's model. Walls whose conductivity is only nominal get the measured one."""
     standards, guide = model_of(kit), kit.empty_guide
-    if not (guide and standards.walls) or guide.u_conductivity is not None:
+    if not (guide and standards.shims) or guide.u_conductivity is not None:
         return standards
     lines_alone = replace(sweeps, devices={}), replace(standards, checks={})
     line = calibrate(*lines_alone, kit.expected_eps_eff(sweeps.frequency)).line
@@ -111,16 +112,16 @@ def _standards(kit: Kit, sweeps: KitSweeps) -> KitModel:
         return standards
     # Its value scales what each dimension does to the loss. Only a check depends on its error.
     u = float(fitted.u) if standards.checks else 0.0
-    metal = replace(standards.walls.conductivity, value=float(fitted.value), u=u)
-    return replace(standards, walls=replace(standards.walls, conductivity=metal))
+    metal = replace(standards.shims.conductivity, value=float(fitted.value), u=u)
+    return replace(standards, shims=replace(standards.shims, conductivity=metal))
 
 
 def _fitted_walls(standards: KitModel, values: tuple[MaterialValue, ...]) -> Guide | None:
     mean, fitted = standards.mean_aperture, conductivity_in(values)
-    if mean is None or fitted is None or standards.walls is None:
+    if mean is None or fitted is None or standards.shims is None:
         return None
     sizes = mean.width.value, mean.height.value
-    return Guide(*sizes, float(fitted.value), mean.corner_radius.value, standards.walls.model)
+    return Guide(*sizes, float(fitted.value), mean.corner_radius.value, standards.shims.model)
 
 
 def _plane(kit: Kit) -> str:

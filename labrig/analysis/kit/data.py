@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from labrig.arrays import Complex, Real
-from labrig.calibration.mechanisms import Connections
+from labrig.calibration.sweeps import Connections
 from labrig.config.kit import Kit, SwitchTermFiles, band_refusal, locations, validate_kit
 from labrig.config.loader import Document, raise_problems
 from labrig.errors import InputError, bad_input

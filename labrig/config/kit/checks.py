@@ -82,10 +82,12 @@ def band_refusal(kit: Kit, lowest_hz: float, highest_hz: float) -> tuple[str, st
 def _cutoffs(kit: Kit, reach: float) -> Iterator[float]:
     """Of each aperture of an empty guide, made smaller by so many standard uncertainties."""
     model = model_of(kit)
+    if model.shims is None:
+        return
     for aperture in model.apertures:
         steps = {aperture.width: -reach, aperture.corner_radius: reach}
         smaller = Trials(1, {x: np.full((1, 1), x.value + x.u * by) for x, by in steps.items()})
-        guide = model.guide(aperture, smaller)
+        guide = model.shims.guide(aperture, smaller)
         yield np.asarray(guide.cutoff_wavenumber / guide.k(np.ones(1))).item()
 
 

@@ -3,17 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from labrig.calibration.standards import (
-    MEASURED_AT,
-    Aperture,
-    Flange,
-    InputPair,
-    Joint,
-    KitModel,
-    LineSection,
-    Reflect,
-    WaveguideShims,
-)
+from labrig.calibration.shims import Aperture, Flange, InputPair, Joint, WaveguideShims
+from labrig.calibration.standards import MEASURED_AT, KitModel, LineSection, Reflect
 from labrig.config.kit.schema import Flanges, Kit, KitDevice, KitLine, KitReflect, TestPort
 from labrig.config.line.waveguide import Waveguide
 from labrig.config.uncertain import UncertainExpansion, UncertainLength, UncertainTemperature
@@ -22,6 +13,11 @@ from labrig.uncertainty.inputs import Input
 
 
 def model_of(kit: Kit) -> KitModel:
+    """Turn a kit's keys into the model that `calibrate` takes, with every input named and in SI.
+
+    Example:
+        uncertain = [stated.name for stated in model_of(load_kit(path)).inputs]
+    """
     temperature = kit.temperature or UncertainTemperature(value=MEASURED_AT)
     expansion = kit.expansion or UncertainExpansion(value=0.0)
     lines = zip(kit.line_names, kit.lines, strict=True)
@@ -35,8 +31,8 @@ def model_of(kit: Kit) -> KitModel:
         },
         temperature=temperature.input("temperature", unit="°C"),
         expansion=expansion.input("expansion coefficient", unit="1/K"),
-        walls=_walls(kit, kit.empty_guide) if kit.empty_guide else None,
-        missing=tuple(_unstated(kit)),
+        shims=_shims(kit, kit.empty_guide) if kit.empty_guide else None,
+        missing=tuple(_not_evaluated(kit)),
     )
 
 
@@ -45,7 +41,7 @@ def _reflect(reflect: KitReflect) -> Reflect:
     return Reflect(-1 if reflect.kind == "short" else 1, reflect.offset, asymmetry)
 
 
-def _walls(kit: Kit, guide: Waveguide) -> WaveguideShims:
+def _shims(kit: Kit, guide: Waveguide) -> WaveguideShims:
     first, second = (
         _aperture(kit, guide, f"test port {number}", port)
         for number, port in enumerate(kit.test_ports or (TestPort(), TestPort()), 1)
@@ -113,14 +109,15 @@ def _joint(flanges: Flanges, name: str, port: int) -> Joint:
         flanges.pin_diameter.input(f"pin {number} diameter", "pin and hole diameters")
         for number in (1, 2)
     )
-    # The square inside the circle of play, which has the variance of the note's polar form.
+    # The square inside the circle of play, which has the variance of TN 2109's polar form.
     shift = play("H-plane", math.sqrt(0.5)), play("E-plane", math.sqrt(0.5))
     return Joint(
         (first, second), Input("pin distance", flanges.pin_distance), shift, play("turn", 1)
     )
 
 
-def _unstated(kit: Kit) -> Iterator[str]:
+def _not_evaluated(kit: Kit) -> Iterator[str]:
+    """The inputs for which the kit states no uncertainty, in words."""
     lines = [line for line in kit.lines if not kit.is_flush(line)]
     if any(line.length.exact for line in lines):
         yield "the lines' lengths"
