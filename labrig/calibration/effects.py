@@ -133,9 +133,7 @@ class CorrectedKit:
 
     @cached_property
     def modelled(self) -> dict[str, Complex]:
-        """(F, 2, 2): what each check standard should read after a calibration on the modelled
-        lines.
-        """
+        """(F, 2, 2): what each check standard reads if the whole kit is as modelled."""
         return {
             n: self._check_reading(n, self._nominal_solution, NOMINAL)[0]
             for n in self.standards.checks

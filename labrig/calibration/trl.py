@@ -66,9 +66,7 @@ class ErrorBoxes:
 
     @np.errstate(all="ignore")
     def correct(self, raw: Complex) -> Complex:
-        """The S-parameters of a device from its raw ones, both (..., F, 2, 2). It need not
-        transmit.
-        """
+        """A device's S from its raw S, both (..., F, 2, 2). It need not transmit."""
         (d1, d2), (m1, m2) = self.directivity, self.match
         tracking1, tracking2 = 1 / (1 + d1 * m1), 1 / (1 + d2 * m2)
         n11, n22 = (raw[..., 0, 0] - d1) * tracking1, (raw[..., 1, 1] - d2) * tracking2

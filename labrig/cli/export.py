@@ -29,7 +29,7 @@ from labrig.store.run import open_run
 def command(run: Path, format_name: str, out: Path) -> None:
     """Write the run in the folder RUN in another tool's format.
 
-    `labrig extract` reads each export back, and gives the run's own result.
+    `labrig extract` reads a slide's export back, and gives the run's own result.
     """
     stored = open_run(run)
     target, warnings = export_run(stored, format_name, out)

@@ -17,6 +17,8 @@ from labrig.instruments import StageSettings
 from labrig.units import Length, Power, hz, mm
 
 MAX_SWEEPS = 1_000_000
+_ROUNDING_M = 1e-10
+"""An offset may pass the travel's end by this much, so that converting units cannot refuse it."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class BenchFile:
 
 @dataclass(frozen=True)
 class Job:
+    """A recipe or kit with its bench. The two have been checked against each other."""
+
     path: Path
     text: str
     """The file as its user wrote it."""
@@ -42,6 +46,7 @@ class Job:
 
 
 def load_bench(path: Path) -> BenchFile:
+    """Read and check a bench file. Raises one `InputError` with all of its problems."""
     document = _read_bench(path)
     bench = document.validate(Bench)
     raise_problems(document)
@@ -50,7 +55,18 @@ def load_bench(path: Path) -> BenchFile:
 
 
 def load_job(path: Path, bench_path: Path | None = None) -> Job:
-    """Raises one `InputError` with every problem of both files."""
+    """Read a recipe or kit and its bench, and check them together. No instrument is touched.
+
+    Args:
+        path: The recipe or kit.
+        bench_path: A bench to use in place of the one that the file names.
+
+    Raises:
+        InputError: With every problem of both files, each on its line.
+
+    Example:
+        job = load_job(Path("recipes/airline-8045p.yaml"))
+    """
     document = Document(path)
     if "vna" in document.data and "sweep" not in document.data:
         raise bad_input("this is a bench", "Name a recipe; --bench takes the bench", path)
@@ -133,14 +149,17 @@ def _refuse_segments(recipe: Document, sweep: SweepBlock, driver: str) -> None:
 
 
 def _check_offsets(recipe: Document, bench: Document | None) -> None:
-    """These work on whichever parts are sound, so that other mistakes do not hide them."""
+    """Refuse offsets beyond the device's travel or the stage's limits.
+
+    Each value is read by itself, so that a mistake elsewhere in the files does not hide these.
+    """
     offsets: Offsets | None = recipe.part(("offsets",), Offsets)
     travel = recipe.part(("dut", "travel"), Travel)
     rail = _stage_rail(recipe, bench) if bench else None
     if offsets is None:
         return
-    for where, offset in _placed(offsets):
-        if travel and not travel[0] - 1e-10 <= offset <= travel[1] + 1e-10:
+    for where, offset in _offsets_with_locations(offsets):
+        if travel and not travel[0] - _ROUNDING_M <= offset <= travel[1] + _ROUNDING_M:
             recipe.refuse(
                 where,
                 f"the offset {mm(offset)} is beyond the device's travel, "
@@ -171,7 +190,7 @@ def _stage_rail(recipe: Document, bench: Document) -> Rail | None:
     return Rail.of(stage, recipe.part(("dut", "origin"), Length), None)
 
 
-def _placed(offsets: Offsets) -> list[tuple[Location, float]]:
+def _offsets_with_locations(offsets: Offsets) -> list[tuple[Location, float]]:
     if offsets.values:
         return [(("offsets", "values", i), value) for i, value in enumerate(offsets.values)]
     return [(("offsets",), end) for end in offsets.extremes]

@@ -28,7 +28,17 @@ _PLAIN_WORDS = {
 
 
 class Document:
-    """One file. Problems collect in `problems`, so that the user sees them all at once."""
+    """A user's YAML file while it is being checked, with the line of each key.
+
+    Checks add to `problems` and do not raise, so that the user sees every mistake at once. A caller
+    must therefore end with `raise_problems`, before it uses what `validate` returned.
+
+    Example:
+        document = Document(path)
+        recipe = document.validate(Recipe)
+        document.refuse(("sweep", "power"), "the power is too high", "Lower it")
+        raise_problems(document)
+    """
 
     def __init__(self, path: Path) -> None:
         text = read_yaml(path)
@@ -50,7 +60,10 @@ class Document:
         return value
 
     def part(self, where: Location, kind: Any) -> Any:
-        """One value, or None if it is absent or bad: for cross-checks in a file with mistakes."""
+        """The value at `where` as the type `kind`, or None if it is absent or bad.
+
+        It lets a check across keys run even where the whole file does not validate.
+        """
         value: Any = self.data
         try:
             for key in where:
@@ -64,6 +77,7 @@ class Document:
         return Problem(cause, remedy, self.path, self._lines[self._nearest(where)])
 
     def refuse(self, where: Location, cause: str, remedy: str = "") -> None:
+        """Note a problem on the line of `where`. It does not raise."""
         self.problems.append(self.problem(where, cause, remedy))
 
     def resolve(self, name: str) -> Path:
@@ -71,7 +85,7 @@ class Document:
         return self.path.parent / name.replace("\\", "/")
 
     def _nearest(self, where: Location) -> Location:
-        """The part of `where` that the file has. Models add steps of their own, such as tags."""
+        """`where` without the steps that the file lacks, such as the tags that pydantic adds."""
         found: Location = ()
         for key in where:
             if (*found, key) in self._lines:
@@ -96,6 +110,7 @@ class Document:
 
 
 def _blanks(block: BaseModel, where: Location = ()) -> Iterator[Location]:
+    """The keys that were written with no value."""
     for key, value in block:
         if isinstance(value, BaseModel):
             yield from _blanks(value, (*where, key))
@@ -108,6 +123,7 @@ def _no_value(name: str) -> tuple[str, str]:
 
 
 def _suggestion(error: ErrorDetails) -> str | None:
+    """The key that an unknown one was probably meant to be."""
     if not isinstance(error["input"], UnknownKey):
         return None
     close = get_close_matches(str(error["loc"][-1]).lower(), error["input"].known, n=1)
@@ -115,6 +131,7 @@ def _suggestion(error: ErrorDetails) -> str | None:
 
 
 def _causes(error: ErrorDetails, name: str) -> list[tuple[str, str]]:
+    """One of pydantic's errors in plain words, as causes with their remedies."""
     value, kind = error["input"], error["type"]
     inside = f"`{name}`: " if name else ""
     if isinstance(value, UnknownKey):
@@ -153,7 +170,7 @@ def raise_problems(*documents: Document) -> None:
 
 
 def load(path: Path, model: type[FileSchema]) -> FileSchema:
-    """A file that needs no cross-checks."""
+    """Read a file as `model`, where no check spans several keys. Raises `InputError`."""
     document = Document(path)
     value = document.validate(model)
     raise_problems(document)

@@ -43,6 +43,7 @@ class Dut(Settings):
     """A rough estimate, for planning."""
 
     def expected_eps_eff(self, frequency: Real) -> Real | None:
+        """A rough ε_eff at each frequency in Hz: `eps_eff`, or else the line's. None if unknown."""
         if self.eps_eff is not None:
             return np.full(len(frequency), self.eps_eff)
         return self.line.eps_eff(frequency) if self.line else None
@@ -57,7 +58,10 @@ class Conditions(Settings):
 
 
 def deadline(text: str, now: float) -> float:
-    """`07:30` is the next such local time after `now`; a date may come before it."""
+    """The time of a recipe's `finish_by`. It and `now` are in seconds since the epoch.
+
+    `07:30` means the next such local time after `now`, and `2027-01-05 07:30` that very time.
+    """
     try:
         if len(text) > 8:
             return datetime.fromisoformat(text).timestamp()

@@ -66,7 +66,7 @@ class SweepBlock(Settings):
         return self
 
     def settings(self, *, set_power: bool = True) -> instruments.SweepSettings:
-        """This sweep as a driver takes it."""
+        """This sweep as a driver takes it. Without `set_power`, the VNA keeps its own power."""
         parts = self.segments or (
             SegmentBlock.model_validate(self.model_dump(include={"start", "stop", "points"})),
         )

@@ -1,4 +1,4 @@
-"""Users' own words in their files."""
+"""Types for the free text in users' files: descriptions, labels and file names."""
 
 import re
 from typing import Annotated

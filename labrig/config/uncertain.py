@@ -36,7 +36,7 @@ class Uncertain(Settings, Generic[StatedUnit, DeviationUnit]):
         return {"value": given} if isinstance(given, str | int | float) else given
 
     @model_validator(mode="after")
-    def _say_it_once(self) -> Self:
+    def _one_kind_of_uncertainty(self) -> Self:
         if self.value is None and self.readings is None:
             raise bad_input("`value` is missing", "Add it, or give `readings`")
         pooled_u = self.u if self.value is not None else None
@@ -58,7 +58,11 @@ class Uncertain(Settings, Generic[StatedUnit, DeviationUnit]):
         return self.u is None and self.limit is None and self.readings is None
 
     def input(self, name: str, group: str = "", unit: str = "m") -> Input:
-        """As a mechanism. A name that the user gave takes the place of `name` and `group`."""
+        """This value as an input of a budget, with its standard uncertainty.
+
+        `group` is the line of the budget that it shares with others. A `name` that the user gave
+        takes the place of both `name` and `group`.
+        """
         distribution = self.distribution or ("normal" if self.limit is None else "rectangular")
         u: float = self.u or 0.0
         if self.limit is not None:

@@ -1,4 +1,7 @@
-"""YAML as plain text with line numbers: nothing is guessed to be a number, a date or a truth."""
+"""Read YAML with line numbers, keeping every value as text.
+
+YAML's own guesses would turn `07:30` into a number and `no` into false.
+"""
 
 import codecs
 import re
@@ -11,11 +14,13 @@ import yaml
 
 from labrig.errors import InputError, Problem, bad_input
 
+# Far more than a recipe needs. They stop the wrong file, or aliases that multiply without end.
 MAX_BYTES = 256 * 1024
 MAX_VALUES = 50_000
 MAX_DEPTH = 20
 
 Location = tuple[str | int, ...]
+"""The path to a value, such as ("lines", 0, "length")."""
 
 _BACKSLASHES = (
     "backslashes in double quotes are read as escapes, such as \\n for a new line",

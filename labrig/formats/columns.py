@@ -31,6 +31,7 @@ _FORMS: dict[tuple[str, str], NumberFormat] = {
     ("mag", "deg"): "MA",
 }
 _RECEIVERS = {"r1": "a1", "r2": "a2", "a": "b1", "b": "b2"}  # Keysight's names
+_HEADER_WITHIN_LINES = 500  # a table with no header so far down is not a VNA's export
 
 
 @dataclass
@@ -41,7 +42,7 @@ class _ChannelBlock:
 
 def has_named_columns(entry: FileEntry) -> bool:
     """Whether a CSV file is a VNA's export, and not some other table."""
-    return any(_is_header(line) for _, line in read_text(entry).lines[:500])
+    return any(_is_header(line) for _, line in read_text(entry).lines[:_HEADER_WITHIN_LINES])
 
 
 def read_columns(entry: FileEntry) -> FileTrace:

@@ -16,7 +16,11 @@ MAX_ARCHIVE_BYTES = 4_000_000_000
 MAX_ENTRIES = 200_000
 MAX_COMPRESSION = 200
 """Measured numbers shrink to about a third. Only filler shrinks by this much."""
+MAX_PROBLEMS = 10
+"""One error lists no more, since a folder of bad files usually has a single cause."""
 
+_SMALL_ARCHIVE_BYTES = 10_000_000
+"""An archive that unpacks to less is harmless, however well it is compressed."""
 _MAX_DEPTH = 2
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OSError)
 
@@ -59,7 +63,14 @@ def file_entry(path: Path, parts: tuple[str, ...] = ()) -> FileEntry:
 
 
 def find_entries(path: Path) -> list[FileEntry]:
-    """The file at `path`, or the files in that folder or archive, in the order of their names."""
+    """List the file at `path`, or the files in that folder or zip, without reading their data.
+
+    They are in the natural order of their names, with `m2` before `m10`. Folders are searched two
+    levels deep, and hidden files are left out.
+
+    Example:
+        names = [entry.label for entry in find_entries(Path("sweeps.zip"))]
+    """
     if not path.exists():
         raise bad_input("there is no such file or folder", "Check the path", path)
     finder = _Finder()
@@ -69,14 +80,14 @@ def find_entries(path: Path) -> list[FileEntry]:
         entries.append(entry)
         if len(entries) > MAX_ENTRIES:
             raise bad_input(f"it holds more than {MAX_ENTRIES:,} files", "Give fewer", path)
-    return sorted(entries, key=lambda entry: _natural(entry.label))
+    return sorted(entries, key=lambda entry: _natural_order(entry.label))
 
 
-def _natural(name: str) -> list[str]:
+def _natural_order(name: str) -> list[str]:
     return [piece.zfill(20) for piece in re.split(r"(\d+)", name.lower())]
 
 
-def _hidden(name: str) -> bool:
+def _is_hidden(name: str) -> bool:
     """Left by an operating system or an open spreadsheet, and never data."""
     return (name.startswith((".", "~$")) and name != "..") or name == "__MACOSX"
 
@@ -102,7 +113,11 @@ def _read_file(path: Path) -> bytes:
 
 
 class _Finder:
-    """Walks folders and archives, keeping only the archives last used open."""
+    """Walks folders and archives for one `find_entries`.
+
+    Only the archives last used stay open, so that thousands of zips cannot use up the file handles.
+    `_unpacked` adds up the sizes within the current outermost archive, nested ones included.
+    """
 
     def __init__(self) -> None:
         self._open = lru_cache(maxsize=_MAX_DEPTH)(_open_archive)
@@ -110,7 +125,7 @@ class _Finder:
 
     def in_folder(self, folder: Path, parts: tuple[str, ...]) -> Iterator[FileEntry]:
         for path in folder.iterdir():
-            if _hidden(path.name):
+            if _is_hidden(path.name):
                 continue
             if not path.is_dir():
                 yield from self.in_file(path, (*parts, path.name))
@@ -134,7 +149,7 @@ class _Finder:
             return
         for member in members:
             parts = PurePosixPath(member.filename.replace("\\", "/").lstrip("/")).parts
-            if member.is_dir() or not parts or any(map(_hidden, parts)):
+            if member.is_dir() or not parts or any(map(_is_hidden, parts)):
                 continue
             name = "/".join((archive.name, *parts))
             entry = FileEntry(
@@ -151,7 +166,9 @@ class _Finder:
         size = sum(member.file_size for member in members)
         packed = sum(member.compress_size for member in members)
         self._unpacked += size
-        if self._unpacked > MAX_ARCHIVE_BYTES or size > max(MAX_COMPRESSION * packed, 10_000_000):
+        if self._unpacked > MAX_ARCHIVE_BYTES or size > max(
+            MAX_COMPRESSION * packed, _SMALL_ARCHIVE_BYTES
+        ):
             raise bad_input(
                 f"the archive is too large: it would unpack to {self._unpacked / 1e6:,.0f} MB. "
                 f"The limit is {MAX_ARCHIVE_BYTES / 1e9:.0f} GB, or {MAX_COMPRESSION} times "

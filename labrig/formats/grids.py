@@ -1,4 +1,7 @@
-"""Whether files share their frequencies. Raw data turn too fast to be interpolated."""
+"""Check that files share their frequencies.
+
+Nothing is interpolated, because the phase of raw data turns too fast from point to point.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,18 +10,22 @@ import numpy as np
 
 from labrig.arrays import Index, Mask, Real
 from labrig.errors import InputError, Problem
+from labrig.formats.entries import MAX_PROBLEMS
 from labrig.units import hz
 
 _SAME = 1e-7  # relative; as much as a frequency changes when it is saved with eight digits
 _HARMLESS_ROUNDING = 1e-5  # relative; ε_eff changes by twice as much
+_FEWEST_STEPS = 8  # fewer cannot show whether a sweep was meant to be even
+_MOST_GRIDS_COMPARED = 20  # so that the time stays linear in a folder where every file differs
 
 Band = tuple[float, float]
+"""The lowest and the highest frequency, in Hz."""
 WHOLE_BAND: Band = (0.0, np.inf)
 
 
 @dataclass(frozen=True)
 class Grid:
-    """One file's frequencies."""
+    """One file's frequencies in Hz, with its name and each point's line number for messages."""
 
     name: str
     frequency: Real
@@ -29,7 +36,7 @@ class Grid:
 
 
 def in_band(frequency: Real, band: Band) -> Mask:
-    """The points in `band`, with its ends. 0 Hz, which some programs add, is never one."""
+    """A mask of the points in `band`, ends included. A point at 0 Hz is always left out."""
     low, high = band[0] * (1 - 1e-12), band[1] * (1 + 1e-12)
     return (frequency > 0) & (frequency >= low) & (frequency <= high)
 
@@ -39,9 +46,12 @@ def same_frequencies(one: Real, other: Real) -> bool:
 
 
 def rounding_error(frequency: Real) -> float:
-    """The most by which these rising frequencies were rounded from an even sweep, if it matters."""
+    """If these rising frequencies look like an even sweep that was rounded, by how many Hz at most.
+
+    It is 0 if they were not rounded, or too little to matter.
+    """
     steps = np.diff(frequency)
-    if len(steps) < 8:
+    if len(steps) < _FEWEST_STEPS:
         return 0.0
     off = abs(frequency - np.linspace(frequency[0], frequency[-1], len(frequency)))
     # Segments and missing rows change the step a few times, and rounding all along the sweep.
@@ -57,14 +67,21 @@ def common_frequency(grids: Sequence[Grid]) -> Real:
     """The frequencies that all `grids` have. Raises for each that differs from the most usual."""
     kinds: list[list[Grid]] = []
     for grid in grids:
-        kind = next((k for k in kinds[:20] if same_frequencies(k[0].frequency, grid.frequency)), [])
+        kind = next(
+            (
+                k
+                for k in kinds[:_MOST_GRIDS_COMPARED]
+                if same_frequencies(k[0].frequency, grid.frequency)
+            ),
+            [],
+        )
         if not kind:
             kinds.append(kind)
         kind.append(grid)
     usual = max(kinds, key=lambda kind: (len(kind), len(kind[0].frequency)))
     odd = [grid for kind in kinds if kind is not usual for grid in kind]
     if odd:
-        raise InputError(*(_difference(grid, usual[0]) for grid in odd[:10]))
+        raise InputError(*(_difference(grid, usual[0]) for grid in odd[:MAX_PROBLEMS]))
     return usual[0].frequency
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from labrig.arrays import Complex, Real
 from labrig.errors import InputError, Problem, bad_input
-from labrig.formats.entries import FileEntry, find_entries
+from labrig.formats.entries import MAX_PROBLEMS, FileEntry, find_entries
 from labrig.formats.grids import WHOLE_BAND, Band, Grid, common_frequency, in_band
 from labrig.formats.pairs import group_pairs, read_group
 from labrig.formats.readers import holds_data
@@ -27,6 +27,8 @@ _QUALITIES = {
 
 @dataclass(frozen=True)
 class FileMeasurement:
+    """R repeated sweeps of one offset or standard, on one grid."""
+
     grid: Grid
     s: Complex
     """(R, F, ports, ports): S of each sweep, never renormalised. NaN where there is no reading."""
@@ -51,9 +53,18 @@ class FileMeasurement:
 def read_measurement(
     paths: Path | Sequence[Path], ports: int | None = 2, band: Band = WHOLE_BAND
 ) -> FileMeasurement:
-    """Every sweep in these files, archives or folders, as repeats of one measurement.
+    """Read every sweep in these files, zips or folders, as repeats of one measurement.
 
-    `ports` is the number that the files must have, or None for any.
+    Args:
+        paths: In any format that labrig reads. Other files in a folder are ignored with a remark.
+        ports: The number of ports that the files must have, or None for any.
+        band: The frequencies to keep, in Hz.
+
+    Raises:
+        InputError: A file is damaged, or the files do not belong together.
+
+    Example:
+        s = read_measurement(Path("thru.zip")).s.mean(axis=0)  # (F, 2, 2)
     """
     entries: list[FileEntry] = []
     strays: list[Remark] = []
@@ -76,7 +87,7 @@ def read_measurement(
 def read_entries(
     entries: Sequence[FileEntry], ports: int | None = 2, band: Band = WHOLE_BAND
 ) -> FileMeasurement:
-    """The same, from files that were found already. Raises the problems of all of them at once."""
+    """As `read_measurement`, for files that `find_entries` has listed."""
     sweeps: list[FileMeasurement] = []
     problems: list[Problem] = []
     for group in group_pairs(entries):
@@ -86,7 +97,7 @@ def read_entries(
                 sweeps.append(_one_sweep(trace, ports, band))
         except InputError as error:
             problems += error.problems
-        if len(problems) >= 10:
+        if len(problems) >= MAX_PROBLEMS:
             break
     if problems:
         raise InputError(*problems)

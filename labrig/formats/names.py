@@ -1,4 +1,8 @@
-"""Offsets from file names. The names are read as a set, since one often explains another."""
+"""Offsets from file names.
+
+The names are read as a set, since one often explains another: `line_21_5mm` means 21.5 mm beside
+`line_21mm`. Where two readings remain, the name is `Ambiguous` and nothing is guessed.
+"""
 
 import re
 import unicodedata
@@ -21,7 +25,7 @@ class Ambiguous:
 
 
 @dataclass(frozen=True)
-class _Found:
+class _LengthInName:
     """`line_21_5mm` has the head `line_`, the lead `21`, the number `5` and the unit `mm`."""
 
     head: str
@@ -31,14 +35,19 @@ class _Found:
 
 
 def has_length(name: str) -> bool:
-    return bool(_find(name))
+    return bool(_lengths_in(name))
 
 
 def offsets_from_names(names: Iterable[str]) -> dict[str, float | Ambiguous]:
-    """The offset in metres, for each name that holds a length."""
-    found = {name: _find(name) for name in names}
+    """The offset in metres for each name that holds a length. The others are left out.
+
+    Example:
+        offsets_from_names(["line_21mm", "line_21_5mm", "short"])
+        # {"line_21mm": 0.021, "line_21_5mm": 0.0215}
+    """
+    found = {name: _lengths_in(name) for name in names}
     single = list({lengths[0] for lengths in found.values() if len(lengths) == 1})
-    numbers = {each: _whole_number(each, single) for each in single}
+    numbers = {each: _with_decimal_point(each, single) for each in single}
     heads = {number[0] for number in numbers.values() if not isinstance(number, Ambiguous)}
     offsets: dict[str, float | Ambiguous] = {}
     for name, lengths in found.items():
@@ -51,7 +60,7 @@ def offsets_from_names(names: Iterable[str]) -> dict[str, float | Ambiguous]:
     return offsets
 
 
-def _find(name: str) -> list[_Found]:
+def _lengths_in(name: str) -> list[_LengthInName]:
     plain = unicodedata.normalize("NFKC", name).lower().translate(str.maketrans("μ−–", "u--"))
     plain, found = _SPELLED_POINT.sub(".", plain), []
     for match in _LENGTH.finditer(plain):
@@ -61,18 +70,20 @@ def _find(name: str) -> list[_Found]:
         # A bare `1m` or `2in1` is more often a cable or a word than an offset.
         bare_metres = match["unit"] == "m" and number.isdigit()
         if not bare_metres and not re.match(r"in\d", plain[match.start("unit") :]):
-            found.append(_Found(head, lead, number, match["unit"].replace("inch", "in")))
+            found.append(_LengthInName(head, lead, number, match["unit"].replace("inch", "in")))
     return found
 
 
-def _whole_number(found: _Found, others: Sequence[_Found]) -> tuple[str, str] | Ambiguous:
+def _with_decimal_point(
+    found: _LengthInName, others: Sequence[_LengthInName]
+) -> tuple[str, str] | Ambiguous:
     """What stands before the number, and the number with a decimal point."""
     head, lead, number, unit = found.head, found.lead, found.number, found.unit
     if re.fullmatch(r"[1-9][0-9]{0,2},[0-9]{3}", number):
         return Ambiguous(f"the comma in {number} may mark decimals or thousands")
     if not lead:
         return head, number.replace(",", ".")
-    match _lead_is_part(found, [other for other in others if other.head == head]):
+    match _underscore_is_point(found, [other for other in others if other.head == head]):
         case True:
             return head, f"{lead}.{number}"
         case False:
@@ -81,7 +92,7 @@ def _whole_number(found: _Found, others: Sequence[_Found]) -> tuple[str, str] | 
             return Ambiguous(f"it may mean {lead}.{number} {unit} or {int(number)} {unit}")
 
 
-def _lead_is_part(found: _Found, family: Sequence[_Found]) -> bool | None:
+def _underscore_is_point(found: _LengthInName, family: Sequence[_LengthInName]) -> bool | None:
     """Whether the underscore is a decimal point, going by all names that start alike."""
     if any(not other.lead for other in family):
         return True  # line_21mm beside line_21_5mm
@@ -107,12 +118,16 @@ def _lead_is_part(found: _Found, family: Sequence[_Found]) -> bool | None:
 
 
 def _signed(head: str, number: str, unit: str, heads: set[str]) -> float | Ambiguous:
+    """The offset in metres, negative if `head` ends in a minus sign. `heads` are of all names."""
     value = LENGTH.parse(f"{number} {unit}")
     if _MINUS.search(head):
         return -value + 0.0
     if re.search(r"[0-9]e[-+]?$", head):
         return Ambiguous("its number seems to have an exponent")
-    if re.search(r"[0-9][a-z]$", head) and len({h for h in heads if _like(h, head)}) > 1:
+    if (
+        re.search(r"[0-9][a-z]$", head)
+        and len({h for h in heads if _same_but_last_number(h, head)}) > 1
+    ):
         return Ambiguous(f"the {head[-1]!r} before {number} may stand for a decimal point")
     if not value or not head.endswith(("-", ".")):
         return value
@@ -128,6 +143,6 @@ def _signed(head: str, number: str, unit: str, heads: set[str]) -> float | Ambig
     return Ambiguous(f"the {head[-1]!r} before {number} may be {role} or only a separator")
 
 
-def _like(one: str, other: str) -> bool:
+def _same_but_last_number(one: str, other: str) -> bool:
     """Whether two heads are the same but for a last number: `line_`, `line_21d` and `line_66d`."""
     return len({re.sub(r"[0-9]+[a-z]$", "", head) for head in (one, other)}) == 1

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from itertools import zip_longest
 
 from labrig.errors import InputError, Problem, bad_input
-from labrig.formats.entries import FileEntry
+from labrig.formats.entries import MAX_PROBLEMS, FileEntry
 from labrig.formats.text import TextFile, read_text
 from labrig.units import LENGTH
 
 MAX_ROWS = 20_000
+_MOST_COLUMNS = 50  # that are searched for the files' names
 
 _TITLE = re.compile(r"offset|position|\bpos\b|distance|length|versatz", re.I)
 _UNIT = re.compile(r"(?<![a-z])(mm|[uµμ]m|cm|mil|m|in)\W*$", re.I)
@@ -60,12 +61,12 @@ def read_offset_table(entry: FileEntry, is_file: Callable[[str], bool]) -> list[
         except InputError as error:
             problems += [Problem(p.cause, p.remedy, text.name, line) for p in error.problems]
     if problems:
-        raise InputError(*problems[:10])
+        raise InputError(*problems[:MAX_PROBLEMS])
     return found
 
 
 def parse_offset_list(text: str) -> list[float]:
-    """`0mm,21mm,66mm`, or `0,21,66mm`. A unit at the very end holds for all that have none."""
+    """Offsets in metres from text like `0mm,21mm,66mm`, or `0,21,66mm` with one unit for all."""
     items = re.split(r"\s*[,;]\s*|\s+(?=[-+−\d.])", text.strip())
     bare = [not _UNIT.search(item) for item in items]
     unit = _UNIT.search(items[-1])
@@ -82,12 +83,15 @@ def _cell(cells: list[str], column: int) -> str:
 
 
 def _layout(text: TextFile, is_file: Callable[[str], bool]) -> tuple[str, list[_TableRow], int]:
-    """The delimiter, the rows and the column by which the most files are named."""
+    """Try each delimiter and column, and keep the pair by which the most files are named.
+
+    Returns the delimiter, the rows as it splits them, and the index of that column.
+    """
     best: tuple[tuple[int, int], str, list[_TableRow], int] = ((0, 0), "", [], 0)
     tie = False
     for delimiter in ";\t,| ":
         rows = _rows(text, delimiter)
-        for column in range(min(50, max((len(cells) for _, cells in rows), default=0))):
+        for column in range(min(_MOST_COLUMNS, max((len(cells) for _, cells in rows), default=0))):
             named = {_cell(cells, column) for _, cells in rows if len(cells) > 1}
             files = list(filter(is_file, named))
             # Beside files called 1.s2p and 2.s2p, a column of row numbers names them too.
@@ -146,6 +150,7 @@ def _header(rows: list[_TableRow]) -> list[str]:
 
 
 def _offset_column(text: TextFile, header: list[str], body: list[_TableRow], names: int) -> int:
+    """The column of offsets: the first of four ever looser tests that exactly one column passes."""
     others = [k for k in range(max(len(cells) for _, cells in body)) if k != names]
     quantities = {k: [_QUANTITY.fullmatch(_cell(cells, k)) for _, cells in body] for k in others}
     numeric = [k for k in others if any(quantities[k])]

@@ -21,10 +21,13 @@ from labrig.formats.trace import FileTrace, Remark
 
 _LETTER = re.compile(r"(.*[-_ ]|)([AB])([-_ ]\d+|)", re.I)
 _STATED = re.compile(r'Parameter type"?\s*:\s*"?([AB])\b')
+_ALIKE = 0.2
+"""Repeats differ by less than this share at most points. Incident and scattered waves differ by
+about their whole size."""
 
 
 def group_pairs(entries: Sequence[FileEntry]) -> list[list[FileEntry]]:
-    """`entries` one by one, but with A and B files of the same name and counter together."""
+    """Group the A and B files that share a name and a counter. Every other file stands alone."""
     groups: dict[object, list[FileEntry]] = {}
     for position, entry in enumerate(entries):
         match = _name(entry)
@@ -35,7 +38,7 @@ def group_pairs(entries: Sequence[FileEntry]) -> list[list[FileEntry]]:
 
 
 def read_group(group: Sequence[FileEntry]) -> Iterator[FileTrace]:
-    """The sweeps in one of `group_pairs`' groups: one from a pair of waves, else one a file."""
+    """Read one of `group_pairs`. A pair of waves gives one sweep, and other files one each."""
     traces = [read_trace(entry) for entry in group]
     letters = [_letter(entry, trace) for entry, trace in zip(group, traces, strict=True)]
     stated = any(trace.find(_STATED) for trace in traces)
@@ -54,7 +57,10 @@ def read_group(group: Sequence[FileEntry]) -> Iterator[FileTrace]:
 
 
 def _name(entry: FileEntry) -> re.Match[str] | None:
-    """Without a counter the name must hold an offset: `dut_A` and `dut_B` are two devices."""
+    """Split the name of a possible wave file into its stem, its letter and its counter.
+
+    Without a counter the name must hold an offset: `dut_A` and `dut_B` are two devices.
+    """
     match = _LETTER.fullmatch(entry.stem) if entry.suffix in (".s1p", ".s2p") else None
     return match if match and (match[3] or has_length(match[1])) else None
 
@@ -76,17 +82,17 @@ def _alike(one: Complex, other: Complex) -> bool:
     """True of two repeats that happen to be called A and B, and never of waves."""
     if one.shape != other.shape:
         return True
-    return bool(np.mean(abs(one - other) < 0.2 * abs(one)) > 0.5)
+    return bool(np.mean(abs(one - other) < _ALIKE * abs(one)) > 0.5)
 
 
 def _paired(a: FileTrace, b: FileTrace, stated: bool) -> FileTrace:
     if a.values.shape != b.values.shape:
         raise bad_input(f"it has another number of ports than {a.name}", file=b.name)
-    trace = replace(b, incident=a.values, comments=a.comments + b.comments).remarking(*a.remarks)
+    trace = replace(b, incident=a.values, comments=a.comments + b.comments).with_remarks(*a.remarks)
     if stated:
         return trace
     text = "taken as the incident waves of the B file beside it, going by their names alone"
-    return trace.remarking(Remark(text, a.name, warning=False))
+    return trace.with_remarks(Remark(text, a.name, warning=False))
 
 
 def _unpaired(trace: FileTrace, letter: str) -> InputError:

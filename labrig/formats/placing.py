@@ -8,7 +8,7 @@ from pathlib import Path
 
 from labrig.errors import InputError, Problem, bad_input
 from labrig.formats.columns import has_named_columns
-from labrig.formats.entries import FileEntry, file_entry, split_suffix
+from labrig.formats.entries import MAX_PROBLEMS, FileEntry, file_entry, split_suffix
 from labrig.formats.names import Ambiguous, has_length, offsets_from_names
 from labrig.formats.offset_table import read_offset_table
 from labrig.formats.pairs import group_pairs
@@ -22,10 +22,15 @@ SAME_OFFSET_M = 1e-6
 _OWN_TABLE = re.compile(r"offsets\.(csv|tsv|txt)", re.I)
 _WORD = re.compile(r"[^\W\d_]{3,}")
 _NAMING = "Put the offset and its unit in each name, like line_21.5mm.s2p, or give --offsets"
+_FEWEST_ALIKE, _SHARE_ALIKE = 3, 0.75
+"""So many names, and this share of all, must start with one word before another counts as odd."""
+_MOST_PATH_PARTS = 8  # of a path in a table that are compared, counted from its end
 
 
 @dataclass
 class Placing:
+    """Each data file's offset in metres, and a remark on each file that is ignored."""
+
     offsets: dict[FileEntry, float] = field(default_factory=dict)
     remarks: list[Remark] = field(default_factory=list)
 
@@ -53,9 +58,14 @@ def place(
     given: Path | Sequence[float] | None,
     unwanted: Container[FileEntry] = (),
 ) -> Placing:
-    """Offsets from a table, from a list in the order of the names, or else from the names.
+    """Give each two-port data file its offset.
 
-    Nothing is refused on account of the names of `unwanted` files.
+    Args:
+        source: The folder or zip, for messages.
+        entries: Its files.
+        given: A table's path, or metres in the order of the names. With None, the offsets come from
+            an `offsets.csv` among the files, or else from their names.
+        unwanted: Files that the user excludes. Their names cause no refusal.
     """
     placing = Placing()
     if isinstance(given, Path):
@@ -97,7 +107,7 @@ def _data_files(source: Path, entries: Sequence[FileEntry], placing: Placing) ->
     # An archive that is named for an offset is wanted, even if it cannot be opened.
     wanted = [e.problem for e in entries if e.problem and has_length(e.stem)]
     if wanted or (unread and not data):
-        raise InputError(*(wanted or unread)[:10])
+        raise InputError(*(wanted or unread)[:MAX_PROBLEMS])
     if not data:
         raise bad_input(
             "it is not a run, and holds no two-port data file",
@@ -125,7 +135,10 @@ def _series(entry: FileEntry) -> tuple[str, ...]:
 
 
 def _one_series(source: Path, data: list[FileEntry], placing: Placing) -> list[FileEntry]:
-    """Folders side by side are seldom one measurement, and one below another is an old copy."""
+    """Keep the files of the topmost folder, since those below it are usually old copies.
+
+    Several folders side by side are seldom one measurement, and are refused.
+    """
     named = [entry for entry in data if _naming_part(entry)] or data
     series = sorted({_series(entry) for entry in named}, key=lambda parts: (len(parts), parts))
     beside = ["/".join(parts) for parts in series if len(parts) == len(series[0])]
@@ -166,7 +179,7 @@ def _from_names(source: Path, data: list[FileEntry], placing: Placing) -> None:
         else:
             placing.offsets[entry] = offset
     if problems:
-        raise InputError(*problems[:10])
+        raise InputError(*problems[:MAX_PROBLEMS])
     if not placing.offsets:
         cause = f"no file's name gives an offset ({some_of([entry.label for entry in data])})"
         raise bad_input(cause, _NAMING, source)
@@ -174,12 +187,12 @@ def _from_names(source: Path, data: list[FileEntry], placing: Placing) -> None:
 
 
 def _odd_names(names: dict[FileEntry, str]) -> Iterator[Remark]:
-    """A length in the name of a stray, as in `adapter_3.5mm`, is no offset."""
+    """Warn of a name that starts unlike the rest: the length in `adapter_3.5mm` is no offset."""
     words = {
         name: first[0] if (first := _WORD.match(name.lower())) else "" for name in names.values()
     }
     ((usual, count),) = Counter(words.values()).most_common(1)
-    if count >= max(3, 0.75 * len(words)):
+    if count >= max(_FEWEST_ALIKE, _SHARE_ALIKE * len(words)):
         text = "its name is unlike the others. If it is no offset of this slide, --exclude it"
         yield from (
             Remark(text, e.name) for e, name in names.items() if words[name] not in (usual, "")
@@ -217,7 +230,7 @@ def _from_table(table: FileEntry, data: list[FileEntry], placing: Placing) -> No
 
     def files(name: str) -> list[FileEntry]:
         """A path from another computer is known by its end."""
-        parts = plain_name(name).split("/")[-8:]
+        parts = plain_name(name).split("/")[-_MOST_PATH_PARTS:]
         endings = ("/".join(parts[start:]) for start in range(len(parts)))
         found: list[FileEntry] = next(filter(None, map(known.get, endings)), [])
         # A namesake in a folder further down, such as `old/`, is no repeat.

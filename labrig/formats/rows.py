@@ -16,6 +16,7 @@ from labrig.formats.text import TextFile, TextLine
 _DECIMAL_COMMA = re.compile(r"[-+]?\d*,\d+(?:[eE][-+]?\d+)?")
 _EMPTY_CELL = re.compile(r"[,;]\s*[,;]\s*[^,;\s]")
 _WINDOWS_NAN = re.compile(r"[-+]?(?:1[.,]#(?:INF|IND|[QS]NAN)\w*(?:[-+]\d+)?|nan\(\w*\))", re.I)
+_SAMPLE_LINES = 50  # that decide the separator and the decimal sign of the whole file
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Rows:
 
 def splitter(lines: Sequence[TextLine]) -> Callable[[str], list[str]]:
     """How to split these lines into numbers with decimal points. One way holds for all of them."""
-    sample = [line for _, line in lines[:50]]
+    sample = [line for _, line in lines[:_SAMPLE_LINES]]
     if any('"' in line for line in sample):
         return _split_quoted
     if not any("," in line or ";" in line for line in sample):

@@ -34,7 +34,20 @@ class SwitchTerms:
 def read_switch_terms(
     file: Path, forward: str, reverse: str, band: Band = WHOLE_BAND
 ) -> SwitchTerms:
-    """Both terms from one two-port file, in the slots named, such as `S21` and `S12`."""
+    """Read both switch terms from one two-port file.
+
+    Args:
+        file: In any format that labrig reads. Repeats are averaged.
+        forward: The slot that holds a2/b2 with port 1 driven, such as `S21`.
+        reverse: The slot that holds a1/b1 with port 2 driven.
+        band: The frequencies to keep, in Hz.
+
+    Raises:
+        InputError: A named slot is empty, or the values cannot be switch terms.
+
+    Example:
+        terms = read_switch_terms(Path("switch.s2p"), "S21", "S12")
+    """
     slots = forward.upper(), reverse.upper()
     if slots[0] == slots[1] or not set(slots) <= SLOTS.keys():
         raise bad_input(
@@ -63,7 +76,7 @@ def read_switch_terms(
 
 
 def read_switch_term_pair(forward: Path, reverse: Path, band: Band = WHOLE_BAND) -> SwitchTerms:
-    """Each term from a one-port file of its own."""
+    """As `read_switch_terms`, with each term in a one-port file of its own."""
     one, other = (read_measurement(path, 1, band) for path in (forward, reverse))
     common_frequency([one.grid, other.grid])
     terms = one.s.mean(axis=0)[:, 0, 0], other.s.mean(axis=0)[:, 0, 0]

@@ -35,6 +35,13 @@ _SKIPPED_SECTIONS = {"begin information", "reference", "noise data"}
 _ROW_ORDER = (["11", "12", "21", "22"], ["1,1", "1,2", "2,1", "2,2"])
 _QUOTED = " > "
 """Starts a comment that is only text, whatever it seems to say."""
+_LONGEST_COMMENT = 1000
+
+# Signs that the numbers are not in the format that the option line names. They only cause warnings.
+_ANGLE_NOT_IMAGINARY = 90  # no raw S has so large an imaginary part, but most sweeps reach 90°
+_RADIANS, _FEWEST_FOR_RADIANS = 3.2, 20  # just over π; a short sweep's angles may well be small
+_MAGNITUDE_NOT_DB = 3  # in dB, some parameter of a passive two-port would be negative
+
 _EXAMPLE = "such as # GHz S RI R 50"
 
 
@@ -76,7 +83,7 @@ def read_touchstone(entry: FileEntry) -> FileTrace:
     values = complex_columns(text.name, rows, options.form or "MA")[:, positions]
     trace = make_trace(text.name, rows, options.unit_hz or 1e9, values)
     doubts = _doubts(options, rows.values)
-    trace = trace.remarking(*(Remark(doubt, text.name, option_line) for doubt in doubts))
+    trace = trace.with_remarks(*(Remark(doubt, text.name, option_line) for doubt in doubts))
     return from_text(trace, text, sections.comments)
 
 
@@ -194,7 +201,7 @@ def _two_port_order(text: TextFile, sections: TouchstoneSections) -> str:
 
 
 def _without_noise(data: list[TextLine]) -> list[TextLine]:
-    """Version 1 appends noise parameters as rows of five numbers, from a lower frequency."""
+    """Drop the noise parameters of version 1: rows of five numbers that start lower again."""
     split, end = splitter(data), len(data)
     while end and len(split(data[end - 1][1])) == 5:
         end -= 1
@@ -229,18 +236,33 @@ def _doubts(options: OptionLine, table: Real) -> Iterable[str]:
         yield "the option line names no format, so Touchstone's default, MA, is taken"
     first, second = table[:, 1::2], abs(table[:, 2::2])
     one_sign = (first >= 0).all(axis=0) | (first <= 0).all(axis=0)
-    if options.form == "RI" and one_sign.all() and 90 < second.max() <= 360:
+    if options.form == "RI" and one_sign.all() and _ANGLE_NOT_IMAGINARY < second.max() <= 360:
         yield "the option line says RI, but the numbers look like magnitudes and angles"
-    if options.form == "DB" and len(table) > 20 and 0 < second.max() < 3.2:
+    if options.form == "DB" and len(table) > _FEWEST_FOR_RADIANS and 0 < second.max() < _RADIANS:
         yield "the option line says DB, but the angles are too small to be degrees"
-    elif options.form == "DB" and first.shape[1] > 1 and ((first >= 0) & (first < 3)).all():
+    elif (
+        options.form == "DB"
+        and first.shape[1] > 1
+        and ((first >= 0) & (first < _MAGNITUDE_NOT_DB)).all()
+    ):
         yield "the option line says DB, but no level is negative: they look like plain magnitudes"
 
 
 def write_touchstone(
     path: Path, frequency: Real, s: Complex, comments: Iterable[str] = (), unit: str = "Hz"
 ) -> None:
-    """Write S (F, n, n) as Touchstone 1, with every digit kept."""
+    """Write Touchstone 1 as real and imaginary parts, with every digit kept.
+
+    Args:
+        path: It is replaced if it exists.
+        frequency: Hz, shape (F,).
+        s: Shape (F, ports, ports). The file says `R 50` whatever the true reference is.
+        comments: Any text. It is escaped so that no reader takes it for data.
+        unit: For the frequency column.
+
+    Example:
+        write_touchstone(Path("dut.s2p"), frequency, s, ["Measured at 23 degC"])
+    """
     ports = s.shape[-1]
     columns = (s.swapaxes(1, 2) if ports == 2 else s).reshape(len(s), -1)
     header = [*comment_lines(comments), f"# {unit} S RI R 50"]
@@ -256,5 +278,5 @@ def comment_lines(comments: Iterable[str]) -> list[str]:
         plain = re.sub(r"[^ -~]", lambda m: ascii(m[0])[1:-1], " ".join(comment.split()))
         # scikit-rf takes the first words for a field solver's data, and labrig heeds the others.
         misleading = re.search(r"^(gamma|port|modal|terminal)|s_?1,?2|correct", plain, re.I)
-        lines.append(f"!{_QUOTED if misleading else ' '}{plain[:1000]}")
+        lines.append(f"!{_QUOTED if misleading else ' '}{plain[:_LONGEST_COMMENT]}")
     return lines

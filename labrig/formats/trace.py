@@ -19,6 +19,7 @@ from labrig.units import hz
 NumberFormat = Literal["RI", "MA", "DB"]
 
 LOWEST_STOP_HZ, HIGHEST_STOP_HZ = 1e4, 1e13
+"""A sweep that ends outside this range is taken to have the wrong frequency unit."""
 SIMULATED = "labrig: SIMULATED data, not a measurement"
 """The comment in every file that is written from simulated sweeps."""
 
@@ -35,7 +36,7 @@ _CORRECTION_OFF = re.compile(r"S\d\d(?:\(Off\)|:NONE)|\(RAW_DATA\)", re.I)
 
 @dataclass(frozen=True)
 class Remark:
-    """Something to say of a file that was read all the same."""
+    """A note or a warning on a file that could still be read."""
 
     text: str
     file: str
@@ -45,6 +46,8 @@ class Remark:
 
 @dataclass(frozen=True)
 class FileTrace:
+    """The one sweep that a file holds, as every reader returns it."""
+
     name: str
     frequency: Real
     """(F,), in hertz, rising."""
@@ -76,7 +79,7 @@ class FileTrace:
     def simulated(self) -> bool:
         return self.find(SIMULATED) is not None
 
-    def remarking(self, *remarks: Remark) -> "FileTrace":
+    def with_remarks(self, *remarks: Remark) -> "FileTrace":
         return replace(self, remarks=self.remarks + remarks)
 
 
@@ -122,7 +125,7 @@ def make_trace(
             f"the frequencies look like an even sweep that was rounded by up to {hz(error_hz)}, as "
             "a spreadsheet does. That goes straight into ε_eff: save them with more digits"
         )
-        trace = trace.remarking(Remark(text, name, rows.line(0)))
+        trace = trace.with_remarks(Remark(text, name, rows.line(0)))
     missing = np.isnan(values if incident is None else values + incident).any(axis=(1, 2))
     if missing.all():
         raise bad_input("every row lacks a reading", "Measure it again", name, rows.line(0))
@@ -133,7 +136,7 @@ def make_trace(
             "so that point has no reading"
         )
         more = f", nor have {count - 1} more" if count > 1 else ""
-        return trace.remarking(Remark(text + more, name, rows.line(first)))
+        return trace.with_remarks(Remark(text + more, name, rows.line(first)))
     return trace
 
 
@@ -142,7 +145,7 @@ def from_text(trace: FileTrace, text: TextFile, comments: Iterable[TextLine]) ->
     trace = replace(trace, comments=tuple(comments))
     if text.open_line is None or not re.fullmatch(r"[^!]*[\d.]", text.lines[-1][1]):
         return trace
-    return trace.remarking(
+    return trace.with_remarks(
         Remark(
             "the last line has no line end. Some programs save so, but if the file was cut short "
             "in copying, its last value is wrong",
@@ -183,7 +186,7 @@ def _direction(name: str, rows: Rows, frequency: Real) -> int:
 
 
 def as_notes(remarks: Iterable[Remark]) -> tuple[Note, ...]:
-    """One note for each thing said, however many files it was said of."""
+    """Turn remarks into a result's notes. Remarks with the same text share one note."""
     groups: dict[str, list[Remark]] = {}
     for remark in dict.fromkeys(remarks):
         groups.setdefault(remark.text, []).append(remark)
@@ -197,6 +200,6 @@ def as_notes(remarks: Iterable[Remark]) -> tuple[Note, ...]:
 
 
 def some_of(names: Sequence[str], shown: int = 3) -> str:
-    """The first few of `names`, for a message."""
+    """Join the first `shown` names for a message, such as `a, b, c and 4 more`."""
     rest = f" and {len(names) - shown} more" if len(names) > shown else ""
     return ", ".join(names[:shown]) + rest

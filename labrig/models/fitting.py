@@ -12,14 +12,16 @@ from labrig.uncertainty.budget import Budget, Contribution
 GammaModel = Callable[[Mapping[str, float]], Complex]
 """γ (F,) from named inputs."""
 
-_ITERATIONS = 30
+_ITERATIONS = 30  # the models are nearly linear in the unknowns, so a sound fit needs only a few
+_CONVERGED = 1e-7  # the last change in each unknown, relative to 1 + its size
+_INPUT_STEP = 1e-4  # for the derivative by a stated input, relative to its value
 _SMOOTH_DOF = 3  # what even the smoothest residual is counted as: a slope, a bow and a bend
 _STEP = 1e-6  # for derivatives: the unknowns have no unit, and are of order one or less
 
 
 @dataclass(frozen=True)
 class ModelFit:
-    """The best inputs, and how they follow γ. Arrays of length 2F hold α and then β."""
+    """The inputs that fit best, and how they depend on γ. Axes of length 2F hold α and then β."""
 
     model: GammaModel
     gamma: Budget
@@ -54,7 +56,10 @@ class ModelFit:
         return np.maximum(np.sum(self.residual[:, 1:] * self.residual[:, :-1], axis=1) / power, 0)
 
     def budget(self, unknown: str, stated: Mapping[str, float]) -> Budget:
-        """One unknown. `stated` holds the standard uncertainties of inputs that were not fitted."""
+        """The budget of one unknown: from γ, from the stated inputs, and from the residuals.
+
+        `stated` holds the standard uncertainties of inputs that were not fitted.
+        """
         gain = self.gain[self.unknowns.index(unknown)]
         from_alpha, from_beta = gain.reshape(2, -1)
         measured = self.gamma.project(from_alpha - 1j * from_beta, self.inputs[unknown])
@@ -69,11 +74,15 @@ class ModelFit:
     def _shift(self, name: str, u: float) -> Real:
         # A short step keeps the geometry possible. Roughness and corner radius act by their
         # squares, so from zero only a whole step shows their effect.
-        step = min(u, 1e-4 * self.inputs[name]) or u
+        step = min(u, _INPUT_STEP * self.inputs[name]) or u
         return _slope(self.model, self.inputs, name, step) * u
 
     def _scatter(self, gain: Real) -> Contribution:
-        """The unexplained residuals, with neighbours that move together counted as one."""
+        """The contribution of the residuals that γ's budget does not explain.
+
+        Neighbours with correlation ρ count as F·(1 − ρ)/(1 + ρ) independent points, as in a
+        first-order autoregressive series.
+        """
         points = self.residual.shape[1]
         independent = points * (1 - self.correlation) / (1 + self.correlation)
         dof = np.minimum(np.maximum(independent - 1, _SMOOTH_DOF), points - 1)
@@ -91,9 +100,19 @@ def fit(
     from_alpha: Sequence[str],
     from_beta: Sequence[str],
 ) -> ModelFit | None:
-    """Least squares, with each unknown found from α or from β alone. None if it does not settle.
+    """Fit a model to γ by Gauss-Newton least squares, with each unknown from α or from β alone.
 
     β is thousands of times larger than α, so in a joint fit its small errors would swamp the loss.
+
+    Args:
+        model: γ in 1/m, shape (F,), from named inputs.
+        gamma: The measured γ with its budget.
+        start: Every input of the model. Unknowns start here, and the others stay.
+        from_alpha: The unknowns to fit to α. They must have no unit, and be of order one or less.
+        from_beta: The same for β.
+
+    Returns:
+        None if the fit does not converge.
     """
     unknowns = (*from_alpha, *from_beta)
     reads_alpha = np.array([name in from_alpha for name in unknowns])
@@ -111,7 +130,7 @@ def fit(
             return None
         values = np.array([inputs[name] for name in unknowns]) + change
         inputs |= dict(zip(unknowns, values.tolist(), strict=True))
-        if np.all(np.abs(change) < 1e-7 * (1 + np.abs(values))):
+        if np.all(np.abs(change) < _CONVERGED * (1 + np.abs(values))):
             return ModelFit(model, gamma, inputs, unknowns, jacobian, gain)
     return None
 

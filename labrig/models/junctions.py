@@ -15,6 +15,12 @@ from labrig.units import hz
 # Hunter's coefficients u and v (table 1), highest power first.
 _E_PLANE = (0.73, 0.276, 1.833), (19.69, 0.78, 2.133, 0.293)
 _H_PLANE = (-3.57, -2.71, -0.332, 1.75), (-7.63, 0.44, -1.562, 0.635)
+
+# Where the fits for a misalignment hold.
+_MOST_OFFSET = 0.25  # of the side along which it lies
+_MOST_TWIST_DEG = 6
+_WIDTH_IN_WAVELENGTHS = (0.55, 1.02)
+
 _TINY = 1e-30  # stands in for zero under a logarithm
 
 
@@ -87,16 +93,23 @@ def validity_warnings(frequency: Real, guide: Guide, by: Misalignment) -> tuple[
     """Each limit of `misaligned` that some element of these inputs passes, in plain words."""
     width_in_waves = guide.k(frequency) * guide.width / (2 * np.pi)
     lowest, highest = hz(np.min(frequency)), hz(np.max(frequency))
+    narrowest, widest = _WIDTH_IN_WAVELENGTHS
     limits = {
         "An E-plane offset is more than a quarter of the guide's height": (
-            np.abs(by.e_plane) > guide.height / 4
+            np.abs(by.e_plane) > _MOST_OFFSET * guide.height
         ),
         "An H-plane offset is more than a quarter of the guide's width": (
-            np.abs(by.h_plane) > guide.width / 4
+            np.abs(by.h_plane) > _MOST_OFFSET * guide.width
         ),
-        "A flange is twisted by more than 6°": np.abs(by.twist) > np.radians(6),
-        f"{lowest} is too low for this guide (under 0.55 wavelengths wide)": width_in_waves < 0.55,
-        f"{highest} is too high for this guide (over 1.02 wavelengths wide)": width_in_waves > 1.02,
+        f"A flange is twisted by more than {_MOST_TWIST_DEG}°": (
+            np.abs(by.twist) > np.radians(_MOST_TWIST_DEG)
+        ),
+        f"{lowest} is too low for this guide (under {narrowest} wavelengths wide)": (
+            width_in_waves < narrowest
+        ),
+        f"{highest} is too high for this guide (over {widest} wavelengths wide)": (
+            width_in_waves > widest
+        ),
     }
     return tuple(
         f"{text}, so the model of flange misalignment is not accurate."

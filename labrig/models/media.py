@@ -17,14 +17,18 @@ AIR = 1.00065
 
 
 def wavenumber(frequency: Real) -> Real:
-    """k₀ in vacuum."""
+    """k₀ in vacuum, in rad/m, for `frequency` in Hz."""
     return 2 * np.pi / C0 * frequency
 
 
 def surface_impedance(
     frequency: Real, conductivity: Broadcastable, roughness: float = 0.0
 ) -> Complex:
-    """Of a metal many skin depths thick. An RMS `roughness` raises its resistance (Hammerstad)."""
+    """The surface impedance in ohms of a metal that is many skin depths thick.
+
+    `frequency` is in Hz and `conductivity` in S/m. An RMS `roughness` in metres raises the
+    resistance by Hammerstad's factor.
+    """
     inverse_depth = np.sqrt(np.pi * frequency * MU0 * conductivity)
     factor = 1 + 2 / np.pi * np.arctan(1.4 * (roughness * inverse_depth) ** 2)
     return inverse_depth / conductivity * (factor + 1j)

@@ -14,7 +14,8 @@ from labrig.arrays import Complex, Real
 from labrig.models.media import COPPER, ETA0, surface_impedance, wavenumber
 
 Impedance = Callable[[float, float], float]
-"""Z₀ in vacuum, once the inner and the outer conductor's surfaces have receded by two depths."""
+"""Z₀ in ohms in vacuum, as a function of how far the inner and the outer conductor's surfaces have
+receded into the metal, in metres. Its slopes give each conductor's share of the loss."""
 
 _RECESSION = 1e-10  # metres: far below any dimension, far above rounding
 
@@ -55,7 +56,15 @@ def stripline(width: float, thickness: float, spacing: float) -> Impedance:
 def tem_gamma(
     frequency: Real, impedance: Impedance, permittivity: Complex, inner: Complex, outer: Complex
 ) -> Complex:
-    """γ of a line with one dielectric, whose conductors have these surface impedances."""
+    """γ in 1/m of a line with one dielectric. All arrays have shape (F,).
+
+    Args:
+        frequency: Hz.
+        impedance: The geometry, from `coax`, `slab` or `stripline`.
+        permittivity: Relative, as ε′ − jε″.
+        inner: The inner conductor's surface impedance, in ohms.
+        outer: The outer conductor's.
+    """
     step = _RECESSION
     per_depth = 1 / (2 * step * impedance(0, 0))
     inner_share = (impedance(step, 0) - impedance(-step, 0)) * per_depth

@@ -55,7 +55,11 @@ class Guide:
         return np.sqrt(self.k(frequency) ** 2 - self.cutoff_wavenumber**2)
 
     def gamma(self, frequency: Real) -> Complex:
-        """α + jβ of the empty guide."""
+        """α + jβ of the empty guide in 1/m, for `frequency` in Hz.
+
+        Example:
+            Guide(22.86e-3, 10.16e-3, conductivity=5.8e7).gamma(np.array([10e9]))
+        """
         beta = self.beta(frequency)
         wall = surface_impedance(frequency, 1.0) / np.sqrt(self.conductivity)
         return 1j * beta + self._from_walls(frequency, self.permittivity, beta, wall)

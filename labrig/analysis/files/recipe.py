@@ -1,4 +1,4 @@
-"""What a recipe can tell of data that were not measured with it."""
+"""Use a recipe to describe data that were not measured with it."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -19,7 +19,7 @@ class _RecipeForFiles(Settings, extra="ignore"):
 
 
 def with_recipe(options: Options, path: Path) -> Options:
-    """`options` with the recipe's device, and with the scale error that its bench states."""
+    """Return `options` with a recipe's `dut`, and the scale uncertainty of its bench."""
     document = Document(path)
     recipe = document.validate(_RecipeForFiles)
     for key in document.data.keys() - Recipe.model_fields.keys():

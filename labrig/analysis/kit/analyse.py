@@ -22,15 +22,17 @@ from labrig.uncertainty.inputs import NOMINAL, Input
 from labrig.uncertainty.spread import Spread
 from labrig.units import mm
 
-_STAND_IN = np.array([[0.1, 10**-0.5], [10**-0.5, -0.05j]])  # a 10 dB attenuator
+_SIMULATED_DEVICE = np.array([[0.1, 10**-0.5], [10**-0.5, -0.05j]])  # a 10 dB attenuator
 _IMPEDANCE = "the lines' own characteristic impedance, which is not measured and need not be 50 ohm"
 
 
 @dataclass(frozen=True, kw_only=True)
 class KitResult(Result):
+    """The lines' γ as any `Result` has it, and the devices that the kit corrected."""
+
     devices: tuple[CorrectedDevice, ...]
     inputs: tuple[Input, ...]
-    """Those that are uncertain."""
+    """The kit's inputs that have an uncertainty."""
     reference_plane: str
     reference_impedance: str = _IMPEDANCE
     gamma_monte_carlo: Spread | None
@@ -53,12 +55,18 @@ def file_stems(names: Iterable[str]) -> dict[str, str]:
 
 
 def modelled_networks(kit: Kit, frequency: Real, gamma: Complex) -> dict[str, Complex]:
-    """S (F, 2, 2) of all that a simulator must connect, with every input at its stated value.
+    """What a simulated VNA sees of each standard and device, with every input at its stated value.
 
-    `gamma` is that of the lines, unless they are empty waveguides, which have a model of their own.
+    Args:
+        kit: A device with no `length` becomes a 10 dB attenuator.
+        frequency: Hz, shape (F,).
+        gamma: The lines' γ in 1/m, shape (F,). Empty waveguide has its own model, and ignores it.
+
+    Returns:
+        S of shape (F, 2, 2), for each name in `kit.standards()`.
     """
     model = model_of(kit)
-    networks = {name: np.tile(_STAND_IN, (len(frequency), 1, 1)) for name in kit.duts}
+    networks = {name: np.tile(_SIMULATED_DEVICE, (len(frequency), 1, 1)) for name in kit.duts}
     for section in (*model.lines, *model.checks.values()):
         networks[section.name] = model.network(section, frequency, gamma, NOMINAL)[0]
     if kit.reflect and (reflect := model.reflect_network(gamma, NOMINAL)) is not None:
@@ -67,6 +75,18 @@ def modelled_networks(kit: Kit, frequency: Real, gamma: Complex) -> dict[str, Co
 
 
 def analyse_kit(data: KitData) -> KitResult:
+    """Calibrate a kit, correct its devices, and find its lines' material properties.
+
+    Args:
+        data: From `read_kit_files` or `read_kit_run`.
+
+    Raises:
+        InputError: The lines' data do not differ in phase.
+
+    Example:
+        result = analyse_kit(read_kit_files(Path("kit.yaml")))
+        s = result.devices[0].s.value
+    """
     kit = data.kit
     sweeps = KitSweeps(
         data.frequency,
@@ -74,12 +94,17 @@ def analyse_kit(data: KitData) -> KitResult:
         data.sweeps[kit.reflect.kind] if kit.reflect else None,
         {name: data.sweeps[name] for name in kit.duts},
     )
-    standards, estimate = _standards(kit, sweeps), kit.expected_eps_eff(data.frequency)
-    draws = kit.monte_carlo
-    found = calibrate(sweeps, standards, estimate, kit.reference_plane, draws.trials, draws.seed)
+    standards, estimate = (
+        _model_with_measured_walls(kit, sweeps),
+        kit.expected_eps_eff(data.frequency),
+    )
+    monte_carlo = kit.monte_carlo
+    found = calibrate(
+        sweeps, standards, estimate, kit.reference_plane, monte_carlo.trials, monte_carlo.seed
+    )
     values, material_notes = kit_materials(kit, standards, found.line)
     of_devices = (note for device in found.devices for note in device_notes(device, found.line))
-    plane = _plane(kit)
+    plane = _plane_in_words(kit)
     about = {"description": kit.description} if kit.description else {}
     if found.devices:
         about |= {"reference_plane": plane, "reference_impedance": _IMPEDANCE}
@@ -101,8 +126,11 @@ def analyse_kit(data: KitData) -> KitResult:
     )
 
 
-def _standards(kit: Kit, sweeps: KitSweeps) -> KitModel:
-    """The kit's model. Walls whose conductivity is only nominal get the measured one."""
+def _model_with_measured_walls(kit: Kit, sweeps: KitSweeps) -> KitModel:
+    """The kit's model. If a waveguide's conductivity has no uncertainty, it is only nominal.
+
+    A first calibration, on the lines alone, then measures the value that the model takes.
+    """
     standards, guide = model_of(kit), kit.empty_guide
     if not (guide and standards.shims) or guide.u_conductivity is not None:
         return standards
@@ -124,7 +152,7 @@ def _fitted_walls(standards: KitModel, values: tuple[MaterialValue, ...]) -> Gui
     return Guide(*sizes, float(fitted.value), mean.corner_radius.value, standards.shims.model)
 
 
-def _plane(kit: Kit) -> str:
+def _plane_in_words(kit: Kit) -> str:
     thru, shift = mm(kit.lines[0].length.nominal), kit.reference_plane
     if shift == 0:
         return f"at the ends of the thru, which is {thru} long"

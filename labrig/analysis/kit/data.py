@@ -30,7 +30,7 @@ from labrig.rf.waves import remove_switch_terms
 from labrig.store import layout
 from labrig.store.run import Run
 
-Read = TypeVar("Read")
+Loaded = TypeVar("Loaded")
 
 _NO_SWITCH_TERMS = Note(
     "The data are S-parameters, not waves, and no switch terms were given. Unless those were "
@@ -46,6 +46,8 @@ _RUN_WITHOUT_WAVES = Note(
 
 @dataclass(frozen=True)
 class KitData:
+    """A kit with its sweeps, whichever source they came from. All share `frequency`, in Hz."""
+
     kit: Kit
     frequency: Real
     sweeps: Mapping[str, Connections]
@@ -60,11 +62,18 @@ class KitData:
 
 
 def read_kit_files(path: Path) -> KitData:
-    """A kit file and all the data that it names. Raises every problem that it can find at once."""
+    """Read a kit file and all the data that it names, and remove any switch terms.
+
+    Raises:
+        InputError: With as many of the problems as can be found at once.
+
+    Example:
+        data = read_kit_files(Path("kit.yaml"))
+    """
     document = Document(path)
     kit = validate_kit(document)
     if kit is not None:
-        _need_data(kit, document)
+        _require_data(kit, document)
     raise_problems(document)
     assert kit is not None
 
@@ -73,7 +82,7 @@ def read_kit_files(path: Path) -> KitData:
         for name, part in zip(kit.standards(), kit.parts, strict=True)
     }
     measured = {name: _read_all(document, files) for name, files in paths.items()}
-    terms = _noting(document, lambda: _switch_terms(kit.switch_terms, document))
+    terms = _note_errors(document, lambda: _switch_terms(kit.switch_terms, document))
     for name in kit.line_names:
         document.problems += filter(None, map(transmission_problem, measured[name]))
     raise_problems(document)
@@ -83,14 +92,17 @@ def read_kit_files(path: Path) -> KitData:
     first = everything[0]
     if refusal := band_refusal(kit, first.frequency.min(), first.frequency.max()):
         raise InputError(document.problem(("line" if kit.line else "lines",), *refusal))
-    _refuse_twins(kit, measured, document)
+    _refuse_copies(kit, measured, document)
     notes = as_notes(remark for each in everything for remark in each.remarks)
     notes += tuple(_switch_term_notes(first, terms))
     term_files = map(document.resolve, kit.switch_terms.files.values() if kit.switch_terms else ())
     return KitData(
         kit,
         first.frequency,
-        {name: tuple(_unswitched(m, terms) for m in each) for name, each in measured.items()},
+        {
+            name: tuple(_without_switch_terms(m, terms) for m in each)
+            for name, each in measured.items()
+        },
         first.simulated,
         notes=notes,
         files=(*(file for files in paths.values() for file in files), *term_files),
@@ -98,7 +110,7 @@ def read_kit_files(path: Path) -> KitData:
     )
 
 
-def _need_data(kit: Kit, document: Document) -> None:
+def _require_data(kit: Kit, document: Document) -> None:
     absent = [
         (where, name)
         for where, name, part in zip(locations(kit), kit.standards(), kit.parts, strict=True)
@@ -112,7 +124,8 @@ def _need_data(kit: Kit, document: Document) -> None:
         document.refuse(where, f"{name!r} has no `data`", "Name its file")
 
 
-def _noting(document: Document, read: Callable[[], Read]) -> Read | None:
+def _note_errors(document: Document, read: Callable[[], Loaded]) -> Loaded | None:
+    """Call `read`. If it refuses its file, add the problems to `document` and return None."""
     try:
         return read()
     except InputError as error:
@@ -121,7 +134,7 @@ def _noting(document: Document, read: Callable[[], Read]) -> Read | None:
 
 
 def _read_all(document: Document, files: list[Path]) -> list[FileMeasurement]:
-    found = (_noting(document, partial(read_measurement, file)) for file in files)
+    found = (_note_errors(document, partial(read_measurement, file)) for file in files)
     return [measurement for measurement in found if measurement is not None]
 
 
@@ -143,24 +156,24 @@ def _switch_term_notes(data: FileMeasurement, terms: SwitchTerms | None) -> Iter
         yield _NO_SWITCH_TERMS
 
 
-def _unswitched(data: FileMeasurement, terms: SwitchTerms | None) -> Complex:
+def _without_switch_terms(data: FileMeasurement, terms: SwitchTerms | None) -> Complex:
     if terms is None or data.from_waves or data.corrected:
         return data.s
     common_frequency([data.grid, terms.grid])
     return remove_switch_terms(data.s, terms.forward, terms.reverse)
 
 
-def _refuse_twins(
+def _refuse_copies(
     kit: Kit, measured: Mapping[str, list[FileMeasurement]], document: Document
 ) -> None:
-    """The same sweeps for two standards, or for two connections, are a slip of the pen."""
+    """Refuse the same sweeps for two standards or two connections: a file name must be wrong."""
     seen: dict[bytes, str] = {}
     for where, name in zip(locations(kit), kit.standards(), strict=True):
         for measurement in measured[name]:
             # A standard may well be corrected as a device too.
-            twin = seen.get(key := hashlib.sha256(measurement.s.tobytes()).digest())
-            if twin == name or (twin and name not in kit.duts):
-                other = "another of its connections" if twin == name else repr(twin)
+            original = seen.get(key := hashlib.sha256(measurement.s.tobytes()).digest())
+            if original == name or (original and name not in kit.duts):
+                other = "another of its connections" if original == name else repr(original)
                 cause = f"{name!r} has the same data as {other}"
                 document.refuse((*where, "data"), cause, "Check the file names")
             seen[key] = name
@@ -168,14 +181,24 @@ def _refuse_twins(
 
 
 def read_kit_run(run: Run) -> KitData:
-    """Each pass of the run is one connection."""
+    """Read the sweeps of a kit that labrig measured. Each pass of the run is one connection.
+
+    If the bench changed during the run, only the largest part that holds every standard is used.
+
+    Raises:
+        InputError: It is not a kit's run, or no part of it holds every standard.
+
+    Example:
+        data = read_kit_run(open_run("wr15"))
+    """
     kit = _stored_kit(run)
+    # The sweeps by the run's part, then by standard, then by connection.
     parts: dict[int, dict[str, dict[int, list[Complex]]]] = {}
-    frequency, unswitched = np.empty(0), False
+    frequency, has_switch_terms = np.empty(0), False
     for sweep in run.sweeps():
         standards = parts.setdefault(sweep.part, defaultdict(lambda: defaultdict(list)))
         standards[sweep.standard or ""][sweep.pass_index or 0].append(sweep.s)
-        frequency, unswitched = sweep.frequency, unswitched or sweep.kind == "raw_s"
+        frequency, has_switch_terms = sweep.frequency, has_switch_terms or sweep.kind == "raw_s"
     whole = [part for part in parts.values() if set(kit.standards()) <= part.keys()]
     if not whole:
         raise _incomplete(
@@ -196,7 +219,7 @@ def read_kit_run(run: Run) -> KitData:
         {name: tuple(map(np.stack, best[name].values())) for name in kit.standards()},
         run.simulated,
         complete=not run.steps_missing,
-        notes=(*notes, *([_RUN_WITHOUT_WAVES] if unswitched else [])),
+        notes=(*notes, *([_RUN_WITHOUT_WAVES] if has_switch_terms else [])),
         events=tuple(run.events),
         provenance={"run": run.manifest},
     )

@@ -1,4 +1,4 @@
-"""Material properties from a kit's γ. A kit of waveguide shims knows more than its `line` says."""
+"""Material properties from a kit's γ."""
 
 from dataclasses import replace
 
@@ -14,6 +14,7 @@ from labrig.uncertainty.budget import Budget
 def kit_materials(
     kit: Kit, standards: KitModel, line: Propagation
 ) -> tuple[tuple[MaterialValue, ...], tuple[Note, ...]]:
+    """As `materials`, but shims are fitted with the mean of their own stated dimensions."""
     guide, mean = kit.empty_guide, standards.mean_aperture
     if guide is None or mean is None:
         return materials(line, kit.line) if kit.line else ((), ())
@@ -29,7 +30,7 @@ def conductivity_in(values: tuple[MaterialValue, ...]) -> Budget | None:
 
 
 def _for_the_mean_aperture(gamma: Budget) -> Budget:
-    """γ as it would have read, had the shims been alike."""
+    """γ corrected to what it would be if every shim had the mean aperture."""
     known = (part.shifts[0] for part in gamma.contributions if part.name == KNOWN_DIFFERENCES)
     others = tuple(part for part in gamma.contributions if part.name != KNOWN_DIFFERENCES)
     return Budget(sum(known, gamma.value), others, gamma.missing)

@@ -16,12 +16,16 @@ from labrig.rf.bands import ranges
 from labrig.rf.propagation import Note, Propagation
 
 _MAIN = QUANTITIES[:3]
+"""|S21|, arg S21 and S11. The other direction would only repeat them."""
 _NOTABLY_LARGER = 1.15
+"""The Monte Carlo's uncertainty over the linear one. The default 1000 trials scatter by
+1 / √2000, or 2 %, so this is far beyond chance."""
 _FAR_FROM_ESTIMATE = 2.0
+"""A factor in ε_eff. A rough estimate is better than this, and a wrong unit is far worse."""
 
 
 def line_notes(line: Propagation, estimate: Real | None) -> Iterator[Note]:
-    """`estimate` is the ε_eff that the kit expects."""
+    """Warnings on the lines' γ. `estimate` is the ε_eff that the kit expects, shape (F,)."""
     if not line.gamma_budget.contributions:
         yield Note(
             "Nothing in the kit or its data gives the lines an uncertainty, so a 0 in a `u_` "
@@ -70,6 +74,7 @@ def device_notes(device: CorrectedDevice, line: Propagation) -> Iterator[Note]:
 
 
 def check_in_words(device: CorrectedDevice) -> str:
+    """The verdict on a check standard, as a sentence that follows its name."""
     if device.check is None or not device.agreement:
         return "FAILS: it has no sound point to compare with its model."
     worst = min(device.agreement, key=device.agreement.__getitem__)
@@ -93,7 +98,10 @@ def check_in_words(device: CorrectedDevice) -> str:
 
 
 def _understatement(device: CorrectedDevice, quantity: DeviceQuantity) -> float:
-    """The typical factor by which the whole uncertainty grows with the Monte Carlo's part in it."""
+    """By how much the total uncertainty grows if the Monte Carlo gives its systematic part.
+
+    It is the median over the sound points.
+    """
     drawn, budget = device.u_monte_carlo(quantity), device.budget(quantity)
     used = device.ok & (budget.u > 0)
     if drawn is None or not used.any():
@@ -102,7 +110,7 @@ def _understatement(device: CorrectedDevice, quantity: DeviceQuantity) -> float:
 
 
 def _known_bias(device: CorrectedDevice, quantity: DeviceQuantity) -> float | None:
-    """The most that known differences cause, if they are over half the systematic variance."""
+    """The largest error from unequal lines, if it is over half the systematic variance."""
     budget = device.budget(quantity).only("systematic")
     for part in budget.contributions:
         if part.name == KNOWN_DIFFERENCES and device.ok.any():

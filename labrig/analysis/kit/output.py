@@ -20,7 +20,7 @@ from labrig.formats.trace import SIMULATED
 
 
 def refuse_to_overwrite(data: KitData, out_dir: Path) -> None:
-    """A device's result must neither replace raw data, nor land where it would be read as such."""
+    """Raise `InputError` if a device's file would replace raw data, or later be read as such."""
     for stem in file_stems(data.kit.duts).values():
         target = out_dir / f"{stem}.s2p"
         for file in data.files:
@@ -32,6 +32,7 @@ def refuse_to_overwrite(data: KitData, out_dir: Path) -> None:
 
 @np.errstate(all="ignore")
 def write_devices(result: KitResult, out_dir: Path) -> None:
+    """Write `NAME.s2p` and `NAME-uncertainty.csv` for each device."""
     out_dir.mkdir(parents=True, exist_ok=True)
     frequency = result.line.frequency
     for device in result.devices:
@@ -42,12 +43,13 @@ def write_devices(result: KitResult, out_dir: Path) -> None:
 
 
 def write_mechanisms(result: KitResult, out_dir: Path) -> None:
+    """Write each device with its mechanisms, as NIST's `NAME.meas` and `NAME_Support/`."""
     for device in result.devices:
         write_meas(
             out_dir / f"{result.stems[device.name]}.meas",
             result.line.frequency,
             device.s.value,
-            _moved(result, device),
+            _perturbed(result, device),
             list(_comments(result, device)),
         )
 
@@ -72,8 +74,12 @@ def _uncertainties(device: CorrectedDevice) -> dict[str, Real]:
     }
 
 
-def _moved(result: KitResult, device: CorrectedDevice) -> Iterator[tuple[str, Complex]]:
-    """A kit's inputs are the same mechanisms in every calibration. Its random errors are not."""
+def _perturbed(result: KitResult, device: CorrectedDevice) -> Iterator[tuple[str, Complex]]:
+    """Each mechanism's name, and the device's S with that mechanism moved.
+
+    NIST's tools take mechanisms of one name as correlated. That is right for a kit's inputs, in any
+    calibration. Random errors get a tag of this calibration, so that they stay independent.
+    """
     tag = f" ({zlib.crc32(result.line.gamma.tobytes()):08x})"
     for part, names in zip(device.s.contributions, device.mechanisms, strict=True):
         for name, shift in zip(names, part.shifts, strict=True):
@@ -83,6 +89,7 @@ def _moved(result: KitResult, device: CorrectedDevice) -> Iterator[tuple[str, Co
 
 @np.errstate(all="ignore")
 def json_fields(result: KitResult) -> dict[str, Any]:
+    """The fields that a kit adds to `result.json`."""
     spread = result.gamma_monte_carlo
     drawn = spread and {"trials": spread.trials, "u_alpha": spread.u.real, "u_beta": spread.u.imag}
     return {

@@ -15,14 +15,36 @@ from labrig.uncertainty.inputs import Input, Trials
 from labrig.units import hz, mm
 
 KitProblem = tuple[Location, str, str]
+"""Where in the file, the cause, and the remedy."""
 
 _APERTURE_KEYS = ("width", "height", "corner_radius")
-_MOST_WAVELENGTHS = 1000
-_REACH = 5  # standard uncertainties: as far as a Monte Carlo is likely to draw
+
+# These catch a slip of the unit, which is a factor of 1000 or 25.4. Each lies beyond any real kit.
+# The messages state some of them in words.
+_LONGEST_LINE_M = 100
+_MOST_WAVELENGTHS = 1000  # between the shortest line and the longest
+_FARTHEST_PLANE = 100  # in lengths of the longest line
 _MOST_EXPANSION = 1e-3  # in 1/K: several times that of any plastic
+_TEMPERATURE_RANGE = (-273.15, 1000)  # in °C
+_MOST_U_LENGTH = 0.2  # of what the lines' lengths differ by
+_MOST_U_SIDE = 0.05  # of an aperture's width or height
+_MOST_U_CORNER = 0.1  # of its height
+
+# These are the limits of the waveguide's models.
+_LARGEST_STEP = 0.1
+"""In width or height, relative to the kit's guide. The formulas for a step are for small ones."""
+_CUTOFF_MARGIN = 1.02
+"""Nearer to cutoff, the formula for the loss fails."""
+_FARTHEST_DRAW = 5
+"""In standard uncertainties. A Monte Carlo passes it about once in three million draws."""
 
 
 def load_kit(path: Path) -> Kit:
+    """Read and check a kit file. Raises one `InputError` with all of its problems.
+
+    Example:
+        kit = load_kit(Path("kits/nist-wr15.yaml"))
+    """
     document = Document(path)
     kit = validate_kit(document)
     raise_problems(document)
@@ -31,18 +53,29 @@ def load_kit(path: Path) -> Kit:
 
 
 def validate_kit(document: Document) -> Kit | None:
-    """The kit, if it can be read. Every problem is noted in `document`."""
+    """Check a kit, and add every problem to `document.problems` without raising.
+
+    Returns None if its keys cannot be read. A kit that is returned may still have problems.
+    """
     if "offsets" in document.data and "lines" not in document.data:
         remedy = "Measure it with `labrig run`, or give a kit, which has `lines`"
         document.refuse(("offsets",), "this is a recipe, not a kit", remedy)
         return None
     kit = document.validate(Kit)
     if kit is not None:
-        checks = (_lengths, _names, _together, _warming, _apertures, _pins, _tolerances)
+        checks = (
+            _lengths,
+            _names,
+            _keys_that_go_together,
+            _temperature,
+            _apertures,
+            _pins,
+            _tolerances,
+        )
         refusals = [refusal for check in checks for refusal in check(kit)]
         # Where a dimension is wrong, the band that it gives would only confuse.
         band = () if any(_apertures(kit)) or any(_tolerances(kit)) else _band(kit)
-        for refusal in (*refusals, *band, *_mechanisms(kit), *_files(kit, document)):
+        for refusal in (*refusals, *band, *_input_names(kit), *_files(kit, document)):
             document.refuse(*refusal)
     return kit
 
@@ -57,7 +90,7 @@ def band_refusal(kit: Kit, lowest_hz: float, highest_hz: float) -> tuple[str, st
     """The cause and the remedy, if the kit cannot serve this band."""
     cutoff = max([kit.line.cutoff_hz if kit.line else 0.0, *_cutoffs(kit, 0)])
     # Nearer than this, a guide a little narrower than stated would carry no wave at all.
-    least = max([1.02 * cutoff, *_cutoffs(kit, _REACH)])
+    least = max([_CUTOFF_MARGIN * cutoff, *_cutoffs(kit, _FARTHEST_DRAW)])
     if lowest_hz <= least:
         where = "too near" if lowest_hz > cutoff else "below"
         return (
@@ -80,7 +113,7 @@ def band_refusal(kit: Kit, lowest_hz: float, highest_hz: float) -> tuple[str, st
 
 
 def _cutoffs(kit: Kit, reach: float) -> Iterator[float]:
-    """Of each aperture of an empty guide, made smaller by so many standard uncertainties."""
+    """The cutoff in Hz of each aperture, made smaller by `reach` standard uncertainties."""
     model = model_of(kit)
     if model.shims is None:
         return
@@ -100,11 +133,17 @@ def _lengths(kit: Kit) -> Iterator[KitProblem]:
             "Multiline TRL needs at least two different lengths",
         )
     for where, part in zip(locations(kit), kit.parts, strict=True):
-        if not isinstance(part, KitReflect) and part.length and not 0 <= part.length.nominal <= 100:
-            cause = f"a length of {mm(part.length.nominal)} is not between 0 and 100 m"
+        if (
+            not isinstance(part, KitReflect)
+            and part.length
+            and not 0 <= part.length.nominal <= _LONGEST_LINE_M
+        ):
+            cause = (
+                f"a length of {mm(part.length.nominal)} is not between 0 and {_LONGEST_LINE_M} m"
+            )
             yield (*where, "length"), cause, "Check its sign and its unit"
-    if abs(kit.reference_plane) > 100 * max(lengths) > 0:
-        cause = f"{mm(kit.reference_plane)} is over 100 times the longest line"
+    if abs(kit.reference_plane) > _FARTHEST_PLANE * max(lengths) > 0:
+        cause = f"{mm(kit.reference_plane)} is over {_FARTHEST_PLANE} times the longest line"
         yield ("reference_plane",), cause, "Check its unit"
 
 
@@ -115,7 +154,7 @@ def _names(kit: Kit) -> Iterator[KitProblem]:
             yield (*where, "name"), f"two standards are named {name!r}", "Rename one"
 
 
-def _together(kit: Kit) -> Iterator[KitProblem]:
+def _keys_that_go_together(kit: Kit) -> Iterator[KitProblem]:
     if kit.duts and kit.reflect is None:
         yield (
             ("duts",),
@@ -129,13 +168,14 @@ def _together(kit: Kit) -> Iterator[KitProblem]:
         yield ("monte_carlo", "trials"), "one trial has no scatter", "Give more, or 0 for none"
 
 
-def _warming(kit: Kit) -> Iterator[KitProblem]:
+def _temperature(kit: Kit) -> Iterator[KitProblem]:
     if kit.expansion:
         stated = kit.expansion.input("")
         if (size := max(abs(stated.value), stated.u)) > _MOST_EXPANSION:
             cause = f"no solid expands by {1e6 * size:g} ppm/K"
             yield ("expansion",), cause, "Check its unit: brass has 19 ppm/K"
-    if kit.temperature and not -273.15 <= kit.temperature.nominal <= 1000:
+    coldest, hottest = _TEMPERATURE_RANGE
+    if kit.temperature and not coldest <= kit.temperature.nominal <= hottest:
         cause = f"{kit.temperature.nominal:g} °C is no temperature of a line"
         yield ("temperature",), cause, "Give it in degrees Celsius"
 
@@ -158,8 +198,8 @@ def _apertures(kit: Kit) -> Iterator[KitProblem]:
             yield where, cause, "Give its dimensions in `test_ports`"
     width, height = kit.empty_guide.aperture
     ranges = {
-        "width": (0.9 * width, 1.1 * width),
-        "height": (0.9 * height, 1.1 * height),
+        "width": ((1 - _LARGEST_STEP) * width, (1 + _LARGEST_STEP) * width),
+        "height": ((1 - _LARGEST_STEP) * height, (1 + _LARGEST_STEP) * height),
         "corner_radius": (0, height / 2),
     }
     for where, size in stated:
@@ -191,16 +231,24 @@ def _band(kit: Kit) -> Iterator[KitProblem]:
 
 
 def _tolerances(kit: Kit) -> Iterator[KitProblem]:
-    """A slip of the unit here would leave the range of the models."""
+    """Refuse the first uncertainty that is so large that its unit must be wrong."""
     model = model_of(kit)
     span = float(np.ptp([line.length.nominal for line in kit.lines]))
     limits = [
-        (line.length, 0.2 * span or np.inf, "a fifth of what the lines' lengths differ by")
+        (
+            line.length,
+            _MOST_U_LENGTH * span or np.inf,
+            "a fifth of what the lines' lengths differ by",
+        )
         for line in model.lines
     ]
     for each in model.apertures:
-        limits += [(x, 0.05 * abs(x.value), "5 % of its value") for x in (each.width, each.height)]
-        limits.append((each.corner_radius, 0.1 * abs(each.height.value), "a tenth of the height"))
+        limits += [
+            (x, _MOST_U_SIDE * abs(x.value), "5 % of its value") for x in (each.width, each.height)
+        ]
+        limits.append(
+            (each.corner_radius, _MOST_U_CORNER * abs(each.height.value), "a tenth of the height")
+        )
     for stated, most, words in limits:
         if stated.u > most:
             cause = f"the uncertainty of {stated.name}, {mm(stated.u)}, is over {words}"
@@ -224,7 +272,8 @@ def _dimensions(kit: Kit) -> Iterator[tuple[Location, UncertainLength]]:
                 yield (*where, key), size
 
 
-def _mechanisms(kit: Kit) -> Iterator[KitProblem]:
+def _input_names(kit: Kit) -> Iterator[KitProblem]:
+    """Refuse two different inputs of one name, since the name makes them one mechanism."""
     if len(set(kit.standards())) < len(kit.standards()):
         return
     first: dict[str, Input] = {}

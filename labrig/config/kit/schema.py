@@ -17,7 +17,7 @@ from labrig.units import Length, Number, Settings
 MAX_LINES = 30
 
 _Files = Annotated[tuple[FileName, ...], Field(min_length=1)]
-Data = Annotated[
+DataFiles = Annotated[
     _Files,
     BeforeValidator(
         lambda given: (given,) if isinstance(given, str) else given,
@@ -33,25 +33,25 @@ class TestPort(Settings):
     height: UncertainLength | None = None
 
 
-class _Shim(TestPort):
+class _ShimKeys(TestPort):
     corner_radius: UncertainLength | None = None
-    data: Data | None = None
+    data: DataFiles | None = None
     """A file, archive or folder of sweeps; or a list of them, one for each connection."""
 
 
-class KitLine(_Shim):
+class KitLine(_ShimKeys):
     name: Label | None = None
     length: UncertainLength
 
 
-class KitDevice(_Shim):
+class KitDevice(_ShimKeys):
     length: UncertainLength | None = None
     """That of a device which is one more of the kit's lines. It is then a check standard."""
 
 
 class KitReflect(Settings):
     kind: Literal["short", "open"]
-    data: Data | None = None
+    data: DataFiles | None = None
     offset: Length = 0.0
     """Roughly how far beyond the thru's ends it reflects; negative towards the VNA."""
     asymmetry: UncertainLength = UncertainLength(value=0.0)
@@ -109,7 +109,7 @@ class Kit(Settings):
         Label,
         Annotated[
             KitDevice,
-            BeforeValidator(_data_alone, json_schema_input_type=KitDevice | Data),
+            BeforeValidator(_data_alone, json_schema_input_type=KitDevice | DataFiles),
         ],
     ] = Field(default_factory=dict)
     switch_terms: SwitchTermFiles | None = None

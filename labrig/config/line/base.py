@@ -26,7 +26,7 @@ LineInputs = Mapping[str, float]
 
 class _StatedLosses(Settings):
     @model_validator(mode="after")
-    def _refuse_an_uncertainty_of_nothing(self) -> Self:
+    def _uncertainty_needs_its_value(self) -> Self:
         for key in ("conductivity", "outer_conductivity", "loss_tangent"):
             if getattr(self, f"u_{key}", None) is not None and getattr(self, key) is None:
                 raise bad_input(f"u_{key} is stated without {key}", "State both or neither")
