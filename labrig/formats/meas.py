@@ -47,7 +47,7 @@ def _add_list(controls: ElementTree.Element, name: str, items: list[list[str]]) 
     listing = ElementTree.SubElement(controls, name, Count=str(len(items)))
     for index, texts in enumerate(items):
         item = ElementTree.SubElement(
-            listing, "Item", Index=str(index), TextFile=texts[0], Count=str(len(texts))
+            listing, "Item", Index=str(index), Text=texts[0], Count=str(len(texts))
         )
         for place, text in enumerate(texts):
-            ElementTree.SubElement(item, "SubItem", Index=str(place), TextFile=text)
+            ElementTree.SubElement(item, "SubItem", Index=str(place), Text=text)
