@@ -89,16 +89,49 @@ def test_silence_brakes_a_wrong_move_long_before_the_timeout(name):
         assert went_to_m(caught.value) == pytest.approx(rig.true_m, abs=4e-6)
 
 
-def test_a_short_timeout_does_not_reset_away_the_count_of_an_arduino():
-    with rig_for("grbl", timeout="0.1 s") as rig:
+def test_grbl_is_asked_for_its_count_before_anything_can_wipe_it():
+    def restart_on_reset(event, data):
+        if event == "sent" and data == b"\x18":
+            rig.controller.power_on()
+
+    with rig_for("grbl", timeout="0.15 s") as rig:
         stage = rig.ready()
         stage.move_to(0.014)
-        rig.world.faults.inject("stage-wrong-target")
+        send_astray(rig, 0.008)
+        rig.world.faults.inject("stage-garble")
+        with pytest.raises(LinkLost), pytest.MonkeyPatch.context() as patch:
+            patch.setattr(stage, "_brake", lambda: None)
+            stage.move_to(0.015)
+        rig.clock.sleep(10)
+        lost_polls, rig.on_traffic = garble(stage.link, b"?", b"", times=3), restart_on_reset
+        with pytest.raises(Unsafe, match="went to 23 mm"):
+            stop_and_ask(stage)
+        assert len(lost_polls) == 3
+
+
+@pytest.mark.parametrize("name", ["grbl", "conex"])
+def test_a_garbled_reply_brakes_the_move_at_once(name):
+    with rig_for(name, **QUICK) as rig:
+        stage = rig.ready()
+        stage.move_to(0.004)
+        rig.world.faults.inject("stage-garble")
         with pytest.raises(LinkLost):
-            stage.move_to(0.0141)
-        stage.stop()
-        with pytest.raises(Unsafe, match="left its way"):
-            stage.position()
+            stage.move_to(0.02)
+        assert rig.sent.endswith((b"!", b"1ST\r\n"))
+
+
+def test_a_move_that_only_seemed_rejected_is_stopped_before_it_is_sent_again():
+    with rig_for("conex") as rig:
+        stage, controller = rig.ready(), rig.controller
+        controller.eager, began = False, controller._move_began
+
+        def with_a_false_error():
+            began()
+            controller._move_began, controller._error = began, "A"
+
+        controller._move_began = with_a_false_error
+        assert stage.move_to(0.02) == pytest.approx(0.02) == rig.true_m
+        assert rig.sent.count(b"1PA") == 2
 
 
 @pytest.mark.parametrize("name", ONE_OF_EACH)
