@@ -16,8 +16,18 @@ from labrig.extraction.solve import solve
 from labrig.rf.propagation import C0
 
 MOST_WAVELENGTHS = 1000
-"""In the span of the offsets, in free space. A metre at 300 GHz is this many."""
+"""In the span of the offsets, in free space. A metre at 300 GHz is this many. More is nearly always
+a wrong unit, and the time of the branch search grows with it."""
 HIGHEST_ESTIMATE = 1e4
+"""Of ε_eff. The branch search scans up to twice the estimate, so this bounds its time."""
+_LOWEST_TOP_FREQUENCY_HZ = 1e4
+"""A band that ends below this was given in GHz: no slide is long enough for 10 kHz."""
+_OFFSET_DECIMALS = 9
+"""Offsets that agree to a nanometre are the same offset."""
+_GRID_TOLERANCE = 1e-9
+"""The relative difference of two frequencies that a file's rounding may cause."""
+_LARGEST_SCALE_UNCERTAINTY = 0.1
+"""A larger relative uncertainty was given in per cent or in ppm."""
 
 
 def extract(
@@ -35,10 +45,14 @@ def extract(
 ) -> Line:
     """A line's propagation constant, from raw measurements of a network slid along it.
 
-    Call it as `extract(frequency, s, offsets)`, with Hz (F,), raw S (N, F, 2, 2) and metres (N,),
-    or as `extract(networks, offsets)`, with scikit-rf two-ports on one frequency grid.
+    Call it as `extract(frequency, s, offsets)`, or as `extract(networks, offsets)` with a list of
+    scikit-rf two-ports on one frequency grid.
 
     Args:
+        frequency: (F,), in Hz and in any order.
+        s: raw, uncalibrated S at each offset, (N, F, 2, 2). `s[n, f, 1, 0]` is S21.
+        offsets: the slider's positions in metres, (N,). At least three must differ. They may be in
+            any order, negative or repeated.
         eps_eff_estimate: a number or (F,). It settles a branch that the data leaves open.
         kappa_estimate: a number or (F,). It is only compared with the κ that is measured.
         switch_terms: "auto" recovers them from the slide and removes them if they are there;
@@ -50,8 +64,19 @@ def extract(
         scale_uncertainty: the relative standard uncertainty of the stage's length scale.
         expansion_uncertainty: the same, for its thermal expansion.
 
+    Returns:
+        A `Line`: γ, ε_eff and the loss at each frequency, with their uncertainties. Points that
+        cannot be trusted are flagged, so read `line.ok` and `line.notes` too.
+
     Raises:
         InputError: a `ValueError`, if the arguments or the data cannot give a result.
+
+    Example:
+        >>> millimetres = [0, 21, 66, 81, 117, 171, 192]
+        >>> networks = [skrf.Network(f"line_{x:03d}mm.s2p") for x in millimetres]
+        >>> line = labrig.extract(networks, np.array(millimetres) / 1000, scale_uncertainty=50e-6)
+        >>> eps_eff = line.budget("eps_eff")
+        >>> eps_eff.value[line.ok], eps_eff.u95[line.ok]
     """
     if _holds_networks(frequency):
         if (s is None) == (offsets is None):
@@ -112,7 +137,7 @@ def _from_networks(networks: Any) -> tuple[Real, Complex]:
 
 
 def _same_grid(one: Real, other: Real) -> bool:
-    return one.shape == other.shape and np.allclose(one, other, rtol=1e-9, atol=0)
+    return one.shape == other.shape and np.allclose(one, other, rtol=_GRID_TOLERANCE, atol=0)
 
 
 def _numbers(name: str, value: Any, kind: type) -> NDArray[Any]:
@@ -127,7 +152,7 @@ def _numbers(name: str, value: Any, kind: type) -> NDArray[Any]:
     return array.astype(kind, copy=False)
 
 
-def _spread(name: str, value: Any, kind: type, shape: tuple[int, ...]) -> NDArray[Any]:
+def _broadcast(name: str, value: Any, kind: type, shape: tuple[int, ...]) -> NDArray[Any]:
     """One number or a whole array, as the whole array."""
     array = _numbers(name, value, kind)
     if array.shape not in ((), shape):
@@ -141,7 +166,7 @@ def _frequency(frequency: Any) -> Real:
         raise bad_input(f"frequency has shape {hertz.shape}", "Give a list of one or more, in Hz")
     if not np.all(np.isfinite(hertz) & (hertz >= 0)):
         raise bad_input("a frequency is negative or not finite")
-    if hertz.max() < 1e4:
+    if hertz.max() < _LOWEST_TOP_FREQUENCY_HZ:
         raise bad_input(f"the highest frequency is {hertz.max():g} Hz", "Give them in Hz, not GHz")
     return hertz
 
@@ -150,7 +175,7 @@ def _offsets(offsets: ArrayLike, frequency: Real) -> Real:
     metres = _numbers("offsets", offsets, float).copy()
     if metres.ndim != 1 or not np.isfinite(metres).all():
         raise bad_input("offsets must be a list of finite numbers, in metres")
-    if (distinct := len(np.unique(metres.round(9)))) < 3:
+    if (distinct := len(np.unique(metres.round(_OFFSET_DECIMALS)))) < 3:
         raise bad_input(
             f"the method needs three distinct offsets, and has {distinct}", "Measure at more"
         )
@@ -175,7 +200,7 @@ def _raw(s: ArrayLike, count: int, points: int) -> Complex:
 def _eps_eff_estimate(estimate: ArrayLike | None, frequency: Real) -> Real | None:
     if estimate is None:
         return None
-    values = _spread("eps_eff_estimate", estimate, complex, frequency.shape).real
+    values = _broadcast("eps_eff_estimate", estimate, complex, frequency.shape).real
     # A waveguide's ε_eff is negative below its cutoff, and has no value at 0 Hz.
     if not 0 < np.max(values, where=np.isfinite(values), initial=0) <= HIGHEST_ESTIMATE:
         raise bad_input(
@@ -188,7 +213,7 @@ def _eps_eff_estimate(estimate: ArrayLike | None, frequency: Real) -> Real | Non
 def _kappa_estimate(estimate: ArrayLike | None, frequency: Real) -> Real | None:
     if estimate is None:
         return None
-    values = np.abs(_spread("kappa_estimate", estimate, complex, frequency.shape))
+    values = np.abs(_broadcast("kappa_estimate", estimate, complex, frequency.shape))
     if not (np.isfinite(values).all() and values.any()):
         raise bad_input("kappa_estimate must be finite and not zero", "Correct it, or leave it out")
     return values
@@ -212,13 +237,13 @@ def _switch_term(term: Any, frequency: Real) -> Complex:
         if term.s.shape[1:] != (1, 1) or not _same_grid(term.f, frequency):
             raise bad_input("a switch term must be a one-port on the frequencies of the data")
         term = term.s[:, 0, 0]
-    return _spread("a switch term", term, complex, frequency.shape)
+    return _broadcast("a switch term", term, complex, frequency.shape)
 
 
 def _noise(s_noise: ArrayLike | None, shape: tuple[int, ...]) -> Real | None:
     if s_noise is None:
         return None
-    noise = _spread("s_noise", s_noise, float, shape)
+    noise = _broadcast("s_noise", s_noise, float, shape)
     if (noise < 0).any():
         raise bad_input("s_noise is negative", "Give the standard error of each averaged S")
     return noise if np.isfinite(noise).any() else None
@@ -227,7 +252,7 @@ def _noise(s_noise: ArrayLike | None, shape: tuple[int, ...]) -> Real | None:
 def _sweeps(sweeps: ArrayLike | None, offsets: Real) -> Real | None:
     if sweeps is None:
         return None
-    counts = _spread("sweeps", sweeps, float, offsets.shape)
+    counts = _broadcast("sweeps", sweeps, float, offsets.shape)
     if not np.all(np.isfinite(counts) & (counts >= 1)):
         raise bad_input("sweeps must be 1 or more at each offset")
     return counts
@@ -236,9 +261,10 @@ def _sweeps(sweeps: ArrayLike | None, offsets: Real) -> Real | None:
 def _relative(name: str, value: float | None) -> float | None:
     if value is None:
         return None
-    number = float(_spread(name, value, float, ()))
-    if not 0 <= number < 0.1:
+    number = float(_broadcast(name, value, float, ()))
+    if not 0 <= number < _LARGEST_SCALE_UNCERTAINTY:
         raise bad_input(
-            f"{name} is {number:g}", "Give a fraction from 0 to below 0.1: 50 ppm is 50e-6"
+            f"{name} is {number:g}",
+            f"Give a fraction from 0 to below {_LARGEST_SCALE_UNCERTAINTY:g}: 50 ppm is 50e-6",
         )
     return number

@@ -18,7 +18,7 @@ import numpy as np
 
 from labrig.arrays import Complex, Real
 from labrig.rf.algebra import (
-    Pair,
+    ComplexPair,
     centred,
     ordered_like,
     orthonormal,
@@ -38,12 +38,12 @@ class Choices:
     """(F,): the reflect at the thru's ends, to within 90°."""
 
     @cached_property
-    def weights(self) -> Pair:
+    def weights(self) -> ComplexPair:
         return line_weights(np.exp(self.exponents))
 
 
 @np.errstate(all="ignore")
-def line_weights(z: Complex) -> Pair:
+def line_weights(z: Complex) -> ComplexPair:
     """Two sets of weights over the lines, from their transmissions `z`. All are (..., N, F).
 
     The first weighted sum keeps only the part of T that goes as z_i, and the second that in 1/z_i.
@@ -58,8 +58,8 @@ def line_weights(z: Complex) -> Pair:
 class ErrorBoxes:
     """The seven error terms. Pairs hold port 1 and port 2, each of shape (..., F)."""
 
-    directivity: Pair
-    match: Pair
+    directivity: ComplexPair
+    match: ComplexPair
     """Source match, over that port's entry of `scale`."""
     scale: Complex
     """(..., F, 2, 2): the factor on each S-parameter that the lines alone leave open."""
@@ -122,7 +122,7 @@ def balanced_t(lines: Complex) -> Complex:
 
 
 @np.errstate(all="ignore")
-def boxes_from_lines(t: Complex, weights: Pair) -> ErrorBoxes:
+def boxes_from_lines(t: Complex, weights: ComplexPair) -> ErrorBoxes:
     """The four error terms that need no thru, reflect or length, from `balanced_t`."""
     plane = np.sum(t * weights[0], axis=-2), np.sum(t * weights[1], axis=-2)
     forward, backward = ordered_like(rank_one_pair(plane), plane)
@@ -139,7 +139,7 @@ def correct_lines(boxes: ErrorBoxes, lines: Complex) -> Complex:
 
 
 @np.errstate(all="ignore")
-def transmissions(matched: Complex) -> Pair:
+def transmissions(matched: Complex) -> ComplexPair:
     """Each line's transmission over the thru's, and its skew, both (..., N, F).
 
     `matched` holds the lines as `boxes_from_lines` corrects them. The transmission is the geometric
@@ -152,7 +152,7 @@ def transmissions(matched: Complex) -> Pair:
     return backward * skew, centred(skew)
 
 
-def fit_gamma(exponents: Complex, lengths: Real) -> Pair:
+def fit_gamma(exponents: Complex, lengths: Real) -> ComplexPair:
     """Fit the exponents −γ·l_i with a straight line, and return γ and the residuals.
 
     The line has a free intercept, so an error in the thru counts no more than one in any other
@@ -168,7 +168,7 @@ def solve(
     lengths: Real,
     reflect: Complex | None,
     choices: Choices,
-    weights: Pair | None = None,
+    weights: ComplexPair | None = None,
 ) -> Solution:
     """Solve multiline TRL for γ and the error boxes.
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from labrig.arrays import Complex, Real
 from labrig.rf.algebra import (
-    Pair,
+    ComplexPair,
     centred,
     dot,
     ordered,
@@ -35,39 +35,50 @@ class Reflections:
     left: Complex
     right: Complex
     kappa: Complex
+    """S11·S22 / (S21·S12) of the slider at each offset."""
 
     @cached_property
-    def basis(self) -> Pair:
+    def basis(self) -> ComplexPair:
         """An orthonormal basis of how `right`, and then `left`, vary over the offsets."""
         return orthonormal(centred(self.right), centred(self.left))
 
     @cached_property
-    def _left_in_basis(self) -> Pair:
+    def _left_in_basis(self) -> ComplexPair:
         return dot(self.basis[0], self.left), dot(self.basis[1], self.left)
 
     @property
     def skew(self) -> Complex:
-        """(F,): how far the two vary alike. It is 0 at best, and grows without bound."""
+        """(F,): the part of `left`'s variation that is along `right`'s, over the part across it.
+
+        It is 0 for ideal offsets, and grows without bound as they become blind.
+        """
         return self._left_in_basis[0] / self._left_in_basis[1]
 
     @cached_property
-    def motion(self) -> Real:
+    def varying_share(self) -> Real:
         """(F,): the share of a reflection's power that varies over the offsets, from 0 to 1."""
         return power(dot(self.basis[0], self.right)) / power(self.right).sum(axis=0)
 
     @property
     def conditioning(self) -> Real:
         """(F,): the eigenvalue λ of eq. 17, scaled to run from 0, where it is blind, to 1."""
-        return self.motion * power(self._left_in_basis[1]) / power(self.left).sum(axis=0)
+        return self.varying_share * power(self._left_in_basis[1]) / power(self.left).sum(axis=0)
 
 
 def entries(s: NDArray[Any]) -> NDArray[Any]:
-    """(N, F, 2, 2) as (4, N, F)."""
+    """Rearrange matrices of shape (N, F, 2, 2) as their entries, (4, N, F): 11, 12, 21, 22."""
     return np.ascontiguousarray(np.moveaxis(s.reshape(*s.shape[:2], 4), -1, 0))
 
 
 def solve_boxes(s: Complex) -> Complex:
-    """(4, F): a12, a21/a11, b12/b11 and b21, all that sliding tells of the error boxes (eq. 21)."""
+    """The four terms of the error boxes that sliding can determine (eq. 21).
+
+    Args:
+        s: raw S free of switch terms, (4, N, F), at three or more offsets.
+
+    Returns:
+        (4, F): a12, a21/a11, b12/b11 and b21.
+    """
     s11, s12, s21, s22 = s
     scaled_t = np.stack([s12 * s21 - s11 * s22, s11, -s22, np.ones_like(s11)])
     # Summing over all pairs of offsets (eq. 12) equals subtracting the mean over the offsets.
@@ -79,12 +90,13 @@ def solve_boxes(s: Complex) -> Complex:
     return (_box_terms(columns) + _box_terms(ordered_like(rank_one_pair(planes[1]), columns))) / 2
 
 
-def _box_terms(columns: Pair) -> Complex:
+def _box_terms(columns: ComplexPair) -> Complex:
     upper, lower = columns[0] * (1 / columns[0][1]), columns[1] * (1 / columns[1][2])
     return np.stack([lower[0], upper[3], lower[3], upper[0]])
 
 
 def reflections(s: Complex, boxes: Complex) -> Reflections:
+    """Take the solved `boxes`, (4, F), off raw S, (4, N, F), as in eq. 22."""
     s11, s12, s21, s22 = s
     a12, a21, b12, b21 = boxes
     through, per_s21 = s12 * s21, 1 / s21
@@ -106,7 +118,7 @@ def transmission(s: Complex, boxes: Complex) -> Complex:
 
 
 def log_tau(seen: Reflections, reference: Complex) -> tuple[Real, Real]:
-    """The level and the wrapped phase of τ = exp(±2γl) (eq. 25).
+    """The level in nepers and the wrapped phase of τ = exp(±2γl), each (N, F) (eq. 25).
 
     `reference` is (2, F): the left and right reflections at the offset where τ is 1.
     """

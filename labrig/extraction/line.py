@@ -7,12 +7,12 @@ from labrig.rf.propagation import Note, Propagation
 
 
 class OffsetNote(Note):
-    """It doubts the stated offsets."""
+    """A note that doubts the stated offsets. A run drops it where a stall explains the errors."""
 
 
 @dataclass(frozen=True)
 class Frame:
-    """All that was solved besides γ: enough to place any other raw sweep on the line."""
+    """All that was solved besides γ. With it, any other raw sweep gives the slider's position."""
 
     switch_terms: Complex | None
     """(2, F): the forward and reverse terms that were removed."""
@@ -23,11 +23,29 @@ class Frame:
     sign: Real
     """(F,): ±1, such that sign · log τ = 2γl + intercept."""
     intercept: Complex
+    """(F,)."""
 
 
 @dataclass(frozen=True)
 class Line(Propagation):
-    """A line's propagation constant, and what the data says of the slider and the stage."""
+    """A line's propagation constant, and what the data says of the slider and the stage.
+
+    `labrig.extract` returns one. With F frequencies and N offsets, both in the caller's order:
+
+    Attributes:
+        frequency: (F,), in Hz.
+        gamma: (F,), α + jβ in Np/m and rad/m. `eps_eff` and `loss_db_per_cm` follow from it.
+        u_alpha, u_beta, u_eps_eff, u_loss_db_per_cm: (F,), standard uncertainties in those units.
+            `budget` gives 95 % intervals and the contributions.
+        ok: (F,), False where a point has one of the `flags`.
+        notes: remarks and warnings about the whole result.
+
+    Example:
+        >>> line = labrig.extract(frequency, s, offsets)
+        >>> line.eps_eff.real[line.ok]
+        >>> line.band_average("loss_db_per_cm", 8e9, 12e9).u95
+        >>> [note.text for note in line.notes if note.warning]
+    """
 
     kappa: Complex
     """(F,): the slider's S11·S22 / (S21·S12). A magnitude of 1 is ideal."""
@@ -36,6 +54,6 @@ class Line(Propagation):
     position_errors: Real
     """(N,), metres: true minus stated, less a common shift and scale."""
     frame: Frame | None = field(default=None, repr=False)
-    """Internal: what `labrig.extraction.probe` needs."""
+    """Internal: the error boxes and the rest of the solution."""
     suspects: tuple[int, ...] = ()
     """Indices of the offsets that seem to be mislabelled or misplaced."""

@@ -15,25 +15,25 @@ class Slide:
     """The arguments of `labrig.extract`, checked and at their full shapes."""
 
     frequency: Real
-    """(F,), in any order."""
+    """(F,), in Hz and in any order."""
     s: Complex
-    """(N, F, 2, 2)."""
+    """(N, F, 2, 2): raw S."""
     offsets: Real
     """(N,), metres, at least three of them distinct."""
     eps_eff_estimate: Real | None
-    """(F,)."""
+    """(F,), and NaN where there is none."""
     kappa_estimate: Real | None
     """(F,): magnitudes."""
     switch_terms: Literal["auto", "none", "recover"] | Complex
     """A mode, or (2, F): forward, reverse."""
     s_noise: Real | None
-    """(N, F, 2, 2), and NaN where it is not known."""
+    """(N, F, 2, 2): the standard error of each S, and NaN where it is not known."""
     sweeps: Real | None
-    """(N,)."""
+    """(N,): how many sweeps that was estimated from."""
     scale_uncertainty: float | None
     expansion_uncertainty: float | None
 
     @cached_property
     def wavenumber(self) -> Real:
-        """k₀, in free space."""
+        """(F,): k₀ of free space, in rad/m."""
         return self.frequency * (2 * np.pi / C0)

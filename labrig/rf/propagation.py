@@ -11,7 +11,9 @@ from labrig.errors import bad_input
 from labrig.uncertainty.budget import Budget
 
 C0 = 299_792_458.0
-DB_PER_CM = 0.2 / np.log(10)  # in one Np/m
+"""The speed of light, in m/s."""
+DB_PER_CM = 0.2 / np.log(10)
+"""One Np/m, in dB/cm."""
 
 Quantity = Literal["alpha", "beta", "eps_eff", "loss_db_per_cm"]
 
@@ -31,6 +33,7 @@ class Flag:
     meaning: str
     remedy: str
     where: Mask
+    """(F,): True at the points that have this flag."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,7 @@ class Note:
 
     text: str
     warning: bool = False
+    """Whether it casts doubt on the result. The verdict is then at best `caution`."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,9 @@ class Propagation:
     """γ = α + jβ at each frequency, with its budget and flags. Arrays have shape (F,)."""
 
     frequency: Real
+    """Hz."""
     gamma_budget: Budget
+    """Complex γ with the signed mechanisms of its uncertainty. `budget` gives real quantities."""
     conditioning: Real
     """From 0, where the offsets or lines are blind, to 1."""
     flags: tuple[Flag, ...]
@@ -54,14 +60,17 @@ class Propagation:
 
     @property
     def gamma(self) -> Complex:
+        """α in Np/m plus jβ in rad/m, for waves that go as exp(jωt − γz)."""
         return self.gamma_budget.value
 
     @property
     def eps_eff(self) -> Complex:
+        """−(γc₀/ω)². Loss makes its imaginary part negative."""
         return eps_eff_from_gamma(self.frequency, self.gamma)
 
     @property
     def loss_db_per_cm(self) -> Real:
+        """α, in dB/cm."""
         return DB_PER_CM * self.gamma.real
 
     @cached_property
@@ -74,7 +83,23 @@ class Propagation:
 
     @np.errstate(invalid="ignore")
     def budget(self, quantity: Quantity) -> Budget:
-        """One real quantity with its `.value`, `.u`, `.dof`, `.u95` and `.contributions`."""
+        """One real quantity at each frequency, with its uncertainty.
+
+        Args:
+            quantity: "alpha" (Np/m), "beta" (rad/m), "eps_eff" (its real part) or "loss_db_per_cm".
+
+        Returns:
+            A budget whose `value`, `u`, `u95` and `dof` are (F,). Each of its `contributions` has a
+            `name` and a `u`, and `missing` says what was not evaluated.
+
+        Raises:
+            InputError: for any other quantity.
+
+        Example:
+            >>> loss = line.budget("loss_db_per_cm")
+            >>> low, high = loss.value - loss.u95, loss.value + loss.u95
+            >>> {part.name: part.u.mean() for part in loss.contributions}
+        """
         match quantity:
             case "alpha":
                 return self.gamma_budget.linear(1)
@@ -91,10 +116,12 @@ class Propagation:
 
     @cached_property
     def u_alpha(self) -> Real:
+        """The standard uncertainty of α, in Np/m."""
         return self.budget("alpha").u
 
     @cached_property
     def u_beta(self) -> Real:
+        """The standard uncertainty of β, in rad/m."""
         return self.budget("beta").u
 
     @cached_property
@@ -104,19 +131,45 @@ class Propagation:
 
     @property
     def u_loss_db_per_cm(self) -> Real:
+        """The standard uncertainty of the loss, in dB/cm."""
         return DB_PER_CM * self.u_alpha
 
     def band_average(self, quantity: Quantity, fmin: float = 0.0, fmax: float = np.inf) -> Budget:
-        """The mean over the sound points of a band. Errors common to the band stay whole."""
+        """The mean of a quantity over the sound points of a band, with its uncertainty.
+
+        Noise averages down in it, and errors that are common to the band do not.
+
+        Args:
+            quantity: as for `budget`.
+            fmin, fmax: the ends of the band in Hz, which belong to it.
+
+        Returns:
+            A budget whose `value`, `u`, `u95` and `dof` are single numbers.
+
+        Raises:
+            InputError: if the band holds no sound point.
+
+        Example:
+            >>> mean = line.band_average("eps_eff", 8e9, 12e9)
+            >>> print(f"{mean.value:.5f} ± {mean.u95:.5f}")
+        """
         used = self.ok & (self.frequency >= fmin) & (self.frequency <= fmax)
         if not used.any():
             raise bad_input("the band holds no sound point", "Widen it, or see the flags")
         return self.budget(quantity).project(used / used.sum())
 
     def to_medium(self, z0: float | Complex = 50.0) -> Any:
-        """A scikit-rf medium with this γ. The method does not measure the impedance `z0`.
+        """A scikit-rf medium with this γ, from which to build lines of any length.
 
-        Its frequencies rise, and leave out those with no result. Flagged values are kept.
+        Args:
+            z0: the line's impedance in ohms, as a number or (F,). The method does not measure it.
+
+        Returns:
+            A `skrf.media.DefinedGammaZ0`. Its frequencies rise, and leave out those with no
+            result. Flagged values are kept.
+
+        Example:
+            >>> network = line.to_medium(z0=50).line(25, "mm")
         """
         import skrf
         from skrf.media import DefinedGammaZ0

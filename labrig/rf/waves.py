@@ -27,6 +27,7 @@ def product(left: Complex, right: Complex) -> Complex:
 
 @np.errstate(all="ignore")
 def inverse(m: Complex) -> Complex:
+    """`np.linalg.inv(m)`, but faster, and with no exception for a singular matrix."""
     a, b, c, d = _entries(m)
     return matrix(d, -b, -c, a) / (a * d - b * c)[..., None, None]
 
@@ -46,6 +47,7 @@ def t_from_s(s: Complex) -> Complex:
 
 @np.errstate(all="ignore")
 def s_from_t(t: Complex) -> Complex:
+    """The inverse of `t_from_s`."""
     t11, t12, t21, t22 = _entries(t)
     return matrix(t12, t11 * t22 - t12 * t21, np.ones_like(t11), -t21) / t22[..., None, None]
 

@@ -15,6 +15,11 @@ from labrig.arrays import Real
 
 Array = NDArray[Any]
 
+_UPPER_QUANTILE = 0.975
+"""Of a two-sided 95 % interval."""
+_MOST_DOF = 1e6
+"""Stands in for infinity. Student's t is then the normal distribution to six digits."""
+
 
 @dataclass(frozen=True)
 class Contribution:
@@ -25,18 +30,29 @@ class Contribution:
     """(mechanism, *value.shape): the change in the value for one standard uncertainty of each."""
     category: Literal["systematic", "random"] = "systematic"
     dof: float | Real = np.inf
+    """The degrees of freedom of its size, as one number or one for each frequency."""
     white: bool = False
     """Whether each frequency draws these mechanisms afresh, as with noise."""
 
     @property
     def u(self) -> Real:
+        """The standard uncertainty from all its mechanisms, in the shape and unit of the value."""
         sizes = np.abs(self.shifts) if np.iscomplexobj(self.shifts) else self.shifts
         return np.sqrt(np.einsum("m...,m...->...", sizes, sizes))
 
 
 @dataclass(frozen=True)
 class Budget:
-    """A real or complex value, frequency first, and its uncertainty."""
+    """A real or complex value, frequency first, and its uncertainty.
+
+    `u`, `u95` and `dof` have the shape of `value`, and the first two have its unit.
+
+    Example:
+        >>> noise = Contribution("noise", np.full((1, 4), 0.04), "random", white=True)
+        >>> budget = Budget(np.array([1.0, 2.0, 3.0, 4.0]), (noise,))
+        >>> float(budget.project(np.full(4, 0.25)).u)
+        0.02
+    """
 
     value: Array
     contributions: tuple[Contribution, ...] = ()
@@ -44,8 +60,10 @@ class Budget:
     """What was not evaluated, in plain words. An unstated input is named here, never guessed."""
 
     def map(self, function: Callable[[Array], Array]) -> "Budget":
-        """The budget of `function(value)`, which must treat each frequency by itself and allow a
-        leading axis."""
+        """The budget of `function(value)`.
+
+        The function must treat each frequency by itself, and accept an extra leading axis.
+        """
         value = function(self.value)
         moved = (
             replace(part, shifts=function(self.value + part.shifts) - value)
@@ -101,4 +119,4 @@ class Budget:
         """Half the width of the 95 % interval, from Student's t."""
         from scipy.special import stdtrit
 
-        return stdtrit(np.minimum(self.dof, 1e6), 0.975) * self.u
+        return stdtrit(np.minimum(self.dof, _MOST_DOF), _UPPER_QUANTILE) * self.u

@@ -22,7 +22,10 @@ LIMIT_OVER_U = {"rectangular": math.sqrt(3), "triangular": math.sqrt(6), "arcsin
 
 @dataclass(frozen=True)
 class Input:
-    """One mechanism. Equal inputs are the same mechanism, wherever they are used."""
+    """A stated quantity and its standard uncertainty `u`, both in `unit`.
+
+    Each is one mechanism. Equal inputs are the same mechanism, wherever they are used.
+    """
 
     name: str
     value: float
@@ -33,6 +36,7 @@ class Input:
     """The line of the budget that it shares with others, if any."""
 
     def quantile(self, probability: Real) -> Real:
+        """The values below which the input lies with these probabilities."""
         centred = 2 * probability - 1
         match self.distribution:
             case "normal":

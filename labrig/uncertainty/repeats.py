@@ -12,8 +12,10 @@ def scatter_of_mean(repeats: Complex) -> Complex:
 
 
 def condensed(shifts: Complex) -> Complex:
-    """As few mechanisms as give the same covariance at each frequency. For white ones only: what
-    links one frequency to another is lost."""
+    """The fewest mechanisms that give the same covariance as `shifts` at each frequency.
+
+    Use it only for white mechanisms: the correlation between frequencies is lost.
+    """
     count, points = shifts.shape[:2]
     parts = _parts(shifts).reshape(count, points, -1)
     if count <= parts.shape[-1]:
@@ -23,7 +25,7 @@ def condensed(shifts: Complex) -> Complex:
 
 
 def variances(shifts: Complex) -> Real:
-    """Of each real and each imaginary part, side by side along the last axis."""
+    """The variance of each real and each imaginary part, side by side along the last axis."""
     return np.sum(_parts(shifts) ** 2, axis=0)
 
 

@@ -6,7 +6,11 @@ from labrig.arrays import Complex, Real
 
 
 class Spread:
-    """The mean and scatter of complex departures from a nominal result."""
+    """The mean and scatter of complex departures from a nominal result.
+
+    It holds only sums over the `trials` added so far. `u` needs at least two. The departures must
+    be about as small as their scatter, or the sum of their squares loses its precision.
+    """
 
     def __init__(self) -> None:
         self.trials = 0

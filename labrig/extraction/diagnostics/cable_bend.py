@@ -15,8 +15,8 @@ import numpy as np
 from labrig.arrays import Complex, Index, Mask, Real
 from labrig.extraction import estimator, switch_terms
 from labrig.extraction.neighbours import Neighbours
+from labrig.extraction.per_frequency import PerFrequency
 from labrig.extraction.slide import Slide
-from labrig.extraction.survey import Survey
 from labrig.rf.algebra import centred, sample
 from labrig.rf.propagation import DB_PER_CM, Note
 from labrig.uncertainty.budget import Contribution
@@ -29,7 +29,7 @@ _P_FOR_BUDGET, _P_FOR_WARNING = 0.05, 0.01
 """Two-sided p-values of a trend, against the scatter between offsets."""
 _LEAST_RATIO_TO_NOISE = 4.0
 """A trend must also be this many times its standard error from the scatter between frequencies.
-Sweep noise alone does that once in 16,000 times."""
+Over a band of many points, noise alone does that about once in 16,000 times."""
 _KAPPA_TREND_BY_CHANCE = 3.0
 """Standard errors that the trend of κ may reach by scatter alone. What is beyond that is a lean."""
 _LEAST_LOSS_DB, _LEAST_PHASE_DEG = 0.002, 0.2
@@ -82,18 +82,18 @@ class _Regression:
         return mean - self.lever * (self.slopes(values) @ self.weights)
 
 
-def find_cable_bend(slide: Slide, found: Survey, sound: Mask) -> CableBend:
+def find_cable_bend(slide: Slide, solved: PerFrequency, sound: Mask) -> CableBend:
     """Test the transmission of the `sound` points, (F,), for a trend along the rail."""
     points = np.flatnonzero(sound)
     points = sample(points[np.argsort(slide.frequency[points], kind="stable")], _MOST_POINTS)
-    log_transmission, log_kappa, weights = _transmission(slide, found, points)
-    regression = _regression(slide.offsets, found.leak_basis[..., points], weights)
+    log_transmission, log_kappa, weights = _transmission(slide, solved, points)
+    regression = _regression(slide.offsets, solved.leak_basis[..., points], weights)
     if regression is None:
         return CableBend()
     frequency, span_m = slide.frequency[points], np.ptp(slide.offsets)
     nearby = Neighbours(frequency, np.ones(len(points), bool), int(_SMOOTHING * len(points)) + 1)
     # A lossless, reciprocal slider has a κ that is real and negative.
-    sin_loss_angle = np.abs(np.sin(np.angle(-found.kappa[points]) / 2))
+    sin_loss_angle = np.abs(np.sin(np.angle(-solved.kappa[points]) / 2))
     level_per_kappa = _LEVEL_PER_KAPPA + _LEVEL_PER_KAPPA_WHEN_LOSSY * sin_loss_angle
     lean = np.hypot(*(nearby.mean(regression.slopes(x)) for x in (log_kappa.real, log_kappa.imag)))
 
@@ -121,10 +121,12 @@ def find_cable_bend(slide: Slide, found: Survey, sound: Mask) -> CableBend:
     return CableBend((Contribution("cable bend", np.array(shifts, dtype=complex)),), tuple(notes))
 
 
-def _transmission(slide: Slide, found: Survey, points: Index) -> tuple[Complex, Complex, Real]:
+def _transmission(
+    slide: Slide, solved: PerFrequency, points: Index
+) -> tuple[Complex, Complex, Real]:
     """Eq. C1 and log κ, each (N, F) and relative to the first offset, and (F,) weights."""
-    s = switch_terms.remove(estimator.entries(slide.s[:, points]), found.terms[:, points])
-    boxes = found.boxes[:, points]
+    s = switch_terms.remove(estimator.entries(slide.s[:, points]), solved.switch_terms[:, points])
+    boxes = solved.boxes[:, points]
     kappa = estimator.reflections(s, boxes).kappa
     transmission = estimator.transmission(s, boxes) * (1 + np.abs(kappa))
     # The variance that sweep noise gives the logarithm goes as 1 / |S21·S12|.

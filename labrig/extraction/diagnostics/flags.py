@@ -1,24 +1,49 @@
-"""The reasons to doubt a point, and the tests for them."""
+"""The reasons to doubt a point, and the tests for them.
+
+The thresholds trade sound points that are flagged against wrong points that are not. Where no
+derivation is given, `benchmarks.right_or_flagged` measures both, and the paper's data must pass.
+"""
 
 import numpy as np
 
-from labrig.arrays import Mask, Real
-from labrig.extraction.fit import Fit
+from labrig.arrays import Complex, Mask, Real
+from labrig.extraction.fit import GammaFit
 from labrig.extraction.neighbours import Neighbours
-from labrig.extraction.survey import Survey
+from labrig.extraction.per_frequency import PerFrequency
 from labrig.rf.algebra import sample
+from labrig.rf.branch import Branch
 from labrig.rf.propagation import Flag
+from labrig.uncertainty.budget import Budget
 
 WEAK = 0.02
-"""The least conditioning of a sound point."""
+"""The least conditioning of a sound point. The variance that the error boxes add to γ goes as one
+over the conditioning."""
 KAPPA_RANGE = (0.02, 50.0)
-"""The range of |κ| of a sound point."""
+"""The range of |κ| of a sound point. A lossless slider then reflects, and transmits, at least 2 %
+of the power."""
 
-_KAPPA_SCATTER = 0.05
-_RESIDUAL = 0.03
-_PHASE_RESIDUAL = 0.35
-"""With the position errors in it. Beyond this, a whole turn could slip."""
-_NEGLIGIBLE = 1e-6
+_MOST_KAPPA_SCATTER = 0.05
+"""The rms change of log κ between offsets. The paper's slider changes by about half of this."""
+_MOST_RESIDUAL = 0.03
+"""The rms residual of log τ, without the position errors. The paper's data has some 0.002."""
+_MOST_PHASE_RESIDUAL_RAD = 0.35
+"""The same in phase, with the position errors in it. Beyond this, a whole turn could slip."""
+_NEGLIGIBLE_RESIDUAL = 1e-6
+"""Keeps the rounding errors of exact data from standing out among their neighbours."""
+_FEWEST_NEIGHBOURS = 5
+"""Whose median can stand for the usual size of the residuals."""
+_OUTLIER_RATIO, _OUTLIER_RATIO_FOR_FEW = 16, 160
+"""A point is poor if its sum of squares exceeds its neighbours' median by a factor of
+16 + 160 / (N − 2)². That is four times the rms with many offsets. With few, a sum of squares
+scatters more by chance, and the factor grows: to 34 for five offsets, and 176 for three."""
+_KAPPA_OVER_TAU = 4
+"""The variance of log κ over that of log τ, when each reflection changes by itself."""
+_GAIN_IN_UNCERTAINTIES = 3.5
+"""A lossless line's α falls this far below zero at one point in 4000, if u(α) is well known."""
+_MOST_BRANCH_MISS_RAD = 0.4
+"""The rms difference of 2γl between a point and the branch's prediction for it."""
+_ENOUGH_TRUSTED = 3
+"""A test is waived if it would leave fewer trusted points, or under half of a very short band."""
 
 _WORDING = {
     "invalid": (
@@ -63,42 +88,71 @@ _WORDING = {
 }
 
 
-def raised(tests: dict[str, Mask]) -> tuple[Flag, ...]:
+def raised(failed: dict[str, Mask]) -> tuple[Flag, ...]:
     """The flags that some point has. An invalid point has that flag alone."""
-    valid = ~tests["invalid"]
-    masks = {name: where if name == "invalid" else where & valid for name, where in tests.items()}
+    valid = ~failed["invalid"]
+    masks = {name: where if name == "invalid" else where & valid for name, where in failed.items()}
     return tuple(Flag(name, *_WORDING[name], masks[name]) for name in _WORDING if masks[name].any())
 
 
-def screen(frequency: Real, found: Survey) -> dict[str, Mask]:
-    """The tests that need no γ."""
-    count, size = len(found.level), np.abs(found.kappa)
-    total = found.level.sum(axis=0) + found.noise.sum(axis=0) + found.kappa_scatter.sum(axis=0)
-    weak = found.conditioning < WEAK
+def before_fit(frequency: Real, solved: PerFrequency) -> dict[str, Mask]:
+    """For each flag whose test needs no γ, the points that fail it, (F,)."""
+    count, size = len(solved.level), np.abs(solved.kappa)
+    kappa_scatter = solved.kappa_scatter.sum(axis=0)
+    noise = solved.noise_in_gamma + solved.noise_in_residuals + solved.noise_in_kappa
+    finite = np.isfinite(solved.level.sum(axis=0) + noise + kappa_scatter + solved.nonreciprocity)
+    weak = solved.conditioning < WEAK
     return {
-        "invalid": ~np.isfinite(total + found.nonreciprocity) | (frequency == 0),
+        "invalid": ~finite | (frequency == 0),
         "weak": weak,
         "low-reflection": ~weak & (size < KAPPA_RANGE[0]),
         "high-reflection": ~weak & (size > KAPPA_RANGE[1]),
-        "poor-fit": found.kappa_scatter.sum(axis=0) > _KAPPA_SCATTER**2 * count,
+        "poor-fit": kappa_scatter > _MOST_KAPPA_SCATTER**2 * count,
     }
 
 
-def poor_fit(frequency: Real, found: Survey, fit: Fit, trusted: Mask) -> Mask:
+def most_trusted(failed: dict[str, Mask]) -> Mask:
+    """The points that pass every test. A test that nearly all points fail is waived."""
+    trusted = ~failed["invalid"]
+    enough = max(1, min(_ENOUGH_TRUSTED, trusted.sum() // 2))
+    for name in ("weak", "poor-fit", "low-reflection", "high-reflection"):
+        if (stricter := trusted & ~failed[name]).sum() >= enough:
+            trusted = stricter
+    return trusted
+
+
+def poor_fit(frequency: Real, solved: PerFrequency, fit: GammaFit, trusted: Mask) -> Mask:
     """Where the residuals are large, outright or beside those of the `trusted` points nearby."""
-    count, beta = len(fit.phase), fit.gamma.imag
-    some = sample(np.flatnonzero(trusted), 100)
-    positions = np.median(fit.phase[:, some] / beta[some], axis=1)
-    residual = (fit.level**2 + (fit.phase - positions[:, None] * beta) ** 2).sum(axis=0)
-    poor = residual > _RESIDUAL**2 * count
-    poor |= (fit.phase**2).sum(axis=0) > _PHASE_RESIDUAL**2 * count
+    level, phase, beta = fit.level_residuals, fit.phase_residuals, fit.gamma.imag
+    count, some = len(phase), sample(np.flatnonzero(trusted))
+    twice_position_errors = np.median(phase[:, some] / beta[some], axis=1)
+    residual = (level**2 + (phase - twice_position_errors[:, None] * beta) ** 2).sum(axis=0)
+    poor = residual > _MOST_RESIDUAL**2 * count
+    poor |= (phase**2).sum(axis=0) > _MOST_PHASE_RESIDUAL_RAD**2 * count
     neighbours = Neighbours(frequency, trusted)
-    if neighbours.width >= 5:
+    if neighbours.width >= _FEWEST_NEIGHBOURS:
+        # A point whose error boxes leak more is expected to have larger residuals.
+        expected = count - 2 + _KAPPA_OVER_TAU * solved.leak_into_residual.sum(axis=0)
+        ratio = _OUTLIER_RATIO + _OUTLIER_RATIO_FOR_FEW / (count - 2) ** 2
         for squares in (
-            residual / (count - 2 + 4 * found.leak_into_residual.sum(axis=0)),
-            found.kappa_scatter.sum(axis=0),
-            found.nonreciprocity,
+            residual / expected,
+            solved.kappa_scatter.sum(axis=0),
+            solved.nonreciprocity,
         ):
-            usual = neighbours.median(squares) + _NEGLIGIBLE**2
-            poor |= squares > (16 + 160 / (count - 2) ** 2) * usual
+            poor |= squares > ratio * (neighbours.median(squares) + _NEGLIGIBLE_RESIDUAL**2)
     return poor
+
+
+def gain(budget: Budget, poor: Mask) -> Mask:
+    """Where α is negative beyond its uncertainty, or negative at all in a `poor` fit."""
+    alpha = budget.value.real
+    if not (alpha < 0).any():
+        return alpha < 0
+    return alpha < np.where(poor, 0, -_GAIN_IN_UNCERTAINTIES * budget.linear(1).u)
+
+
+def off_branch(offsets: Real, branch: Branch, gamma: Complex, explained: Mask) -> Mask:
+    """Everywhere if the branch is in doubt. Else where γ is far from it, unless `explained`."""
+    if branch.rival is not None or not branch.physical:
+        return np.ones_like(explained)
+    return ~explained & (2 * offsets.std() * np.abs(gamma - branch.gamma) > _MOST_BRANCH_MISS_RAD)

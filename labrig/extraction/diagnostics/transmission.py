@@ -7,11 +7,15 @@ from labrig.errors import bad_input
 from labrig.rf.algebra import sample
 from labrig.rf.propagation import Note
 
-# Radians, between a typical pair of offsets. Strong mismatch can reach the first in a narrow band.
-_DOUBTFUL_TURN, _NO_SLIDE_TURN = 0.3, 1.0
-_TURN_OVER_LEVEL = 6  # radians for each neper; mismatch gives about 1, and mere noise about 3
+_WARNING_TURN_RAD, _REFUSAL_TURN_RAD = 0.3, 1.0
+"""The change of the phase of S21 between a typical pair of offsets. In a narrow band, strong
+mismatch can reach the first in a true slide. The lines of a kit are made to exceed the second."""
+_TURN_OVER_LEVEL = 6
+"""Radians for each neper, beyond which a change counts. Mismatch gives about 1, and noise 3."""
 _SHARE_OF_BAND = 1 / 3
-_MOST_OFFSETS, _MOST_POINTS = 12, 100
+"""In which the phase must turn. A kit's lines differ little at the bottom of their band."""
+_MOST_OFFSETS = 12
+"""Every pair of them is compared, so the cost grows as the square."""
 _FEWEST_POINTS_TO_REFUSE = 5
 _REMEDY = (
     "For lines, write a kit and use `labrig calibrate`. "
@@ -20,12 +24,13 @@ _REMEDY = (
 
 
 def check_transmission(s: Complex) -> list[Note]:
-    """Refuse or doubt (N, F, 2, 2) whose transmission turns with the offset while its level holds.
+    """Refuse, or warn of, raw S whose S21 changes in phase between offsets but not in level.
 
-    A sliding network leaves the path's length alone, and mismatch ripples level and phase alike.
-    A kit's lines turn like this, and they fit the method: it gives a quarter of their ε_eff.
+    A sliding network leaves the length of the path alone, and mismatch ripples level and phase
+    alike. A kit's lines of different lengths do change only the phase. They fit the method too, and
+    it would give a quarter of their ε_eff. `s` is (N, F, 2, 2).
     """
-    offsets, points = map(sample, map(np.arange, s.shape[:2]), (_MOST_OFFSETS, _MOST_POINTS))
+    offsets, points = sample(np.arange(s.shape[0]), _MOST_OFFSETS), sample(np.arange(s.shape[1]))
     through = s[offsets[:, None], points, 1, 0]
     one, other = np.triu_indices(len(through), 1)
     change = np.log(through[one] / through[other])
@@ -33,7 +38,7 @@ def check_transmission(s: Complex) -> list[Note]:
     turn = np.quantile(abs(change.imag), 0.5, axis=0, method="lower")
     level = np.quantile(abs(change.real), 0.5, axis=0, method="higher")
     typical = np.quantile(np.where(turn > _TURN_OVER_LEVEL * level, turn, 0), 1 - _SHARE_OF_BAND)
-    if typical > _NO_SLIDE_TURN and len(points) >= _FEWEST_POINTS_TO_REFUSE:
+    if typical > _REFUSAL_TURN_RAD and len(points) >= _FEWEST_POINTS_TO_REFUSE:
         raise bad_input(
             "the phase of S21 turns from offset to offset, which no sliding network does: these "
             "are lines of different lengths, or waves in place of S-parameters",
@@ -44,4 +49,4 @@ def check_transmission(s: Complex) -> list[Note]:
         "for a slide. If these are lines of different lengths, this result is wrong: "
         "write a kit and use `labrig calibrate`."
     )
-    return [Note(doubt, warning=True)] if typical > _DOUBTFUL_TURN else []
+    return [Note(doubt, warning=True)] if typical > _WARNING_TURN_RAD else []

@@ -12,24 +12,54 @@ import numpy as np
 from labrig.arrays import Complex, Index, Mask, Real
 from labrig.errors import bad_input
 from labrig.extraction.diagnostics.flags import WEAK
-from labrig.extraction.planning.forecast import Moments, aliasing_step, fit_variance, phase_constant
+from labrig.extraction.planning.forecast import (
+    BLIND,
+    Moments,
+    aliasing_step,
+    fit_variance,
+    phase_constant,
+)
 from labrig.units import mm
 
 EPS_EFF_MARGIN = 0.1
 """A plan holds for an ε_eff that is off by this fraction."""
 
-_GAPS_LIMITED_FROM = 7
-_FREE_BOXES_FROM = 6  # with fewer offsets that forecast is unbounded somewhere in any wide band
-_NEVER_BLIND_FROM = 5  # fewer offsets are blind somewhere, so the mean error is made least
-_NEAR_BLIND = 0.3  # a conditioning below this counts as error, whatever the forecasts say
-_LEAST_PHASE = 2.0  # 2βl over the span; below it no offsets do well, so it does not steer them
-_PHASE_STEP = 0.6  # of 2βl over the span, between the values of β that are tried
+# What makes a plan good. `benchmarks.planning` compares the plans with the paper's offsets.
+_GAPS_LIMITED_FROM, _WIDEST_GAP_ONE_IN = 7, 3
+"""From seven offsets up, no gap exceeds a third of the span. Across a longer one, a stall passes
+for a change of scale."""
+_NARROWEST_GAP_ONE_IN = 100
+"""Offsets keep a hundredth of the span apart where they can, since neighbours share errors."""
+_FREE_BOXES_FROM = 6
+"""With fewer offsets, the forecast for free error boxes is unbounded somewhere in any wide band."""
+_NEVER_BLIND_FROM = 5
+"""Fewer offsets are always blind somewhere, so their mean error is made least, not their worst."""
+_NEAR_BLIND = 0.3
+"""A conditioning below this counts as error, whatever the forecasts say."""
+_LEAST_PHASE_RAD = 2.0
+"""Of 2βl over the span. No offsets do well at lower frequencies, so those do not steer the plan."""
+
+# The effort of the search. More gives slightly better plans, and takes longer.
+_PHASE_STEP_RAD = 0.6
+"""Of 2βl over the span, between the values of β that are tried: ten to a turn."""
 _MOST_BETAS = 4000
-_WORK_IN_A_MOVE = 8000  # sets times values of β
+_WORK_IN_A_MOVE = 8000
+"""Sets times values of β. It decides how many sets are annealed side by side."""
+_FEWEST_SETS, _MOST_SETS = 2, 64
 _MOVES = 3000
-_HEAT = (0.05, 0.001)  # the rise in the log of the variance that is let pass, first and last
-_MOST_STEPS = 10**7
-_MOST_WAVELENGTHS = 1000
+_TEMPERATURES = (0.05, 0.001)
+"""The typical rise in the log of the variance that is accepted, at the first and the last move."""
+_COOLER_FROM = 10
+"""Beyond this many offsets, one move changes the cost less, and the temperatures fall with it."""
+_CLUSTERING = 50
+"""The starting sets crowd towards the ends by a random power, of up to count² over this."""
+
+_MOST_STEPS, _MOST_WAVELENGTHS = 10**7, 1000
+"""In the span. More is nearly always a wrong unit, and would take much memory."""
+_DECIMALS = 12
+"""Offsets are rounded to a picometre, so that they print as the multiples that they are."""
+_STEP_ROUNDING = 1e-6
+"""A span that falls short of a whole number of steps by only this much of one is that number."""
 
 
 def plan_offsets(
@@ -40,13 +70,31 @@ def plan_offsets(
     count: int,
     step_m: float,
 ) -> Real:
-    """`count` rising multiples of `step_m`, from 0 to the last one within `span_m`."""
+    """Choose offsets for a band and a line.
+
+    Args:
+        frequency: (F,), in Hz.
+        eps_eff: the expected value at each frequency, (F,).
+        alpha_np_per_m: the expected loss. Only its largest value is used.
+        span_m: the length within which the offsets must lie.
+        count: how many offsets to give.
+        step_m: the stage's step.
+
+    Returns:
+        (count,): rising multiples of `step_m` in metres, from 0 to the last one within `span_m`.
+
+    Raises:
+        InputError: if the band is below cutoff, or the span does not suit the count and the step.
+
+    Example:
+        >>> plan_offsets(np.linspace(3e9, 18e9, 151), np.ones(151), 0.0, 0.192, 10, 1e-4)
+    """
     beta = phase_constant(frequency, eps_eff)
     if not beta.any():
         raise bad_input(
             "the whole band lies below the line's cutoff", "Check the band and the line"
         )
-    steps = math.floor(span_m / step_m + 1e-6)
+    steps = math.floor(span_m / step_m + _STEP_ROUNDING)
     if not count - 1 <= steps <= _MOST_STEPS:
         raise bad_input(
             f"{count} offsets cannot be planned over {mm(span_m)} in steps of {mm(step_m)}",
@@ -57,37 +105,42 @@ def plan_offsets(
             f"the span is {wavelengths:.0f} wavelengths, and {_MOST_WAVELENGTHS} can be planned",
             "Check its unit, or shorten it",
         )
-    search = _Search(
+    search = _Annealing(
         _betas(beta[beta > 0], steps * step_m) * step_m,
         float(np.max(alpha_np_per_m)) * step_m,
         steps,
         count,
     )
-    ranked = [(grid * step_m).round(12) for grid in search.run()]
+    ranked = [(grid * step_m).round(_DECIMALS) for grid in search.run()]
     margin = eps_eff * (1 + EPS_EFF_MARGIN)
     return next((x for x in ranked if aliasing_step(frequency, margin, x) is None), ranked[0])
 
 
 def _betas(beta: Real, span_m: float) -> Real:
-    low = max(beta.min() * math.sqrt(1 - EPS_EFF_MARGIN), _LEAST_PHASE / (2 * span_m))
+    """The values of β at which a plan is judged: the band's, widened by the margin of ε_eff."""
+    low = max(beta.min() * math.sqrt(1 - EPS_EFF_MARGIN), _LEAST_PHASE_RAD / (2 * span_m))
     high = max(beta.max() * math.sqrt(1 + EPS_EFF_MARGIN), low)
-    count = math.ceil(2 * (high - low) * span_m / _PHASE_STEP) + 1
+    count = math.ceil(2 * (high - low) * span_m / _PHASE_STEP_RAD) + 1
     return np.linspace(low, high, min(count, _MOST_BETAS))
 
 
-class _Search:
-    """Lengths are in steps of the stage. `grid` is (sets, count), and each row rises."""
+class _Annealing:
+    """Simulated annealing of several sets of offsets at once. Lengths are in steps of the stage.
+
+    `grid` is (sets, count). Each row rises from 0 to `steps`, with gaps that `_allowed` accepts.
+    `sums` and `cost` always belong to the present `grid`.
+    """
 
     def __init__(self, beta: Real, alpha: float, steps: int, count: int) -> None:
         self.alpha, self.steps, self.count = alpha, steps, count
-        # Offsets that crowd together share their errors, and a long gap hides a stall.
-        self.narrowest = max(int(min(steps / 100, steps / (2 * (count - 1)))), 1)
-        self.widest = steps // 3 if count >= _GAPS_LIMITED_FROM else steps
+        self.narrowest = max(int(min(steps / _NARROWEST_GAP_ONE_IN, steps / (2 * (count - 1)))), 1)
+        self.widest = steps // _WIDEST_GAP_ONE_IN if count >= _GAPS_LIMITED_FROM else steps
         self.rng = np.random.default_rng(0)
+        # exp(2jβl) is looked up as the product of two short tables, in place of one long one.
         self.stride = math.isqrt(steps) + 1
         ticks = np.arange(self.stride)[:, None]
         self.fine, self.coarse = (np.exp(2j * beta * ticks * n) for n in (1, self.stride))
-        sets = min(max(_WORK_IN_A_MOVE // max(len(beta), count), 2), 64)
+        sets = min(max(_WORK_IN_A_MOVE // max(len(beta), count), _FEWEST_SETS), _MOST_SETS)
         self.grid = np.array([self._start() for _ in range(sets)])
         self.sums = reduce(np.add, map(self._terms, self.grid.T))
         self.cost = self._cost(self.grid, self.sums)
@@ -95,8 +148,8 @@ class _Search:
     def run(self) -> Index:
         """The best grid that each set has reached, the best of them first."""
         best, least = self.grid.copy(), self.cost.copy()
-        for heat in np.geomspace(*_HEAT, _MOVES) * min(1, 10 / self.count):
-            self._move(heat)
+        for temperature in np.geomspace(*_TEMPERATURES, _MOVES) * min(1, _COOLER_FROM / self.count):
+            self._move(temperature)
             better = self.cost < least
             best[better], least[better] = self.grid[better], self.cost[better]
         return best[np.argsort(least, kind="stable")]
@@ -105,7 +158,9 @@ class _Search:
         """Random gaps, which are widest in the middle."""
         spare = self.steps - self.narrowest * (self.count - 1)
         shares = np.sin(np.pi * (np.arange(self.count - 1) + 0.5) / (self.count - 1))
-        shares = shares ** self.rng.uniform(0, self.count**2 / 50) * self.rng.random(len(shares))
+        shares = shares ** self.rng.uniform(0, self.count**2 / _CLUSTERING) * self.rng.random(
+            len(shares)
+        )
         while True:
             marks = np.round(spare * np.cumsum([0, *shares]) / shares.sum()).astype(np.intp)
             grid = marks + self.narrowest * np.arange(self.count)
@@ -128,7 +183,7 @@ class _Search:
         plain, weighted = np.split(sums * (1 / self.count), 2)
         levered = (weighted - grid.mean(axis=1)[:, None] * plain) * (1 / grid.std(axis=1)[:, None])
         found = Moments(*plain, *levered)
-        excess = np.maximum(found.excess_variance(), _NEAR_BLIND / (found.conditioning() + 1e-12))
+        excess = np.maximum(found.excess_variance(), _NEAR_BLIND / (found.conditioning() + BLIND))
         if self.count >= _FREE_BOXES_FROM:
             excess = np.maximum(excess, found.excess_with_free_boxes())
         if self.count >= _NEVER_BLIND_FROM:
@@ -137,7 +192,7 @@ class _Search:
             worst = np.minimum(excess, _NEAR_BLIND / WEAK).mean(axis=1)
         return np.log(worst * fit_variance(grid.astype(float), self.alpha))
 
-    def _move(self, heat: float) -> None:
+    def _move(self, temperature: float) -> None:
         """Shift one inner offset of each set, by anything from one step to the whole span."""
         sets = np.arange(len(self.grid))
         which = self.rng.integers(1, self.count - 1, len(sets))
@@ -150,7 +205,7 @@ class _Search:
         tried = np.flatnonzero(self._allowed(grid))
         sums = self.sums[:, tried] + self._terms(new[tried]) - self._terms(old[tried])
         cost = self._cost(grid[tried], sums)
-        passed = cost - self.cost[tried] < heat * self.rng.exponential(size=len(sets))[tried]
+        passed = cost - self.cost[tried] < temperature * self.rng.exponential(size=len(sets))[tried]
         taken = tried[passed]
         self.grid[taken], self.cost[taken] = grid[taken], cost[passed]
         self.sums[:, taken] = sums[:, passed]

@@ -119,3 +119,28 @@ def test_three_offsets_say_what_they_cannot_know():
     assert "one degree of freedom" in line.notes[-1].text
     beta = line.budget("beta")
     assert np.median(beta.u95 / beta.u) == pytest.approx(12.7, rel=0.02)
+
+
+def test_on_a_lossy_line_position_errors_move_alpha_in_proportion():
+    """A wrong length is the same relative error of α and of β."""
+    gamma = tem(PAPER_BAND, 2.1, db_per_cm=0.5)
+    s = measure(PAPER_BAND, gamma, PAPER_OFFSETS, position=2e-5)
+    line = labrig.extract(PAPER_BAND, s, PAPER_OFFSETS)
+    np.testing.assert_allclose(line.u_alpha / gamma.real, line.u_beta / gamma.imag, rtol=0.02)
+
+
+def test_ripple_has_the_size_of_the_errors_that_it_stands_for():
+    errors = []
+    for seed in range(4):
+        line = extract(slider_change=4e-3, change_kind="ragged", noise=1e-6, seed=seed)
+        errors += list(((line.gamma - GAMMA).real / line.u_alpha)[line.ok])
+    assert np.std(errors) == pytest.approx(1, abs=0.12)
+
+
+def test_a_sound_point_that_scatters_more_than_its_neighbours_gets_a_wider_interval():
+    offsets, rng = studies.spread_offsets(100), np.random.default_rng(0)
+    s = measure(PAPER_BAND, GAMMA, offsets)
+    noise = np.where(np.arange(151) == 75, 3e-4, 1e-4)[:, None, None]
+    line = labrig.extract(PAPER_BAND, s + noise * complex_normal(rng, s.shape), offsets)
+    assert line.ok[75]
+    assert line.u_alpha[75] > 1.4 * line.u_alpha[[74, 76]].mean()
