@@ -8,7 +8,7 @@ import numpy as np
 from labrig.analysis.verdict import describe_ranges
 from labrig.arrays import Complex, Real
 from labrig.extraction.diagnostics.flags import KAPPA_RANGE, WEAK
-from labrig.extraction.probe import slider_kappa
+from labrig.extraction.diagnostics.probe import slider_kappa
 from labrig.instruments import Refused, Unsafe
 from labrig.rf.bands import ranges
 from labrig.rf.propagation import C0

@@ -11,8 +11,7 @@ from labrig.analysis.parts import Part
 from labrig.analysis.result import Drift
 from labrig.analysis.stage_record import StageRecord
 from labrig.arrays import Real
-from labrig.extraction.line import Line, OffsetNote
-from labrig.extraction.visits import (
+from labrig.extraction.diagnostics.visits import (
     SMALLEST_SHIFT_M,
     Arrivals,
     Discontinuity,
@@ -21,6 +20,7 @@ from labrig.extraction.visits import (
     unseen_stall_error,
     visit_weights,
 )
+from labrig.extraction.line import Line, OffsetNote
 from labrig.rf.propagation import Flag, Note
 from labrig.uncertainty.budget import Contribution
 from labrig.units import duration, hz, mm

@@ -13,7 +13,7 @@ from labrig.analysis.result import Result
 from labrig.analysis.verdict import verdict
 from labrig.arrays import Real
 from labrig.extraction.line import Line
-from labrig.rf.propagation import Flag, Propagation, Quantity
+from labrig.rf.propagation import Flag, LineQuantity, Propagation
 from labrig.store.files import write_whole
 from labrig.uncertainty.budget import Budget
 
@@ -95,7 +95,7 @@ def _document(result: Result) -> dict[str, Any]:
         "frequency_hz": line.frequency,
         "flags": _flag_names(line.flags, len(line.frequency)),
         "conditioning": line.conditioning,
-        **{quantity: budget_fields(line.budget(quantity)) for quantity in get_args(Quantity)},
+        **{quantity: budget_fields(line.budget(quantity)) for quantity in get_args(LineQuantity)},
     }
     if isinstance(line, Line):
         document["kappa_abs"] = np.abs(line.kappa)

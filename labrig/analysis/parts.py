@@ -10,7 +10,7 @@ from labrig.analysis.averaged import Averaged, Options
 from labrig.analysis.result import Source
 from labrig.arrays import Complex, Index, Mask, Real
 from labrig.errors import bad_input
-from labrig.extraction.readings import Visits
+from labrig.extraction.diagnostics.readings import Visits
 from labrig.formats.grids import in_band, same_frequencies
 from labrig.rf.algebra import power
 from labrig.store.run import Run

@@ -11,7 +11,7 @@ import numpy as np
 from labrig.analysis.output import FORMAT_VERSION, JSON
 from labrig.arrays import Mask, Real
 from labrig.errors import InputError, bad_input
-from labrig.rf.propagation import Quantity
+from labrig.rf.propagation import LineQuantity
 
 _LARGEST_BYTES = 500_000_000
 
@@ -36,7 +36,7 @@ class SavedResult:
     summary: str
     frequency: Real
     ok: Mask
-    curves: Mapping[Quantity, Curve]
+    curves: Mapping[LineQuantity, Curve]
 
 
 def read_result(path: Path) -> SavedResult:
@@ -84,5 +84,5 @@ def _from_document(file: Path, document: Mapping[str, Any]) -> SavedResult:
         summary=str(document["verdict"]["summary"]),
         frequency=frequency,
         ok=ok,
-        curves={quantity: curve(document[quantity]) for quantity in get_args(Quantity)},
+        curves={quantity: curve(document[quantity]) for quantity in get_args(LineQuantity)},
     )

@@ -12,7 +12,7 @@ from labrig.analysis.parts import Part
 from labrig.arrays import Index, Mask, Real
 from labrig.config.rail import Rail
 from labrig.errors import bad_input
-from labrig.extraction.visits import Arrivals
+from labrig.extraction.diagnostics.visits import Arrivals
 from labrig.store import layout
 from labrig.store.journal import BacklashMeasured, SliderShifted
 from labrig.store.run import Run

@@ -9,8 +9,8 @@ import numpy as np
 from labrig.analysis.bench_checks import BenchJudge
 from labrig.arrays import Mask, Real
 from labrig.extraction.diagnostics.flags import KAPPA_RANGE, WEAK
+from labrig.extraction.diagnostics.probe import slider_kappa
 from labrig.extraction.planning.forecast import moments, phase_constant
-from labrig.extraction.probe import slider_kappa
 from labrig.instruments import Sweep, SweepSettings
 from labrig.store.sweep import StoredSweep
 

@@ -11,7 +11,7 @@ from labrig.analysis.result import Result
 from labrig.arrays import Real
 from labrig.extraction.planning.forecast import aliasing_step, weak_bands
 from labrig.rf.bands import ranges
-from labrig.rf.propagation import Note, Propagation, Quantity
+from labrig.rf.propagation import LineQuantity, Note, Propagation
 from labrig.uncertainty.budget import Budget
 from labrig.units import hz, mm
 
@@ -20,7 +20,7 @@ Level = Literal["sound", "caution", "unusable"]
 _FEW = 0.05
 """A share of the points. So few may be flagged on a good bench, or pass on a bad one."""
 _MOST_RANGES = 6
-_SHOWN: tuple[tuple[Quantity, str, str], ...] = (
+_SHOWN: tuple[tuple[LineQuantity, str, str], ...] = (
     ("eps_eff", "ε_eff", ""),
     ("loss_db_per_cm", "Loss", "dB/cm"),
 )

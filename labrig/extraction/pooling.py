@@ -1,4 +1,4 @@
-"""One γ from parts of a run that were extracted each by itself."""
+"""Pools the parts of a run, each extracted by itself, into one γ (eq. U21 of the manual)."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,15 +7,20 @@ import numpy as np
 
 from labrig.arrays import Mask, Real
 from labrig.extraction.line import Line
+from labrig.rf.algebra import TINY
 from labrig.rf.propagation import Flag
 from labrig.uncertainty.budget import Budget, Contribution
 
-_AGREEMENT = 2.5  # parts may differ by this many of their joint 95 % half-widths
+_AGREEMENT = 2.5
+"""Parts may differ by this many of their joint 95 % half-widths. That is five standard
+uncertainties or more, which chance hardly ever gives."""
 
 
 @np.errstate(all="ignore")
 def pool(lines: Sequence[Line], sweeps: Sequence[float]) -> tuple[Line, int]:
     """The pooled line, and the index of the part that weighs most, whose offsets it keeps.
+
+    `sweeps` holds the number of sweeps in each part. All parts have the same frequencies.
 
     At each frequency only the parts that are sound there count. Weights follow from the plan and
     not from the parts' uncertainties, which a part with few offsets can understate by chance.
@@ -28,7 +33,7 @@ def pool(lines: Sequence[Line], sweeps: Sequence[float]) -> tuple[Line, int]:
     used = np.where(none_sound, finite | ~finite.any(axis=0), sound)
     weights = used * np.array(
         [
-            count * np.var(line.offsets) * (line.conditioning + 1e-9)
+            count * np.var(line.offsets) * (line.conditioning + TINY)
             for line, count in zip(lines, sweeps, strict=True)
         ]
     )
@@ -77,6 +82,7 @@ def _dof(parts: Sequence[tuple[Contribution, Real]]) -> Real:
 
 
 def _flags(lines: Sequence[Line], none_sound: Mask) -> list[Flag]:
+    """The parts' flags, at the points where no part is sound."""
     flags: dict[str, Flag] = {}
     for line in lines:
         for flag in line.flags:
@@ -86,6 +92,7 @@ def _flags(lines: Sequence[Line], none_sound: Mask) -> list[Flag]:
 
 
 def _disagreement(lines: Sequence[Line], weights: Real) -> Flag:
+    """Where a part that is used differs from the one that weighs most."""
     at_best = weights.argmax(axis=0), range(weights.shape[1])
     where = np.zeros(weights.shape[1], dtype=bool)
     for quantity in ("alpha", "beta"):

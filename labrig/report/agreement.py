@@ -12,11 +12,11 @@ from labrig.arrays import Mask, Real
 from labrig.errors import bad_input
 from labrig.report.line_sections import spread_points
 from labrig.report.wording import counted
-from labrig.rf.propagation import Quantity
+from labrig.rf.propagation import LineQuantity
 from labrig.uncertainty.budget import Budget, Contribution
 from labrig.units import hz
 
-QUANTITIES: tuple[Quantity, ...] = ("eps_eff", "loss_db_per_cm")
+QUANTITIES: tuple[LineQuantity, ...] = ("eps_eff", "loss_db_per_cm")
 
 _MOST_RESULTS = 16
 _SAME_FREQUENCY = 1e-9
@@ -28,7 +28,7 @@ _AGREEING = 0.9
 class Sample:
     """One result at given frequencies. Values are NaN outside its band."""
 
-    budgets: Mapping[Quantity, Budget]
+    budgets: Mapping[LineQuantity, Budget]
     inside: Mask
     interpolated: Mask
     ok: Mask
@@ -59,7 +59,7 @@ class Entry:
     """One result at one chosen frequency. The fields are the columns of `comparison.csv`."""
 
     frequency_hz: float
-    quantity: Quantity
+    quantity: LineQuantity
     result: str
     value: float
     u: float
@@ -76,7 +76,7 @@ class Comparison:
     """With names that tell them apart. The first is the reference."""
     grid: Real
     """The reference's frequencies."""
-    differences: Mapping[Quantity, Sequence[Difference]]
+    differences: Mapping[LineQuantity, Sequence[Difference]]
     """Of each other result, on that grid."""
     entries: Sequence[Entry]
 
@@ -141,7 +141,7 @@ def sample(result: SavedResult, frequency: Real) -> Sample:
     return Sample(budgets, inside, above > below, inside & result.ok[low] & result.ok[high])
 
 
-def difference(other: Sample, reference: Sample, quantity: Quantity) -> Difference:
+def difference(other: Sample, reference: Sample, quantity: LineQuantity) -> Difference:
     """The two results' errors are taken as independent."""
     one, two = other.budgets[quantity], reference.budgets[quantity]
     both = Budget(one.value - two.value, one.contributions + two.contributions)

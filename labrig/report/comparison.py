@@ -15,7 +15,7 @@ from labrig.report.draw import Curve, plot_curves
 from labrig.report.line_sections import EPS_EFF, LOSS
 from labrig.report.templating import write_page
 from labrig.report.wording import fixed, plus_minus
-from labrig.rf.propagation import Quantity
+from labrig.rf.propagation import LineQuantity
 from labrig.store.files import write_whole
 from labrig.units import hz
 
@@ -79,7 +79,7 @@ def _row(entry: Entry, reference: bool) -> Row:
     return Row(cells, marked=abs(entry.ratio) > 1)
 
 
-def _overlay(results: Sequence[SavedResult], quantity: Quantity) -> Chart:
+def _overlay(results: Sequence[SavedResult], quantity: LineQuantity) -> Chart:
     curves = [
         Curve(r.frequency, r.curves[quantity].value, r.curves[quantity].u95, r.ok, r.name)
         for r in results
@@ -91,7 +91,7 @@ def _overlay(results: Sequence[SavedResult], quantity: Quantity) -> Chart:
     return Chart(_LABELS[quantity], caption, draw, f"comparison-{_STEMS[quantity]}")
 
 
-def _differences(comparison: Comparison, quantity: Quantity) -> Chart:
+def _differences(comparison: Comparison, quantity: LineQuantity) -> Chart:
     others = zip(comparison.results[1:], comparison.differences[quantity], strict=True)
     curves = [
         Curve(comparison.grid, each.value, each.u95, label=result.name) for result, each in others

@@ -15,7 +15,7 @@ C0 = 299_792_458.0
 DB_PER_CM = 0.2 / np.log(10)
 """One Np/m, in dB/cm."""
 
-Quantity = Literal["alpha", "beta", "eps_eff", "loss_db_per_cm"]
+LineQuantity = Literal["alpha", "beta", "eps_eff", "loss_db_per_cm"]
 
 
 @np.errstate(divide="ignore", invalid="ignore")
@@ -82,7 +82,7 @@ class Propagation:
         return ok
 
     @np.errstate(invalid="ignore")
-    def budget(self, quantity: Quantity) -> Budget:
+    def budget(self, quantity: LineQuantity) -> Budget:
         """One real quantity at each frequency, with its uncertainty.
 
         Args:
@@ -134,7 +134,9 @@ class Propagation:
         """The standard uncertainty of the loss, in dB/cm."""
         return DB_PER_CM * self.u_alpha
 
-    def band_average(self, quantity: Quantity, fmin: float = 0.0, fmax: float = np.inf) -> Budget:
+    def band_average(
+        self, quantity: LineQuantity, fmin: float = 0.0, fmax: float = np.inf
+    ) -> Budget:
         """The mean of a quantity over the sound points of a band, with its uncertainty.
 
         Noise averages down in it, and errors that are common to the band do not.

@@ -1,7 +1,8 @@
 """The networks of the simulated bench, as S-parameters of shape (F, 2, 2).
 
 They are cascaded by scikit-rf and share no code with labrig's own mathematics, so that a sign
-error cannot cancel itself.
+error cannot cancel itself. The sizes and delays of the slider, the error boxes and the switch terms
+are invented: they only need to be plausible, and to differ between ports and frequencies.
 """
 
 from functools import reduce
@@ -14,7 +15,7 @@ from labrig.config.simulation import SimulatedLine, SimulatedSlider
 
 
 def gamma(line: SimulatedLine, frequency: Real) -> Complex:
-    """The true propagation constant."""
+    """The true propagation constant in 1/m, for (F,) frequencies in Hz."""
     eps = np.full(len(frequency), line.eps_eff, dtype=complex)
     if line.eps_eff_high is not None:
         rise = (frequency / line.dispersion_frequency) ** 2
@@ -39,6 +40,7 @@ def _two_port(s11: Complex, s12: Complex, s21: Complex, s22: Complex) -> Complex
 
 
 def matched(transmission: Complex) -> Complex:
+    """A reciprocal two-port that reflects nothing."""
     zero = np.zeros_like(transmission)
     return _two_port(zero, transmission, transmission, zero)
 
@@ -52,7 +54,8 @@ def slider(
 ) -> Complex:
     """A passive, asymmetric slider, whose reflection is off by the fraction `change`.
 
-    `lean` adds that fraction on one side, and takes it from the other.
+    `lean` is a fraction that is added on one side and taken from the other. `line` is the γ of the
+    bare line, in 1/m.
     """
     if settings.kind == "dielectric":
         index = np.sqrt(settings.permittivity)
@@ -65,6 +68,7 @@ def slider(
         size = settings.reflection * (1 - 0.08 * np.sin(frequency / 5e9) ** 2) * (1 + change)
         reflected = np.minimum(size, 0.9999) * _delay(frequency, 6e-12, 2.6)
         through = 1j * np.sqrt(1 - np.abs(reflected) ** 2) * _delay(frequency, 6e-12, 2.6)
+    # So far the slider is symmetric. A short, lossy lead on each side makes the two sides differ.
     left, right = 0.99 * _delay(frequency, 2e-12), 0.95 * _delay(frequency, 9e-12)
     across = through * left * right
     s11, s22 = reflected * left**2 * (1 + lean), reflected * right**2 * (1 - lean)
@@ -75,10 +79,12 @@ def error_box(frequency: Real, rng: np.random.Generator) -> Complex:
     """A receiver's and a cable's errors: mismatched, lossy, and not reciprocal."""
 
     def term(low: float, high: float, longest: float) -> Complex:
+        """Of a size from `low` to `high`, with 10 % of ripple and a delay up to `longest` s."""
         ripple = 1 + 0.1 * np.cos(frequency * rng.uniform(1e-9, 3e-9))
         turn = _delay(frequency, rng.uniform(0.2, 1) * longest, rng.uniform(0, 2 * np.pi))
         return rng.uniform(low, high) * ripple * turn
 
+    # 0.3 dB at 1 GHz, growing as the root of frequency.
     cable = 10 ** (-0.3 * np.sqrt(frequency / 1e9) / 20)
     return _two_port(
         term(0.05, 0.15, 1e-9),
@@ -89,6 +95,7 @@ def error_box(frequency: Real, rng: np.random.Generator) -> Complex:
 
 
 def switch_term(frequency: Real, smallest: float, rng: np.random.Generator) -> Complex:
+    """The reflection of an idle port. Its size wanders from `smallest` to 1.6 times that."""
     size = smallest * (1 + 0.6 * np.sin(frequency * rng.uniform(2e-10, 6e-10) + rng.uniform()) ** 2)
     return size * _delay(frequency, rng.uniform(0.3e-9, 1e-9), rng.uniform(0, 2 * np.pi))
 

@@ -12,8 +12,23 @@ from labrig_simulators import physics
 from labrig_simulators.carriage import Carriage
 from labrig_simulators.faults import Faults, schedule
 
-_CELL_M = 0.1e-3  # errors that are "independent" hold over this much travel
+# These describe a plausible bench. They are not fitted to any real one.
+_CELL_M = 0.1e-3
+"""Errors that are "independent" stay the same over this much travel."""
 _DRIFT_FREQUENCY_HZ = 18e9
+"""At which a cable's change of phase is stated."""
+_NOISE_BANDWIDTH_HZ = 100
+"""The IF bandwidth at which the noise is stated."""
+_RAIL_RIPPLES = 64
+"""Cosines of random period and phase. So many add up to nearly normal errors, with a Gaussian
+correlation along the rail."""
+_END_LENGTH_M = 0.01
+"""Of the line beyond each end of the travel."""
+_LEAN_OVER_CHANGE = 0.5
+"""How much the slider's two sides change oppositely, beside how much they change alike."""
+_MOVED_CABLE_RAD, _MOVED_CABLE_DB = np.radians(8), 0.1
+"""The most that a `cable-moved` fault changes. Each draws from half of this to all of it."""
+_HOUR_S = 3600
 
 
 class _Stream(IntEnum):
@@ -30,8 +45,10 @@ class _Stream(IntEnum):
 class World:
     """A line with a slider between two error boxes.
 
-    What it gives is a function of the seed, the step and the attempt, once `begin` names them.
-    Until then it counts the sweeps itself.
+    The simulated VNA reads its `waves`, and the simulated stage moves its `carriage`, so a lost
+    step shows in the RF data. Once `begin` has named the step and the attempt, a sweep's noise
+    depends only on them and on the seed. A resumed run therefore repeats an unbroken one. Until
+    then, the world counts the sweeps itself.
     """
 
     def __init__(
@@ -85,7 +102,7 @@ class World:
 
         rng = self._rng(*self._key, self._count)
         both *= 10 ** (power_dbm / 20) * np.exp(2j * np.pi * rng.random((len(frequency), 1, 2)))
-        noise = self.simulation.noise * np.sqrt(if_bandwidth_hz / 100)
+        noise = self.simulation.noise * np.sqrt(if_bandwidth_hz / _NOISE_BANDWIDTH_HZ)
         both += noise * (rng.standard_normal(both.shape) + 1j * rng.standard_normal(both.shape))
         self._count += 1
         if self._counting:
@@ -99,11 +116,15 @@ class World:
         x = self.carriage.slider_m
         errors = self.simulation.position_errors
         rail = self._rng(_Stream.RAIL)
-        ripples = rail.standard_normal(64) / errors.correlation_length
-        smooth = np.sqrt(2 / 64) * np.cos(ripples * x + rail.uniform(0, 2 * np.pi, 64)).sum()
-        return float(x + errors.independent * self._local()[0] + errors.smooth * smooth)
+        ripples = rail.standard_normal(_RAIL_RIPPLES) / errors.correlation_length
+        phases = rail.uniform(0, 2 * np.pi, _RAIL_RIPPLES)
+        smooth = np.sqrt(2 / _RAIL_RIPPLES) * np.cos(ripples * x + phases).sum()
+        return float(
+            x + errors.independent * self._errors_of_this_place()[0] + errors.smooth * smooth
+        )
 
     def _reach(self, step: int) -> None:
+        """Apply the lasting faults that are due by this sweep."""
         self.faults.reach(step)
         while fault := self.faults.take("lost-steps"):
             self.carriage.stall(fault.distance)
@@ -113,8 +134,8 @@ class World:
     def _rng(self, stream: _Stream, *keys: int) -> np.random.Generator:
         return np.random.default_rng([self.simulation.seed, stream, *keys])
 
-    def _local(self) -> Real:
-        """Three normal numbers that belong to the slider's place."""
+    def _errors_of_this_place(self) -> Real:
+        """Three standard normal numbers, the same at every visit: position, change and lean."""
         cell = round(self.carriage.slider_m / _CELL_M) % 2**32
         return self._rng(_Stream.PLACE, cell).standard_normal(3)
 
@@ -122,22 +143,27 @@ class World:
         x = self.true_position_m()
         gamma = physics.gamma(self.simulation.line, frequency)
         # Both sides changing alike would cancel in α, which they do not on a real slider.
-        change, lean = self.simulation.slider.change * self._local()[1:] * [1, 0.5]
+        change, lean = (
+            self.simulation.slider.change
+            * self._errors_of_this_place()[1:]
+            * [1, _LEAN_OVER_CHANGE]
+        )
         return physics.cascade(
-            physics.matched(np.exp(-gamma * (0.01 + x))),
+            physics.matched(np.exp(-gamma * (_END_LENGTH_M + x))),
             physics.slider(self.simulation.slider, frequency, gamma, change, lean),
-            physics.matched(np.exp(-gamma * (0.01 + self._length_m - x))),
+            physics.matched(np.exp(-gamma * (_END_LENGTH_M + self._length_m - x))),
         )
 
     def _cable(self, frequency: Real) -> Complex:
         """The cable at port 1, which drifts, and which a fault may bend."""
         drift = self.simulation.drift
         age = self.clock.now() - self.switched_on
-        part = -np.expm1(-age / drift.time_constant) if drift.time_constant else age / 3600
+        part = -np.expm1(-age / drift.time_constant) if drift.time_constant else age / _HOUR_S
         phase, level = drift.phase * part, drift.level * part
         if self.cable_moves:
             bend = self._rng(_Stream.CABLE, self.cable_moves).uniform(0.5, 1)
-            phase, level = phase + np.radians(8) * bend * self.cable_moves, level + 0.1 * bend
+            phase += _MOVED_CABLE_RAD * bend * self.cable_moves
+            level += _MOVED_CABLE_DB * bend
         return _cable_change(frequency, level, phase)
 
     def _bent(self, frequency: Real, device: Complex) -> Complex:

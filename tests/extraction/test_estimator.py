@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import labrig
-from labrig.extraction import probe
+from labrig.extraction.diagnostics import probe
 from tests.extraction import oracle
 from tests.extraction.synthetic import (
     GOOD_BENCH,

@@ -26,7 +26,7 @@ from labrig.analysis.parts import AveragedRun, Part
 from labrig.analysis.result import Source
 from labrig.arrays import Complex, Real
 from labrig.errors import bad_input
-from labrig.extraction.readings import Visits
+from labrig.extraction.diagnostics.readings import Visits
 from labrig.formats.entries import FileEntry
 from labrig.formats.grids import in_band
 from labrig.formats.measurement import FileMeasurement, check_alike, read_entries

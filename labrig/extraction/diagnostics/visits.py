@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 
 from labrig.arrays import Complex, Mask, Real
-from labrig.extraction.changes import Decomposition, ReadingSeries, decompose
+from labrig.extraction.diagnostics.changes import Decomposition, ReadingSeries, decompose
+from labrig.extraction.diagnostics.readings import DB_PER_NEPER, VisitReadings, Visits, read_visits
 from labrig.extraction.line import Line
-from labrig.extraction.readings import DB_PER_NEPER, VisitReadings, Visits, read_visits
 from labrig.rf.algebra import slope_weights
 
 SMALLEST_SHIFT_M = 50e-6
