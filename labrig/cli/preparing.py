@@ -9,7 +9,7 @@ import numpy as np
 from labrig.arrays import Real
 from labrig.config.job import Job, load_job
 from labrig.config.kit import Kit
-from labrig.config.rail import Rail
+from labrig.config.rail import UNGUARDED_M, Rail
 from labrig.config.recipe import Recipe, deadline
 from labrig.errors import InputError, Problem, bad_input
 from labrig.instruments import StageSettings
@@ -121,6 +121,13 @@ def _tight_places(stage: StageSettings, rail: Rail, offsets: Sequence[float]) ->
     for offset in offsets:
         if (room := rail.run_up(offset, stage.run_up)) < stage.run_up:
             yield shortened_run_up(offset, room, stage.run_up)
+    for offset in (offsets[0], offsets[-1]):
+        if not rail.is_guardable(room := rail.room(offset, stage.run_up)):
+            yield (
+                f"At offset {mm(offset)} the slider comes within {mm(round(room, 9))} of the end "
+                f"of its travel. Lost steps of less than about {mm(UNGUARDED_M)} cannot be seen, "
+                "and could take it beyond. Leave at least 0.5 mm if you can."
+            )
     if hazard := homing_hazard(stage, rail):
         yield hazard
 

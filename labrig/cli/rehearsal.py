@@ -37,7 +37,9 @@ class Rehearsal:
         self._points = len(plan.sweep.frequency)
         self._standards = _Standards(source) if isinstance(source, Kit) else None
         clock = FastClock(last_time(writer))
-        start_m = plan.rail.nearest(plan.rail.origin_m + 0.05) if plan.rail else None
+        start_m = None
+        if plan.rail:  # as the last user left it, somewhere among the offsets
+            start_m = plan.rail.position(min(max(0.05, plan.offsets_m[0]), plan.offsets_m[-1]))
         self.world = make_world(
             bench, source.simulation, clock, sweeps=plan.sweeps, start_m=start_m
         )
@@ -75,7 +77,7 @@ class Rehearsal:
 
 def _keep_faults_in_the_run(world: World, writer: RunWriter) -> None:
     for struck in writer.run.journal.all(FaultSimulated):
-        world.faults.forget(Fault.model_validate(struck.fault))
+        world.faults.forget(Fault.model_construct(**struck.fault))
         world.cable_moves += struck.fault["kind"] == "cable-moved"
 
     def record(fault: Fault) -> None:

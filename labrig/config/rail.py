@@ -5,6 +5,11 @@ from typing import Self
 
 from labrig.instruments import StageSettings
 
+UNGUARDED_M = 0.1e-3
+"""A smaller error of position is lost among those of the rail, and cannot be guarded against."""
+_KEPT_CLEAR_M = 0.25e-3
+"""A run-up stays this far from the end of the travel, which is what the position guard needs on a
+bench as rough as the paper's. It gives way where the run-up would fall below `UNGUARDED_M`."""
 _ROUNDING_M = 1e-10
 
 
@@ -42,5 +47,16 @@ class Rail:
 
     def run_up(self, offset_m: float, wanted_m: float) -> float:
         """As much of the run-up as there is room for below this offset."""
-        room = max(self.position(offset_m) - self.low_m, 0.0)
-        return wanted_m if room + _ROUNDING_M >= wanted_m else room
+        below_m = max(self.position(offset_m) - self.low_m, 0.0)
+        most_m = max(below_m - _KEPT_CLEAR_M, min(below_m, UNGUARDED_M))
+        return wanted_m if most_m + _ROUNDING_M >= wanted_m else most_m
+
+    def room(self, offset_m: float, run_up_m: float) -> float:
+        """How near the slider comes to an end of the travel, on its way to this offset."""
+        position_m = self.position(offset_m)
+        below_m = position_m - self.run_up(offset_m, run_up_m) - self.low_m
+        return max(min(below_m, self.high_m - position_m), 0.0)
+
+    @staticmethod
+    def is_guardable(room_m: float) -> bool:
+        return room_m + _ROUNDING_M >= UNGUARDED_M

@@ -1,52 +1,21 @@
-"""Sweeps that are taken to find out whether the bench can be trusted."""
+"""Checks during a run: of the disk before it, and of the bench after a gap."""
 
 import errno
 import shutil
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import replace
 from itertools import islice
-from typing import Protocol
 
-import numpy as np
-
-from labrig.instruments import Segment, SweepSettings, Unsafe
-from labrig.sequencer.plan import Visit
+from labrig.sequencer.judge import Judge, SweepPair
 from labrig.sequencer.progress import disk_bytes
 from labrig.sequencer.rig import Rig
+from labrig.store.journal import BenchChanged
 from labrig.store.sweep import DamagedSweep, StoredSweep, SweepHeader
-from labrig.units import mm
 
-Pair = tuple[StoredSweep, StoredSweep]
-
-_COARSE_POINTS = 51
-_FAST_IF_BANDWIDTH_HZ = 1e3
-_STOPS_ON_THE_TRIP = 7
 _OFFSETS_AFTER_A_GAP = 3
+"""Their median change counts, so one odd offset cannot split a run."""
 _USUAL_PAIRS = 12
-_FEWEST_LANDMARKS = 3
-
-
-class Judge(Protocol):
-    """The RF mathematics of the checks, which is handed to the sequencer.
-
-    The first two raise an `InstrumentError` to stop the run, and return warnings.
-    """
-
-    def repeats(self, twice: Pair) -> list[str]:
-        """Judge two sweeps with nothing between them."""
-
-    def trip(self, twice: Pair, away: Sequence[StoredSweep], back: StoredSweep) -> list[str]:
-        """Judge the slider from the first place, the others, and the first again."""
-
-    def change(self, across: Sequence[Pair], usual: Sequence[Pair]) -> str | None:
-        """How the bench changed across a gap, or None if by no more than is usual."""
-
-    def astray(self, visits: Pair, along: Sequence[StoredSweep], twice: Pair | None = None) -> bool:
-        """Whether two visits to one offset differ almost as the offsets `along` the line do.
-
-        With `twice`, they must also differ by clearly more than its noise.
-        """
+"""Of earlier visits, which show the usual change. More would only cost time."""
 
 
 def check_disk(rig: Rig, sweeps: int) -> None:
@@ -57,36 +26,7 @@ def check_disk(rig: Rig, sweeps: int) -> None:
         )
 
 
-def check_bench(rig: Rig, judge: Judge) -> None:
-    """While the user is still there: do the ratios repeat, and does the slider come back?"""
-    rig.events.emit("checking", "Checking the bench on a coarse, fast sweep.")
-    coarse = _coarse(rig.plan.sweep)
-    first, *others = [rig.plan.visits[0]] if rig.needs_a_person else _trip(rig)
-    twice = rig.check(first, 0, coarse, slow=True), rig.check(first, 0, coarse)
-    warnings = judge.repeats(twice)
-    if others:
-        away = [rig.check(visit, 0, coarse, slow=True) for visit in others]
-        warnings += judge.trip(twice, away, rig.check(first, 0, coarse, slow=True))
-    for warning in warnings:
-        rig.events.warn(warning)
-
-
-def _coarse(sweep: SweepSettings) -> SweepSettings:
-    frequency = sweep.frequency
-    band = Segment(float(frequency[0]), float(frequency[-1]), min(len(frequency), _COARSE_POINTS))
-    fast = max(sweep.if_bandwidth_hz, _FAST_IF_BANDWIDTH_HZ)
-    return replace(sweep, segments=(band,), if_bandwidth_hz=fast, log=False)
-
-
-def _trip(rig: Rig) -> list[Visit]:
-    """Both ends of the run's travel, and uneven stops between, which cannot all alias."""
-    offsets = rig.plan.offsets_m
-    places = np.linspace(0, 1, _STOPS_ON_THE_TRIP) ** 1.7
-    stops = offsets[0] + places * (offsets[-1] - offsets[0])
-    return [replace(rig.plan.visits[0], offset_m=round(float(stop), 12)) for stop in stops]
-
-
-class History:
+class RecentVisits:
     """The last sweep of the two latest visits to each offset, since the bench last changed."""
 
     def __init__(self) -> None:
@@ -107,7 +47,7 @@ class History:
         return {offset_m: [step for _, step in seen] for offset_m, seen in visits}
 
 
-def check_after_gap(rig: Rig, judge: Judge, history: History, step: int) -> None:
+def check_after_gap(rig: Rig, judge: Judge, history: RecentVisits, step: int) -> None:
     """Measure known offsets again. If they have changed, what follows is a part of its own."""
     rig.recovery.gap = False
     if rig.slider is None:
@@ -118,10 +58,9 @@ def check_after_gap(rig: Rig, judge: Judge, history: History, step: int) -> None
         return
     known = history.steps(rig.part)
     earlier = _readable(rig, (steps[0] for steps in known.values()))
-    across: list[Pair] = []
+    across: list[SweepPair] = []
     for before in islice(earlier, 1 if rig.needs_a_person else _OFFSETS_AFTER_A_GAP):
-        visit = replace(rig.plan.visits[0], offset_m=before.offset_m)
-        across.append((before, rig.check(visit, step)))
+        across.append((before, rig.check_at(before.offset_m, step)))
         if len(across) == 1:
             rig.recovery.gap = False  # whatever has happened so far, all of these sweeps show it
     if not known or rig.recovery.gap:
@@ -130,38 +69,14 @@ def check_after_gap(rig: Rig, judge: Judge, history: History, step: int) -> None
     if across:
         pairs = (list(_readable(rig, steps)) for steps in known.values() if len(steps) > 1)
         usual = [(pair[0], pair[1]) for pair in islice(pairs, _USUAL_PAIRS) if len(pair) == 2]
-        change = judge.change(across, usual or [(across[-1][1], rig.check(visit, step))])
+        last = across[-1][1]
+        change = judge.change(across, usual or [(last, rig.check_at(last.offset_m, step))])
     if change:
         rig.part += 1
         message = f"{change} Sweeps from here on are kept apart from the earlier ones."
-        rig.events.emit("changed", message, "warning", part=rig.part, step=step)
+        rig.events.record(BenchChanged(message=message, part=rig.part, step=step))
     else:
         rig.events.emit("unchanged", "Known offsets read as they did before the gap.")
-
-
-def check_arrival(rig: Rig, judge: Judge, history: History, visit: Visit, now: StoredSweep) -> None:
-    """Stop a slider that is far from where its controller believes, before it meets an end.
-
-    Only sweeps since the last homing count, so that a resume, which homes, always gets further.
-    """
-    known = history.steps(rig.part)
-    if rig.needs_a_person or now.offset_m not in known or len(known) < _FEWEST_LANDMARKS:
-        return
-    before = next(_readable(rig, known[now.offset_m][:1]), None)
-    if before is None or before.homings != now.homings:
-        return
-    offsets = sorted(known)
-    spread = np.linspace(0, len(offsets) - 1, min(len(offsets), _STOPS_ON_THE_TRIP))
-    along = list(_readable(rig, (known[offsets[round(place)]][0] for place in spread)))
-    if len(along) < _FEWEST_LANDMARKS or not judge.astray((before, now), along):
-        return
-    twice = now, rig.check(visit, now.step)
-    if not rig.recovery.gap and judge.astray((before, now), along, twice):
-        raise Unsafe(
-            f"The response at offset {mm(now.offset_m)} is nothing like that of sweep "
-            f"{before.step} at the same place. The motor has stalled, or the slider or the cables "
-            "have come loose. Check the slider and its path before resuming."
-        )
 
 
 def _readable(rig: Rig, steps: Iterable[int]) -> Iterator[StoredSweep]:

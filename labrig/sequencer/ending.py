@@ -2,7 +2,6 @@
 
 import errno
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
@@ -73,23 +72,13 @@ class CleanUp:
         self._events.record(RunUnsafe(message=self._ending.cause), show=False)
 
     def _stop_the_stage(self) -> None:
-        if self._rig.slider is None:
-            return
-        if trouble := self._attempt(self._rig.slider.halt, _INTERRUPTS_TO_SKIP_THE_HALT):
-            self._end_unsafe(f"THE STAGE MAY STILL BE MOVING. {trouble}")
-        elif self._ending.kind != "unsafe":
-            self._attempt(self._ask_for_a_late_fault, _INTERRUPTS_TO_SKIP_THE_HALT)
+        def halt() -> None:
+            late_fault = self._rig.slider.halt() if self._rig.slider else None
+            if late_fault and self._ending.kind != "unsafe":
+                self._end_unsafe(str(late_fault))
 
-    def _ask_for_a_late_fault(self) -> None:
-        """A driver that met a limit or a stall while it stopped says so only when next asked."""
-        stage = self._rig.instruments.stage
-        if stage is None or stage.info is None or stage.settings.manual:
-            return
-        with suppress(InstrumentError):
-            try:
-                stage.driver.position()
-            except Unsafe as fault:
-                self._end_unsafe(str(fault))
+        if trouble := self._attempt(halt, _INTERRUPTS_TO_SKIP_THE_HALT):
+            self._end_unsafe(f"THE STAGE MAY STILL BE MOVING. {trouble}")
 
     def _restore_the_vna(self) -> str:
         """Returns what is left undone, if anything."""

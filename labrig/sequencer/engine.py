@@ -1,27 +1,32 @@
 """Carries out what is left of a plan. A new run and a resumed one differ only on disk."""
 
 import math
+from collections.abc import Callable
 from datetime import datetime
+from functools import partial
 from itertools import groupby, pairwise
+from typing import TypeVar
 
-from labrig.instruments import Refused
+from labrig.instruments import Refused, Unsafe
 from labrig.instruments.errors import unforeseen
-from labrig.sequencer.checks import (
-    History,
-    Judge,
-    check_after_gap,
-    check_arrival,
-    check_bench,
-    check_disk,
-)
+from labrig.sequencer.checks import RecentVisits, check_after_gap, check_disk
 from labrig.sequencer.ending import BugReporter, CleanUp, Ending
+from labrig.sequencer.guard import PositionUnknown
+from labrig.sequencer.judge import Judge
 from labrig.sequencer.plan import Visit
 from labrig.sequencer.progress import last_position, sweep_seconds, visit_seconds
+from labrig.sequencer.recovery import GaveUp
 from labrig.sequencer.rig import Rig
-from labrig.store.journal import DeadlineReached, MeasuringBegan, SliderParked
+from labrig.sequencer.slider import Slider
+from labrig.sequencer.trip import check_bench
+from labrig.store.journal import DeadlineReached, MeasuringBegan, SliderParked, SliderShifted
 from labrig.store.layout import SWEEPS
-from labrig.units import duration
+from labrig.store.sweep import StoredSweep
+from labrig.units import duration, mm
 
+T = TypeVar("T")
+
+_MOST_HOMINGS_FOR_A_SWEEP = 2
 _MOST_GAPS_IN_A_ROW = 5
 _PAUSE_S = 120.0  # real seconds by which a sweep is late if the computer slept or was held up
 
@@ -36,7 +41,7 @@ class Engine:
         self._attended = attended
         self._plan = rig.plan
         self._events = rig.events
-        self._history = History()
+        self._history = RecentVisits()
         self._done = 0
         self._sweep_s = 0.0
         self._expected_s = self._spent_s = self._stored_at = 0.0
@@ -57,18 +62,45 @@ class Engine:
             check_disk(self._rig, len(missing))
             announced_s = self._rig.connect(patient=not self._attended)
             self._sweep_s = max(announced_s, sweep_seconds(self._plan.sweep))
-            if not self._done:
-                check_bench(self._rig, self._judge)
-            elif self._rig.slider:
-                self._rig.recovery.persist(self._rig.slider.locate)
+            if not (self._done and self._rig.needs_a_person):
+                self._with_position_known(lambda: None, min(missing), trip_first=True)
             self._rig.recovery.gap = bool(self._done)
             self._visit_all(missing)
         if self._rig.slider and (
             missing or not self._rig.writer.run.journal.since_measuring(SliderParked)
         ):
-            position = self._rig.recovery.persist(self._rig.slider.park)
-            done = "needs no more moving" if position is None else "is parked"
-            self._events.record(SliderParked(message=f"The slider {done}.", position_m=position))
+            self._park(self._rig.slider)
+
+    def _with_position_known(
+        self, action: Callable[[], T], step: int, *, trip_first: bool = False
+    ) -> T:
+        """Do `action`. If the guard loses the slider, home, learn the line anew, and try again."""
+        rig = self._rig
+        doubt: PositionUnknown | None = None
+        for _ in range(1 + _MOST_HOMINGS_FOR_A_SWEEP):
+            try:
+                if doubt and rig.slider:
+                    rig.recovery.persist(partial(rig.slider.home_again, doubt))
+                if doubt or trip_first:
+                    check_bench(rig, self._judge, step)
+                    rig.recovery.gap = bool(self._done)
+                return action()
+            except PositionUnknown as error:
+                doubt = error
+        raise Unsafe(f"{doubt} Homing again has not helped. Check the cables and the slider.")
+
+    def _park(self, slider: Slider) -> None:
+        """The slider is located there too, since the next run may start without homing."""
+        rig, after_the_last = self._rig, self._plan.sweeps
+        park = partial(rig.recovery.persist, slider.park)
+        position = self._with_position_known(park, after_the_last)
+        if slider.guard.is_watching:
+            try:
+                rig.check_at(None, after_the_last)
+            except (GaveUp, PositionUnknown) as error:
+                self._events.warn(f"The slider could not be located after parking. {error}")
+        done = "needs no more moving" if position is None else "is parked"
+        self._events.record(SliderParked(message=f"The slider {done}.", position_m=position))
 
     def _take_stock(self) -> set[int]:
         """Read every stored sweep, set damaged ones aside, and return the steps that are left."""
@@ -99,6 +131,10 @@ class Engine:
         if warm_up_s := self._plan.warm_up_s:
             self._events.emit("warming", f"Waiting {duration(warm_up_s)} for the bench to warm up.")
             self._rig.clock.sleep(warm_up_s)
+            if self._rig.slider and self._rig.slider.guard.is_watching:
+                # Seen before the next move, the warm-up cannot be taken for hiding a stall.
+                step = min(missing)
+                self._with_position_known(partial(self._rig.check_at, None, step), step)
         self._stored_at = self._rig.clock.now()
         for visit, cost in zip(visits, costs, strict=True):
             if self._out_of_time(visit):
@@ -130,23 +166,9 @@ class Engine:
         return left_s, False
 
     def _store(self, visit: Visit, step: int, expected_s: float) -> None:
-        """Store one sweep, but only once the bench is known to be what it was before."""
-        recovery = self._rig.recovery
-        for turn in range(2 * _MOST_GAPS_IN_A_ROW):
-            if recovery.gap:
-                check_after_gap(self._rig, self._judge, self._history, step)
-                continue
-            began = self._rig.clock.now()
-            sweep = self._rig.take(visit, step)
-            if self._rig.slider is None:
-                break
-            recovery.gap |= not turn and self._was_held_up(expected_s * visit.sweeps)
-            if not recovery.gap and step == visit.first_step:
-                check_arrival(self._rig, self._judge, self._history, visit, sweep)
-            if not recovery.gap:
-                break
-        else:
-            raise Refused("The bench fails again after every recovery. Check its links and power.")
+        take = partial(self._take_on_a_known_bench, visit, step, expected_s)
+        sweep, began = self._with_position_known(take, step)
+        self._record_any_jump(sweep)
         self._rig.writer.add_sweep(sweep)
         self._history.add(sweep)
         self._done += 1
@@ -154,6 +176,39 @@ class Engine:
         if not sweep.attempt:
             self._expected_s += expected_s
             self._spent_s += self._rig.clock.now() - began
+
+    def _take_on_a_known_bench(
+        self, visit: Visit, step: int, expected_s: float
+    ) -> tuple[StoredSweep, float]:
+        """A sweep with no gap since the bench was last checked, and the time when it was begun."""
+        recovery = self._rig.recovery
+        for turn in range(2 * _MOST_GAPS_IN_A_ROW):
+            if recovery.gap:
+                check_after_gap(self._rig, self._judge, self._history, step)
+                continue
+            began = self._rig.clock.now()
+            sweep = self._rig.take(visit, step)
+            recovery.gap |= not turn and self._was_held_up(expected_s * visit.sweeps)
+            if self._rig.slider is None or not recovery.gap:
+                return sweep, began
+        raise Refused("The bench fails again after every recovery. Check its links and power.")
+
+    def _record_any_jump(self, sweep: StoredSweep) -> None:
+        """Tell the analysis of a stall that was too small to stop the run."""
+        slider = self._rig.slider
+        if slider and (jump_m := slider.guard.take_jump()):
+            message = (
+                f"Before sweep {sweep.step} the slider jumped by {mm(round(abs(jump_m), 5))}: the "
+                "motor may have lost steps. There is room for that, so the run goes on."
+            )
+            fact = SliderShifted(
+                message=message,
+                step=sweep.step,
+                shift_m=jump_m,
+                error_m=slider.guard.error.estimate_m,
+                position_m=sweep.position_m or 0.0,
+            )
+            self._events.record(fact)
 
     def _was_held_up(self, expected_s: float) -> bool:
         """Whether so much time has passed without a fault that it counts as a gap too."""

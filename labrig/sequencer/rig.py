@@ -1,6 +1,6 @@
 """The instruments together: take one sound sweep at one place, whatever passes meanwhile."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
 
@@ -15,6 +15,7 @@ from labrig.store.sweep import Role, StoredSweep
 from labrig.store.writer import RunWriter
 
 _BRIEFLY_S = 3.0
+"""The patience of somebody who is waiting at the keyboard."""
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,22 @@ class Instruments:
     patience_s: float
 
 
+@dataclass(frozen=True)
+class _Request:
+    """A sweep that is to be taken. A visit with no offset and no standard is wherever we are."""
+
+    visit: Visit
+    step: int
+    role: Role
+    settings: SweepSettings
+    slow: bool = False
+    direct: bool = False
+    attempt: int = 0
+
+
 class Rig:
+    """Takes the sweeps of one run. The position guard sees each before the slider moves again."""
+
     def __init__(
         self, instruments: Instruments, plan: Plan, writer: RunWriter, events: Events
     ) -> None:
@@ -40,10 +56,13 @@ class Rig:
         if instruments.stage is not None and plan.rail is not None:
             identify = partial(require_same, "stage", writer=writer, events=events)
             self.slider = Slider(
-                instruments.stage, plan.rail, instruments.context, events, identify
+                instruments.stage, plan.rail, instruments.context, events, identify, self._look
             )
         self.part = 0
+        self.last_check = -1
+        """The file number of the latest check sweep."""
         self._connected: int | None = None
+        self._request = _Request(plan.visits[0], 0, "check", plan.sweep)
 
     @property
     def needs_a_person(self) -> bool:
@@ -66,82 +85,105 @@ class Rig:
         """Restore the VNA. A run that has already given up does not wait for it again."""
         self.recovery.persist(self.analyser.give_back, None if patient else _BRIEFLY_S)
 
-    def take(
+    def take(self, visit: Visit, step: int) -> StoredSweep:
+        """One measurement, not yet stored."""
+        return self._take(_Request(visit, step, "measurement", self.plan.sweep))
+
+    def check(self, visit: Visit, step: int, settings: SweepSettings | None = None) -> StoredSweep:
+        """Take and store a sweep that is no part of the result, before the plan's `step`."""
+        return self._take(_Request(visit, step, "check", settings or self.plan.sweep))
+
+    def check_at(
         self,
-        visit: Visit,
+        offset_m: float | None,
         step: int,
-        role: Role = "measurement",
         settings: SweepSettings | None = None,
         *,
         slow: bool = False,
+        direct: bool = False,
     ) -> StoredSweep:
-        """One sweep, not yet stored. Homing again on the way counts as a gap."""
-        homings = self._homings
-        attempts = count()
-        sweep = self.recovery.persist(
-            lambda: self._attempt(
-                visit, step, role, settings or self.plan.sweep, slow, next(attempts)
-            )
-        )
-        self.recovery.gap |= self._homings != homings
-        return sweep
-
-    def check(
-        self, visit: Visit, step: int, settings: SweepSettings | None = None, *, slow: bool = False
-    ) -> StoredSweep:
-        """Take and store a sweep that is no part of the result."""
-        sweep = self.take(visit, step, "check", settings, slow=slow)
-        self.writer.add_sweep(sweep)
-        return sweep
+        """The same at any offset, or with None where the slider stands. See `Slider.go`."""
+        visit = replace(self.plan.visits[0], offset_m=offset_m)
+        return self._take(_Request(visit, step, "check", settings or self.plan.sweep, slow, direct))
 
     @property
     def _homings(self) -> int:
         return self.slider.homings if self.slider else 0
 
-    def _attempt(
-        self, visit: Visit, step: int, role: Role, settings: SweepSettings, slow: bool, attempt: int
-    ) -> StoredSweep:
+    def _take(self, request: _Request) -> StoredSweep:
+        """Homing again on the way counts as a gap."""
+        homings, attempts = self._homings, count()
+        sweep = self.recovery.persist(
+            lambda: self._attempt(replace(request, attempt=next(attempts)))
+        )
+        self.recovery.gap |= self._homings != homings
+        return sweep
+
+    def _attempt(self, request: _Request) -> StoredSweep:
+        self._request = request
+        self._announce(request)
+        return self._sweep(request, self._place(request))
+
+    def _look(self, position_m: float) -> None:
+        """On the way to the sweep that is asked for, the guard needs one from here."""
+        visit = replace(self._request.visit, offset_m=None)
+        here = replace(self._request, visit=visit, role="check")
+        self._announce(here)
+        self._sweep(here, position_m)
+        self._announce(self._request)
+
+    def _announce(self, request: _Request) -> None:
         self.events.emit(
             "sweeping",
             level="debug",
-            step=step,
-            attempt=attempt,
-            role=role,
-            standard=visit.standard,
-        )
-        position = self._place(visit, slow)
-        sweep = self.analyser.sweep(settings)
-        time = self.clock.now()
-        if self.slider:
-            self.slider.confirm_rest()
-        rail, planned = self.plan.rail, role == "measurement"
-        return StoredSweep(
-            run_id=self.writer.run.manifest["id"],
-            role=role,
-            step=step,
-            visit=visit.index if planned else None,
-            pass_index=visit.pass_index if planned else None,
-            offset_m=visit.offset_m,
-            standard=visit.standard,
-            position_m=position,
-            measured_offset_m=rail.offset(position) if rail and position is not None else None,
-            homings=self._homings,
-            part=self.part,
-            attempt=attempt,
-            time=time,
-            kind=sweep.kind,
-            simulated=self.writer.run.simulated,
-            frequency=sweep.frequency,
-            a=sweep.a,
-            b=sweep.b,
+            step=request.step,
+            attempt=request.attempt,
+            role=request.role,
+            standard=request.visit.standard,
         )
 
-    def _place(self, visit: Visit, slow: bool) -> float | None:
+    def _place(self, request: _Request) -> float | None:
+        visit = request.visit
         if self.slider and visit.offset_m is not None:
-            return self.slider.go(visit.offset_m, slow=slow)
+            return self.slider.go(visit.offset_m, slow=request.slow, direct=request.direct)
+        if self.slider:
+            return self.slider.stay()
         if self._connected != visit.index:
             passes = self.plan.passes
             which = f" (connection {visit.pass_index + 1} of {passes})" if passes > 1 else ""
             self.instruments.context.operator.confirm(f"Connect {visit.standard}{which}.")
             self._connected = visit.index
         return None
+
+    def _sweep(self, request: _Request, position_m: float | None) -> StoredSweep:
+        raw = self.analyser.sweep(request.settings)
+        time = self.clock.now()
+        if self.slider:
+            self.slider.confirm_rest()
+        rail, visit, planned = self.plan.rail, request.visit, request.role == "measurement"
+        measured_m = rail.offset(position_m) if rail and position_m is not None else None
+        sweep = StoredSweep(
+            run_id=self.writer.run.manifest["id"],
+            role=request.role,
+            step=request.step,
+            visit=visit.index if planned else None,
+            pass_index=visit.pass_index if planned else None,
+            offset_m=measured_m if visit.offset_m is None else visit.offset_m,
+            standard=visit.standard,
+            position_m=position_m,
+            measured_offset_m=measured_m,
+            homings=self._homings,
+            part=self.part,
+            attempt=request.attempt,
+            time=time,
+            kind=raw.kind,
+            simulated=self.writer.run.simulated,
+            frequency=raw.frequency,
+            a=raw.a,
+            b=raw.b,
+        )
+        if self.slider:
+            self.slider.guard.check(sweep)
+        if not planned:
+            self.last_check = self.writer.add_sweep(sweep)
+        return sweep
