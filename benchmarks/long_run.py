@@ -18,7 +18,7 @@ import psutil
 from labrig.analysis.bench_checks import BenchJudge
 from labrig.cli.measuring import new_manifest
 from labrig.cli.preparing import prepare
-from labrig.cli.prompts import TerminalOperator
+from labrig.cli.terminal.prompts import TerminalOperator
 from labrig.instruments import Context
 from labrig.instruments.clock import FastClock
 from labrig.instruments.registry import make_driver

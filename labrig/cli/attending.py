@@ -5,9 +5,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from labrig.cli.console import say
 from labrig.cli.hookup import clock_for
-from labrig.cli.prompts import TerminalOperator
+from labrig.cli.terminal.console import say
+from labrig.cli.terminal.prompts import TerminalOperator
 from labrig.cli.unattended import signals_interrupt
 from labrig.config.bench import Bench
 from labrig.config.job import BenchFile

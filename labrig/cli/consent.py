@@ -7,7 +7,7 @@ from collections import deque
 from pathlib import Path
 
 from labrig.cli.preparing import homing_hazard
-from labrig.cli.prompts import TerminalOperator, at_a_terminal
+from labrig.cli.terminal.prompts import TerminalOperator, at_a_terminal
 from labrig.config.bench import Bench
 from labrig.config.kit import Kit
 from labrig.config.recipe import Recipe

@@ -3,7 +3,7 @@
 import time
 from dataclasses import dataclass
 
-from labrig.cli.prompts import TerminalOperator
+from labrig.cli.terminal.prompts import TerminalOperator
 from labrig.config.bench import Bench
 from labrig.instruments import Clock, Context
 from labrig.instruments.clock import FastClock, WallClock

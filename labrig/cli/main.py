@@ -37,7 +37,11 @@ class _Commands(click.Group):
         return list(_COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return import_module(f"labrig.cli.{cmd_name}").command if cmd_name in _COMMANDS else None
+        return (
+            import_module(f"labrig.cli.commands.{cmd_name}").command
+            if cmd_name in _COMMANDS
+            else None
+        )
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
@@ -47,7 +51,7 @@ class _Commands(click.Group):
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="replace")
-        from labrig.cli.console import say
+        from labrig.cli.terminal.console import say
 
         try:
             return super().invoke(ctx)

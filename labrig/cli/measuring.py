@@ -11,13 +11,13 @@ import numpy as np
 
 from labrig.analysis.bench_checks import BenchJudge
 from labrig.analysis.verdict import verdict
-from labrig.cli.console import quoted, say, warn
-from labrig.cli.display import Display
+from labrig.cli.commands.status import analysis_command
 from labrig.cli.hookup import BenchHookups, Hookup, last_time
 from labrig.cli.notifier import Notifier
 from labrig.cli.preparing import Prepared
 from labrig.cli.rehearsal import Rehearsal
-from labrig.cli.status import analysis_command
+from labrig.cli.terminal.console import quoted, say, warn
+from labrig.cli.terminal.progress import Display
 from labrig.cli.tracebacks import TracebackFile
 from labrig.config.bench import FROM_ENVIRONMENT, Bench
 from labrig.config.kit import Kit
@@ -146,13 +146,13 @@ class Measurement:
         try:
             self.writer.require_folder()
             if isinstance(self.source, Kit):
-                from labrig.cli.calibrate import publish_kit_run
+                from labrig.cli.commands.calibrate import publish_kit_run
 
                 publish_kit_run(folder, folder)
                 summary = "The kit is calibrated."
             else:
                 from labrig.analysis.run import analyse_run
-                from labrig.cli.results import publish
+                from labrig.cli.terminal.results import publish
 
                 result = analyse_run(self.writer.run)
                 self.writer.require_folder()

@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from labrig.cli.consent import allow_homing, allow_resuming
-from labrig.cli.console import say, warn
 from labrig.cli.hookup import BenchHookups
 from labrig.cli.main import INTERRUPTED, STOPPED
 from labrig.cli.measuring import Measurement, new_manifest
 from labrig.cli.notifier import Notifier
 from labrig.cli.preparing import Prepared, prepare_all
-from labrig.cli.prompts import TerminalOperator
+from labrig.cli.terminal.console import say, warn
+from labrig.cli.terminal.prompts import TerminalOperator
 from labrig.cli.unattended import kept_awake, signals_interrupt
 from labrig.config.bench import Bench
 from labrig.config.kit import Kit

@@ -5,7 +5,7 @@ import os
 import threading
 from collections.abc import Sequence
 
-from labrig.cli.console import warn
+from labrig.cli.terminal.console import warn
 from labrig.config.bench import FROM_ENVIRONMENT
 
 ENVIRONMENT = "LABRIG_NOTIFY"

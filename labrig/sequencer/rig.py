@@ -68,7 +68,7 @@ class Rig:
     def needs_a_person(self) -> bool:
         """Whether somebody makes every move or connection."""
         stage = self.instruments.stage
-        return stage is None or stage.settings.manual
+        return self.slider is None or stage is None or stage.settings.manual
 
     def connect(self, *, patient: bool) -> float:
         """Find whatever either instrument refuses, before anything moves. Returns the sweep time.

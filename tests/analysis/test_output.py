@@ -12,7 +12,7 @@ from labrig.analysis.result import Result
 from labrig.analysis.run import analyse_run
 from labrig.analysis.saved import read_result
 from labrig.analysis.verdict import verdict, with_uncertainty
-from labrig.cli.results import publish
+from labrig.cli.terminal.results import publish
 from labrig.errors import InputError
 from labrig.rf.propagation import C0, Flag, Note, Propagation
 from labrig.uncertainty.budget import Budget, Contribution

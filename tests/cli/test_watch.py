@@ -6,7 +6,7 @@ import urllib.request
 import pytest
 from click.testing import CliRunner
 
-from labrig.cli import watch
+from labrig.cli.commands import watch
 from labrig.cli.main import main
 
 

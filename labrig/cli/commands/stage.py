@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from labrig.cli.console import say, show, warn
 from labrig.cli.options import PATH, Quantity, simulate_option
+from labrig.cli.terminal.console import say, show, warn
 from labrig.errors import InputError, bad_input
 from labrig.units import LENGTH, mm
 
@@ -163,7 +163,7 @@ def _opened(file: "BenchFile", simulate: bool, beyond_m: float | None = None) ->
 
 
 def _take_steps(axis: _Axis, session: "Jog") -> None:
-    from labrig.cli.prompts import ask
+    from labrig.cli.terminal.prompts import ask
     from labrig.instruments import Refused
 
     while True:
@@ -239,7 +239,7 @@ def _require_agreement(trips: list[tuple[float, float]], u_m: float) -> None:
 
 
 def _ask_distance(counted_m: float) -> float:
-    from labrig.cli.prompts import ask
+    from labrig.cli.terminal.prompts import ask
 
     how = "Type the distance that you measure, with its unit, and keep clear; or q to stop."
     while True:

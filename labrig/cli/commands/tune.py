@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from labrig.cli.console import say, show, warn
 from labrig.cli.options import PATH, bench_option, simulate_option
+from labrig.cli.terminal.console import say, show, warn
 from labrig.errors import bad_input
 from labrig.units import mm
 
@@ -35,9 +35,9 @@ def command(recipe: Path, bench: Path | None, rounds: int | None, simulate: bool
     from labrig.analysis.trial import few_offsets, quick_sweep
     from labrig.cli.attending import attending
     from labrig.cli.consent import allow_homing
-    from labrig.cli.display import Display
-    from labrig.cli.kappa_chart import chart
     from labrig.cli.preparing import prepare
+    from labrig.cli.terminal.kappa_chart import chart
+    from labrig.cli.terminal.progress import Display
     from labrig.config.recipe import Recipe
     from labrig.instruments.registry import make_stage, make_vna
     from labrig.sequencer.attended import borrowed, stopped_afterwards, where_kept

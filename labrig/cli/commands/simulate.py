@@ -7,8 +7,8 @@ from pathlib import Path
 
 import click
 
-from labrig.cli.console import say
 from labrig.cli.options import PATH, bench_option
+from labrig.cli.terminal.console import say
 from labrig.config.loader import Document
 from labrig.errors import InputError, bad_input
 

@@ -7,7 +7,7 @@ import numpy as np
 from labrig.analysis.output import write_csv, write_json
 from labrig.analysis.result import Result
 from labrig.analysis.verdict import verdict
-from labrig.cli.console import say, show, warn
+from labrig.cli.terminal.console import say, show, warn
 
 _NOTABLE_DRIFT_M = 2e-6
 

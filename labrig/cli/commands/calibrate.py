@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from labrig.cli.console import show
 from labrig.cli.options import PATH, bench_option
+from labrig.cli.terminal.console import show
 from labrig.errors import bad_input
 
 if TYPE_CHECKING:
@@ -68,7 +68,7 @@ def _measure_simulated(kit: Path, bench: Path | None, out: Path) -> None:
 def _publish(data: "KitData", out: Path) -> "KitResult":
     from labrig.analysis.kit import analyse_kit, json_fields, refuse_to_overwrite, write_devices
     from labrig.analysis.output import write_csv, write_json
-    from labrig.cli.results import show_verdict
+    from labrig.cli.terminal.results import show_verdict
     from labrig.report.calibration import calibration_sections
     from labrig.report.page import write_report
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from labrig.cli.console import quoted, show, show_json, warn
 from labrig.cli.options import PATH, json_option
+from labrig.cli.terminal.console import quoted, show, show_json, warn
 from labrig.units import duration
 
 if TYPE_CHECKING:

@@ -3,7 +3,7 @@
 import sys
 from contextlib import suppress
 
-from labrig.cli.console import say
+from labrig.cli.terminal.console import say
 from labrig.errors import InputError
 from labrig.instruments import Refused
 from labrig.units import LENGTH, mm

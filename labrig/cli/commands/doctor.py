@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import click
 
-from labrig.cli.console import say, show, warn
 from labrig.cli.main import STOPPED
 from labrig.cli.options import PATH, simulate_option
+from labrig.cli.terminal.console import say, show, warn
 
 if TYPE_CHECKING:
     from labrig.cli.attending import Attended

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from labrig.cli.console import show
 from labrig.cli.options import PATH, Quantity
+from labrig.cli.terminal.console import show
 from labrig.errors import InputError, bad_input
 from labrig.units import FREQUENCY, LENGTH, NUMBER, mm
 
@@ -83,7 +83,7 @@ def command(source: Path, out: Path, **given: Any) -> None:
 
     SOURCE is a run, an export, or a folder or zip of Touchstone, wave or CSV files.
     """
-    from labrig.cli.results import publish
+    from labrig.cli.terminal.results import publish
 
     _check_out(out)
     exclude = [_offset_or_name(text) for text in given["exclude"]]

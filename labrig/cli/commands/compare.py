@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from labrig.cli.console import show
 from labrig.cli.options import PATH, Quantity
+from labrig.cli.terminal.console import show
 from labrig.units import FREQUENCY
 
 if TYPE_CHECKING:

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
-from labrig.cli.console import show
 from labrig.cli.options import PATH
+from labrig.cli.terminal.console import show
 from labrig.errors import InputError, LabrigError, Problem, bad_input
 
 

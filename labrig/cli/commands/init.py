@@ -4,8 +4,8 @@ from pathlib import Path
 
 import click
 
-from labrig.cli.console import quoted, show, warn
 from labrig.cli.options import PATH
+from labrig.cli.terminal.console import quoted, show, warn
 
 
 def shipped_configs() -> Path:

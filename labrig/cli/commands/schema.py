@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from labrig.cli.console import show_json
+from labrig.cli.terminal.console import show_json
 from labrig.errors import InputError
 
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from labrig.cli.console import show, show_json, warn
 from labrig.cli.options import PATH, bench_option, json_option
+from labrig.cli.terminal.console import show, show_json, warn
 from labrig.units import duration, hz, mm
 
 if TYPE_CHECKING:

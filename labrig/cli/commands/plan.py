@@ -2,8 +2,8 @@
 
 import click
 
-from labrig.cli.console import show, show_json, warn
 from labrig.cli.options import Quantity, json_option
+from labrig.cli.terminal.console import show, show_json, warn
 from labrig.errors import bad_input
 from labrig.units import FREQUENCY, LENGTH, LOSS, NUMBER, hz, mm
 

@@ -8,7 +8,7 @@ from typing import Self
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
-from labrig.cli.console import say, warn
+from labrig.cli.terminal.console import say, warn
 from labrig.sequencer.events import Event
 from labrig.units import duration
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import click
 
-from labrig.cli.console import say, show, warn
 from labrig.cli.options import PATH
+from labrig.cli.terminal.console import say, show, warn
 from labrig.errors import bad_input
 
 _START_S = 10.0

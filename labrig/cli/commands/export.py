@@ -5,8 +5,8 @@ from pathlib import Path
 import click
 
 from labrig.analysis.export import FORMATS, export_run
-from labrig.cli.console import show, warn
 from labrig.cli.options import PATH
+from labrig.cli.terminal.console import show, warn
 from labrig.store.run import open_run
 
 

@@ -1,0 +1,1 @@
+"""One file a command. Each parses its arguments, calls labrig, and prints."""
