@@ -16,8 +16,6 @@ import numpy as np
 import psutil
 
 from labrig.analysis.bench_checks import BenchJudge
-from labrig.cli.measuring import new_manifest
-from labrig.cli.preparing import prepare
 from labrig.cli.terminal.prompts import TerminalOperator
 from labrig.instruments import Context
 from labrig.instruments.clock import FastClock
@@ -26,6 +24,8 @@ from labrig.sequencer.engine import Engine
 from labrig.sequencer.events import Event, Events
 from labrig.sequencer.rig import Instruments, Rig
 from labrig.sequencer.slider import StageLink
+from labrig.session.measuring import new_manifest
+from labrig.session.preparing import prepare
 from labrig.store.writer import RunWriter
 from tests.nights import served, write_recipe
 

@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 
 from labrig.analysis.run import analyse_run
-from labrig.cli.preparing import prepare
 from labrig.extraction.planning.offsets import plan_offsets
 from labrig.rf.propagation import eps_eff_from_gamma
+from labrig.session.preparing import prepare
 from tests.analysis.stored_runs import Night
 from tests.extraction.forecasts import error_with_free_boxes, noise_in_gamma
 from tests.extraction.synthetic import PAPER_BAND, PAPER_OFFSETS, tem

@@ -13,14 +13,14 @@ from click.testing import CliRunner
 
 from labrig.analysis.bench_checks import BenchJudge
 from labrig.cli.main import main
-from labrig.cli.measuring import new_manifest
-from labrig.cli.preparing import prepare
-from labrig.cli.rehearsal import Rehearsal
 from labrig.instruments.registry import make_driver
 from labrig.sequencer.engine import Engine
 from labrig.sequencer.events import Events
 from labrig.sequencer.plan import Plan
 from labrig.sequencer.rig import Rig
+from labrig.session.measuring import new_manifest
+from labrig.session.preparing import prepare
+from labrig.session.simulation.run import SimulatedRun
 from labrig.store.run import is_run, open_run
 from labrig.store.writer import RunWriter
 
@@ -142,14 +142,14 @@ class Night:
         new = None if is_run(self.folder) else new_manifest(prepared, simulate=True)
         with RunWriter(self.folder, new) as writer:
             plan = Plan.from_json(writer.run.manifest["plan"])
-            rehearsal = Rehearsal(prepared.job.source, prepared.job.bench, plan, writer)
+            rehearsal = SimulatedRun(prepared.job.source, prepared.job.bench, plan, writer)
             self.world = rehearsal.world
-            with rehearsal.hooked_up(make) as hookup:
+            with rehearsal.connected(make) as connection:
                 if before:
-                    before(self.world, hookup.instruments)
-                observers = [*hookup.observers, self._witness(), observer or (lambda _: None)]
+                    before(self.world, connection.instruments)
+                observers = [*connection.observers, self._witness(), observer or (lambda _: None)]
                 events = Events(self.world.clock, *observers, journal=writer)
-                rig = Rig(hookup.instruments, plan, writer, events)
+                rig = Rig(connection.instruments, plan, writer, events)
                 self.ending = Engine(rig, BenchJudge(EPS_EFF)).run()
         return self
 

@@ -7,9 +7,8 @@ from typing import Any
 
 import click
 
+from labrig.cli.exit_codes import BAD_INPUT, INTERRUPTED, STOPPED
 from labrig.errors import InputError, LabrigError
-
-BAD_INPUT, STOPPED, INTERRUPTED = 2, 3, 130
 
 _COMMANDS = {
     "init": "Copy the shipped recipes, benches and kits into a folder.",

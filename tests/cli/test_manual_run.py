@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from labrig.store.run import open_run
-from tests.cli.attending import lab
+from tests.cli.lab import lab
 from tests.nights import EPS_EFF, spawn
 
 MANUAL = {"driver": "manual", "port": None, "homing": None, "limits": ["0 mm", "200 mm"]}

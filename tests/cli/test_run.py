@@ -19,10 +19,10 @@ import yaml
 
 from labrig import open_run
 from labrig.analysis import run as analysis
-from labrig.cli import consent, unattended
-from labrig.cli.preparing import prepare_all
 from labrig.config.job import load_bench
 from labrig.sequencer.locks import lock_instruments
+from labrig.session import consent, signals
+from labrig.session.preparing import prepare_all
 from labrig.store.writer import RunWriter
 from tests.nights import (
     CONFIGS,
@@ -285,8 +285,8 @@ def test_ctrl_c_in_the_analysis_says_how_to_repeat_it(tmp_path, monkeypatch):
 
 def test_a_key_that_arrives_twice_at_once_is_one_ctrl_c(monkeypatch):
     now, interrupts = [0.0], []
-    monkeypatch.setattr(unattended, "time", SimpleNamespace(monotonic=lambda: now[0]))
-    with unattended.signals_interrupt():
+    monkeypatch.setattr(signals, "time", SimpleNamespace(monotonic=lambda: now[0]))
+    with signals.signals_interrupt():
         for now[0] in (0.0, 0.001, 0.5):
             try:
                 signal.raise_signal(signal.SIGINT)

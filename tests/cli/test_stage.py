@@ -5,7 +5,7 @@ import yaml
 
 from labrig.config.job import load_bench
 from labrig_drivers.links.serial import SerialLink
-from tests.cli.attending import START_M, lab, rewrite, typing
+from tests.cli.lab import START_M, lab, rewrite, typing
 from tests.nights import CONFIGS, labrig
 
 SHORT = {"limits": ["2 mm", "14 mm"]}

@@ -5,7 +5,7 @@ import pytest
 
 from labrig.config.simulation import SimulatedSlider
 from labrig_drivers.vna.keysight_ena import Ena
-from tests.cli.attending import START_M, lab, rewrite
+from tests.cli.lab import START_M, lab, rewrite
 from tests.nights import CONFIGS, EPS_EFF, labrig, write_recipe
 
 PERMITTIVITY, LENGTH_M = 4, 6e-3

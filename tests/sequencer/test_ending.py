@@ -12,12 +12,12 @@ import pytest
 
 from labrig import open_run
 from labrig.analysis import run as analysis
-from labrig.cli import notifier
-from labrig.cli.truth import recording_truth
 from labrig.instruments import LinkLost, Refused, Unsafe
 from labrig.sequencer.analyser import Analyser
 from labrig.sequencer.events import Events
 from labrig.sequencer.rig import Rig
+from labrig.session import notifications as notifier
+from labrig.session.simulation.truth import recording_truth
 from labrig.store import writer
 from labrig.store.journal import SliderShifted
 from tests.nights import labrig, night, write_recipe

@@ -15,7 +15,7 @@ import pytest
 from labrig.instruments import registry
 from labrig.testing import FastClock, StageContract, StageUnderTest
 from labrig.testing.harness import Harness
-from tests.cli.attending import lab, rewrite
+from tests.cli.lab import lab, rewrite
 from tests.nights import labrig, write_recipe
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "labrig-example-driver"

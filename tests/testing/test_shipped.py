@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import pytest
 
-from labrig.cli.simulated import SimulatedOperator
 from labrig.config.simulation import Simulation
 from labrig.instruments.registry import driver_class, driver_names
+from labrig.session.simulation.bench import SimulatedOperator
 from labrig.testing import (
     FastClock,
     ManualStageContract,

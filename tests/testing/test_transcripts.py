@@ -13,7 +13,7 @@ from labrig.testing import FastClock, replay
 from labrig_drivers.stage.grbl import GrblSettings
 from labrig_simulators.stage.grbl import GrblController
 from labrig_simulators.stage.grbl_builds import Build, Firmware
-from tests.cli.attending import lab
+from tests.cli.lab import lab
 from tests.drivers.stage.rigs import rig_for
 from tests.nights import labrig, night, shipped_stage
 

@@ -55,8 +55,8 @@ def publish_kit_run(run_folder: Path, out: Path) -> None:
 
 def _measure_simulated(kit: Path, bench: Path | None, out: Path) -> None:
     """The run publishes its own results as it ends."""
-    from labrig.cli.night import run_night
     from labrig.config.kit import load_kit
+    from labrig.session.session import run_night
 
     if kit.is_dir():
         raise bad_input("a run has been measured already", "Leave out --simulate", kit)

@@ -11,7 +11,7 @@ from labrig.cli.terminal.console import show, show_json, warn
 from labrig.units import duration, hz, mm
 
 if TYPE_CHECKING:
-    from labrig.cli.preparing import Prepared
+    from labrig.session.preparing import Prepared
 
 
 @click.command()
@@ -20,9 +20,9 @@ if TYPE_CHECKING:
 @json_option
 def command(recipe: Path, bench: Path | None, as_json: bool) -> None:
     """Validate a RECIPE or kit with its bench and estimate the run. No instrument is touched."""
-    from labrig.cli.notifier import Notifier
-    from labrig.cli.preparing import prepare
     from labrig.sequencer.progress import disk_bytes
+    from labrig.session.notifications import Notifier
+    from labrig.session.preparing import prepare
 
     if bench is None and _check_kit_of_files(recipe, as_json):
         return

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING
 
 import click
 
-from labrig.cli.main import STOPPED
+from labrig.cli.exit_codes import STOPPED
 from labrig.cli.options import PATH, simulate_option
 from labrig.cli.terminal.console import say, show, warn
 
 if TYPE_CHECKING:
-    from labrig.cli.attending import Attended
     from labrig.config.rail import Rail
     from labrig.instruments import SweepSettings
     from labrig.instruments.transcript import Transcript
     from labrig.sequencer.diagnosis import Finding
+    from labrig.session.open_bench import OpenBench
 
 
 @click.command()
@@ -36,12 +36,12 @@ def command(
     bench: Path, recipe: Path | None, move: bool, path: Path | None, simulate: bool
 ) -> None:
     """Try all that a run would ask of a BENCH, and say what fails and what to do about it."""
-    from labrig.cli.attending import attending
-    from labrig.cli.night import recording
-    from labrig.cli.preparing import prepare
     from labrig.config.job import load_bench
     from labrig.config.rail import Rail
     from labrig.sequencer.diagnosis import trial_sweep
+    from labrig.session.open_bench import open_bench
+    from labrig.session.preparing import prepare
+    from labrig.session.session import recording
 
     run = prepare(recipe, bench, time.time()) if recipe else None
     file = run.job.bench_file if run else load_bench(bench)
@@ -54,7 +54,7 @@ def command(
 
     path = path or Path(f"labrig-doctor-{datetime.now():%Y%m%d-%H%M%S}.txt")
     with (
-        attending(file, simulate, run.job.source.simulation if run else None) as attended,
+        open_bench(file, simulate, run.job.source.simulation if run else None) as attended,
         recording(path) as transcript,
     ):
         try:
@@ -69,7 +69,7 @@ def command(
 
 
 def _examine(
-    attended: "Attended",
+    attended: "OpenBench",
     sweep: "SweepSettings | None",
     rail: "Rail | None",
     transcript: "Transcript",

@@ -10,7 +10,7 @@ from labrig.cli.terminal.console import quoted, show, warn
 
 def shipped_configs() -> Path:
     """Inside the package in a wheel, and beside it in a checkout."""
-    package = Path(__file__).parent.parent
+    package = Path(__file__).parents[2]
     return package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
 
 

@@ -13,8 +13,8 @@ from labrig.errors import InputError, LabrigError, Problem, bad_input
 @click.argument("bench", type=PATH)
 def command(bench: Path) -> None:
     """Send a test message to the addresses of BENCH and of LABRIG_NOTIFY."""
-    from labrig.cli.notifier import ENVIRONMENT, Notifier
     from labrig.config.job import load_bench
+    from labrig.session.notifications import ENVIRONMENT, Notifier
 
     notifier = Notifier(load_bench(bench).bench.notify)
     if notifier.problems:

@@ -13,6 +13,6 @@ from labrig.cli.options import PATH, transcript_option
 @transcript_option
 def command(folder: Path, bench: Path | None, transcript: Path | None) -> None:
     """Finish a stopped RUN, with the recipe and the plan that it stores."""
-    from labrig.cli.night import resume_run
+    from labrig.session.session import resume_run
 
     raise SystemExit(resume_run(folder, bench, transcript))

@@ -25,6 +25,6 @@ def command(
     transcript: Path | None,
 ) -> None:
     """Measure RECIPES or kits in turn, then extract and report. All are checked first."""
-    from labrig.cli.night import run_night
+    from labrig.session.session import run_night
 
     raise SystemExit(run_night(recipes, bench, out, simulate, transcript))

@@ -33,10 +33,10 @@ def command(recipe: Path, bench: Path | None, out: Path, speed: float) -> None:
     """Serve the simulators of a RECIPE's bench on loopback, until interrupted."""
     import yaml
 
-    from labrig.cli.preparing import prepare
-    from labrig.cli.simulated import make_world, serve_bench
-    from labrig.cli.unattended import signals_interrupt
     from labrig.instruments.clock import clock_at
+    from labrig.session.preparing import prepare
+    from labrig.session.signals import signals_interrupt
+    from labrig.session.simulation.bench import make_world, serve_bench
     from labrig.store.files import write_whole
 
     run = prepare(recipe, bench, time.time())

@@ -14,10 +14,10 @@ from labrig.errors import InputError, bad_input
 from labrig.units import LENGTH, mm
 
 if TYPE_CHECKING:
-    from labrig.cli.attending import Attended
     from labrig.config.job import BenchFile
     from labrig.instruments import Stage, StageInfo, StageSettings
     from labrig.sequencer.jogging import Jog
+    from labrig.session.open_bench import OpenBench
 
 _HOW_TO_JOG = "Type a step, like +1 mm or -0.1 mm; low, high or origin to mark this place; or q."
 _MOST_BEYOND_M = 0.1
@@ -117,7 +117,7 @@ def scale(
 
 @dataclass(frozen=True)
 class _Axis:
-    attended: "Attended"
+    attended: "OpenBench"
     stage: "Stage"
     info: "StageInfo"
 
@@ -142,12 +142,12 @@ def _motorised(bench: Path) -> tuple["BenchFile", "StageSettings"]:
 @contextmanager
 def _opened(file: "BenchFile", simulate: bool, beyond_m: float | None = None) -> Iterator[_Axis]:
     """With `beyond_m`, it is opened for jogging."""
-    from labrig.cli.attending import attending
     from labrig.instruments.registry import make_stage
     from labrig.sequencer.attended import stopped_afterwards
     from labrig.sequencer.jogging import for_jogging
+    from labrig.session.open_bench import open_bench
 
-    with attending(file, simulate) as attended:
+    with open_bench(file, simulate) as attended:
         settings = attended.bench.stage
         assert settings is not None
         if beyond_m is not None:

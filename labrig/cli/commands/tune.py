@@ -33,9 +33,6 @@ if TYPE_CHECKING:
 def command(recipe: Path, bench: Path | None, rounds: int | None, simulate: bool) -> None:
     """Show |kappa| across a RECIPE's band, round after round, while you set the slider."""
     from labrig.analysis.trial import few_offsets, quick_sweep
-    from labrig.cli.attending import attending
-    from labrig.cli.consent import allow_homing
-    from labrig.cli.preparing import prepare
     from labrig.cli.terminal.kappa_chart import chart
     from labrig.cli.terminal.progress import Display
     from labrig.config.recipe import Recipe
@@ -43,6 +40,9 @@ def command(recipe: Path, bench: Path | None, rounds: int | None, simulate: bool
     from labrig.sequencer.attended import borrowed, stopped_afterwards, where_kept
     from labrig.sequencer.events import Events
     from labrig.sequencer.slider import Slider, StageLink
+    from labrig.session.consent import allow_homing
+    from labrig.session.open_bench import open_bench
+    from labrig.session.preparing import prepare
 
     run = prepare(recipe, bench, time.time())
     source, rail, stage = run.job.source, run.plan.rail, run.job.bench.stage
@@ -54,7 +54,7 @@ def command(recipe: Path, bench: Path | None, rounds: int | None, simulate: bool
     expected = source.dut.expected_eps_eff(sweep.frequency)
     offsets = few_offsets(sweep.frequency, expected, run.offsets_m, stage.step)
 
-    with attending(run.job.bench_file, simulate, source.simulation) as attended:
+    with open_bench(run.job.bench_file, simulate, source.simulation) as attended:
         if not simulate:
             allow_homing(run.job.bench, run.plan, recipe)
         context, settings = attended.context, attended.bench.stage

@@ -8,9 +8,6 @@ import numpy as np
 
 from labrig.analysis.kit import modelled_networks
 from labrig.arrays import Complex, Real
-from labrig.cli.hookup import Hookup, last_time
-from labrig.cli.simulated import SimulatedOperator, make_world, simulated_bench
-from labrig.cli.truth import recording_truth
 from labrig.config.bench import Bench
 from labrig.config.kit import Kit
 from labrig.config.recipe import Recipe
@@ -22,13 +19,16 @@ from labrig.sequencer.events import Event, Events
 from labrig.sequencer.plan import Plan
 from labrig.sequencer.rig import Instruments
 from labrig.sequencer.slider import StageLink
+from labrig.session.connecting import Connection, last_time
+from labrig.session.simulation.bench import SimulatedOperator, make_world, simulated_bench
+from labrig.session.simulation.truth import recording_truth
 from labrig.store.journal import FaultSimulated
 from labrig.store.writer import RunWriter
 from labrig_simulators.physics import gamma
 from labrig_simulators.world import World
 
 
-class Rehearsal:
+class SimulatedRun:
     """The simulated bench as the run left it: faults that have struck do not strike again."""
 
     def __init__(self, source: Recipe | Kit, bench: Bench, plan: Plan, writer: RunWriter) -> None:
@@ -48,7 +48,7 @@ class Rehearsal:
         _keep_faults_in_the_run(self.world, writer)
 
     @contextmanager
-    def hooked_up(self, make: DriverFactory = make_driver) -> Iterator[Hookup]:
+    def connected(self, make: DriverFactory = make_driver) -> Iterator[Connection]:
         # A reply that a fault holds back costs real time, so a rehearsal does not wait long.
         simulation = self.world.simulation
         faulty = simulation.faults or simulation.random_faults
@@ -62,7 +62,7 @@ class Rehearsal:
             stage = StageLink(make(bench.stage, context), bench.stage) if bench.stage else None
             try:
                 vna = make(bench.vna, context)
-                yield Hookup(Instruments(vna, stage, context, bench.patience), (self._follow,))
+                yield Connection(Instruments(vna, stage, context, bench.patience), (self._follow,))
             finally:
                 if stage:
                     stage.close()

@@ -6,7 +6,6 @@ A warning would scroll by as the slider sets off. A simulated slider needs no su
 from collections import deque
 from pathlib import Path
 
-from labrig.cli.preparing import homing_hazard
 from labrig.cli.terminal.prompts import TerminalOperator, at_a_terminal
 from labrig.config.bench import Bench
 from labrig.config.kit import Kit
@@ -14,6 +13,7 @@ from labrig.config.recipe import Recipe
 from labrig.errors import bad_input
 from labrig.instruments import Refused
 from labrig.sequencer.plan import Plan
+from labrig.session.preparing import homing_hazard
 from labrig.store.journal import RunUnsafe, SliderParked, SliderShifted
 from labrig.store.run import Run, journal_is_cut
 

@@ -9,15 +9,9 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from labrig.cli.consent import allow_homing, allow_resuming
-from labrig.cli.hookup import BenchHookups
-from labrig.cli.main import INTERRUPTED, STOPPED
-from labrig.cli.measuring import Measurement, new_manifest
-from labrig.cli.notifier import Notifier
-from labrig.cli.preparing import Prepared, prepare_all
+from labrig.cli.exit_codes import INTERRUPTED, STOPPED
 from labrig.cli.terminal.console import say, warn
 from labrig.cli.terminal.prompts import TerminalOperator
-from labrig.cli.unattended import kept_awake, signals_interrupt
 from labrig.config.bench import Bench
 from labrig.config.kit import Kit
 from labrig.config.recipe import Recipe
@@ -30,6 +24,12 @@ from labrig.sequencer.engine import clock_time
 from labrig.sequencer.locks import lock_instruments
 from labrig.sequencer.plan import Plan
 from labrig.sequencer.progress import disk_bytes
+from labrig.session.connecting import Connector
+from labrig.session.consent import allow_homing, allow_resuming
+from labrig.session.measuring import Measurement, new_manifest
+from labrig.session.notifications import Notifier
+from labrig.session.preparing import Prepared, prepare_all
+from labrig.session.signals import kept_awake, signals_interrupt
 from labrig.store.files import safe_name
 from labrig.store.layout import MANIFEST
 from labrig.store.manifest import NO_COPY_REMEDY
@@ -39,7 +39,7 @@ EXIT_CODES = {"complete": 0, "stopped": STOPPED, "unsafe": STOPPED, "interrupted
 
 
 @contextmanager
-def holding(benches: Sequence[Bench], transcript: Path | None = None) -> Iterator[BenchHookups]:
+def holding(benches: Sequence[Bench], transcript: Path | None = None) -> Iterator[Connector]:
     """Lock these benches, keep the computer awake for real ones, and take signals as Ctrl-C."""
     with ExitStack() as stack:
         stack.enter_context(signals_interrupt())
@@ -48,9 +48,9 @@ def holding(benches: Sequence[Bench], transcript: Path | None = None) -> Iterato
         if is_real and not stack.enter_context(kept_awake()):
             warn("labrig cannot keep this computer awake. Switch its sleep off yourself.")
         make = stack.enter_context(recording(transcript)).driver if transcript else make_driver
-        hookups = BenchHookups(make)
-        stack.callback(hookups.close)
-        yield hookups
+        connector = Connector(make)
+        stack.callback(connector.close)
+        yield connector
 
 
 @contextmanager
@@ -98,12 +98,12 @@ def run_night(
     _announce(runs)
     with ExitStack() as stack:
         benches = [] if simulate else [run.job.bench for run in runs]
-        hookups = stack.enter_context(holding(benches, transcript))
+        connector = stack.enter_context(holding(benches, transcript))
         for run in [] if simulate else runs:
             allow_homing(run.job.bench, run.plan, run.job.path)
         addresses = dict.fromkeys(run.job.bench.notify for run in runs)
         notifiers = {key: stack.enter_context(notifying(key)) for key in addresses}
-        night = _Night(hookups, simulate)
+        night = _Night(connector, simulate)
         endings = [
             night.take(run, folder, notifiers[run.job.bench.notify])
             for run, folder in zip(runs, folders, strict=True)
@@ -121,14 +121,14 @@ def resume_run(folder: Path, bench_path: Path | None, transcript: Path | None) -
         source, plan, bench = _stored_run(writer, bench_path)
         manifest = writer.run.manifest
         own_simulators = writer.run.simulated and bench.simulated is None
-        hookups = stack.enter_context(holding([] if own_simulators else [bench], transcript))
+        connector = stack.enter_context(holding([] if own_simulators else [bench], transcript))
         allow_resuming(writer.run, source)
         if bench_path is not None and not own_simulators:
             if (manifest["bench"].get("stage") or {}).get("homing") == "never":
                 allow_homing(bench, plan, bench_path)
             writer.update(bench=bench.model_dump(mode="json"), bench_file=str(bench_path.resolve()))
         notifier = stack.enter_context(notifying(bench.notify))
-        ending = Measurement(source, bench, plan, writer, notifier).carry_out(hookups)
+        ending = Measurement(source, bench, plan, writer, notifier).carry_out(connector)
     return EXIT_CODES[ending.kind]
 
 
@@ -153,8 +153,8 @@ def _stored_plan(stored: Mapping[str, Any], path: Path) -> Plan:
 
 
 class _Night:
-    def __init__(self, hookups: BenchHookups, simulate: bool) -> None:
-        self._hookups = hookups
+    def __init__(self, connector: Connector, simulate: bool) -> None:
+        self._hookups = connector
         self._simulate = simulate
         self._mounted: Prepared | None = None
         self._parked = True

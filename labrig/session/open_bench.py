@@ -5,10 +5,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from labrig.cli.hookup import clock_for
 from labrig.cli.terminal.console import say
 from labrig.cli.terminal.prompts import TerminalOperator
-from labrig.cli.unattended import signals_interrupt
 from labrig.config.bench import Bench
 from labrig.config.job import BenchFile
 from labrig.config.simulation import Simulation
@@ -17,13 +15,15 @@ from labrig.instruments import Context, Refused
 from labrig.instruments.clock import FastClock
 from labrig.instruments.errors import unforeseen
 from labrig.sequencer.locks import lock_instruments
+from labrig.session.connecting import clock_for
+from labrig.session.signals import signals_interrupt
 
 if TYPE_CHECKING:
     from labrig_simulators.world import World
 
 
 @dataclass(frozen=True)
-class Attended:
+class OpenBench:
     bench: Bench
     """With the addresses to use."""
     context: Context
@@ -32,9 +32,9 @@ class Attended:
 
 
 @contextmanager
-def attending(
+def open_bench(
     file: BenchFile, simulate: bool, simulation: Simulation | None = None
-) -> Iterator[Attended]:
+) -> Iterator[OpenBench]:
     """Signals act like Ctrl-C meanwhile."""
     if file.placeholders and not simulate:
         raise InputError(*file.placeholders)
@@ -42,14 +42,18 @@ def attending(
         say("This bench is SIMULATED.")
     with signals_interrupt(), _without_traceback():
         if simulate:
-            from labrig.cli.simulated import SimulatedOperator, make_world, simulated_bench
+            from labrig.session.simulation.bench import (
+                SimulatedOperator,
+                make_world,
+                simulated_bench,
+            )
 
             world = make_world(file.bench, simulation or Simulation(), FastClock())
             with simulated_bench(world, file.bench) as bench:
-                yield Attended(bench, Context(world.clock, SimulatedOperator(world)), world)
+                yield OpenBench(bench, Context(world.clock, SimulatedOperator(world)), world)
         else:
             with lock_instruments([file.bench]):
-                yield Attended(file.bench, Context(clock_for(file.bench), TerminalOperator()))
+                yield OpenBench(file.bench, Context(clock_for(file.bench), TerminalOperator()))
 
 
 @contextmanager

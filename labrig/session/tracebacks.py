@@ -5,9 +5,9 @@ import traceback
 from datetime import datetime
 from pathlib import Path
 
-from labrig.cli.notifier import ENVIRONMENT
 from labrig.config.bench import FROM_ENVIRONMENT, Bench
 from labrig.instruments.privacy import Privacy
+from labrig.session.notifications import ENVIRONMENT
 from labrig.store.layout import TRACEBACKS
 
 

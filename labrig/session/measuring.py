@@ -12,13 +12,8 @@ import numpy as np
 from labrig.analysis.bench_checks import BenchJudge
 from labrig.analysis.verdict import verdict
 from labrig.cli.commands.status import analysis_command
-from labrig.cli.hookup import BenchHookups, Hookup, last_time
-from labrig.cli.notifier import Notifier
-from labrig.cli.preparing import Prepared
-from labrig.cli.rehearsal import Rehearsal
 from labrig.cli.terminal.console import quoted, say, warn
 from labrig.cli.terminal.progress import Display
-from labrig.cli.tracebacks import TracebackFile
 from labrig.config.bench import FROM_ENVIRONMENT, Bench
 from labrig.config.kit import Kit
 from labrig.config.recipe import Recipe
@@ -28,6 +23,11 @@ from labrig.sequencer.engine import Engine
 from labrig.sequencer.events import Event, Events, Observer
 from labrig.sequencer.plan import Plan
 from labrig.sequencer.rig import Rig
+from labrig.session.connecting import Connection, Connector, last_time
+from labrig.session.notifications import Notifier
+from labrig.session.preparing import Prepared
+from labrig.session.simulation.run import SimulatedRun
+from labrig.session.tracebacks import TracebackFile
 from labrig.store.journal import RunStarted
 from labrig.store.run import journal_is_cut
 from labrig.store.writer import RunWriter
@@ -69,8 +69,8 @@ class Measurement:
     said: tuple[str, ...] = ()
     """Warnings that the user has seen already."""
 
-    def carry_out(self, hookups: BenchHookups, *, attended: bool = True) -> Ending:
-        ending = self._connect_and_measure(hookups, attended)
+    def carry_out(self, connector: Connector, *, attended: bool = True) -> Ending:
+        ending = self._connect_and_measure(connector, attended)
         if ending.kind == "complete":
             self._notify("finished", self._analyse(), ending.left_undone)
         else:
@@ -82,17 +82,19 @@ class Measurement:
             self._notify(title, ending.cause, ending.left_undone, advice)
         return ending
 
-    def _connect_and_measure(self, hookups: BenchHookups, attended: bool) -> Ending:
+    def _connect_and_measure(self, connector: Connector, attended: bool) -> Ending:
         ending = None
         try:
             with ExitStack() as stack:
                 if self.writer.run.simulated and self.bench.simulated is None:
-                    rehearsal = Rehearsal(self.source, self.bench, self.plan, self.writer)
-                    hookup = stack.enter_context(rehearsal.hooked_up(hookups.make))
+                    rehearsal = SimulatedRun(self.source, self.bench, self.plan, self.writer)
+                    connection = stack.enter_context(rehearsal.connected(connector.make))
                 else:
                     not_before = last_time(self.writer) if self.bench.simulated else 0.0
-                    hookup = hookups.connect(self.bench, attended=attended, not_before=not_before)
-                ending = self._measure(hookup, attended)
+                    connection = connector.connect(
+                        self.bench, attended=attended, not_before=not_before
+                    )
+                ending = self._measure(connection, attended)
         except (LabrigError, OSError):
             raise
         except Exception as error:  # before or after the engine, which reports its own
@@ -101,12 +103,12 @@ class Measurement:
             return ending or Ending("stopped", cause)
         return ending
 
-    def _measure(self, hookup: Hookup, attended: bool) -> Ending:
-        stage = hookup.instruments.stage
+    def _measure(self, connection: Connection, attended: bool) -> Ending:
+        stage = connection.instruments.stage
         asks = self.plan.rail is None or stage is None or stage.settings.manual
         with Display(bar=not asks, said=self.said) as display:
-            clock = hookup.instruments.context.clock
-            observers: list[Observer] = [*hookup.observers, display, self._on_long_trouble]
+            clock = connection.instruments.context.clock
+            observers: list[Observer] = [*connection.observers, display, self._on_long_trouble]
             events = Events(clock, *observers, journal=self.writer)
             run = self.writer.run
             verb = "Resuming" if run.events else "Starting"
@@ -118,7 +120,7 @@ class Measurement:
                     events.warn("The last events before this start may be missing from the log.")
                 for warning in self.said:
                     events.warn(warning)
-            rig = Rig(hookup.instruments, self.plan, self.writer, events)
+            rig = Rig(connection.instruments, self.plan, self.writer, events)
             return Engine(rig, self._judge(), attended=attended, report_bug=self._report_bug).run()
 
     def _report_bug(self, error: Exception) -> str:

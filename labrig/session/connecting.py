@@ -17,7 +17,7 @@ _LONG_PAUSE_S = 10.0
 
 
 @dataclass(frozen=True)
-class Hookup:
+class Connection:
     instruments: Instruments
     observers: tuple[Observer, ...] = ()
 
@@ -39,7 +39,7 @@ def clock_for(bench: Bench, not_before: float = 0.0) -> Clock:
     return WallClock(speed, start) if speed else _ServedClock(start)
 
 
-class BenchHookups:
+class Connector:
     """Connects to benches by their addresses. A stage stays open from one run to the next."""
 
     def __init__(self, make: DriverFactory = make_driver) -> None:
@@ -47,7 +47,7 @@ class BenchHookups:
         self._stage: StageLink | None = None
         self._context: Context | None = None
 
-    def connect(self, bench: Bench, *, attended: bool, not_before: float = 0.0) -> Hookup:
+    def connect(self, bench: Bench, *, attended: bool, not_before: float = 0.0) -> Connection:
         if self._stage is None or self._context is None or self._stage.settings != bench.stage:
             self.close()
             self._context = Context(clock_for(bench, not_before), TerminalOperator())
@@ -57,7 +57,7 @@ class BenchHookups:
         elif attended:
             self._stage.attended = True
         vna = self.make(bench.vna, self._context)
-        return Hookup(Instruments(vna, self._stage, self._context, bench.patience))
+        return Connection(Instruments(vna, self._stage, self._context, bench.patience))
 
     def close(self) -> None:
         if self._stage:

@@ -1,0 +1,1 @@
+"""Simulators in place of a bench's instruments. Only this package imports them."""
