@@ -10,9 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from labrig.analysis.result import Drift, Result, Source
+from labrig.analysis.results.result import Drift, Result, Source
 from labrig.extraction.line import Line
 from labrig.report.page import write_report
+from labrig.report.slide_sections import slide_sections
 from labrig.rf.propagation import C0, Flag
 from labrig.uncertainty.budget import Budget, Contribution
 
@@ -60,7 +61,8 @@ def main():
         result = noisy_result(points, count, events)
         with tempfile.TemporaryDirectory() as folder:
             start = time.process_time()
-            megabytes = write_report(result, Path(folder)).stat().st_size / 1e6
+            page = write_report(result, Path(folder), slide_sections(result))
+            megabytes = page.stat().st_size / 1e6
             seconds = time.process_time() - start
         print(
             f"{points:,} points, {count:,} offsets, {events:,} events: "

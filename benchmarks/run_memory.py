@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from labrig.analysis.saved import read_result
+from labrig.analysis.results.loading import read_result
 from labrig.sequencer.order import passes
 from labrig.store.writer import RunWriter
 from tests.analysis.stored_runs import PAPER_OFFSETS, Night

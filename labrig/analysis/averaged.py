@@ -8,7 +8,7 @@ from typing import Any
 
 from labrig.analysis.api import extract
 from labrig.analysis.materials import materials
-from labrig.analysis.result import Result
+from labrig.analysis.results.result import SlideResult
 from labrig.arrays import Complex, Real
 from labrig.config.recipe import Dut
 from labrig.extraction.line import Line
@@ -61,10 +61,10 @@ class Averaged:
     """These two are as `labrig.extract` takes them."""
 
 
-def analyse_averaged(data: Averaged, options: Options, **described: Any) -> Result:
+def analyse_averaged(data: Averaged, options: Options, **described: Any) -> SlideResult:
     """The result of one set of offsets. `described` are fields of `Result`, with its `name`."""
     line = lacking(extract_line(data, options), "drift, which files do not show")
-    return finished(Result(line=line, raw=data.s, **described), options)
+    return finished(SlideResult(line=line, raw=data.s, **described), options)
 
 
 def lacking(line: Line, what: str) -> Line:
@@ -91,7 +91,7 @@ def extract_line(data: Averaged, options: Options) -> Line:
     )
 
 
-def finished(result: Result, options: Options) -> Result:
+def finished(result: SlideResult, options: Options) -> SlideResult:
     """`result` with what the device's description adds, and a record of how it was analysed."""
     dut = options.dut or Dut()
     values, notes = materials(result.line, dut.line) if dut.line else ((), ())

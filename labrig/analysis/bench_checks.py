@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from labrig.analysis.verdict import describe_ranges
+from labrig.analysis.results.verdict import describe_ranges
 from labrig.arrays import Complex, Real
 from labrig.extraction.diagnostics.flags import KAPPA_RANGE, WEAK
 from labrig.extraction.diagnostics.probe import slider_kappa

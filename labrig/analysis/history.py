@@ -8,7 +8,7 @@ import numpy as np
 
 from labrig.analysis.averaged import Options, extract_line, lacking
 from labrig.analysis.parts import Part
-from labrig.analysis.result import Drift
+from labrig.analysis.results.result import Drift
 from labrig.analysis.stage_record import StageRecord
 from labrig.arrays import Real
 from labrig.extraction.diagnostics.visits import (

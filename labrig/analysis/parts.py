@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from labrig.analysis.averaged import Averaged, Options
-from labrig.analysis.result import Source
+from labrig.analysis.results.result import Source
 from labrig.arrays import Complex, Index, Mask, Real
 from labrig.errors import bad_input
 from labrig.extraction.diagnostics.readings import Visits

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ValidationError
 from labrig.analysis.averaged import Options, expansion_uncertainty, finished
 from labrig.analysis.history import CheckedPart, check_part
 from labrig.analysis.parts import AveragedRun, average_run
-from labrig.analysis.result import Drift, Result, Source
+from labrig.analysis.results.result import Drift, SlideResult, Source
 from labrig.analysis.stage_record import StageRecord
 from labrig.config.recipe import Conditions, Dut
 from labrig.errors import InputError, Problem, bad_input
@@ -43,7 +43,7 @@ class _StoredStage(BaseModel):
 
 def analyse_run(
     run: Run, options: Options | None = None, averaged: AveragedRun | None = None
-) -> Result:
+) -> SlideResult:
     """The result of whatever the run holds so far. Raises `InputError` if that is too little.
 
     Each part of the run is averaged by offset, extracted and checked against its own visits, and
@@ -57,7 +57,7 @@ def analyse_run(
     averaged = averaged or average_run(run, options)
     parts, left_out = _extract_parts(run, averaged, options)
     line, main = pool([p.line for p in parts], [_weight_in_sweeps(p) for p in parts])
-    result = Result(
+    result = SlideResult(
         name=run.name,
         line=line,
         simulated=run.simulated,

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from labrig.analysis.saved import SavedResult
-from labrig.analysis.verdict import Level
+from labrig.analysis.results.loading import SavedResult
+from labrig.analysis.results.verdict import Level
 from labrig.arrays import Mask, Real
 from labrig.errors import bad_input
 from labrig.report.line_sections import spread_points

@@ -8,7 +8,7 @@ from dataclasses import astuple, fields
 from functools import partial
 from pathlib import Path
 
-from labrig.analysis.saved import SavedResult
+from labrig.analysis.results.loading import SavedResult
 from labrig.report.agreement import QUANTITIES, Comparison, Entry
 from labrig.report.content import Chart, Row, Section, Table
 from labrig.report.draw import Curve, plot_curves

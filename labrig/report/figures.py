@@ -61,15 +61,19 @@ def as_svg(chart: Chart) -> bytes:
         return _encoded(figure, "svg")
 
 
+def figure_files(stem: str) -> list[str]:
+    """The files of the chart with this `file_stem`, as paths within a result's folder."""
+    return [f"{FOLDER}/{safe_name(stem)}.{kind}" for kind in _UNDATED]
+
+
 def save(chart: Chart, out_dir: Path, simulated: bool) -> None:
     """Write a chart for a paper. A simulated one says so, since the file will travel alone."""
-    folder = out_dir / FOLDER
-    folder.mkdir(parents=True, exist_ok=True)
+    (out_dir / FOLDER).mkdir(exist_ok=True)
     with _drawn(chart) as figure:
         if simulated:
             figure.text(0.965, 0.025, "Simulated", ha="right", size=6.5, color="#666666")
-        for kind in _UNDATED:
-            write_whole(folder / f"{safe_name(chart.file_stem)}.{kind}", _encoded(figure, kind))
+        for name, kind in zip(figure_files(chart.file_stem), _UNDATED, strict=True):
+            write_whole(out_dir / name, _encoded(figure, kind))
 
 
 @contextmanager

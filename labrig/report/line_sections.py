@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from labrig.analysis.verdict import Flagged
+from labrig.analysis.results.verdict import Flagged
 from labrig.arrays import Index, Mask, Real
 from labrig.report.content import Chart, Row, Section, Table
 from labrig.report.draw import COLOURS, INK, Curve, plot_curves
@@ -81,6 +81,16 @@ def _values_table(line: Propagation, eps_eff: Budget, loss: Budget) -> Table:
 def _flags_table(flagged: Sequence[Flagged]) -> Table:
     rows = [Row([flag.name, f"{flag.points:,}", flag.where, flag.remedy]) for flag in flagged]
     return Table("Flagged points", ["Flag", "Points", "Where", "What to do"], rows, numeric=[1])
+
+
+def checks_section(line: Propagation) -> Section:
+    curve = Curve(line.frequency, line.conditioning, ok=line.ok)
+    chart = Chart(
+        "Conditioning",
+        "1 is ideal. Near 0 the offsets or lines differ by whole half waves, and so do not show γ.",
+        partial(plot_curves, curves=[curve], label="Conditioning", limits=(-0.03, 1.05)),
+    )
+    return Section("Checks", charts=[chart])
 
 
 def budget_section(line: Propagation, eps_eff: Budget, loss: Budget) -> Section:

@@ -10,17 +10,17 @@ from pathlib import Path
 
 import numpy as np
 
-from labrig.analysis.result import Result
+from labrig.analysis.results.result import Result
+from labrig.analysis.results.verdict import verdict
 from labrig.analysis.run import analyse_run
-from labrig.analysis.verdict import verdict
 from labrig.errors import InputError, LabrigError
 from labrig.report import page
-from labrig.report.bench_sections import decibels
 from labrig.report.content import Chart, Row, Section, Table
 from labrig.report.draw import COLOURS, Curve, plot_curves
 from labrig.report.line_sections import value_charts
 from labrig.report.paced import Paced
 from labrig.report.record_sections import Event, events_table, is_trouble, trouble_in_words
+from labrig.report.slide_sections import decibels
 from labrig.report.templating import render
 from labrig.report.wording import counted, local_time
 from labrig.sequencer.progress import seconds_left

@@ -5,10 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from labrig.analysis.result import Result
-from labrig.analysis.verdict import verdict
-from labrig.extraction.line import Line
-from labrig.report import bench_sections, line_sections, record_sections
+from labrig.analysis.results.result import Result
+from labrig.analysis.results.verdict import verdict
+from labrig.report import line_sections, record_sections
 from labrig.report.content import Section
 from labrig.report.templating import write_page
 from labrig.report.wording import local_time
@@ -18,16 +17,14 @@ NAME = "report.html"
 
 @np.errstate(all="ignore")
 def write_report(result: Result, out_dir: Path, more: Sequence[Section] = ()) -> Path:
-    """Write the report into `out_dir`. `more` comes after the line's values and budget."""
+    """Write the report into `out_dir`. `more` comes after the line's own sections."""
     line, found = result.line, verdict(result)
     eps_eff, loss = line.budget("eps_eff"), line.budget("loss_db_per_cm")
     sections = [
         line_sections.values_section(line, eps_eff, loss, found.flagged),
         line_sections.budget_section(line, eps_eff, loss),
+        line_sections.checks_section(line),
         *more,
-        bench_sections.checks_section(result),
-        *([bench_sections.drift_section(result.drift)] if isinstance(line, Line) else []),
-        bench_sections.raw_section(result),
         record_sections.events_section(result.events),
         record_sections.repeat_section(result),
     ]

@@ -8,7 +8,7 @@ from typing import Any
 
 import yaml
 
-from labrig.analysis.result import Result, Source
+from labrig.analysis.results.result import Result, Source
 from labrig.formats.trace import some_of
 from labrig.report.content import FOLDED_PAST, Listing, Row, Section, Table
 from labrig.report.wording import counted, local_time

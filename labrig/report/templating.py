@@ -26,7 +26,6 @@ def write_page(
 ) -> Path:
     """Write a page of sections, and beside it those charts that are meant for a paper."""
     sections = [section for section in sections if section]
-    path.parent.mkdir(parents=True, exist_ok=True)
     write_whole(path, render(template, sections=sections, simulated=simulated, **values))
     for chart in (chart for section in sections for chart in section.charts if chart.file_stem):
         figures.save(chart, path.parent, simulated)

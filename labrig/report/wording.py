@@ -4,7 +4,7 @@ import math
 from datetime import datetime
 from typing import Any
 
-from labrig.analysis.verdict import with_uncertainty
+from labrig.analysis.results.verdict import with_uncertainty
 
 NO_VALUE = "–"
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from labrig.analysis.bench_checks import BenchJudge
-from labrig.analysis.verdict import verdict
+from labrig.analysis.results.verdict import verdict
 from labrig.cli.commands.status import analysis_command
 from labrig.cli.terminal.console import quoted, say, warn
 from labrig.cli.terminal.progress import Display
@@ -31,6 +31,9 @@ from labrig.session.tracebacks import TracebackFile
 from labrig.store.journal import RunStarted
 from labrig.store.run import journal_is_cut
 from labrig.store.writer import RunWriter
+from labrig.workflows.kit.outputs import KitOutputs
+from labrig.workflows.outputs import Outputs
+from labrig.workflows.slide.outputs import SlideOutputs
 
 _LIBRARIES = ("labrig", "numpy", "scipy", "scikit-rf", "pyvisa", "pyvisa-py", "pyserial")
 
@@ -147,19 +150,14 @@ class Measurement:
         again = f"To repeat it: {analysis_command(self.writer.run)}"
         try:
             self.writer.require_folder()
-            if isinstance(self.source, Kit):
-                from labrig.cli.commands.calibrate import publish_kit_run
+            from labrig.cli.terminal.results import show_files, show_verdict
+            from labrig.session.publishing import publish
 
-                publish_kit_run(folder, folder)
-                summary = "The kit is calibrated."
-            else:
-                from labrig.analysis.run import analyse_run
-                from labrig.cli.terminal.results import publish
-
-                result = analyse_run(self.writer.run)
-                self.writer.require_folder()
-                publish(result, folder)
-                summary = verdict(result).summary
+            outputs: Outputs = KitOutputs() if isinstance(self.source, Kit) else SlideOutputs()
+            result = outputs.analyse_run(self.writer.run)
+            self.writer.require_folder()
+            show_files(publish(result, outputs, folder, show_verdict))
+            summary = verdict(result).summary
         except KeyboardInterrupt:
             say(f"The run is complete, but its analysis was interrupted. {again}")
             raise

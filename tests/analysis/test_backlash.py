@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from labrig.analysis.averaged import Options
+from labrig.analysis.results.verdict import verdict
 from labrig.analysis.run import analyse_run
-from labrig.analysis.verdict import verdict
 from tests.analysis.stored_runs import ROUGH, RUN_UP_M, Night, stall, term_of, warnings_of
 
 

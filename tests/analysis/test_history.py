@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from labrig.analysis.averaged import Options
+from labrig.analysis.results.verdict import verdict
 from labrig.analysis.run import analyse_run
-from labrig.analysis.verdict import verdict
 from labrig.rf.propagation import C0
 from labrig.units import mm
 from tests.analysis.stored_runs import (

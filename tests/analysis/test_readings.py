@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
+from labrig.extraction.changes import ReadingSeries, decompose
+from labrig.extraction.readings import read_visits
 
 from labrig.analysis.averaged import Options, extract_line
 from labrig.analysis.parts import average_run
-from labrig.extraction.changes import ReadingSeries, decompose
-from labrig.extraction.readings import read_visits
 from tests.analysis.stored_runs import Night
 
 

@@ -6,8 +6,8 @@ import pytest
 
 from labrig.analysis.averaged import Options
 from labrig.analysis.parts import average_run
+from labrig.analysis.results.verdict import verdict
 from labrig.analysis.run import analyse_run
-from labrig.analysis.verdict import verdict
 from labrig.errors import InputError
 from labrig.store.run import Run
 from tests.analysis.stored_runs import PAPER_OFFSETS, ROUGH, Night, bend_cable

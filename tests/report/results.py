@@ -7,8 +7,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from labrig.analysis.output import write_json
-from labrig.analysis.result import Result
+from labrig.analysis.results.result import Result
+from labrig.analysis.results.writing import write_json
 from labrig.rf.propagation import Flag, Propagation
 from labrig.uncertainty.budget import Budget, Contribution
 
@@ -35,6 +35,7 @@ def propagation(frequency=BAND, eps_eff=4.0, u_eps_eff=0.01, dof=np.inf, flagged
 
 def saved(folder, name=None, simulated=False, about=None, **line):
     result = Result(name or folder.name, propagation(**line), simulated, about=about or {})
+    folder.mkdir(parents=True, exist_ok=True)
     with np.errstate(all="ignore"):
         write_json(result, folder)
     return folder

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from labrig.analysis.saved import read_result
+from labrig.analysis.results.loading import read_result
 from labrig.errors import InputError
 from labrig.report.agreement import compare
 from tests.report.results import BAND, saved

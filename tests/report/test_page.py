@@ -6,12 +6,13 @@ import matplotlib
 import numpy as np
 import pytest
 
-from labrig.analysis.result import Drift, Result, Source
+from labrig.analysis.results.result import Drift, Result, Source
 from labrig.extraction.line import Line
 from labrig.report.content import Section
 from labrig.report.line_sections import budget_table
 from labrig.report.page import write_report
 from labrig.report.record_sections import repeat_section
+from labrig.report.slide_sections import slide_sections
 from labrig.report.templating import render
 from labrig.rf.propagation import Note
 from labrig.uncertainty.budget import Budget, Contribution
@@ -25,8 +26,12 @@ def slid(line, count):
 
 
 def written(result, folder, *more):
+    folder.mkdir(exist_ok=True)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        if isinstance(result.line, Line):
+            with np.errstate(all="ignore"):
+                more = (*more, *slide_sections(result))
         return read_page(write_report(result, folder, more))
 
 

@@ -11,7 +11,7 @@ from labrig.analysis.export.record import RECORD_NAME, unreadable_record
 from labrig.analysis.export.registry import FORMATS
 from labrig.analysis.files import with_terms
 from labrig.analysis.parts import AveragedRun
-from labrig.analysis.result import Result
+from labrig.analysis.results.result import SlideResult
 from labrig.analysis.run import analyse_run
 from labrig.errors import bad_input
 from labrig.formats.entries import FileEntry
@@ -23,7 +23,7 @@ from labrig.formats.trace import Remark, as_notes, some_of
 from labrig.store.run import Run
 
 
-def analyse_stored(run: Run, options: Options, terms: SwitchTerms | None) -> Result:
+def analyse_stored(run: Run, options: Options, terms: SwitchTerms | None) -> SlideResult:
     """`analyse_run`, after checking that `terms`, if given, belong on the run's sweeps."""
     if terms and (first := next(run.sweeps(), None)):
         grid = Grid(str(run.path), first.frequency[in_band(first.frequency, options.band)])
@@ -50,7 +50,7 @@ def find_export(source: Path, entries: Sequence[FileEntry]) -> FileEntry | None:
 
 def analyse_export(
     export: FileEntry, entries: Sequence[FileEntry], options: Options, terms: SwitchTerms | None
-) -> Result:
+) -> SlideResult:
     """Analyse an export as the run that it was made from.
 
     Args:
@@ -85,7 +85,7 @@ def _format_of(entry: FileEntry) -> ExportFormat | None:
 
 def _analyse_means(
     run: Run, averaged: AveragedRun, options: Options, terms: SwitchTerms | None
-) -> Result:
+) -> SlideResult:
     if terms and averaged.parts:
         data = averaged.parts[0].data
         options = with_terms(options, terms, Grid(str(run.path), data.frequency), data.from_waves)

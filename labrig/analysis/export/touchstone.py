@@ -23,7 +23,7 @@ from labrig.analysis.export.record import (
     SweepArrays,
 )
 from labrig.analysis.parts import AveragedRun, Part
-from labrig.analysis.result import Source
+from labrig.analysis.results.result import Source
 from labrig.arrays import Complex, Real
 from labrig.errors import bad_input
 from labrig.extraction.diagnostics.readings import Visits

@@ -8,7 +8,7 @@ import numpy as np
 from labrig.analysis.averaged import Averaged, Options, analyse_averaged
 from labrig.analysis.files.repeats import OffsetMean, average, check_repeats
 from labrig.analysis.files.sorting import FileSet, file_names
-from labrig.analysis.result import Result, Source
+from labrig.analysis.results.result import SlideResult, Source
 from labrig.errors import InputError, Problem, bad_input
 from labrig.formats.entries import MAX_PROBLEMS
 from labrig.formats.grids import Grid, common_frequency
@@ -19,7 +19,9 @@ from labrig.formats.trace import as_notes, some_of
 from labrig.rf.propagation import Note
 
 
-def analyse_files(files: FileSet, options: Options, terms: SwitchTerms | None = None) -> Result:
+def analyse_files(
+    files: FileSet, options: Options, terms: SwitchTerms | None = None
+) -> SlideResult:
     """Read the files, average the repeats at each offset, and extract the propagation constant.
 
     Args:

@@ -5,9 +5,9 @@ from labrig.analysis.kit.data import KitData, read_kit_files, read_kit_run
 from labrig.analysis.kit.notes import check_in_words
 from labrig.analysis.kit.output import (
     json_fields,
-    refuse_to_overwrite,
+    refuse_to_write_among_data,
     write_devices,
-    write_mechanisms,
+    write_meas_files,
 )
 
 __all__ = [
@@ -19,7 +19,7 @@ __all__ = [
     "modelled_networks",
     "read_kit_files",
     "read_kit_run",
-    "refuse_to_overwrite",
+    "refuse_to_write_among_data",
     "write_devices",
-    "write_mechanisms",
+    "write_meas_files",
 ]

@@ -9,7 +9,7 @@ import numpy as np
 from labrig.analysis.kit.data import KitData
 from labrig.analysis.kit.materials import conductivity_in, kit_materials
 from labrig.analysis.kit.notes import device_notes, line_notes
-from labrig.analysis.result import MaterialValue, Result
+from labrig.analysis.results.result import MaterialValue, Result
 from labrig.arrays import Complex, Real
 from labrig.calibration.calibrate import calibrate
 from labrig.calibration.devices import CorrectedDevice

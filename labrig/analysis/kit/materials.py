@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from labrig.analysis.materials import materials
-from labrig.analysis.result import MaterialValue
+from labrig.analysis.results.result import MaterialValue
 from labrig.calibration.devices import KNOWN_DIFFERENCES
 from labrig.calibration.standards import KitModel
 from labrig.config.kit import Kit

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from labrig.analysis.verdict import describe_ranges
+from labrig.analysis.results.verdict import describe_ranges
 from labrig.arrays import Real
 from labrig.calibration.devices import (
     KNOWN_DIFFERENCES,

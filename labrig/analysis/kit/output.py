@@ -10,7 +10,7 @@ import numpy as np
 
 from labrig.analysis.kit.analyse import KitResult, file_stems
 from labrig.analysis.kit.data import KitData
-from labrig.analysis.output import budget_fields, write_table
+from labrig.analysis.results.writing import budget_fields, write_table
 from labrig.arrays import Complex, Real
 from labrig.calibration.devices import QUANTITIES, CorrectedDevice, DeviceQuantity
 from labrig.errors import bad_input
@@ -19,7 +19,7 @@ from labrig.formats.touchstone import write_touchstone
 from labrig.formats.trace import SIMULATED
 
 
-def refuse_to_overwrite(data: KitData, out_dir: Path) -> None:
+def refuse_to_write_among_data(data: KitData, out_dir: Path) -> None:
     """Raise `InputError` if a device's file would replace raw data, or later be read as such."""
     for stem in file_stems(data.kit.duts).values():
         target = out_dir / f"{stem}.s2p"
@@ -27,13 +27,12 @@ def refuse_to_overwrite(data: KitData, out_dir: Path) -> None:
             replaces = target.exists() and target.samefile(file)
             if replaces or target.resolve().is_relative_to(file.resolve()):
                 cause = f"the result {target.name} would be written over or among these raw data"
-                raise bad_input(cause, "Choose another --out", file)
+                raise bad_input(cause, "Choose another folder for the results", file)
 
 
 @np.errstate(all="ignore")
 def write_devices(result: KitResult, out_dir: Path) -> None:
     """Write `NAME.s2p` and `NAME-uncertainty.csv` for each device."""
-    out_dir.mkdir(parents=True, exist_ok=True)
     frequency = result.line.frequency
     for device in result.devices:
         stem, comments = result.stems[device.name], _comments(result, device)
@@ -42,7 +41,7 @@ def write_devices(result: KitResult, out_dir: Path) -> None:
         write_table(out_dir / f"{stem}-uncertainty.csv", columns, device.flags)
 
 
-def write_mechanisms(result: KitResult, out_dir: Path) -> None:
+def write_meas_files(result: KitResult, out_dir: Path) -> None:
     """Write each device with its mechanisms, as NIST's `NAME.meas` and `NAME_Support/`."""
     for device in result.devices:
         write_meas(

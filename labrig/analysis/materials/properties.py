@@ -13,7 +13,7 @@ from labrig.analysis.materials.fit import (
     stated_inputs,
     usable_points,
 )
-from labrig.analysis.result import MaterialValue
+from labrig.analysis.results.result import MaterialValue
 from labrig.arrays import Real
 from labrig.config.line import LineDescription
 from labrig.models.fitting import ModelFit

@@ -1,16 +1,11 @@
 """`labrig calibrate`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from labrig.cli.options import PATH, bench_option
-from labrig.cli.terminal.console import show
 from labrig.errors import bad_input
-
-if TYPE_CHECKING:
-    from labrig.analysis.kit import KitData, KitResult
 
 
 @click.command()
@@ -25,12 +20,20 @@ if TYPE_CHECKING:
 )
 def command(kit: Path, out: Path, simulate: bool, bench: Path | None, meas: bool) -> None:
     """Calibrate by multiline TRL. KIT is a kit file, or the run folder of a measured kit."""
-    from labrig.analysis.kit import analyse_kit, read_kit_files, read_kit_run, write_mechanisms
+    from labrig.analysis.kit import (
+        analyse_kit,
+        read_kit_files,
+        read_kit_run,
+        refuse_to_write_among_data,
+        write_meas_files,
+    )
+    from labrig.cli.terminal.results import show_files, show_verdict
+    from labrig.session.publishing import publish, refuse_to_overwrite
     from labrig.store import layout
     from labrig.store.run import open_run
+    from labrig.workflows.kit.outputs import KitOutputs
 
-    if out.exists() and not out.is_dir():
-        raise bad_input("--out names a file", "Give it a folder", out)
+    refuse_to_overwrite(out)
     if bench and not simulate:
         raise bad_input("--bench goes only with --simulate", "To measure a kit, use `labrig run`")
     if kit.name == layout.MANIFEST:
@@ -38,19 +41,13 @@ def command(kit: Path, out: Path, simulate: bool, bench: Path | None, meas: bool
     if simulate:
         _measure_simulated(kit, bench, out)
         if meas:
-            write_mechanisms(analyse_kit(read_kit_run(open_run(out))), out)
+            write_meas_files(analyse_kit(read_kit_run(open_run(out))), out)
         return
-    result = _publish(read_kit_run(open_run(kit)) if kit.is_dir() else read_kit_files(kit), out)
-    if meas:
-        write_mechanisms(result, out)
-
-
-def publish_kit_run(run_folder: Path, out: Path) -> None:
-    """Analyse the run of a kit, and write its results into `out`."""
-    from labrig.analysis.kit import read_kit_run
-    from labrig.store.run import open_run
-
-    _publish(read_kit_run(open_run(run_folder)), out)
+    data = read_kit_run(open_run(kit)) if kit.is_dir() else read_kit_files(kit)
+    refuse_to_write_among_data(data, out)
+    result = analyse_kit(data)
+    out.mkdir(parents=True, exist_ok=True)
+    show_files(publish(result, KitOutputs(meas), out, show_verdict))
 
 
 def _measure_simulated(kit: Path, bench: Path | None, out: Path) -> None:
@@ -63,24 +60,3 @@ def _measure_simulated(kit: Path, bench: Path | None, out: Path) -> None:
     load_kit(kit)  # a run would take a recipe too
     if code := run_night([kit], bench, out, simulate=True):
         raise SystemExit(code)
-
-
-def _publish(data: "KitData", out: Path) -> "KitResult":
-    from labrig.analysis.kit import analyse_kit, json_fields, refuse_to_overwrite, write_devices
-    from labrig.analysis.output import write_csv, write_json
-    from labrig.cli.terminal.results import show_verdict
-    from labrig.report.calibration import calibration_sections
-    from labrig.report.page import write_report
-
-    refuse_to_overwrite(data, out)
-    result = analyse_kit(data)
-    write_devices(result, out)
-    table = write_csv(result, out)
-    write_json(result, out, json_fields(result))
-    show_verdict(result)
-    page = write_report(result, out, calibration_sections(result))
-    for device in result.devices:
-        show(f"Device {device.name}: {out / result.stems[device.name]}.s2p")
-    show(f"Result: {table}")
-    show(f"Plots and report: {page}")
-    return result

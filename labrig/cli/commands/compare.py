@@ -30,7 +30,7 @@ def command(results: tuple[Path, ...], frequencies: tuple[float, ...], out: Path
 
     Each is a folder that holds a result.json, or that file.
     """
-    from labrig.analysis.saved import read_result
+    from labrig.analysis.results.loading import read_result
     from labrig.report.agreement import compare
     from labrig.report.comparison import KEY, tables, write_comparison
 

@@ -14,16 +14,8 @@ from labrig.units import FREQUENCY, LENGTH, NUMBER, mm
 
 if TYPE_CHECKING:
     from labrig.analysis.averaged import Options
-    from labrig.analysis.result import Result
+    from labrig.analysis.results.result import Result
     from labrig.formats.switch_terms import SwitchTerms
-
-_OWN_FILES = {
-    "result.csv": b"alpha_np_per_m",
-    "result.json": b'"format_version"',
-    "report.html": b"labrig",
-}
-"""What each file that labrig writes has near its start."""
-_NOT_OURS = "this file is not from labrig, and would be overwritten"
 
 
 @click.command("extract")
@@ -83,13 +75,17 @@ def command(source: Path, out: Path, **given: Any) -> None:
 
     SOURCE is a run, an export, or a folder or zip of Touchstone, wave or CSV files.
     """
-    from labrig.cli.terminal.results import publish
+    from labrig.cli.terminal.results import show_files, show_verdict
+    from labrig.session.publishing import publish, refuse_to_overwrite
+    from labrig.workflows.slide.outputs import SlideOutputs
 
-    _check_out(out)
+    refuse_to_overwrite(out)
     exclude = [_offset_or_name(text) for text in given["exclude"]]
     options = _options(given, exclude)
     terms = _switch_terms(given, options.band)
-    publish(_analyse(source, options, terms, _offsets(given["offsets"]), exclude), out)
+    result = _analyse(source, options, terms, _offsets(given["offsets"]), exclude)
+    out.mkdir(parents=True, exist_ok=True)
+    show_files(publish(result, SlideOutputs(), out, show_verdict))
 
 
 def _analyse(
@@ -191,18 +187,3 @@ def _switch_terms(given: dict[str, Any], band: tuple[float, float]) -> "SwitchTe
     if file:
         return read_switch_terms(file, forward, reverse, band)
     return read_switch_term_pair(Path(forward), Path(reverse), band)
-
-
-def _check_out(out: Path) -> None:
-    """An earlier result may be replaced, but not a user's own file that has the same name."""
-    if out.exists() and not out.is_dir():
-        raise bad_input("this is a file, not a folder", "Choose another --out", out)
-    for name, mark in _OWN_FILES.items():
-        if (path := out / name).is_file():
-            with path.open("rb") as file:
-                if (start := file.read(4096)) and mark not in start:
-                    raise bad_input(_NOT_OURS, "Choose another --out", path)
-    if not (out / "result.json").is_file():
-        for path in (out / "figures").glob("*"):
-            if path.stem in ("eps_eff", "loss") and path.suffix in (".pdf", ".png", ".svg"):
-                raise bad_input(_NOT_OURS, "Choose another --out", path)

@@ -1,27 +1,20 @@
-"""Handing a result to the user: its files, and its verdict on the console."""
+"""A result on the console: its verdict, and where its files are."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
-from labrig.analysis.output import write_csv, write_json
-from labrig.analysis.result import Result
-from labrig.analysis.verdict import verdict
+from labrig.analysis.results.result import Result
+from labrig.analysis.results.verdict import verdict
 from labrig.cli.terminal.console import say, show, warn
 
 _NOTABLE_DRIFT_M = 2e-6
 
 
-def publish(result: Result, out_dir: Path) -> None:
-    """The numbers are written first, so that a failure of the plots cannot cost them."""
-    from labrig.report.page import write_report
-
-    table = write_csv(result, out_dir)
-    write_json(result, out_dir)
-    show_verdict(result)
-    page = write_report(result, out_dir)
-    show(f"Result: {table}")
-    show(f"Plots and report: {page}")
+def show_files(files: Mapping[str, Path]) -> None:
+    for label, path in files.items():
+        show(f"{label}: {path}")
 
 
 def show_verdict(result: Result) -> None:

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import labrig
+from labrig.analysis.results.verdict import verdict
 from labrig.analysis.run import analyse_run
-from labrig.analysis.verdict import verdict
 from tests.analysis.stored_runs import ROUGH, Night
 from tests.extraction import bends, synthetic
 

@@ -8,7 +8,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from labrig.analysis.output import FORMAT_VERSION, JSON
+from labrig.analysis.results.writing import FORMAT_VERSION, JSON
 from labrig.arrays import Mask, Real
 from labrig.errors import InputError, bad_input
 from labrig.rf.propagation import LineQuantity

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from labrig.analysis.result import Result
+from labrig.analysis.results.result import Result
 from labrig.arrays import Real
 from labrig.extraction.planning.forecast import aliasing_step, weak_bands
 from labrig.rf.bands import ranges

@@ -9,10 +9,9 @@ from typing import Any, get_args
 
 import numpy as np
 
-from labrig.analysis.result import Result
-from labrig.analysis.verdict import verdict
+from labrig.analysis.results.result import Result
+from labrig.analysis.results.verdict import verdict
 from labrig.arrays import Real
-from labrig.extraction.line import Line
 from labrig.rf.propagation import Flag, LineQuantity, Propagation
 from labrig.store.files import write_whole
 from labrig.uncertainty.budget import Budget
@@ -22,8 +21,9 @@ CSV, JSON = "result.csv", "result.json"
 
 
 @np.errstate(all="ignore")
-def write_csv(result: Result, out_dir: Path) -> Path:
-    return write_table(out_dir / CSV, _columns(result.line), result.line.flags)
+def write_csv(result: Result, out_dir: Path, extra: Mapping[str, Real] | None = None) -> Path:
+    """Write `result.csv`. The `extra` columns, each of shape (F,), follow the loss."""
+    return write_table(out_dir / CSV, _columns(result.line, extra or {}), result.line.flags)
 
 
 def write_table(path: Path, columns: Mapping[str, Real], flags: Sequence[Flag]) -> Path:
@@ -39,7 +39,7 @@ def write_table(path: Path, columns: Mapping[str, Real], flags: Sequence[Flag]) 
 @np.errstate(all="ignore")
 def write_json(result: Result, out_dir: Path, extra: Mapping[str, Any] | None = None) -> Path:
     """Strict JSON, with null for what is not finite. `extra` adds top-level fields."""
-    fields = {**_document(result), **(extra or {})}
+    fields = {**_document(result), **(extra or {}), "provenance": result.provenance}
     lines = (
         f" {json.dumps(key)}: {json.dumps(_plain(value), allow_nan=False)}"
         for key, value in fields.items()
@@ -48,12 +48,11 @@ def write_json(result: Result, out_dir: Path, extra: Mapping[str, Any] | None = 
 
 
 def _write(path: Path, text: str) -> Path:
-    path.parent.mkdir(parents=True, exist_ok=True)
     write_whole(path, text)
     return path
 
 
-def _columns(line: Propagation) -> dict[str, Real]:
+def _columns(line: Propagation, extra: Mapping[str, Real]) -> dict[str, Real]:
     return {
         "frequency_hz": line.frequency,
         "alpha_np_per_m": line.gamma.real,
@@ -61,7 +60,7 @@ def _columns(line: Propagation) -> dict[str, Real]:
         "eps_eff_re": line.eps_eff.real,
         "eps_eff_im": line.eps_eff.imag,
         "loss_db_per_cm": line.loss_db_per_cm,
-        **({"kappa_abs": np.abs(line.kappa)} if isinstance(line, Line) else {}),
+        **extra,
         "conditioning": line.conditioning,
         "u_alpha_np_per_m": line.u_alpha,
         "u_beta_rad_per_m": line.u_beta,
@@ -80,7 +79,7 @@ def _flag_names(flags: Sequence[Flag], points: int) -> list[str]:
 
 def _document(result: Result) -> dict[str, Any]:
     line = result.line
-    document = {
+    return {
         "format_version": FORMAT_VERSION,
         "name": result.name,
         "simulated": result.simulated,
@@ -97,11 +96,6 @@ def _document(result: Result) -> dict[str, Any]:
         "conditioning": line.conditioning,
         **{quantity: budget_fields(line.budget(quantity)) for quantity in get_args(LineQuantity)},
     }
-    if isinstance(line, Line):
-        document["kappa_abs"] = np.abs(line.kappa)
-        document["offsets_m"] = line.offsets
-        document["position_errors_m"] = line.position_errors
-    return {**document, "provenance": result.provenance}
 
 
 def budget_fields(budget: Budget) -> dict[str, Any]:

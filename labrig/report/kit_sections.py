@@ -30,7 +30,7 @@ _MOST_RANKED = 10
 _BAND = "The band is the 95 % interval."
 
 
-def calibration_sections(result: KitResult) -> list[Section]:
+def kit_sections(result: KitResult) -> list[Section]:
     frequency = result.line.frequency
     sections = [_lines_section(result)]
     for device in result.devices:

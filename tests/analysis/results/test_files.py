@@ -7,15 +7,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from labrig.analysis.output import write_csv, write_json
-from labrig.analysis.result import Result
+from labrig.analysis.results.loading import read_result
+from labrig.analysis.results.result import Result
+from labrig.analysis.results.verdict import verdict, with_uncertainty
+from labrig.analysis.results.writing import write_csv, write_json
 from labrig.analysis.run import analyse_run
-from labrig.analysis.saved import read_result
-from labrig.analysis.verdict import verdict, with_uncertainty
-from labrig.cli.terminal.results import publish
+from labrig.cli.terminal.results import show_files, show_verdict
 from labrig.errors import InputError
 from labrig.rf.propagation import C0, Flag, Note, Propagation
+from labrig.session.publishing import publish
 from labrig.uncertainty.budget import Budget, Contribution
+from labrig.workflows.slide.outputs import SlideOutputs
 from tests.analysis.stored_runs import Night
 
 COLUMNS = (
@@ -133,7 +135,8 @@ def test_a_value_is_rounded_to_its_uncertainty(value, width, unit, text):
 
 def test_publishing_writes_three_files_and_ends_by_naming_them(tmp_path, capsys):
     out = tmp_path / "new" / "folder"
-    publish(analyse_run(Night()), out)
+    out.mkdir(parents=True)
+    show_files(publish(analyse_run(Night()), SlideOutputs(), out, show_verdict))
 
     lines = capsys.readouterr().out.splitlines()
     assert "simulated" in lines[0]

@@ -5,34 +5,24 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from labrig.analysis.result import Drift, Result
+from labrig.analysis.results.result import Drift, SlideResult
 from labrig.arrays import Complex, Real
 from labrig.extraction.line import Line
 from labrig.report import thin
 from labrig.report.content import Chart, Section
 from labrig.report.draw import FLAGGED, INK, Curve, plot_curves, plot_family
 from labrig.report.wording import number
-from labrig.rf.propagation import Propagation
 
 _MOST_RAW_CURVES = 12
 _PORTS = {"₁₁": (0, 0), "₂₁": (1, 0), "₁₂": (0, 1), "₂₂": (1, 1)}
 
 
-def checks_section(result: Result) -> Section:
-    charts = [_conditioning(result.line)]
-    if isinstance(result.line, Line):
-        charts += [_kappa(result.line), _positions(result.line)]
-    return Section("Checks", charts=charts)
-
-
-def _conditioning(line: Propagation) -> Chart:
-    what = "offsets" if isinstance(line, Line) else "lines"
-    curve = Curve(line.frequency, line.conditioning, ok=line.ok)
-    return Chart(
-        "Conditioning",
-        f"1 is ideal. Near 0 the {what} differ by whole half waves, and show nothing of the line.",
-        partial(plot_curves, curves=[curve], label="Conditioning", limits=(-0.03, 1.05)),
-    )
+def slide_sections(result: SlideResult) -> list[Section]:
+    return [
+        Section("Slider and stage", charts=[_kappa(result.line), _positions(result.line)]),
+        drift_section(result.drift),
+        raw_section(result),
+    ]
 
 
 def _kappa(line: Line) -> Chart:
@@ -92,11 +82,11 @@ def _plot_points(axes: Axes, x: Real, y: Real, x_label: str, y_label: str) -> No
     axes.set(xlabel=x_label, ylabel=y_label)
 
 
-def raw_section(result: Result) -> Section:
+def raw_section(result: SlideResult) -> Section:
     if result.raw is None:
         return Section("Raw responses")
     line, count = result.line, len(result.raw)
-    order = np.argsort(line.offsets) if isinstance(line, Line) else np.arange(count)
+    order = np.argsort(line.offsets)
     shown = order[np.linspace(0, count - 1, min(count, _MOST_RAW_CURVES)).round().astype(int)]
     which = "each offset" if len(shown) == count else f"{len(shown)} of the {count:,} offsets"
     raw = result.raw[shown]

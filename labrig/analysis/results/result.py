@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from labrig.arrays import Complex, Real
+from labrig.extraction.line import Line
 from labrig.rf.propagation import Note, Propagation
 from labrig.uncertainty.budget import Budget
 
@@ -49,7 +50,6 @@ class MaterialValue:
 class Result:
     name: str
     line: Propagation
-    """A `Line` where the sliding network gave it."""
     simulated: bool = False
     complete: bool = True
     """False for a run that lacks some of its planned sweeps."""
@@ -66,3 +66,10 @@ class Result:
     """The run's `events.jsonl`."""
     provenance: Mapping[str, Any] = field(default_factory=dict)
     """Everything needed to repeat the run and the analysis, as plain JSON values."""
+
+
+@dataclass(frozen=True)
+class SlideResult(Result):
+    """A result of the sliding-network method."""
+
+    line: Line

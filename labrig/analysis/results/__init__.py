@@ -1,0 +1,1 @@
+"""A finished analysis: its result, its verdict in words, and its files."""

@@ -1,0 +1,96 @@
+"""Write a result's files and its report, in the same way for every workflow."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from labrig.analysis.results.result import Result
+from labrig.analysis.results.writing import CSV, JSON, write_csv, write_json
+from labrig.errors import InputError, Problem, bad_input
+from labrig.report import page
+from labrig.report.figures import figure_files
+from labrig.store.writer import FolderGone
+from labrig.workflows.outputs import Outputs
+
+_SIGNATURES: dict[str, bytes | None] = {
+    CSV: b"alpha_np_per_m",
+    JSON: b'"format_version"',
+    page.NAME: b"labrig",
+    **dict.fromkeys([*figure_files("eps_eff"), *figure_files("loss")]),
+}
+"""The files that every result has, as `Outputs.file_signatures` describes them."""
+_SIGNATURE_WITHIN_BYTES = 4096
+"""Enough for the comments that open a device's Touchstone file, which is the longest start."""
+
+
+def publish(
+    result: Result,
+    outputs: Outputs,
+    folder: Path,
+    show_verdict: Callable[[Result], None] | None = None,
+) -> dict[str, Path]:
+    """Write a result's numbers, and then draw its report. Nothing is printed.
+
+    The numbers come first, so that slow or failing plots cannot cost them.
+
+    Args:
+        result: What the workflow's analysis gave.
+        outputs: That workflow's own outputs.
+        folder: It must exist. It is never made here, since it may be a run that was moved away.
+        show_verdict: Called once the numbers are on the disk, before anything is drawn.
+
+    Returns:
+        The files to tell a user of, by their labels: `{"Result": folder / "result.csv", ...}`.
+
+    Raises:
+        InputError: A user's own file would be overwritten. Nothing was written.
+        OSError: The folder is gone, or cannot be written.
+
+    Example:
+        files = publish(outputs.analyse_run(run), outputs, run.path)
+    """
+    refuse_to_overwrite(folder, outputs.file_signatures(result))
+    if not folder.is_dir():
+        raise FolderGone(f"The folder {folder} was moved, renamed or deleted during the analysis.")
+    with np.errstate(all="ignore"):  # flagged points may hold NaN or infinity
+        files = dict(outputs.write_files(result, folder))
+        files["Result"] = write_csv(result, folder, outputs.csv_columns(result))
+        write_json(result, folder, outputs.json_fields(result))
+        if show_verdict:
+            show_verdict(result)
+        sections = outputs.report_sections(result)
+    files["Plots and report"] = page.write_report(result, folder, sections)
+    return files
+
+
+def refuse_to_overwrite(folder: Path, further: Mapping[str, bytes | None] | None = None) -> None:
+    """Raise `InputError` if publishing into `folder` would replace a file that is not labrig's.
+
+    An earlier result may be replaced. Call this before a long analysis too, to refuse early.
+
+    Args:
+        folder: It need not exist.
+        further: A workflow's `file_signatures`, once its result is known.
+    """
+    remedy = "Choose another folder for the results"
+    if folder.exists() and not folder.is_dir():
+        raise bad_input("this is a file, not a folder", remedy, folder)
+    problems = [
+        Problem("this file is not from labrig, and would be overwritten", remedy, folder / name)
+        for name, signature in {**_SIGNATURES, **(further or {})}.items()
+        if _is_users_own(folder, name, signature)
+    ]
+    if problems:
+        raise InputError(*problems)
+
+
+def _is_users_own(folder: Path, name: str, signature: bytes | None) -> bool:
+    """A file with no signature, such as a figure, is labrig's only beside an earlier result."""
+    if not (folder / name).is_file():
+        return False
+    if signature is None:
+        return not (folder / JSON).is_file()
+    with (folder / name).open("rb") as file:
+        start = file.read(_SIGNATURE_WITHIN_BYTES)
+    return bool(start) and signature not in start

@@ -1,0 +1,1 @@
+"""All that differs between measuring a slide and measuring a kit."""

@@ -1,0 +1,1 @@
+"""Multiline TRL: a person connects each standard of a kit."""

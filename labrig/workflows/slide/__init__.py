@@ -1,0 +1,1 @@
+"""The sliding-network method: a slider is moved along one line."""
