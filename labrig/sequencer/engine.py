@@ -26,7 +26,7 @@ from labrig.units import duration, mm
 
 T = TypeVar("T")
 
-_MOST_HOMINGS_FOR_A_SWEEP = 2
+_MOST_HOMINGS_FOR_A_SWEEP = 3
 _MOST_GAPS_IN_A_ROW = 5
 _PAUSE_S = 120.0  # real seconds by which a sweep is late if the computer slept or was held up
 

@@ -40,10 +40,6 @@ _OFF_THE_LINE = 3.0
 """A sweep at home that is so many times less certain than the worst stop is not on the line."""
 
 
-class _HomedAgain(Exception):
-    """The controller restarted during the trip, so the sweeps so far share no reference."""
-
-
 def coarse_sweep(sweep: SweepSettings) -> SweepSettings:
     """A fast sweep on every n-th of the same frequencies: raw data cannot be interpolated."""
     frequency, first, segments = sweep.frequency, 0, []
@@ -72,11 +68,8 @@ def check_bench(rig: Rig, judge: Judge, step: int) -> None:
         twice = rig.check(visit, step, coarse), rig.check(visit, step, coarse)
         for warning in judge.repeats(twice):
             rig.events.warn(warning)
-        return
-    for _ in range(3):
-        with suppress(_HomedAgain):
-            return _Trip(rig, rig.slider, judge, step).run()
-    raise Unsafe("The stage's controller keeps restarting. Check its power and its cable.")
+    else:
+        _Trip(rig, rig.slider, judge, step).run()
 
 
 class _Trip:
@@ -92,8 +85,8 @@ class _Trip:
     def run(self) -> None:
         rig, judge = self._rig, self._judge
         self._guard.begin_trip()
-        rig.recovery.persist(self._slider.locate)
         self._guard.require_known()
+        rig.recovery.persist(self._slider.locate)
         twice = self._choose_settings()
         first_check = rig.last_check - 1
         warnings = judge.repeats(twice)
@@ -267,7 +260,7 @@ class _Trip:
         """At half speed, and without a run-up if `direct`. None is where the slider stands."""
         sweep = self._rig.check_at(offset_m, self._step, self._settings, slow=True, direct=direct)
         if self._homings not in (None, sweep.homings):
-            raise _HomedAgain
+            raise PositionUnknown("The stage's controller restarted during the trial trip.")
         self._homings = sweep.homings
         return sweep
 
