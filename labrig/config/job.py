@@ -99,9 +99,11 @@ def _read_bench(path: Path) -> Document:
 def _bench_file(document: Document, bench: Bench) -> BenchFile:
     placeholders = tuple(
         document.problem(
-            (block, key), f"`{key}` still holds the placeholder {text}", "Fill it in for a real run"
+            (*instrument.location, key),
+            f"`{key}` still holds the placeholder {text}",
+            "Fill it in for a real run",
         )
-        for block, key, text in bench.placeholders()
+        for instrument, key, text in bench.placeholders()
     )
     return BenchFile(document.path, bench, placeholders)
 

@@ -1,6 +1,6 @@
 """The recipe and the bench that a run stores, read back for a resume."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,9 +14,6 @@ from labrig.config.loader import FileSchema
 from labrig.config.recipe import Recipe
 from labrig.errors import InputError, Problem, bad_input
 from labrig.instruments.privacy import passwords
-
-_MAY_CHANGE = {"address", "port", "baud", "visa_library", "timeout", "homing", "speed"}
-"""How an instrument is reached, and how fast. Nothing here changes what is measured."""
 
 
 def stored_source(manifest: Mapping[str, Any], path: Path) -> Recipe | Kit:
@@ -70,16 +67,18 @@ def _addresses(manifest: Mapping[str, Any]) -> tuple[str, ...]:
 
 def _has_secrets(bench: Bench) -> bool:
     """A driver's passwords are stored masked, so only the bench's file has them."""
-    return any(passwords(settings) for settings in (bench.vna, bench.stage) if settings)
+    return any(passwords(instrument.settings) for instrument in bench.instruments)
 
 
-def _differences(stored: Bench, given: Bench) -> list[str]:
-    old, new = stored.model_dump(), given.model_dump()
-    return [
-        f"`{block}.{key}` is {(new[block] or {}).get(key)!r}, but the run was started with {was!r}"
-        for block in ("vna", "stage")
-        for key, was in (old[block] or {}).items()
-        if key not in _MAY_CHANGE
-        and not isinstance(was, SecretStr)
-        and (new[block] or {}).get(key) != was
-    ]
+def _differences(stored: Bench, given: Bench) -> Iterator[str]:
+    """Each setting that differs although a resume must keep it, in words."""
+    given_blocks = {each.name: each.settings.model_dump() for each in given.instruments}
+    for instrument in stored.instruments:
+        block = given_blocks.get(instrument.name, {})
+        for key, was in instrument.settings.model_dump().items():
+            may_change = key in instrument.kind.may_change_on_resume or isinstance(was, SecretStr)
+            if not may_change and block.get(key) != was:
+                yield (
+                    f"`{instrument.name}.{key}` is {block.get(key)!r}, "
+                    f"but the run was started with {was!r}"
+                )

@@ -46,3 +46,5 @@ class Context:
     clock: Clock
     operator: Operator
     wire: Wire = unrecorded
+    name: str = ""
+    """The instrument's name in the bench. It may be empty where a kind has only one instrument."""

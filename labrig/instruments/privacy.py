@@ -26,7 +26,7 @@ def passwords(settings: BaseModel) -> list[str]:
     return [value.get_secret_value() for _, value in settings if isinstance(value, SecretStr)]
 
 
-def discreet(method: Callable[..., Any], secrets: list[str]) -> Callable[..., Any]:
+def redact_secrets(method: Callable[..., Any], secrets: list[str]) -> Callable[..., Any]:
     """`method`, without these in its errors, which quote the command that failed."""
 
     def hidden(text: Any) -> Any:

@@ -7,26 +7,25 @@ from pydantic import Field, model_validator
 
 from labrig.errors import bad_input
 from labrig.instruments.context import Identity
+from labrig.instruments.settings import InstrumentSettings
 from labrig.units import (
     Duration,
     Expansion,
     Fraction,
     Length,
     Number,
-    Settings,
     Speed,
     TemperatureStep,
     mm,
 )
 
 
-class StageSettings(Settings):
+class StageSettings(InstrumentSettings):
     """The `stage` block of a bench. A driver's own settings extend it."""
 
     manual: ClassVar[bool] = False
     """Whether a person makes each move."""
 
-    driver: str
     port: str | None = None
     """A serial port, such as COM3 or /dev/ttyUSB0, or usb:SERIAL for a USB serial number."""
     limits: tuple[Length, Length]
@@ -50,8 +49,6 @@ class StageSettings(Settings):
     """The thermal expansion coefficient of the screw."""
     temperature_uncertainty: Annotated[TemperatureStep, Field(ge=0)] | None = None
     """Of the screw's temperature, against that at which its scale holds."""
-    timeout: Annotated[Duration, Field(gt=0)] = 5.0
-    """How long a reply may take."""
 
     @model_validator(mode="after")
     def _origin_within_limits(self) -> Self:

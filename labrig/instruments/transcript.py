@@ -20,14 +20,14 @@ import numpy as np
 from labrig.instruments import errors
 from labrig.instruments.clock import Clock
 from labrig.instruments.context import Context, WireEvent
+from labrig.instruments.kinds import kind_of_settings
 from labrig.instruments.privacy import Privacy
-from labrig.instruments.registry import device_of, make_driver
-from labrig.instruments.stage import StageSettings
-from labrig.instruments.vna import VnaSettings
+from labrig.instruments.registry import make_driver
+from labrig.instruments.settings import InstrumentSettings
 
 HEADING = "# labrig transcript 1"
 GAP = "# The middle is left out here, to keep the file small."
-KINDS = {"open": "open", "sent": ">", "received": "<", "close": "close"}
+_LINE_KINDS = {"open": "open", "sent": ">", "received": "<", "close": "close"}
 _TEXT = re.compile(rb"[ -~\r\n]*")
 
 
@@ -51,19 +51,23 @@ class Transcript:
         except OSError as error:
             self._give_up(error)
 
-    def driver(self, settings: VnaSettings | StageSettings, context: Context) -> Any:
+    def driver(self, settings: InstrumentSettings, context: Context) -> Any:
         """The driver for these settings, with its calls, their outcomes and its wire recorded."""
-        device = device_of(settings)
+        device = context.name or kind_of_settings(settings).key
         self._clocks[device] = context.clock
         self.add(device, "driver", json.dumps(self._privacy.settings(settings)))
-        return _Recorded(make_driver(settings, replace(context, wire=self)), device, self)
+
+        def wire(_link_name: str, event: WireEvent, data: bytes) -> None:
+            self(device, event, data)  # a link does not know which instrument it serves
+
+        return _Recorded(make_driver(settings, replace(context, wire=wire)), device, self)
 
     def __call__(self, device: str, event: WireEvent, data: bytes) -> None:
         if event == "received":
             # A serial reply comes in pieces, and a secret in it can be found only in the whole.
             self._arriving[device] = self._arriving.get(device, b"") + data
         else:
-            self.add(device, KINDS[event], self._escaped(data) if event == "sent" else "")
+            self.add(device, _LINE_KINDS[event], self._escaped(data) if event == "sent" else "")
 
     def add(self, device: str, kind: str, text: str) -> None:
         """One line, after whatever this device has said since the last."""
@@ -130,7 +134,7 @@ class Transcript:
 
 
 class _Recorded:
-    """Stands in for a driver of either kind."""
+    """Stands in for a driver of any kind."""
 
     def __init__(self, driver: object, device: str, transcript: Transcript) -> None:
         self._driver = driver

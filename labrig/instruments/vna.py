@@ -10,19 +10,19 @@ from pydantic import Field, model_validator
 from labrig.arrays import Complex, Real
 from labrig.errors import bad_input
 from labrig.instruments.context import Identity
-from labrig.units import Duration, Power, Settings
+from labrig.instruments.settings import InstrumentSettings
+from labrig.units import Duration, Power
 
 SweepKind = Literal["waves", "ratios", "raw_s"]
 _Port = Annotated[int, Field(ge=1, le=32)]
 
 
-class VnaSettings(Settings):
+class VnaSettings(InstrumentSettings):
     """The `vna` block of a bench. A driver's own settings extend it."""
 
     can_segment: ClassVar[bool] = True
     """Whether the driver makes segmented sweeps."""
 
-    driver: str
     address: str
     """A VISA resource, such as TCPIP::<vna-host>::INSTR."""
     ports: tuple[_Port, _Port] = (1, 2)
@@ -67,6 +67,12 @@ class SweepSettings:
     def frequency(self) -> Real:
         space = np.geomspace if self.log else np.linspace
         return np.concatenate([space(s.start_hz, s.stop_hz, s.points) for s in self.segments])
+
+
+def sweep_settings_from_json(fields: Mapping[str, Any]) -> SweepSettings:
+    """Rebuild the `SweepSettings` that a transcript recorded."""
+    segments = tuple(Segment(**segment) for segment in fields["segments"])
+    return SweepSettings(**{**fields, "segments": segments})
 
 
 @dataclass(frozen=True)

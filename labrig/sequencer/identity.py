@@ -1,22 +1,31 @@
-"""One run, one set of instruments."""
+"""Makes sure that a run is measured with the same instruments from its start to its end."""
 
 from dataclasses import asdict
 
 from labrig.instruments import Identity, Refused
+from labrig.instruments.kinds import label_of
 from labrig.sequencer.events import Events
 from labrig.store.writer import RunWriter
 
-_NAMES = {"vna": "VNA", "stage": "stage"}
 
+def require_same(name: str, found: Identity, writer: RunWriter, events: Events) -> None:
+    """Record an instrument's identity at first contact, and refuse any other from then on.
 
-def require_same(device: str, found: Identity, writer: RunWriter, events: Events) -> None:
-    """Record the instrument at first contact, and refuse any other from then on."""
+    Args:
+        name: The instrument's name in the bench, such as "vna".
+        found: What the instrument has just said that it is.
+        writer: The run, whose manifest keeps the identities.
+        events: Is told of the first contact.
+
+    Raises:
+        Refused: If the run was started with another instrument under this name.
+    """
     identities = writer.run.manifest.get("identities", {})
-    if device not in identities:
-        writer.update(identities=identities | {device: asdict(found)})
-        events.emit("connected", f"The {_NAMES[device]} is {found}.")
-    elif not found.is_same(first := Identity(**identities[device])):
+    if name not in identities:
+        writer.update(identities=identities | {name: asdict(found)})
+        events.emit("connected", f"The {label_of(name)} is {found}.")
+    elif not found.is_same(first := Identity(**identities[name])):
         raise Refused(
-            f"The {_NAMES[device]} that answers is {found}, but this run was measured with "
+            f"The {label_of(name)} that answers is {found}, but this run was measured with "
             f"{first}. Connect that one, or give its new address with --bench."
         )

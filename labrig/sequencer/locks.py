@@ -1,4 +1,4 @@
-"""One labrig at a time on each instrument of this computer."""
+"""File locks that keep two labrigs on this computer from using one instrument at once."""
 
 import hashlib
 import os
@@ -32,10 +32,10 @@ def instrument_key(address: str) -> str:
 def lock_instruments(benches: Iterable[Bench]) -> Iterator[None]:
     """Hold every instrument of these benches. The system frees the locks if the process dies."""
     addresses = {
-        instrument_key(address): address
+        instrument_key(instrument.address): instrument.address
         for bench in benches
-        for address in (bench.vna.address, bench.stage and bench.stage.port)
-        if address
+        for instrument in bench.instruments
+        if instrument.address
     }
     # TMPDIR differs between users, and between a login and a scheduled job.
     common = os.name == "posix" and os.access("/tmp", os.W_OK)

@@ -17,8 +17,8 @@ class TracebackFile:
     def __init__(self, folder: Path, bench: Bench) -> None:
         self._path = folder / TRACEBACKS
         self._privacy = Privacy()
-        for settings in filter(None, (bench.vna, bench.stage)):
-            self._privacy.settings(settings)
+        for instrument in bench.instruments:
+            self._privacy.settings(instrument.settings)
         for address in (*bench.notify, *os.environ.get(ENVIRONMENT, "").split()):
             for name in FROM_ENVIRONMENT.findall(address):
                 self._privacy.hide_address(os.environ.get(name, ""))

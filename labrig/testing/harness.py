@@ -4,15 +4,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from labrig.instruments import Clock, Context, Operator, StageSettings, VnaSettings
+from labrig.instruments import Clock, Context, Operator
 from labrig.instruments.context import WireEvent
 from labrig.instruments.registry import make_driver
+from labrig.instruments.settings import InstrumentSettings
 
 
 class Harness:
-    def __init__(
-        self, settings: VnaSettings | StageSettings, clock: Clock, operator: Operator
-    ) -> None:
+    def __init__(self, settings: InstrumentSettings, clock: Clock, operator: Operator) -> None:
         self.traffic: list[tuple[WireEvent, bytes]] = []
         self.context = Context(clock, operator, self._hear)
         self._settings = settings

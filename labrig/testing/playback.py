@@ -10,7 +10,7 @@ from typing import Any
 from labrig.errors import bad_input
 from labrig.instruments import Context, LinkLost, Refused
 from labrig.instruments.context import WireEvent
-from labrig.instruments.registry import METHODS, Device, driver_class
+from labrig.instruments.registry import driver_class
 from labrig.instruments.transcript import error_name, plain
 from labrig.testing.people import Nobody
 from labrig.testing.script import Call, Exchange, Script, read_scripts
@@ -28,15 +28,16 @@ def replay(path: str | PathLike[str], *, timeout: float = 1.0) -> int:
     """
     calls = 0
     for script in read_scripts(Path(path)):
-        kind = driver_class(script.device, script.driver)
-        if getattr(kind.Settings, "manual", False):
+        driver_type = driver_class(script.kind.key, script.driver)
+        if getattr(driver_type.Settings, "manual", False):
             continue
         with closing(_Player(script, path)) as player:
-            keys = player.address(script.device) | {"timeout": timeout}
-            settings = kind.Settings.model_validate(script.settings | keys)
-            with closing(kind(settings, Context(player, Nobody(), player.hear))) as driver:
+            keys = player.address() | {"timeout": timeout}
+            settings = driver_type.Settings.model_validate(script.settings | keys)
+            context = Context(player, Nobody(), player.hear)
+            with closing(driver_type(settings, context)) as driver:
                 for call in script.calls:
-                    if call.method not in METHODS[script.device]:
+                    if call.method not in script.kind.methods:
                         line = call.exchanges[0].line
                         raise bad_input(f"drivers have no call {call.method!r}", "", path, line)
                     player.play(call, driver)
@@ -61,14 +62,15 @@ class _Player:
 
     def __init__(self, script: Script, path: str | PathLike[str]) -> None:
         self._path = path
+        self._is_serial = script.is_serial
         self._peer = _Peer()
         self._last_words = _last_words(script)
         self._call: Call | None = None
         self._left: list[Exchange] = []
         self._line, self._time = 0, 0.0
 
-    def address(self, device: Device) -> dict[str, Any]:
-        if device == "stage":
+    def address(self) -> dict[str, Any]:
+        if self._is_serial:
             return {"port": f"socket://127.0.0.1:{self._peer.port}"}
         return {"address": f"TCPIP::127.0.0.1::{self._peer.port}::SOCKET", "visa_library": "@py"}
 
@@ -111,14 +113,14 @@ class _Player:
             wanted = _described(expected) if expected else "nothing more"
             raise _Departure(f"the driver was {_described(did)}, instead of {wanted}")
         if event == "open":
-            # A stage's link tells of an opening once it is made, and a VNA's before that.
-            self._peer.start_afresh(is_connected=device == "stage")
+            # A serial link reports an opening once it is made, and a VISA link before that.
+            self._peer.start_afresh(is_connected=self._is_serial)
             if not self._left and not (expected and expected.reply):
                 self._fail_to_open(self._call)
         if expected is None:
             raise _Departure("the driver opened its link once more")
         self._answer(expected)
-        if event == "sent" and device == "stage" and not expected.reply and self._gave_up():
+        if event == "sent" and self._is_serial and not expected.reply and self._gave_up():
             raise LinkLost("The link is cut.")
 
     def close(self) -> None:

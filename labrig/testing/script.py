@@ -8,11 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from labrig.errors import bad_input
-from labrig.instruments import Segment, SweepSettings
-from labrig.instruments.registry import Device
+from labrig.instruments.kinds import InstrumentKind, kind_of_name
 from labrig.instruments.transcript import GAP, HEADING
-
-_DEVICES: dict[str, Device] = {"vna": "vna", "stage": "stage"}
 
 
 @dataclass
@@ -41,10 +38,15 @@ class Call:
 
 @dataclass
 class Script:
-    device: Device
+    kind: InstrumentKind
     driver: str
     settings: dict[str, Any]
     calls: list[Call] = field(default_factory=list)
+
+    @property
+    def is_serial(self) -> bool:
+        """Whether the driver spoke through a serial port, as opposed to VISA."""
+        return not ("address" in self.kind.address_keys and self.settings.get("address"))
 
 
 def read_scripts(path: Path) -> list[Script]:
@@ -57,10 +59,10 @@ def read_scripts(path: Path) -> list[Script]:
             time = datetime.fromisoformat(stamp).timestamp()
             if kind == "driver":
                 settings = json.loads(text)
-                latest[device] = Script(_DEVICES[device], settings["driver"], settings)
+                latest[device] = Script(kind_of_name(device), settings["driver"], settings)
                 scripts.append(latest[device])
             else:
-                _add(latest[device].calls, Exchange(number, time, kind), text)
+                _add(latest[device], Exchange(number, time, kind), text)
         except (ValueError, LookupError, TypeError):
             cause = "this is not a line of a transcript that can be replayed"
             raise bad_input(cause, "Use the file as labrig wrote it", path, number) from None
@@ -78,12 +80,14 @@ def _lines(path: Path) -> Iterator[tuple[int, str]]:
             yield number, line
 
 
-def _add(calls: list[Call], exchange: Exchange, text: str) -> None:
+def _add(script: Script, exchange: Exchange, text: str) -> None:
+    calls = script.calls
     match exchange.kind:
         case "call":
             method, _, arguments = text.partition(" ")
             args, keywords = json.loads(arguments)
-            args = [_sweep_settings(*args)] if method == "configure" else args
+            if read_argument := script.kind.argument_readers.get(method):
+                args = [read_argument(argument) for argument in args]
             calls.append(Call(method, args, keywords, [exchange]))
         case "open" | ">":
             exchange.sent = _unescaped(text)
@@ -104,8 +108,3 @@ def _add(calls: list[Call], exchange: Exchange, text: str) -> None:
 
 def _unescaped(text: str) -> bytes:
     return text.encode("ascii").decode("unicode_escape").encode("latin-1")
-
-
-def _sweep_settings(plain: dict[str, Any]) -> SweepSettings:
-    segments = tuple(Segment(**segment) for segment in plain["segments"])
-    return SweepSettings(**{**plain, "segments": segments})

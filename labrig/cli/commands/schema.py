@@ -25,21 +25,26 @@ def _bench_with_drivers() -> Any:
     """The bench, with the settings of each installed driver spelled out."""
     from functools import reduce
     from operator import or_
+    from types import GenericAlias
     from typing import Literal
 
     from pydantic import create_model
 
     from labrig.config.bench import Bench
-    from labrig.instruments.registry import Device, driver_class, driver_names
+    from labrig.instruments.kinds import KINDS
+    from labrig.instruments.registry import driver_class, driver_names
 
-    def choices(device: Device) -> Any:
+    def choices(kind: str) -> Any:
         models = []
-        for name in driver_names(device):
+        for name in driver_names(kind):
             with suppress(InputError):  # a broken plug-in must not cost the others their schema
-                settings = driver_class(device, name).Settings
+                settings = driver_class(kind, name).Settings
                 only_this: Any = (Literal[name], ...)
                 models.append(create_model(name, __base__=settings, driver=only_this))
         return reduce(or_, models)
 
-    blocks: dict[str, Any] = {"vna": (choices("vna"), ...), "stage": (choices("stage"), None)}
+    blocks: dict[str, Any] = {}
+    for key, kind in KINDS.items():
+        block = GenericAlias(dict, (str, choices(key))) if kind.is_named else choices(key)
+        blocks[key] = block, Bench.model_fields[key].default
     return create_model("Bench", __base__=Bench, **blocks)

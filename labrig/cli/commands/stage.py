@@ -134,7 +134,7 @@ def _motorised(bench: Path) -> tuple["BenchFile", "StageSettings"]:
     file = load_bench(bench)
     if file.bench.stage is None or file.bench.stage.manual:
         raise bad_input("this bench has no motorised stage", "Name a bench that has one", bench)
-    blocks = (block for block, _, _ in file.bench.placeholders())
+    blocks = (instrument.name for instrument, _, _ in file.bench.placeholders())
     own = (p for block, p in zip(blocks, file.placeholders, strict=True) if block == "stage")
     return replace(file, placeholders=tuple(own)), file.bench.stage
 
