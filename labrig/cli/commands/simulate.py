@@ -3,6 +3,8 @@
 import math
 import time
 from contextlib import suppress
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 
 import click
@@ -58,7 +60,8 @@ def command(recipe: Path, bench: Path | None, out: Path, speed: float) -> None:
     world.faults.on_strike = lambda fault: say(f"Striking with {fault.kind}.")
     with suppress(KeyboardInterrupt), signals_interrupt(), serve_bench(world, job.bench) as served:
         text = Document(job.bench_file.path).data
-        text |= {block: text[block] | keys for block, keys in served.items()}
+        for instrument in job.bench.instruments:
+            reduce(getitem, instrument.location, text).update(served[instrument.name])
         text["simulated"] = {"seed": simulation.seed} | (
             {"speed": speed} if speed < math.inf else {}
         )

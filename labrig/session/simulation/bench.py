@@ -8,8 +8,7 @@ from typing import Any
 from labrig.config.bench import Bench
 from labrig.config.simulation import Simulation
 from labrig.instruments import Clock
-from labrig_simulators.stage.serve import serve_stage
-from labrig_simulators.vna.serve import serve_vna
+from labrig_simulators.serve import serve_instrument
 from labrig_simulators.world import World
 
 
@@ -49,22 +48,19 @@ def make_world(
 
 @contextmanager
 def serve_bench(world: World, bench: Bench) -> Iterator[dict[str, dict[str, Any]]]:
-    """Yields, for `vna` and `stage`, the keys that lead to the simulators."""
+    """Yields, for each instrument by its name, the settings that lead to its simulator."""
     with ExitStack() as servers:
-        transport = world.simulation.transport
-        keys = {"vna": servers.enter_context(serve_vna(world, bench.vna.model_dump(), transport))}
-        if bench.stage:
-            keys["stage"] = servers.enter_context(serve_stage(world, bench.stage.model_dump()))
-        yield keys
+        yield {
+            instrument.name: servers.enter_context(serve_instrument(world, instrument))
+            for instrument in bench.instruments
+        }
 
 
 @contextmanager
 def simulated_bench(world: World, bench: Bench, timeout_s: float | None = None) -> Iterator[Bench]:
     """The same bench with the simulators' addresses, and timeouts of at most `timeout_s`."""
     with serve_bench(world, bench) as served:
-        blocks = {}
-        for name, keys in served.items():
-            block = getattr(bench, name)
-            timeout = min(block.timeout, timeout_s or block.timeout)
-            blocks[name] = block.model_copy(update=keys | {"timeout": timeout})
-        yield bench.model_copy(update=blocks)
+        for instrument in bench.instruments:
+            timeout = instrument.settings.timeout
+            served[instrument.name]["timeout"] = min(timeout, timeout_s or timeout)
+        yield bench.with_changes(served)
