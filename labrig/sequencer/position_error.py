@@ -7,6 +7,8 @@ _SMALLEST_JUMP_M = 0.15e-3
 event, but it still adds to the error."""
 _SMALLEST_CABLE_CHANGE_M = 50e-6
 """As a length of line. A warm-up changes a cable by less than this from one sweep to the next."""
+_DOUBT_MARGIN = 2.0
+"""Standard deviations that are added to a doubt. It is already a worst case, so two will do."""
 CLEAR = 5.0
 """The standard deviations by which a change must stand out. A night makes hundreds of tests."""
 
@@ -94,13 +96,12 @@ class ShiftTracker:
         jumped = abs(step_m) - leeway_m > max(_SMALLEST_JUMP_M, CLEAR * u_move_m)
         if cable_moved:
             self._settle()
-            if jumped:
-                error.doubt_below_m += leeway_m
-                error.doubt_above_m += leeway_m
-            elif error.unseen_up_m or error.unseen_down_m:
-                # A stall in the same move could have cancelled the cable at one port.
-                error.doubt_below_m += max(leeway_m - step_m, 0.0)
-                error.doubt_above_m += max(leeway_m + step_m, 0.0)
+            if jumped or error.unseen_up_m or error.unseen_down_m:
+                # The true shift lies between those of the two ports. Even where one port shows
+                # none, a stall in the same move could have cancelled its cable's change.
+                unclaimed_m, margin_m = (0.0 if jumped else step_m), _DOUBT_MARGIN * u_move_m
+                error.doubt_below_m += max(leeway_m - unclaimed_m + margin_m, 0.0)
+                error.doubt_above_m += max(leeway_m + unclaimed_m + margin_m, 0.0)
         self._cables_m = cables_m
         allowed_m = 0.0 if jumped else abs(cables_m - self._settled_cables_m) / 2
         if not jumped:
