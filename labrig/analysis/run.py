@@ -87,8 +87,8 @@ def _weight_in_sweeps(checked: CheckedPart) -> float:
 def _stored_settings(run: Run) -> tuple[_StoredRecipe, _StoredStage]:
     try:
         return (
-            _StoredRecipe.model_validate(run.manifest.get("recipe") or {}),
-            _StoredStage.model_validate(run.manifest["bench"].get("stage") or {}),
+            _StoredRecipe.model_validate(run.metadata.recipe or {}),
+            _StoredStage.model_validate(run.metadata.stage),
         )
     except ValidationError as error:
         key = ".".join(map(str, error.errors()[0]["loc"]))

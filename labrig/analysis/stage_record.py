@@ -105,8 +105,8 @@ def _came_from_above(run: Run, headers: list[SweepHeader]) -> Iterator[bool]:
     if not headers:
         return
     # A run starts from its lowest offset, which the trial trip reached from above.
-    first, planned = headers[0], run.manifest["plan"].get("visits", ())
-    offsets = [*(header.offset_m for header in headers), *(v.get("offset_m") for v in planned)]
+    first = headers[0]
+    offsets = [*(header.offset_m for header in headers), *run.metadata.planned_offsets_m]
     from_above = first.offset_m == min((x for x in offsets if x is not None), default=None)
     yield from_above
     # The checks after a gap move the slider too. One that is damaged is no lost measurement.
@@ -124,7 +124,7 @@ def _came_from_above(run: Run, headers: list[SweepHeader]) -> Iterator[bool]:
 
 
 def _stored_run_up(run: Run) -> _StoredRunUp:
-    stage, rail = run.manifest["bench"].get("stage") or {}, run.manifest["plan"].get("rail")
+    stage, rail = run.metadata.stage, run.metadata.rail
     try:
         return _StoredRunUp.model_validate({**stage, "rail": rail})
     except ValidationError as error:

@@ -1,9 +1,9 @@
 """The recipe and the bench that a run stores, read back for a resume."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pydantic import SecretStr, ValidationError
 
@@ -15,21 +15,24 @@ from labrig.config.recipe import Recipe
 from labrig.errors import InputError, Problem, bad_input
 from labrig.instruments.privacy import passwords
 
-
-def stored_source(manifest: Mapping[str, Any], path: Path) -> Recipe | Kit:
-    if "kit" in manifest:
-        return _stored(Kit, manifest["kit"], path)
-    return _stored(Recipe, manifest.get("recipe"), path)
+if TYPE_CHECKING:
+    from labrig.store.manifest import Manifest
 
 
-def bench_to_resume(manifest: Mapping[str, Any], path: Path, replacement: Path | None) -> Bench:
+def stored_source(manifest: "Manifest", path: Path) -> Recipe | Kit:
+    if manifest.workflow == "kit":
+        return _stored(Kit, manifest.kit, path)
+    return _stored(Recipe, manifest.recipe, path)
+
+
+def bench_to_resume(manifest: "Manifest", path: Path, replacement: Path | None) -> Bench:
     """The stored bench, or one that differs from it only in how its instruments are reached."""
-    stored = _stored(Bench, manifest["bench"], path)
-    own_simulators = manifest["simulated"] and stored.simulated is None
+    stored = _stored(Bench, manifest.bench, path)
+    own_simulators = manifest.simulated and stored.simulated is None
     if replacement is None:
         if own_simulators or not _has_secrets(stored):
             return stored.model_copy(update={"notify": _addresses(manifest)})
-        replacement = Path(manifest["bench_file"])
+        replacement = Path(manifest.bench_file)
     given = load_bench(replacement)
     problems = [
         Problem(cause, "Resume with the same settings, or start a new run", replacement)
@@ -58,11 +61,11 @@ def _stored(model: type[FileSchema], stored: Any, path: Path) -> FileSchema:
         ) from None
 
 
-def _addresses(manifest: Mapping[str, Any]) -> tuple[str, ...]:
+def _addresses(manifest: "Manifest") -> tuple[str, ...]:
     """A run stores no secret, so they come from the bench's file if that is still there."""
-    with suppress(InputError, KeyError):
-        return load_bench(Path(manifest["bench_file"])).bench.notify
-    return tuple(manifest.get("notify", ()))
+    with suppress(InputError):
+        return load_bench(Path(manifest.bench_file)).bench.notify
+    return manifest.notify
 
 
 def _has_secrets(bench: Bench) -> bool:

@@ -1,6 +1,7 @@
-"""The server of `labrig watch`. It has three fixed routes, and no request ever names a file."""
+"""The server of `labrig watch`. Its routes are fixed, and no request ever names a file."""
 
 import ipaddress
+import re
 import socket
 import socketserver
 import sys
@@ -11,11 +12,11 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from labrig.errors import bad_input
-from labrig.report import page
 from labrig.report.live import LiveView
 from labrig.report.templating import render
 
 _HTML = "text/html; charset=utf-8"
+_REPORT_ROUTE = re.compile(r"(?:/([0-9]{1,6}))?/report\.html")  # with a number in a night
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; img-src data:; style-src 'unsafe-inline'; "
     "script-src 'self'; connect-src 'self'; frame-ancestors 'none'; form-action 'none'",
@@ -25,7 +26,10 @@ _HEADERS = {
 
 
 class LiveServer(socketserver.ThreadingTCPServer):
-    """Not an `HTTPServer`, which asks DNS for its own name, and on a lab's network may hang."""
+    """Serves a `LiveView`, read-only. Raises `InputError` if it cannot listen on the address.
+
+    It is no `HTTPServer`, because that asks DNS for its own name, which can hang on a lab's network.
+    """
 
     daemon_threads = True
     allow_reuse_address = sys.platform != "win32"  # there it would share a port that is in use
@@ -94,8 +98,8 @@ class _Handler(BaseHTTPRequestHandler):
             return self.server.view.page(), _HTML
         if path == "/live.js":
             return render("live.js"), "text/javascript; charset=utf-8"
-        if path == f"/{page.NAME}":
-            return self.server.view.report(), _HTML
+        if match := _REPORT_ROUTE.fullmatch(path):
+            return self.server.view.report(int(match[1]) if match[1] else None), _HTML
         return None, ""
 
     def handle(self) -> None:

@@ -26,9 +26,10 @@ def write_page(
 ) -> Path:
     """Write a page of sections, and beside it those charts that are meant for a paper."""
     sections = [section for section in sections if section]
-    write_whole(path, render(template, sections=sections, simulated=simulated, **values))
+    page = render(template, sections=sections, simulated=simulated, **values)
     for chart in (chart for section in sections for chart in section.charts if chart.file_stem):
         figures.save(chart, path.parent, simulated)
+    write_whole(path, page)  # last, so that `status` can take it as the sign of a whole analysis
     return path
 
 

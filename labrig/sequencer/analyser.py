@@ -87,7 +87,7 @@ class Analyser:
     @property
     def _saved(self) -> Mapping[str, Any] | None:
         """The user's setup, from before the first change until it is restored."""
-        return self._writer.run.manifest.get("saved_setup")
+        return self._writer.run.metadata.saved_setup
 
     @contextmanager
     def _link(self) -> Iterator[None]:
@@ -110,7 +110,7 @@ class Analyser:
             "points": len(applied.frequency),
         }
         del read["frequency"], read["warnings"]
-        stored = self._writer.run.manifest.get("settings")
+        stored = self._writer.run.metadata.settings
         if stored is None:
             self._writer.update(settings=read)
         elif changed := [k for k in read if k != "sweep_time_s" and read[k] != stored[k]]:

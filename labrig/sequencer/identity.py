@@ -1,7 +1,5 @@
 """Makes sure that a run is measured with the same instruments from its start to its end."""
 
-from dataclasses import asdict
-
 from labrig.instruments import Identity, Refused
 from labrig.instruments.kinds import label_of
 from labrig.sequencer.events import Events
@@ -20,11 +18,11 @@ def require_same(name: str, found: Identity, writer: RunWriter, events: Events) 
     Raises:
         Refused: If the run was started with another instrument under this name.
     """
-    identities = writer.run.manifest.get("identities", {})
+    identities = writer.run.metadata.identities
     if name not in identities:
-        writer.update(identities=identities | {name: asdict(found)})
+        writer.add_identity(name, found)
         events.emit("connected", f"The {label_of(name)} is {found}.")
-    elif not found.is_same(first := Identity(**identities[name])):
+    elif not found.is_same(first := identities[name]):
         raise Refused(
             f"The {label_of(name)} that answers is {found}, but this run was measured with "
             f"{first}. Connect that one, or give its new address with --bench."

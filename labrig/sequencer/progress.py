@@ -2,14 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from contextlib import suppress
 from itertools import chain, pairwise
 
 from labrig.instruments import StageSettings, SweepSettings
 from labrig.sequencer.plan import Plan, Visit
 from labrig.store.journal import CarriageSeen
 from labrig.store.run import Run
-from labrig.store.sweep import DamagedSweep
 
 _BYTES_A_POINT = 8 + 8 * 16
 _BYTES_A_FILE = 4096
@@ -50,17 +48,6 @@ def run_seconds(plan: Plan, stage: StageSettings | None) -> float:
     if stage is not None and not stage.manual:
         total += _HOMING_S + 4 * (plan.offsets_m[-1] - plan.offsets_m[0]) / stage.speed
     return total
-
-
-def seconds_left(run: Run) -> float | None:
-    """For a run that another process is writing, from the pace of its latest sweeps."""
-    recent = run.steps_done[-_RECENT_SWEEPS:]
-    if len(recent) < 2:
-        return None
-    with suppress(DamagedSweep):
-        elapsed = run.sweep(recent[-1]).time - run.sweep(recent[0]).time
-        return max(elapsed, 0.0) / (len(recent) - 1) * len(run.steps_missing)
-    return None
 
 
 def last_position(run: Run) -> float | None:

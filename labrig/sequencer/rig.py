@@ -163,7 +163,7 @@ class Rig:
         rail, visit, planned = self.plan.rail, request.visit, request.role == "measurement"
         measured_m = rail.offset(position_m) if rail and position_m is not None else None
         sweep = StoredSweep(
-            run_id=self.writer.run.manifest["id"],
+            run_id=self.writer.run.metadata.id,
             role=request.role,
             step=request.step,
             visit=visit.index if planned else None,

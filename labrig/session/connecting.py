@@ -69,4 +69,4 @@ def last_time(writer: RunWriter) -> float:
     """The latest time in a run. A simulated clock runs ahead, and must not step back."""
     run = writer.run
     times = [item.time for item in run.headers()] + [event["time"] for event in run.events]
-    return max([run.manifest["created"], *times])
+    return max([run.metadata.created, *times])

@@ -11,8 +11,7 @@ import numpy as np
 
 from labrig.analysis.bench_checks import BenchJudge
 from labrig.analysis.results.verdict import verdict
-from labrig.cli.commands.status import analysis_command
-from labrig.cli.terminal.console import quoted, say, warn
+from labrig.cli.terminal.console import say, warn
 from labrig.cli.terminal.progress import Display
 from labrig.config.bench import FROM_ENVIRONMENT, Bench
 from labrig.config.kit import Kit
@@ -28,8 +27,10 @@ from labrig.session.notifications import Notifier
 from labrig.session.preparing import Prepared
 from labrig.session.simulation.run import SimulatedRun
 from labrig.session.tracebacks import TracebackFile
+from labrig.store.files import quoted
 from labrig.store.journal import RunStarted
 from labrig.store.run import journal_is_cut
+from labrig.store.state import analysis_command
 from labrig.store.writer import RunWriter
 from labrig.workflows.kit.outputs import KitOutputs
 from labrig.workflows.outputs import Outputs

@@ -119,12 +119,12 @@ def resume_run(folder: Path, bench_path: Path | None, transcript: Path | None) -
     """Finish a run from what it stores. Returns the exit code."""
     with RunWriter(folder) as writer, ExitStack() as stack:
         source, plan, bench = _stored_run(writer, bench_path)
-        manifest = writer.run.manifest
+        manifest = writer.run.metadata
         own_simulators = writer.run.simulated and bench.simulated is None
         connector = stack.enter_context(holding([] if own_simulators else [bench], transcript))
         allow_resuming(writer.run, source)
         if bench_path is not None and not own_simulators:
-            if (manifest["bench"].get("stage") or {}).get("homing") == "never":
+            if manifest.stage.get("homing") == "never":
                 allow_homing(bench, plan, bench_path)
             writer.update(bench=bench.model_dump(mode="json"), bench_file=str(bench_path.resolve()))
         notifier = stack.enter_context(notifying(bench.notify))
@@ -134,9 +134,9 @@ def resume_run(folder: Path, bench_path: Path | None, transcript: Path | None) -
 
 def _stored_run(writer: RunWriter, bench_path: Path | None) -> tuple[Recipe | Kit, Plan, Bench]:
     """What `run.json` holds. If that is valid JSON but cannot be used, labrig's copy is tried."""
-    manifest, path = writer.run.manifest, writer.path / MANIFEST
+    manifest, path = writer.run.metadata, writer.path / MANIFEST
     try:
-        source, plan = stored_source(manifest, path), _stored_plan(manifest["plan"], path)
+        source, plan = stored_source(manifest, path), _stored_plan(manifest.plan, path)
         return source, plan, bench_to_resume(manifest, path, bench_path)
     except InputError as error:
         if error.problems[0].file != path or not writer.restore_manifest():

@@ -1,14 +1,24 @@
-"""Writes that survive a kill or a power cut at any instant."""
+"""Writes that survive a kill or a power cut at any instant, and the locks of their writers."""
 
 import os
 import re
+import shlex
+import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from labrig.errors import bad_input
 
 TEMPORARY = ".tmp"
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
+
+# A reader holds a lock for an instant to see that it is free. Another reader outwaits that, and a
+# writer outwaits several readers.
+_READER_WAIT_S, _WRITER_WAIT_S = 0.1, 1.0
 
 
 def write_whole(path: Path, content: bytes | str) -> None:
@@ -73,6 +83,38 @@ def _sync_folder(folder: Path) -> None:
                 os.fsync(descriptor)
             finally:
                 os.close(descriptor)
+
+
+def take_lock(path: Path, cause_if_taken: str) -> ExitStack:
+    """Lock this file until the result is closed or the process dies. Raises `InputError`."""
+    lock = FileLock(path, thread_local=False)
+    try:
+        lock.acquire(timeout=_WRITER_WAIT_S)
+    except Timeout:
+        raise bad_input(cause_if_taken, "Wait for it, or stop it first", path.parent) from None
+    held = ExitStack()
+    held.enter_context(suppress(OSError))  # the folder may be gone by then
+    held.callback(lock.release)
+    return held
+
+
+def is_locked(path: Path) -> bool:
+    """Whether a writer holds this lock, in this process or in another."""
+    try:
+        if path.exists():
+            with FileLock(path, timeout=_READER_WAIT_S):
+                return False
+    except Timeout:
+        return True
+    except OSError:
+        return False  # a read-only copy
+    return False
+
+
+def quoted(path: Path) -> str:
+    """A path for a command that the user can paste anywhere."""
+    text = str(path.resolve())
+    return subprocess.list2cmdline([text]) if os.name == "nt" else shlex.quote(text)
 
 
 def safe_name(text: str) -> str:

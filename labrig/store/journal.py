@@ -134,6 +134,14 @@ class FaultSimulated(Fact):
 
 
 @dataclass(frozen=True, kw_only=True)
+class ReportOutdated(Fact):
+    """A sweep is being stored after the report whose file has this hash was written."""
+
+    kind = "report-outdated"
+    sha256: str
+
+
+@dataclass(frozen=True, kw_only=True)
 class RunEndedEarly(Fact):
     """The base of the endings that leave work for a resume. The message is the cause."""
 

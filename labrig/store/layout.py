@@ -1,4 +1,4 @@
-"""The names inside a run folder."""
+"""The names inside the folder of a run, and inside that of a night."""
 
 import re
 
@@ -13,6 +13,14 @@ TRUTH = "truth.json"
 SWEEPS = "sweeps"
 DAMAGED = "damaged"
 LOCK = "run.lock"
+HEARTBEAT = "heartbeat.json"
+REPORT = "report.html"
+RESULT_JSON = "result.json"
+RESULT_CSV = "result.csv"
+FIGURES = "figures"
+
+QUEUE = "queue.json"
+NIGHT_LOCK = "night.lock"
 
 _NUMBER = "([0-9]{6}|[1-9][0-9]{6,})"  # one spelling each, so that no step has two files
 SWEEP_NAME = {

@@ -2,19 +2,20 @@
 
 import os
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, TypeVar, get_args
 
 import numpy as np
-from filelock import FileLock, Timeout
 
 from labrig.arrays import Complex, Real
 from labrig.errors import bad_input
 from labrig.store import layout
 from labrig.store.event_log import read_events
+from labrig.store.files import is_locked
 from labrig.store.journal import DeadlineReached, Journal, RunFinished
+from labrig.store.manifest import Manifest, read_manifest
 from labrig.store.manifest import is_run as is_run
-from labrig.store.manifest import read_manifest
 from labrig.store.sweep import (
     DamagedSweep,
     Role,
@@ -38,13 +39,22 @@ class Run:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.manifest = read_manifest(path)
-        """The contents of `run.json`, or of its copy if that file is damaged."""
-        self.name: str = self.manifest["name"]
-        self.simulated: bool = self.manifest["simulated"]
-        self.sweeps_planned: int = self.manifest["plan"]["sweeps"]
+        self._adopt(read_manifest(path))
         self.damaged: dict[Path, str] = {}
         """The files that reading has passed over so far, and what is wrong with each."""
+
+    def _adopt(self, manifest: dict[str, Any]) -> None:
+        self.manifest = manifest
+        """The contents of `run.json`, or of its copy if that file is damaged."""
+        self.metadata = Manifest.model_validate(manifest)
+        self.name: str = self.metadata.name
+        self.simulated: bool = self.metadata.simulated
+        self.sweeps_planned: int = self.metadata.sweeps_planned
+
+    @cached_property
+    def metadata(self) -> Manifest:
+        """For labrig's own use: `manifest` as a type."""
+        return Manifest.model_validate(self.manifest)
 
     @property
     def steps_done(self) -> list[int]:
@@ -63,7 +73,7 @@ class Run:
 
     @property
     def state(self) -> Literal["running", "stopped", "complete"]:
-        if self._has_writer():
+        if is_locked(self.path / layout.LOCK):
             return "running"
         finished = self.journal.since_measuring(RunFinished)
         return "complete" if finished and not self.steps_missing else "stopped"
@@ -131,26 +141,54 @@ class Run:
     def _read_all(self, role: Role, read: Callable[[Path], Header]) -> Iterator[Header]:
         for number, path in self._files(role):
             try:
-                sweep = read(path)
-                misnamed = sweep.role != role or (role == "measurement" and sweep.step != number)
-                if misnamed or sweep.run_id != self.manifest["id"]:
-                    raise DamagedSweep(f"{path} belongs to another step or run")
+                sweep = self._read_one(role, number, path, read)
             except DamagedSweep as error:
                 self.damaged[path] = str(error)
             else:
                 yield sweep
 
-    def _has_writer(self) -> bool:
-        lock = self.path / layout.LOCK
-        try:
-            if lock.exists():
-                with FileLock(lock, timeout=0.1):
-                    return False
-        except Timeout:
-            return True
-        except OSError:
-            return False  # a read-only copy
-        return False
+    def _read_one(
+        self, role: Role, number: int, path: Path, read: Callable[[Path], Header]
+    ) -> Header:
+        sweep = read(path)
+        misnamed = sweep.role != role or (role == "measurement" and sweep.step != number)
+        if misnamed or sweep.run_id != self.metadata.id:
+            raise DamagedSweep(f"{path} belongs to another step or run")
+        return sweep
+
+
+class RunSnapshot(Run):
+    """A run with only the sweeps that it had when it was opened, so that all counts agree."""
+
+    def __init__(self, path: Path) -> None:
+        # The files come first: a plan only grows, so the manifest then has a step for each.
+        self.path = path
+        self._listed = {role: Run._files(self, role) for role in get_args(Role)}
+        super().__init__(path)
+
+    def _files(self, role: Role) -> list[tuple[int, Path]]:
+        return self._listed[role]
+
+
+class SweepVerifier:
+    """Finds damaged measurements. It reads a sound file again only if its size or time changes."""
+
+    def __init__(self) -> None:
+        self._sound: dict[Path, tuple[str, int, int]] = {}
+
+    def find_damage(self, run: Run) -> None:
+        """Fill `run.damaged`."""
+        for step, path in run._files("measurement"):
+            try:
+                found = path.stat()
+                stamp = (run.metadata.id, found.st_size, found.st_mtime_ns)
+                if self._sound.get(path) != stamp:
+                    run._read_one("measurement", step, path, read_sweep)
+                    self._sound[path] = stamp
+            except DamagedSweep as error:
+                run.damaged[path] = str(error)
+            except OSError as error:
+                run.damaged[path] = f"{path} cannot be read ({error.strerror})"
 
 
 def read_check_sweep(run: Run, number: int) -> StoredSweep:

@@ -2,20 +2,21 @@
 
 import json
 import time
-import uuid
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import asdict
 from itertools import count
 from pathlib import Path
 from typing import Any, Self
 
-from filelock import FileLock, Timeout
-
 from labrig.errors import bad_input
+from labrig.instruments import Identity
 from labrig.store import layout
 from labrig.store.event_log import EventLog, read_events
-from labrig.store.files import TEMPORARY, replace, write_whole
-from labrig.store.manifest import is_run, read_if_sound
+from labrig.store.files import TEMPORARY, replace, take_lock, write_whole
+from labrig.store.journal import ReportOutdated
+from labrig.store.manifest import Manifest, is_run, read_if_sound
+from labrig.store.outputs import report_digest
 from labrig.store.run import Run
 from labrig.store.sweep import StoredSweep, encode
 
@@ -50,7 +51,7 @@ class RunWriter:
     written at the folder's path once the folder has left it.
     """
 
-    def __init__(self, path: Path, new: Mapping[str, Any] | None = None) -> None:
+    def __init__(self, path: Path, new: Manifest | Mapping[str, Any] | None = None) -> None:
         """Take over the run at `path`, or create it with `new` in its `run.json`."""
         if new is None:
             Run(path)
@@ -61,23 +62,18 @@ class RunWriter:
         self._sweeps = path / layout.SWEEPS
         self._log: EventLog | None = None
         self._gave_up = False
-        self._lock = FileLock(path / layout.LOCK)
-        try:
-            self._lock.acquire(timeout=1)  # a reader may be probing the lock
-        except Timeout:
-            raise bad_input(
-                "another labrig is writing this run", "Wait for it, or stop it first", path
-            ) from None
+        self._outdated_report_ns: int | None = None
+        self._lock = take_lock(path / layout.LOCK, "another labrig is writing this run")
         try:
             self._prepare(new)
         except BaseException:
             self.close()
             raise
 
-    def _prepare(self, new: Mapping[str, Any] | None) -> None:
+    def _prepare(self, new: Manifest | Mapping[str, Any] | None) -> None:
         if new is not None:
             refuse_if_taken(self.path)
-            manifest = {"format_version": layout.FORMAT_VERSION, "id": uuid.uuid4().hex, **new}
+            manifest = (new if isinstance(new, Manifest) else Manifest.new(**new)).as_json()
         else:
             manifest = Run(self.path).manifest
         # The checkpoint comes before the manifest: a run without one counts as having lost events.
@@ -88,6 +84,7 @@ class RunWriter:
         if new is None:
             self.flush_events()
         self.run = Run(self.path)
+        (self.path / layout.HEARTBEAT).unlink(missing_ok=True)  # that of a labrig that was killed
         self._sweeps.mkdir(exist_ok=True)
         for leftover in self._sweeps.glob(f"*{TEMPORARY}"):
             leftover.unlink()
@@ -109,9 +106,16 @@ class RunWriter:
             )
 
     def update(self, **entries: Any) -> None:
-        """Add to `run.json` what is learnt only from the instruments."""
-        self._persist(lambda: self._write_manifest(self.run.manifest | entries))
-        self.run.manifest.update(entries)
+        """Replace these keys of `run.json` by plain JSON, and keep all others. `run` follows."""
+        manifest = self.run.manifest | entries
+        Manifest.model_validate(manifest)  # never store what could not be read back
+        self._persist(lambda: self._write_manifest(manifest))
+        self.run._adopt(manifest)
+
+    def add_identity(self, instrument: str, identity: Identity) -> None:
+        """Store who answered as the instrument of this name in the bench."""
+        known = self.run.manifest.get("identities", {})
+        self.update(identities=known | {instrument: asdict(identity)})
 
     def restore_manifest(self) -> bool:
         """Replace `run.json` by labrig's copy, if that is sound and differs. Returns whether."""
@@ -128,6 +132,8 @@ class RunWriter:
         path = self._sweeps / layout.sweep_name(sweep.role, number)
         if path.exists():
             raise FileExistsError(f"{path} is stored already")
+        if sweep.role == "measurement":
+            self._outdate_any_report(sweep.time)
         content = encode(sweep)
         self._persist(lambda: write_whole(path, content))
         if sweep.role == "check":
@@ -162,6 +168,18 @@ class RunWriter:
         self.sweeps_stored = self.run.sweeps_done
         return target
 
+    def _outdate_any_report(self, now: float) -> None:
+        """Record a report that lacks the coming sweep, so that it never passes for the last."""
+        try:
+            modified_ns = (self.path / layout.REPORT).stat().st_mtime_ns
+        except OSError:
+            return
+        if modified_ns != self._outdated_report_ns and (digest := report_digest(self.path)):
+            message = "The result in the folder is out of date until the run is analysed again."
+            fact = ReportOutdated(message=message, time=now, sha256=digest)
+            self.add_event({"kind": fact.kind, **asdict(fact)})
+            self._outdated_report_ns = modified_ns
+
     def _persist(self, write: Callable[[], None]) -> None:
         """Once one write has been given up the run is ending, so the others get a single try."""
         give_up_at, pause_s = time.monotonic() + WRITE_PATIENCE_S, _FIRST_PAUSE_S
@@ -185,8 +203,7 @@ class RunWriter:
     def close(self) -> None:
         if self._log is not None:
             self._log.close()
-        with suppress(OSError):
-            self._lock.release()
+        self._lock.close()
 
     def __enter__(self) -> Self:
         return self

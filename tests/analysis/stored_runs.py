@@ -54,6 +54,7 @@ class Night(Run):
         self.sweeps_planned = len(offsets) * averages
         rail = {"origin_m": ORIGIN_M, "scale": 1.0, "low_m": ORIGIN_M - room_m, "high_m": 0.3}
         self.manifest = {
+            "id": "night",
             "name": self.name,
             "simulated": True,
             "recipe": recipe or {},

@@ -8,6 +8,7 @@ from labrig.config.stored import bench_to_resume
 from labrig.instruments import Context, LinkLost
 from labrig.instruments.clock import FastClock
 from labrig.instruments.registry import make_driver
+from labrig.store.manifest import Manifest
 from labrig_drivers.stage.grbl import Grbl, GrblSettings
 from tests.nights import write_recipe
 
@@ -26,7 +27,13 @@ def test_a_drivers_password_is_neither_stored_nor_quoted_but_resumes(tmp_path, m
     stored = load_bench(file).bench.model_dump_json()
     assert "word-4711" not in stored
 
-    manifest = {"bench": json.loads(stored), "bench_file": str(file), "simulated": False}
+    manifest = Manifest.new(
+        name="trial",
+        bench=json.loads(stored),
+        bench_file=str(file),
+        simulated=False,
+        plan={"sweeps": 1},
+    )
     resumed = bench_to_resume(manifest, tmp_path / "run.json", None)
     assert resumed.stage.pin.get_secret_value() == "word-4711"
 

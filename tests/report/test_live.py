@@ -3,11 +3,11 @@ import time
 
 import pytest
 
-from labrig.report import live
+from labrig.report import so_far
 from labrig.store import run as store
 from tests.analysis.stored_runs import Night, stall
 from tests.report.results import Page
-from tests.report.watching import Growing, eager_view
+from tests.report.watching import Growing, eager_view, write_outputs
 
 
 @pytest.fixture(scope="module")
@@ -47,7 +47,7 @@ def test_a_run_from_before_its_start_to_its_end(tmp_path, night):
 
         run.grow(20)
         run.log("finished", "info", "Done.")
-    (tmp_path / "report.html").write_text("the report", encoding="utf-8")
+    write_outputs(tmp_path)
     page = read(view)
     assert "Complete. Open the report Sweeps 40 of 40" in page.text
     assert "not complete" not in page.text
@@ -80,7 +80,7 @@ def test_a_kit_shows_its_standard_and_no_result(tmp_path, night):
 
 
 def test_a_very_large_run_is_not_analysed_beside_the_run(tmp_path, night, monkeypatch):
-    monkeypatch.setattr(live, "_MOST_POINTS", 10 * len(night.frequency) - 1)
+    monkeypatch.setattr(so_far, "MOST_POINTS", 10 * len(night.frequency) - 1)
     with Growing(tmp_path, night) as run:
         run.grow(10)
     page = read(eager_view(tmp_path))

@@ -1,6 +1,7 @@
 """A run that a test writes step by step, and a live server on it."""
 
 import itertools
+import json
 import threading
 from contextlib import contextmanager
 from dataclasses import replace
@@ -23,6 +24,15 @@ class Growing(RunWriter):
 
     def log(self, kind, level, message):
         self.add_event({"time": 1.8e9, "kind": kind, "level": level, "message": message})
+
+
+def write_outputs(folder, level="sound", summary=""):
+    """The files of an analysis, with no more in them than a run's state reads."""
+    (folder / "figures").mkdir(exist_ok=True)
+    for name in ("result.csv", "figures/eps_eff.pdf", "report.html"):
+        (folder / name).write_text(f"the {level} result", encoding="utf-8")
+    verdict = {"level": level, "summary": summary}
+    (folder / "result.json").write_text(json.dumps({"verdict": verdict}), encoding="utf-8")
 
 
 def eager_view(path):

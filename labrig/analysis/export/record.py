@@ -11,6 +11,7 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError, with_config
 from labrig.arrays import Complex, Real
 from labrig.config.job import MAX_SWEEPS
 from labrig.errors import InputError, bad_input
+from labrig.store.manifest import Manifest
 from labrig.store.run import Run
 from labrig.store.sweep import Role, StoredSweep, SweepHeader
 
@@ -95,9 +96,8 @@ def parse_record(content: bytes, name: str) -> ExportRecord:
     """Validate a stored record. `name` is its file, for the error."""
     try:
         record = TypeAdapter(ExportRecord).validate_python(json.loads(content))
-        sound = isinstance(record.run.get("bench"), dict) and all(
-            {"time", "kind", "message"} <= event.keys() for event in record.events
-        )
+        Manifest.model_validate(record.run)
+        sound = all({"time", "kind", "message"} <= event.keys() for event in record.events)
         if not sound or not 0 < len(record.sweeps) <= record.sweeps_planned <= MAX_SWEEPS:
             raise ValueError("its run is incomplete")
     except (ValueError, RecursionError) as error:

@@ -226,10 +226,10 @@ def read_kit_run(run: Run) -> KitData:
 
 
 def _stored_kit(run: Run) -> Kit:
-    if not run.manifest.get("kit"):
+    if not run.metadata.kit:
         raise bad_input("this is a recipe's run, not a kit's", "Use `labrig extract`", run.path)
     try:
-        return Kit.model_validate(run.manifest["kit"])
+        return Kit.model_validate(run.metadata.kit)
     except ValidationError as error:
         cause = f"the stored kit is damaged ({error.errors()[0]['msg']})"
         raise bad_input(cause, "Restore the file", run.path / layout.MANIFEST) from None

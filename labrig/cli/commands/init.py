@@ -5,7 +5,8 @@ from pathlib import Path
 import click
 
 from labrig.cli.options import PATH
-from labrig.cli.terminal.console import quoted, show, warn
+from labrig.cli.terminal.console import show, warn
+from labrig.store.files import quoted
 
 
 def shipped_configs() -> Path:

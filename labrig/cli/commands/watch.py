@@ -12,7 +12,7 @@ from labrig.cli.options import PATH
 from labrig.cli.terminal.console import say, show, warn
 from labrig.errors import bad_input
 
-_START_S = 10.0
+_START_S = 10.0  # a `labrig run` that began at the same moment has made its folder by then
 
 
 @click.command("watch")
@@ -25,7 +25,7 @@ _START_S = 10.0
 )
 @click.option("--port", type=click.IntRange(0, 65535), default=0, help="By default, any free one.")
 def command(run: Path, host: str, port: int) -> None:
-    """Serve a live, read-only page of the run in the folder RUN, until Ctrl-C."""
+    """Serve a live, read-only page of the run or the night in RUN, until Ctrl-C."""
     _await_folder(run)
 
     from labrig.report.live import LiveView
@@ -43,6 +43,7 @@ def command(run: Path, host: str, port: int) -> None:
 def _await_folder(folder: Path) -> None:
     """A run that was started a moment ago has no folder yet. A mistyped path never will."""
     from labrig.store import layout
+    from labrig.store.queue import is_night
     from labrig.store.run import is_run
 
     if not folder.exists():
@@ -53,7 +54,8 @@ def _await_folder(folder: Path) -> None:
     if not folder.is_dir():
         remedy = "Check the path. To watch a run from before its start, make its folder first"
         raise bad_input("there is no such folder", remedy, folder)
-    if any(folder.iterdir()) and not (folder / layout.LOCK).exists() and not is_run(folder):
+    is_starting = any((folder / lock).exists() for lock in (layout.LOCK, layout.NIGHT_LOCK))
+    if any(folder.iterdir()) and not (is_starting or is_run(folder) or is_night(folder)):
         raise bad_input(f"this is not a run: it has no {layout.MANIFEST}", "Check the path", folder)
 
 

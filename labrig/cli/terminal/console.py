@@ -1,13 +1,9 @@
 """Text for people, on any terminal, and JSON for programs."""
 
 import json
-import os
 import re
-import shlex
-import subprocess
 import sys
 from contextlib import suppress
-from pathlib import Path
 from typing import Any, TextIO
 
 _SPELLED = {
@@ -50,9 +46,3 @@ def warn(text: object) -> None:
 
 def show_json(value: Any) -> None:
     show(json.dumps(value, indent=2, allow_nan=False))
-
-
-def quoted(path: Path) -> str:
-    """A path for a command that the user can paste anywhere."""
-    text = str(path.resolve())
-    return subprocess.list2cmdline([text]) if os.name == "nt" else shlex.quote(text)

@@ -44,7 +44,7 @@ class SimulatedRun:
             bench, source.simulation, clock, sweeps=plan.sweeps, start_m=start_m
         )
         self.world.connected = self._standards
-        self.world.switched_on = writer.run.manifest["created"]
+        self.world.switched_on = writer.run.metadata.created
         _keep_faults_in_the_run(self.world, writer)
 
     @contextmanager
