@@ -5,11 +5,11 @@ from functools import partial
 
 from labrig.analysis.results.result import Result
 from labrig.analysis.results.verdict import verdict
-from labrig.report.bench_sections import decibels
 from labrig.report.content import Chart, Row, Section, Table
 from labrig.report.draw import COLOURS, Curve, plot_curves
 from labrig.report.line_sections import value_charts
 from labrig.report.record_sections import Event, events_table, is_trouble, trouble_in_words
+from labrig.report.slide_sections import decibels
 from labrig.report.wording import counted, local_time
 from labrig.store.sweep import StoredSweep
 from labrig.units import mm

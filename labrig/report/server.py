@@ -28,7 +28,7 @@ _HEADERS = {
 class LiveServer(socketserver.ThreadingTCPServer):
     """Serves a `LiveView`, read-only. Raises `InputError` if it cannot listen on the address.
 
-    It is no `HTTPServer`, because that asks DNS for its own name, which can hang on a lab's network.
+    It is no `HTTPServer`, which asks DNS for its own name and so can hang on a lab's network.
     """
 
     daemon_threads = True

@@ -24,7 +24,7 @@ class TooLargeToAnalyse(LabrigError):
 
 @np.errstate(all="ignore")
 def result_so_far(run: Run) -> Result | None:
-    """None for a workflow with no result before its end. Raises `LabrigError` if it has none yet."""
+    """None for a kit, which has no result before its end. Raises `LabrigError` if too early."""
     if run.metadata.workflow != "slide":
         return None
     first = next(run.sweeps(), None)
