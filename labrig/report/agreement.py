@@ -1,13 +1,13 @@
-"""Results against the first of them, each difference beside its uncertainty."""
+"""Compare results with the first of them, holding each difference against its uncertainty."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
-from labrig.analysis.results.loading import SavedResult
-from labrig.analysis.results.verdict import Level
+from labrig.analysis.results.result import Level, Result
 from labrig.arrays import Mask, Real
 from labrig.errors import bad_input
 from labrig.report.line_sections import spread_points
@@ -19,9 +19,11 @@ from labrig.units import hz
 QUANTITIES: tuple[LineQuantity, ...] = ("eps_eff", "loss_db_per_cm")
 
 _MOST_RESULTS = 16
+"""A legend of more would cover its plot."""
 _SAME_FREQUENCY = 1e-9
+"""The relative difference that a file's rounding may cause. Within it, nothing is interpolated."""
 _AGREEING = 0.9
-"""The share of the points that must agree. By chance alone, one in twenty does not."""
+"""The share of the points that must agree. By chance 5 % do not, and this allows twice that."""
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,9 @@ class Entry:
 
 @dataclass(frozen=True)
 class Comparison:
-    results: Sequence[SavedResult]
+    """What `compare` found, for the page, the tables and the console alike."""
+
+    results: Sequence[Result]
     """With names that tell them apart. The first is the reference."""
     grid: Real
     """The reference's frequencies."""
@@ -102,13 +106,25 @@ class Comparison:
 
 
 @np.errstate(all="ignore")
-def compare(results: Sequence[SavedResult], frequencies: Sequence[float] = ()) -> Comparison:
-    if len({result.path.resolve() for result in results}) < max(len(results), 2):
+def compare(results: Sequence[Result], frequencies: Sequence[float] = ()) -> Comparison:
+    """Compare loaded results with the first of them.
+
+    Args:
+        results: Two or more, from `read_result`.
+        frequencies: In Hz, for the tables. By default there are six, at which most are sound.
+
+    Raises:
+        InputError: The results are too few or too many, or none covers one of the frequencies.
+
+    Example:
+        level, sentence = compare([read_result(monday), read_result(tuesday)], [10e9]).verdict
+    """
+    if len({_file(result) for result in results}) < max(len(results), 2):
         raise bad_input("a comparison takes two different results or more", "Name each one once")
     if len(results) > _MOST_RESULTS:
         raise bad_input(f"a plot holds {_MOST_RESULTS} results at most", "Compare them in groups")
     results = _named_apart(results)
-    grid = np.unique(results[0].frequency)
+    grid = np.unique(results[0].line.frequency)
     reference, *others = (sample(result, grid) for result in results)
     differences = {
         quantity: [difference(other, reference, quantity) for other in others]
@@ -119,9 +135,9 @@ def compare(results: Sequence[SavedResult], frequencies: Sequence[float] = ()) -
     return Comparison(results, grid, differences, in_order)
 
 
-def sample(result: SavedResult, frequency: Real) -> Sample:
-    """Between two points, values and uncertainties both go in a straight line."""
-    grid, first = np.unique(result.frequency, return_index=True)
+def sample(result: Result, frequency: Real) -> Sample:
+    """A result at other frequencies, in Hz. Values and uncertainties are interpolated linearly."""
+    grid, first = np.unique(result.line.frequency, return_index=True)
     slack = _SAME_FREQUENCY * frequency
     below = (np.searchsorted(grid, frequency + slack, "right") - 1).clip(0)
     above = np.searchsorted(grid, frequency - slack).clip(max=len(grid) - 1)
@@ -132,34 +148,34 @@ def sample(result: SavedResult, frequency: Real) -> Sample:
     def between(values: Real) -> Real:
         return np.where(inside, (1 - share) * values[low] + share * values[high], np.nan)
 
-    budgets = {}
+    budgets, ok = {}, result.line.ok
     for quantity in QUANTITIES:
-        curve = result.curves[quantity]
+        curve = result.line.budget(quantity)
         dof = np.minimum(curve.dof[low], curve.dof[high])
         whole = Contribution(result.name, between(curve.u)[None], dof=dof)
         budgets[quantity] = Budget(between(curve.value), (whole,))
-    return Sample(budgets, inside, above > below, inside & result.ok[low] & result.ok[high])
+    return Sample(budgets, inside, above > below, inside & ok[low] & ok[high])
 
 
 def difference(other: Sample, reference: Sample, quantity: LineQuantity) -> Difference:
-    """The two results' errors are taken as independent."""
+    """`other` minus `reference`, with their errors taken as independent."""
     one, two = other.budgets[quantity], reference.budgets[quantity]
     both = Budget(one.value - two.value, one.contributions + two.contributions)
     sound = other.ok & reference.ok
     return Difference(np.where(sound, both.value, np.nan), np.where(sound, both.u95, np.nan))
 
 
-def _choose_frequencies(results: Sequence[SavedResult], wanted: Sequence[float]) -> Real:
+def _choose_frequencies(results: Sequence[Result], wanted: Sequence[float]) -> Real:
     """Those wanted, or else a spread of the reference's points at which the most are sound."""
     if not wanted:
-        grid = results[0].frequency
+        grid = results[0].line.frequency
         sound = np.sum([sample(result, grid).ok for result in results], axis=0)
         return grid[spread_points(grid, sound == sound.max())]
     frequency = np.unique(wanted)
     covered = np.any([sample(result, frequency).inside for result in results], axis=0)
     if not covered.all():
-        low = min(result.frequency.min() for result in results)
-        high = max(result.frequency.max() for result in results)
+        low = min(result.line.frequency.min() for result in results)
+        high = max(result.line.frequency.max() for result in results)
         raise bad_input(
             f"no result covers {hz(frequency[~covered][0])}",
             f"Give --at within their bands, which lie from {hz(low)} to {hz(high)}",
@@ -167,7 +183,7 @@ def _choose_frequencies(results: Sequence[SavedResult], wanted: Sequence[float])
     return frequency
 
 
-def _entries(results: Sequence[SavedResult], frequency: Real) -> Iterator[Entry]:
+def _entries(results: Sequence[Result], frequency: Real) -> Iterator[Entry]:
     samples = [sample(result, frequency) for result in results]
     nothing = np.full(len(frequency), np.nan)
     for quantity in QUANTITIES:
@@ -200,10 +216,15 @@ def _agreement(eps_eff: Difference, loss: Difference) -> str:
     return f"of {shared} in common, {one} % agree in permittivity and {other} % in loss"
 
 
-def _named_apart(results: Sequence[SavedResult]) -> list[SavedResult]:
-    """By their own names if those differ, or else by their folders'."""
+def _file(result: Result) -> Path:
+    assert result.file is not None, "only a loaded result can be compared"
+    return result.file.resolve()
+
+
+def _named_apart(results: Sequence[Result]) -> list[Result]:
+    """The results, with names that differ: their own, their folders', or else numbered."""
     own = [" ".join(result.name.split()) for result in results]
-    folders = [" ".join(result.path.resolve().parent.name.split()) for result in results]
+    folders = [" ".join(_file(result).parent.name.split()) for result in results]
     numbered = [f"{name} ({number})" for number, name in enumerate(own, 1)]
     names = next(names for names in (own, folders, numbered) if len(set(names)) == len(names))
     mixed = len({result.simulated for result in results}) > 1

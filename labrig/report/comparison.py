@@ -8,7 +8,10 @@ from dataclasses import astuple, fields
 from functools import partial
 from pathlib import Path
 
-from labrig.analysis.results.loading import SavedResult
+import numpy as np
+
+from labrig.analysis.results.result import Result
+from labrig.analysis.results.verdict import summary
 from labrig.report.agreement import QUANTITIES, Comparison, Entry
 from labrig.report.content import Chart, Row, Section, Table
 from labrig.report.draw import Curve, plot_curves
@@ -33,7 +36,9 @@ _DIFFERENCES = {
 }
 
 
+@np.errstate(all="ignore")
 def write_comparison(comparison: Comparison, out_dir: Path) -> Path:
+    """Write the files into `out_dir`, which is made if need be. Returns the page."""
     out_dir.mkdir(parents=True, exist_ok=True)
     write_whole(out_dir / CSV, _as_csv(comparison.entries))
     results = comparison.results
@@ -53,6 +58,7 @@ def write_comparison(comparison: Comparison, out_dir: Path) -> Path:
 
 
 def tables(comparison: Comparison) -> list[Table]:
+    """One for each quantity, with a row for each result at each chosen frequency."""
     header = ["Frequency", "Result", "Value", "Difference", "Ratio", "Remark"]
     first = comparison.results[0].name
     return [
@@ -67,7 +73,7 @@ def tables(comparison: Comparison) -> list[Table]:
 
 
 def _row(entry: Entry, reference: bool) -> Row:
-    """The reference heads each frequency's rows."""
+    """The reference's row comes first at each frequency, so only it names the frequency."""
     cells = [
         hz(entry.frequency_hz) if reference else "",
         entry.result,
@@ -79,13 +85,13 @@ def _row(entry: Entry, reference: bool) -> Row:
     return Row(cells, marked=abs(entry.ratio) > 1)
 
 
-def _overlay(results: Sequence[SavedResult], quantity: LineQuantity) -> Chart:
-    curves = [
-        Curve(r.frequency, r.curves[quantity].value, r.curves[quantity].u95, r.ok, r.name)
-        for r in results
-    ]
+def _overlay(results: Sequence[Result], quantity: LineQuantity) -> Chart:
+    curves = []
+    for result in results:
+        line, budget = result.line, result.line.budget(quantity)
+        curves.append(Curve(line.frequency, budget.value, budget.u95, line.ok, result.name))
     caption = "The bands are 95 % intervals."
-    if not all(result.ok.all() for result in results):
+    if not all(result.line.ok.all() for result in results):
         caption += " × is a flagged point, and ▲ ▼ one that is off the scale."
     draw = partial(plot_curves, curves=curves, label=_LABELS[quantity])
     return Chart(_LABELS[quantity], caption, draw, f"comparison-{_STEMS[quantity]}")
@@ -102,11 +108,11 @@ def _differences(comparison: Comparison, quantity: LineQuantity) -> Chart:
     return Chart(label, caption, draw, f"comparison-{_STEMS[quantity]}-difference")
 
 
-def _about(result: SavedResult) -> Table:
+def _about(result: Result) -> Table:
     facts = {
-        "verdict": result.summary,
+        "verdict": summary(result),
         **result.about,
-        "file": str(result.path),
+        "file": str(result.file),
     }
     rows = [Row([key.replace("_", " ").capitalize(), text]) for key, text in facts.items()]
     return Table(result.name, [], rows)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from labrig.analysis.results.mechanisms import INDEX, MECHANISMS, write_mechanisms
 from labrig.analysis.results.result import Result
 from labrig.analysis.results.writing import CSV, JSON, write_csv, write_json
 from labrig.errors import InputError, Problem, bad_input
@@ -16,6 +17,7 @@ from labrig.workflows.outputs import Outputs
 _SIGNATURES: dict[str, bytes | None] = {
     CSV: b"alpha_np_per_m",
     JSON: b'"format_version"',
+    MECHANISMS: INDEX.encode(),
     page.NAME: b"labrig",
     **dict.fromkeys([*figure_files("eps_eff"), *figure_files("loss")]),
 }
@@ -56,7 +58,8 @@ def publish(
     with np.errstate(all="ignore"):  # flagged points may hold NaN or infinity
         files = dict(outputs.write_files(result, folder))
         files["Result"] = write_csv(result, folder, outputs.csv_columns(result))
-        write_json(result, folder, outputs.json_fields(result))
+        mechanisms = write_mechanisms(result, folder)
+        write_json(result, folder, {**outputs.json_fields(result), "mechanisms": mechanisms})
         if show_verdict:
             show_verdict(result)
         sections = outputs.report_sections(result)

@@ -9,10 +9,10 @@ import numpy as np
 from labrig.analysis.kit.data import KitData
 from labrig.analysis.kit.materials import conductivity_in, kit_materials
 from labrig.analysis.kit.notes import device_notes, line_notes
+from labrig.analysis.results.device import DeviceResult
 from labrig.analysis.results.result import MaterialValue, Result
 from labrig.arrays import Complex, Real
 from labrig.calibration.calibrate import calibrate
-from labrig.calibration.devices import CorrectedDevice
 from labrig.calibration.standards import KitModel
 from labrig.calibration.sweeps import KitSweeps
 from labrig.config.kit import Kit, model_of
@@ -26,11 +26,10 @@ _SIMULATED_DEVICE = np.array([[0.1, 10**-0.5], [10**-0.5, -0.05j]])  # a 10 dB a
 _IMPEDANCE = "the lines' own characteristic impedance, which is not measured and need not be 50 ohm"
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class KitResult(Result):
-    """The lines' γ as any `Result` has it, and the devices that the kit corrected."""
+    """A result of multiline TRL, with what its files and its report say of the kit."""
 
-    devices: tuple[CorrectedDevice, ...]
     inputs: tuple[Input, ...]
     """The kit's inputs that have an uncertainty."""
     reference_plane: str
@@ -118,7 +117,7 @@ def analyse_kit(data: KitData) -> KitResult:
         materials=values,
         events=data.events,
         provenance=data.provenance,
-        devices=found.devices,
+        devices=tuple(map(DeviceResult.of, found.devices)),
         inputs=standards.inputs,
         reference_plane=plane,
         gamma_monte_carlo=found.gamma_monte_carlo,

@@ -2,12 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from pathlib import Path
+from typing import Any, Literal
 
+from labrig.analysis.results.device import DeviceResult
 from labrig.arrays import Complex, Real
 from labrig.extraction.line import Line
 from labrig.rf.propagation import Note, Propagation
 from labrig.uncertainty.budget import Budget
+
+Level = Literal["sound", "caution", "unusable"]
+
+_FEW_POINTS = 0.05
+"""A share of the points. A sound result may have this many flagged, as at the edge of a weak band.
+A result with fewer than this unflagged is unusable, since a few pass every check by chance."""
 
 
 @dataclass(frozen=True)
@@ -41,34 +49,85 @@ class MaterialValue:
     """Its name in `result.json`, with the unit: `conductivity_s_per_m`."""
     label: str
     unit: str
-    budget: Budget
+    budget: Budget = field(repr=False)
+    """Its `value`, `u`, `u95` and `dof` are single numbers."""
     assumption: str
     """What was taken as known, such as which loss is the metal's."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Result:
+    """What `labrig.analyse`, `labrig.calibrate` and `labrig.load_result` return.
+
+    Attributes:
+        level: "sound", "caution" or "unusable". Read it before any number.
+        warnings: The texts of all that casts doubt on the result.
+        line: γ, ε_eff and the loss at F frequencies, with their uncertainties and flags.
+        materials: The properties fitted to γ, if the line was described.
+        devices: What a kit corrected. It is empty for a slide.
+        name, simulated, complete: `complete` is False if planned sweeps are missing.
+
+    The other fields serve the files and the report, and are not public.
+
+    Example:
+        >>> result = labrig.analyse("night1")
+        >>> result.level, result.warnings
+        >>> result.line.band_average("eps_eff").u95
+        >>> {each.key: float(each.budget.value) for each in result.materials}
+    """
+
     name: str
     line: Propagation
     simulated: bool = False
     complete: bool = True
-    """False for a run that lacks some of its planned sweeps."""
     notes: tuple[Note, ...] = ()
     """What the analysis found beyond `line.notes`."""
     about: Mapping[str, str] = field(default_factory=dict)
     """Description, device, serial number, operator, temperature and humidity, as text."""
     sources: tuple[Source, ...] = ()
     raw: Complex | None = None
-    """(N, F, 2, 2): the averaged raw S at each of the line's offsets."""
+    """(N, F, 2, 2): the averaged raw S at each of the line's offsets. It is not saved."""
     drift: Drift | None = None
     materials: tuple[MaterialValue, ...] = ()
+    devices: tuple[DeviceResult, ...] = ()
     events: tuple[Mapping[str, Any], ...] = ()
-    """The run's `events.jsonl`."""
+    """The run's `events.jsonl`. They are not saved with the result."""
     provenance: Mapping[str, Any] = field(default_factory=dict)
     """Everything needed to repeat the run and the analysis, as plain JSON values."""
+    file: Path | None = None
+    """The `result.json` that it was loaded from, if any."""
+
+    @property
+    def all_notes(self) -> tuple[Note, ...]:
+        """Its own notes and its line's, each once, with the warnings first."""
+        notes = dict.fromkeys((*self.notes, *self.line.notes))
+        return tuple(sorted(notes, key=lambda note: not note.warning))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(note.text for note in self.all_notes if note.warning)
+
+    @property
+    def level(self) -> Level:
+        sound_share = self.line.ok.mean()
+        if sound_share < _FEW_POINTS:
+            return "unusable"
+        return "sound" if sound_share >= 1 - _FEW_POINTS and not self.warnings else "caution"
+
+    def __repr__(self) -> str:
+        facts = [self.level, f"{self.line.ok.sum()} of {len(self.line.ok)} points sound"]
+        facts += ["simulated"] if self.simulated else []
+        facts += [] if self.complete else ["not complete"]
+        facts += [f"warnings: {len(self.warnings)}"] if self.warnings else []
+        for label, names in (
+            ("materials", [material.key for material in self.materials]),
+            ("devices", [device.name for device in self.devices]),
+        ):
+            facts += [f"{label}: {', '.join(names)}"] if names else []
+        return f"<Result {self.name!r}: {'; '.join(facts)}>"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class SlideResult(Result):
     """A result of the sliding-network method."""
 

@@ -3,11 +3,10 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
-from labrig.analysis.results.result import Result
+from labrig.analysis.results.result import Level, Result
 from labrig.arrays import Real
 from labrig.extraction.planning.forecast import aliasing_step, weak_bands
 from labrig.rf.bands import ranges
@@ -15,11 +14,8 @@ from labrig.rf.propagation import LineQuantity, Note, Propagation
 from labrig.uncertainty.budget import Budget
 from labrig.units import hz, mm
 
-Level = Literal["sound", "caution", "unusable"]
-
-_FEW = 0.05
-"""A share of the points. So few may be flagged on a good bench, or pass on a bad one."""
 _MOST_RANGES = 6
+"""A sentence lists this many ranges of frequency, and counts the rest."""
 _SHOWN: tuple[tuple[LineQuantity, str, str], ...] = (
     ("eps_eff", "ε_eff", ""),
     ("loss_db_per_cm", "Loss", "dB/cm"),
@@ -73,14 +69,12 @@ class Verdict:
 
 @np.errstate(all="ignore")
 def verdict(result: Result) -> Verdict:
+    """The result's level, its headline values, and all that its reader should be told."""
     line = result.line
-    notes = sorted(dict.fromkeys((*result.notes, *line.notes)), key=lambda note: not note.warning)
-    warnings = sum(note.warning for note in notes)
-    level: Level = "sound" if line.ok.mean() >= 1 - _FEW and not warnings else "caution"
     budgets = (line.gamma_budget, *(material.budget for material in result.materials))
     return Verdict(
-        level=level if line.ok.mean() >= _FEW else "unusable",
-        summary=_summary(result, warnings),
+        level=result.level,
+        summary=summary(result),
         headlines=(
             *_line_headlines(line),
             *(_headline(m.key, m.label, m.unit, m.budget) for m in result.materials),
@@ -92,19 +86,20 @@ def verdict(result: Result) -> Verdict:
             for f in line.flags
             if f.where.any()
         ),
-        notes=tuple(notes),
+        notes=result.all_notes,
         missing=tuple(dict.fromkeys(text for budget in budgets for text in budget.missing)),
     )
 
 
-def _summary(result: Result, warnings: int) -> str:
-    line = result.line
+def summary(result: Result) -> str:
+    """A few sentences that say how far the result can be trusted."""
+    line, warnings = result.line, len(result.warnings)
     points, sound = len(line.ok), int(line.ok.sum())
     band = describe_ranges(((line.frequency.min(), line.frequency.max()),))
     measured = f"{points} points from {band}" if points > 1 else f"1 point at {band}"
     if sound == points:
         sentences = [f"Of {measured}, none is flagged."]
-    elif sound >= _FEW * points:
+    elif result.level != "unusable":
         sentences = [f"Of {measured}, do not rely on the {points - sound} flagged."]
     else:
         flagged = f"all but {sound}" if sound else "all"

@@ -35,8 +35,10 @@ class SlideOutputs:
     def json_fields(self, result: "SlideResult") -> dict[str, Any]:
         return {
             "kappa_abs": np.abs(result.line.kappa),
+            "kappa_rad": np.angle(result.line.kappa),
             "offsets_m": result.line.offsets,
             "position_errors_m": result.line.position_errors,
+            "suspects": result.line.suspects,
         }
 
     def report_sections(self, result: "SlideResult") -> list["Section"]:

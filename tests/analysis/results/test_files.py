@@ -61,10 +61,10 @@ def test_the_json_is_strict_and_reads_back(tmp_path):
     assert document["beta"]["value"][0] is None
     saved = read_result(tmp_path)
     assert (saved.name, saved.simulated, saved.about) == (HOSTILE, True, {"operator": HOSTILE})
-    assert (saved.ok == line.ok).all()
-    np.testing.assert_array_equal(saved.curves["eps_eff"].value, line.eps_eff.real)
-    assert saved.curves["alpha"].u95[1:] == pytest.approx(1.96e-3, rel=1e-4)
-    assert np.isinf(saved.curves["alpha"].dof[1:]).all()
+    assert (saved.line.ok == line.ok).all()
+    np.testing.assert_array_equal(saved.line.budget("eps_eff").value, line.eps_eff.real)
+    assert saved.line.budget("alpha").u95[1:] == pytest.approx(1.96e-3, rel=1e-4)
+    assert np.isinf(saved.line.budget("alpha").dof[1:]).all()
 
 
 @pytest.mark.parametrize(

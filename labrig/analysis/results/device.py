@@ -1,0 +1,52 @@
+"""A kit's corrected device, as a result hands it to the user."""
+
+from dataclasses import dataclass, fields
+from typing import Self
+
+from labrig.arrays import Real
+from labrig.calibration.devices import QUANTITIES, CorrectedDevice, DeviceQuantity
+from labrig.errors import bad_input
+from labrig.uncertainty.budget import Budget
+
+
+@dataclass(frozen=True, repr=False)
+class DeviceResult(CorrectedDevice):
+    """A device's S-parameters at the kit's reference planes, at the F frequencies of the result.
+
+    A quantity is named "s21_db", "s21_deg", "s12_db", "s12_deg", "s11" or "s22". The value of the
+    last two is the magnitude, and their uncertainty is that of the complex number.
+
+    Attributes:
+        name: As in the kit.
+        s: `s.value` is the complex S, (F, 2, 2), where `s.value[:, 1, 0]` is S21.
+        ok: (F,), False where a point is flagged.
+        passed: Whether a check standard agrees with its model. None for any other device.
+
+    Example:
+        >>> device = labrig.calibrate("kit.yaml").devices[0]
+        >>> device.budget("s21_db").value, device.u95("s21_db")
+    """
+
+    @classmethod
+    def of(cls, device: CorrectedDevice) -> Self:
+        return cls(**{each.name: getattr(device, each.name) for each in fields(device)})
+
+    def budget(self, quantity: DeviceQuantity | str) -> Budget:
+        """The quantity's `value`, `u` and `contributions` by the sensitivity analysis, (F,)."""
+        return super().budget(device_quantity(quantity))
+
+    def u95(self, quantity: DeviceQuantity | str) -> Real:
+        """(F,): half the width of the 95 % interval. It heeds the Monte Carlo analysis too."""
+        return super().u95(device_quantity(quantity))
+
+    def __repr__(self) -> str:
+        check = {None: "", True: "; check passed", False: "; check FAILED"}[self.passed]
+        return f"<Device {self.name!r}: {self.ok.sum()} of {len(self.ok)} points sound{check}>"
+
+
+def device_quantity(wanted: DeviceQuantity | str) -> DeviceQuantity:
+    for quantity in QUANTITIES:
+        if wanted in (quantity, quantity.key):
+            return quantity
+    keys = ", ".join(quantity.key for quantity in QUANTITIES)
+    raise bad_input(f"a device has no quantity {wanted!r}", f"Use one of {keys}")
