@@ -22,7 +22,7 @@ import numpy as np
 
 from benchmarks.varied_nights import varied_night
 from labrig.analysis.results.verdict import verdict
-from labrig.analysis.run import analyse_run
+from labrig.analysis.slide.run import analyse_run
 from labrig.errors import InputError
 from tests.analysis.stored_runs import (
     ROUGH,

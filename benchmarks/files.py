@@ -13,8 +13,8 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import skrf
 
-from labrig.analysis.averaged import Options
 from labrig.analysis.export import analyse_export, export_run, find_export
+from labrig.analysis.slide.averaged import SlideOptions
 from labrig.formats.entries import find_entries
 from labrig.formats.measurement import read_measurement
 from labrig.formats.touchstone import write_touchstone
@@ -44,7 +44,7 @@ def round_trip_megabytes(run, kind, out):
     tracemalloc.start()
     export_run(run, kind, out)
     entries = find_entries(out)
-    analyse_export(find_export(out, entries), entries, Options(), None)
+    analyse_export(find_export(out, entries), entries, SlideOptions(), None)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak / 1e6

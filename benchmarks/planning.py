@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from labrig.analysis.run import analyse_run
+from labrig.analysis.slide.run import analyse_run
 from labrig.extraction.planning.offsets import plan_offsets
 from labrig.rf.propagation import eps_eff_from_gamma
 from labrig.session.preparing import prepare

@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from labrig.analysis.api import extract
+    from labrig.analysis.slide.api import extract
     from labrig.errors import LabrigError
     from labrig.extraction.line import Line
     from labrig.store.run import open_run
@@ -18,7 +18,7 @@ __all__ = ["LabrigError", "Line", "extract", "open_run"]
 _HOMES = {
     "LabrigError": "labrig.errors",
     "Line": "labrig.extraction.line",
-    "extract": "labrig.analysis.api",
+    "extract": "labrig.analysis.slide.api",
     "open_run": "labrig.store.run",
 }
 

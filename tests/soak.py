@@ -7,7 +7,7 @@ from typing import get_args
 
 import numpy as np
 
-from labrig.analysis.run import analyse_run
+from labrig.analysis.slide.run import analyse_run
 from labrig.config.simulation import FaultKind
 from labrig.errors import InputError
 from labrig_simulators.physics import gamma

@@ -20,7 +20,7 @@ _REPORT_ROUTE = re.compile(r"(?:/([0-9]{1,6}))?/report\.html")  # with a number 
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; img-src data:; style-src 'unsafe-inline'; "
     "script-src 'self'; connect-src 'self'; frame-ancestors 'none'; form-action 'none'",
-    "X-Content-Type-Options": "nosniff",
+    "X-Content-Type-SlideOptions": "nosniff",
     "Cache-Control": "no-store",
 }
 

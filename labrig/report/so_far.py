@@ -7,7 +7,7 @@ import numpy as np
 
 from labrig.analysis.results.result import Result
 from labrig.analysis.results.verdict import verdict
-from labrig.analysis.run import analyse_run
+from labrig.analysis.slide.run import analyse_run
 from labrig.errors import LabrigError
 from labrig.store.run import Run
 from labrig.store.run_state import Concern, RunState

@@ -18,7 +18,7 @@ import pytest
 import yaml
 
 from labrig import open_run
-from labrig.analysis import run as analysis
+from labrig.analysis.slide import run as analysis
 from labrig.config.job import load_bench
 from labrig.sequencer.locks import lock_instruments
 from labrig.session import consent, signals

@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import pytest
 
 from labrig import open_run
-from labrig.analysis import run as analysis
+from labrig.analysis.slide import run as analysis
 from labrig.instruments import LinkLost, Refused, Unsafe
 from labrig.sequencer.analyser import Analyser
 from labrig.sequencer.events import Events

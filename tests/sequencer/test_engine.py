@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import labrig
-from labrig.analysis.run import analyse_run
+from labrig.analysis.slide.run import analyse_run
 from labrig.rf.waves import s_from_waves
 from labrig.store import writer
 from tests.nights import night, shipped_stage, true_gamma

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from labrig.analysis.run import analyse_run
+from labrig.analysis.slide.run import analyse_run
 from labrig.instruments import Segment, SweepSettings
 from labrig.sequencer.trip import coarse_sweep
 from tests.nights import IMPATIENT, labrig, merged, night, served, shipped_stage, write_recipe

@@ -6,7 +6,7 @@ from typing import get_args
 import numpy as np
 import pytest
 
-from labrig.analysis.run import analyse_run
+from labrig.analysis.slide.run import analyse_run
 from labrig.config.simulation import LASTING_FAULTS, FaultKind
 from labrig.instruments import LinkLost
 from labrig.instruments.registry import make_driver

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from labrig.analysis.averaged import Options
 from labrig.analysis.export.record import RECORD_NAME, ExportRecord, parse_record
-from labrig.analysis.parts import AveragedRun
+from labrig.analysis.slide.averaged import SlideOptions
+from labrig.analysis.slide.parts import AveragedRun
 from labrig.errors import bad_input
 from labrig.formats.entries import FileEntry
 from labrig.formats.names import has_length
@@ -69,7 +69,7 @@ class ExportFormat(ABC):
 
     @abstractmethod
     def open(
-        self, main_file: FileEntry, entries: Sequence[FileEntry], options: Options
+        self, main_file: FileEntry, entries: Sequence[FileEntry], options: SlideOptions
     ) -> AbstractContextManager[OpenedExport]:
         """Read back the export whose main file is among `entries`, for an analysis by `options`."""
 
@@ -85,7 +85,11 @@ class FolderFormat(ExportFormat):
 
     @abstractmethod
     def read_files(
-        self, folder: Path, record: ExportRecord, present: Mapping[str, FileEntry], options: Options
+        self,
+        folder: Path,
+        record: ExportRecord,
+        present: Mapping[str, FileEntry],
+        options: SlideOptions,
     ) -> OpenedExport:
         """Read the data files. `present` holds those that are there, by their names in `record`."""
 
@@ -105,7 +109,7 @@ class FolderFormat(ExportFormat):
 
     @contextmanager
     def open(
-        self, main_file: FileEntry, entries: Sequence[FileEntry], options: Options
+        self, main_file: FileEntry, entries: Sequence[FileEntry], options: SlideOptions
     ) -> Iterator[OpenedExport]:
         record = parse_record(main_file.read(), main_file.name)
         folder, above = Path(main_file.name).parent, main_file.parts[:-1]

@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from labrig.analysis.averaged import Options
 from labrig.analysis.export.base import ExportFormat, OpenedExport, RunToExport, staged
 from labrig.analysis.export.record import ExportedRun, ExportRecord, SweepArrays, parse_record
+from labrig.analysis.slide.averaged import SlideOptions
 from labrig.arrays import Complex
 from labrig.config.sweep import MAX_POINTS
 from labrig.errors import InputError, bad_input
@@ -63,7 +63,7 @@ class NetcdfFormat(ExportFormat):
 
     @contextmanager
     def open(
-        self, main_file: FileEntry, entries: Sequence[FileEntry], options: Options
+        self, main_file: FileEntry, entries: Sequence[FileEntry], options: SlideOptions
     ) -> Iterator[OpenedExport]:
         _require_library()
         path = Path(main_file.name)

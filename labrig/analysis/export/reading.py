@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from labrig.analysis.averaged import Options
 from labrig.analysis.export.base import ExportFormat
 from labrig.analysis.export.record import RECORD_NAME, unreadable_record
 from labrig.analysis.export.registry import FORMATS
 from labrig.analysis.files import with_terms
-from labrig.analysis.parts import AveragedRun
 from labrig.analysis.results.result import SlideResult
-from labrig.analysis.run import analyse_run
+from labrig.analysis.slide.averaged import SlideOptions
+from labrig.analysis.slide.parts import AveragedRun
+from labrig.analysis.slide.run import analyse_run
 from labrig.errors import bad_input
 from labrig.formats.entries import FileEntry
 from labrig.formats.grids import Grid, in_band
@@ -23,7 +23,7 @@ from labrig.formats.trace import Remark, as_notes, some_of
 from labrig.store.run import Run
 
 
-def analyse_stored(run: Run, options: Options, terms: SwitchTerms | None) -> SlideResult:
+def analyse_stored(run: Run, options: SlideOptions, terms: SwitchTerms | None) -> SlideResult:
     """`analyse_run`, after checking that `terms`, if given, belong on the run's sweeps."""
     if terms and (first := next(run.sweeps(), None)):
         grid = Grid(str(run.path), first.frequency[in_band(first.frequency, options.band)])
@@ -49,7 +49,10 @@ def find_export(source: Path, entries: Sequence[FileEntry]) -> FileEntry | None:
 
 
 def analyse_export(
-    export: FileEntry, entries: Sequence[FileEntry], options: Options, terms: SwitchTerms | None
+    export: FileEntry,
+    entries: Sequence[FileEntry],
+    options: SlideOptions,
+    terms: SwitchTerms | None,
 ) -> SlideResult:
     """Analyse an export as the run that it was made from.
 
@@ -61,7 +64,7 @@ def analyse_export(
 
     Example:
         entries = find_entries(folder)
-        result = analyse_export(find_export(folder, entries), entries, Options(), None)
+        result = analyse_export(find_export(folder, entries), entries, SlideOptions(), None)
     """
     export_format = _format_of(export)
     if export_format is None:
@@ -84,7 +87,7 @@ def _format_of(entry: FileEntry) -> ExportFormat | None:
 
 
 def _analyse_means(
-    run: Run, averaged: AveragedRun, options: Options, terms: SwitchTerms | None
+    run: Run, averaged: AveragedRun, options: SlideOptions, terms: SwitchTerms | None
 ) -> SlideResult:
     if terms and averaged.parts:
         data = averaged.parts[0].data

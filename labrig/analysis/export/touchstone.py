@@ -12,7 +12,6 @@ from pathlib import Path
 
 import numpy as np
 
-from labrig.analysis.averaged import Averaged, Options
 from labrig.analysis.export.base import FolderFormat, OpenedExport, RunToExport
 from labrig.analysis.export.names import distinct_stems, offset_stem, part_folder
 from labrig.analysis.export.record import (
@@ -22,8 +21,9 @@ from labrig.analysis.export.record import (
     ExportRecord,
     SweepArrays,
 )
-from labrig.analysis.parts import AveragedRun, Part
 from labrig.analysis.results.result import Source
+from labrig.analysis.slide.averaged import Averaged, SlideOptions
+from labrig.analysis.slide.parts import AveragedRun, Part
 from labrig.arrays import Complex, Real
 from labrig.errors import bad_input
 from labrig.extraction.diagnostics.readings import Visits
@@ -51,7 +51,11 @@ class TouchstoneFormat(FolderFormat):
         return _write_means(folder, export.record, export.averaged, export.comments)
 
     def read_files(
-        self, folder: Path, record: ExportRecord, present: Mapping[str, FileEntry], options: Options
+        self,
+        folder: Path,
+        record: ExportRecord,
+        present: Mapping[str, FileEntry],
+        options: SlideOptions,
     ) -> OpenedExport:
         def refuse(step: int) -> SweepArrays:
             raise bad_input("a Touchstone export holds no single sweeps", file=folder)
@@ -130,7 +134,7 @@ def _read_means(
     source: Path,
     record: ExportRecord,
     files: Mapping[str, FileEntry],
-    options: Options,
+    options: SlideOptions,
     remarks: list[Remark],
 ) -> AveragedRun:
     """Read the means whose files are there, and append any notes on them to `remarks`."""
@@ -172,7 +176,7 @@ def _load(source: Path, mean: ExportedMean, files: Mapping[str, FileEntry]) -> _
     return _LoadedMean(mean, measurement, *arrays)
 
 
-def _part(loaded: Sequence[_LoadedMean], from_waves: bool, options: Options) -> Part:
+def _part(loaded: Sequence[_LoadedMean], from_waves: bool, options: SlideOptions) -> Part:
     """Join the offsets of one part of the run, cut to the band, with their visits in order."""
     grid = loaded[0].measurement.grid
     band = in_band(grid.frequency, options.band)

@@ -7,10 +7,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 from statistics import fmean
 
-from labrig.analysis.averaged import Options
 from labrig.analysis.export.base import FolderFormat, OpenedExport, RunToExport
 from labrig.analysis.export.names import distinct_stems, offset_stem, part_folder
 from labrig.analysis.export.record import RECORD_NAME, ExportedRun, ExportRecord, SweepArrays
+from labrig.analysis.slide.averaged import SlideOptions
 from labrig.errors import bad_input
 from labrig.formats.entries import FileEntry
 from labrig.formats.grids import Grid, common_frequency
@@ -49,7 +49,11 @@ class _WaveFormat(FolderFormat):
         return replace(export.record, files=files)
 
     def read_files(
-        self, folder: Path, record: ExportRecord, present: Mapping[str, FileEntry], options: Options
+        self,
+        folder: Path,
+        record: ExportRecord,
+        present: Mapping[str, FileEntry],
+        options: SlideOptions,
     ) -> OpenedExport:
         remarks: list[Remark] = []
         first_grid: Grid | None = None

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from labrig.analysis.averaged import Options
 from labrig.analysis.export.base import ExportFormat, RunToExport
 from labrig.analysis.export.record import ExportedRun, ExportRecord, SweepArrays, record_of
 from labrig.analysis.export.registry import FORMATS
-from labrig.analysis.history import check_part
-from labrig.analysis.parts import AveragedRun, average_run
-from labrig.analysis.stage_record import StageRecord
+from labrig.analysis.slide.averaged import SlideOptions
+from labrig.analysis.slide.history import check_part
+from labrig.analysis.slide.parts import AveragedRun, average_run
+from labrig.analysis.slide.stage_record import StageRecord
 from labrig.errors import InputError
 from labrig.formats.trace import SIMULATED
 from labrig.store.run import Run
@@ -40,7 +40,7 @@ def export_run(run: Run, format_name: str, out: Path) -> tuple[Path, list[str]]:
     snapshot = _snapshot(run, record)
     has_offsets = record.sweeps[0].offset_m is not None
     averaged = (
-        average_run(snapshot, Options()) if has_offsets else AveragedRun(parts=(), excluded=())
+        average_run(snapshot, SlideOptions()) if has_offsets else AveragedRun(parts=(), excluded=())
     )
     discontinuities = list(_discontinuities(export_format, snapshot, averaged))
     comments = [
@@ -75,7 +75,7 @@ def _discontinuities(export_format: ExportFormat, run: Run, averaged: AveragedRu
         yield f"The bench changed during the run. {hint}: never mix them."
     for part in averaged.parts:
         with suppress(InputError):  # the part is too small to be analysed
-            checked = check_part(part, Options(), StageRecord.of(run))
+            checked = check_part(part, SlideOptions(), StageRecord.of(run))
             if any(flag.name == "stall" for flag in checked.line.flags):
                 yield (
                     f"The slider stalled or a cable moved within {part.label}, so means over them "

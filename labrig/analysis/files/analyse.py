@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from labrig.analysis.averaged import Averaged, Options, analyse_averaged
 from labrig.analysis.files.repeats import OffsetMean, average, check_repeats
 from labrig.analysis.files.sorting import FileSet, file_names
 from labrig.analysis.results.result import SlideResult, Source
+from labrig.analysis.slide.averaged import Averaged, SlideOptions, analyse_averaged
 from labrig.errors import InputError, Problem, bad_input
 from labrig.formats.entries import MAX_PROBLEMS
 from labrig.formats.grids import Grid, common_frequency
@@ -20,7 +20,7 @@ from labrig.rf.propagation import Note
 
 
 def analyse_files(
-    files: FileSet, options: Options, terms: SwitchTerms | None = None
+    files: FileSet, options: SlideOptions, terms: SwitchTerms | None = None
 ) -> SlideResult:
     """Read the files, average the repeats at each offset, and extract the propagation constant.
 
@@ -33,7 +33,7 @@ def analyse_files(
         InputError: There are fewer than three offsets, or files are damaged or do not match.
 
     Example:
-        result = analyse_files(sort_files(folder, find_entries(folder)), Options())
+        result = analyse_files(sort_files(folder, find_entries(folder)), SlideOptions())
     """
     if len(files.used) < 3:
         cause = f"the method needs three distinct offsets, and the files give {len(files.used)}"
@@ -74,7 +74,9 @@ def analyse_files(
         raise InputError(*problems) from None
 
 
-def with_terms(options: Options, terms: SwitchTerms, grid: Grid, needless: bool) -> Options:
+def with_terms(
+    options: SlideOptions, terms: SwitchTerms, grid: Grid, needless: bool
+) -> SlideOptions:
     """Return `options` with the switch terms of a file, which must be on the data's `grid`.
 
     `needless` says that the data hold no switch terms. Removing any would be wrong, so it raises.
@@ -89,7 +91,7 @@ def with_terms(options: Options, terms: SwitchTerms, grid: Grid, needless: bool)
     return replace(options, switch_terms=(terms.forward, terms.reverse))
 
 
-def _read_means(files: FileSet, options: Options) -> list[OffsetMean]:
+def _read_means(files: FileSet, options: SlideOptions) -> list[OffsetMean]:
     """One offset at a time, so that only its sweeps are in memory."""
     means: list[OffsetMean] = []
     problems: list[Problem] = []

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from labrig.analysis.averaged import Options, expansion_uncertainty
+from labrig.analysis.slide.averaged import SlideOptions, expansion_uncertainty
 from labrig.config.bench import Bench
 from labrig.config.loader import Document, load, raise_problems
 from labrig.config.recipe import Dut, Recipe
@@ -18,7 +18,7 @@ class _RecipeForFiles(Settings, extra="ignore"):
     bench: FileName | None = None
 
 
-def with_recipe(options: Options, path: Path) -> Options:
+def with_recipe(options: SlideOptions, path: Path) -> SlideOptions:
     """Return `options` with a recipe's `dut`, and the scale uncertainty of its bench."""
     document = Document(path)
     recipe = document.validate(_RecipeForFiles)

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 from pydantic import ValidationError
 
+from labrig.analysis.damage import unreadable_settings
 from labrig.arrays import Complex, Real
 from labrig.calibration.sweeps import Connections
 from labrig.config.kit import Kit, SwitchTermFiles, band_refusal, locations, validate_kit
@@ -27,7 +28,6 @@ from labrig.formats.switch_terms import SwitchTerms, read_switch_term_pair, read
 from labrig.formats.trace import as_notes
 from labrig.rf.propagation import Note
 from labrig.rf.waves import remove_switch_terms
-from labrig.store import layout
 from labrig.store.run import Run
 
 Loaded = TypeVar("Loaded")
@@ -231,8 +231,7 @@ def _stored_kit(run: Run) -> Kit:
     try:
         return Kit.model_validate(run.metadata.kit)
     except ValidationError as error:
-        cause = f"the stored kit is damaged ({error.errors()[0]['msg']})"
-        raise bad_input(cause, "Restore the file", run.path / layout.MANIFEST) from None
+        raise unreadable_settings(run, "kit", error) from None
 
 
 def _incomplete(run: Run, absent: list[str]) -> InputError:

@@ -13,8 +13,8 @@ from labrig.errors import InputError, bad_input
 from labrig.units import FREQUENCY, LENGTH, NUMBER, mm
 
 if TYPE_CHECKING:
-    from labrig.analysis.averaged import Options
     from labrig.analysis.results.result import Result
+    from labrig.analysis.slide.averaged import SlideOptions
     from labrig.formats.switch_terms import SwitchTerms
 
 
@@ -90,7 +90,7 @@ def command(source: Path, out: Path, **given: Any) -> None:
 
 def _analyse(
     source: Path,
-    options: "Options",
+    options: "SlideOptions",
     terms: "SwitchTerms | None",
     offsets: Path | list[float] | None,
     exclude: list[float | str],
@@ -122,9 +122,9 @@ def _analyse(
     return analyse_files(files, options, terms)
 
 
-def _options(given: dict[str, Any], exclude: list[float | str]) -> "Options":
-    from labrig.analysis.averaged import Options
+def _options(given: dict[str, Any], exclude: list[float | str]) -> "SlideOptions":
     from labrig.analysis.files import with_recipe
+    from labrig.analysis.slide.averaged import SlideOptions
 
     band = given["fmin"] or 0.0, math.inf if given["fmax"] is None else given["fmax"]
     if band[0] > band[1]:
@@ -133,7 +133,7 @@ def _options(given: dict[str, Any], exclude: list[float | str]) -> "Options":
         raise bad_input(
             "--eps-eff must be above 0 and at most 10000", "Correct it, or leave it out"
         )
-    options = Options(
+    options = SlideOptions(
         band=band,
         switch_terms=given["switch_terms"],
         eps_eff_estimate=given["eps_eff"],

@@ -1,7 +1,7 @@
 """Refuses data from which no point can be had, and names the cause.
 
 A wrong refusal is worse than a result with every point flagged, so the thresholds lie far on the
-side of accepting. They have no derivation; tests/analysis/test_api.py has cases of each cause.
+side of accepting. They have no derivation; tests/analysis/slide/ has cases of each cause.
 """
 
 import numpy as np

@@ -19,7 +19,7 @@ class SlideOutputs:
     command = "extract"
 
     def analyse_run(self, run: "Run") -> "SlideResult":
-        from labrig.analysis.run import analyse_run
+        from labrig.analysis.slide.run import analyse_run
 
         return analyse_run(run)
 

@@ -11,7 +11,7 @@ from labrig.analysis.results.loading import read_result
 from labrig.analysis.results.result import Result
 from labrig.analysis.results.verdict import verdict, with_uncertainty
 from labrig.analysis.results.writing import write_csv, write_json
-from labrig.analysis.run import analyse_run
+from labrig.analysis.slide.run import analyse_run
 from labrig.cli.terminal.results import show_files, show_verdict
 from labrig.errors import InputError
 from labrig.rf.propagation import C0, Flag, Note, Propagation

@@ -6,7 +6,7 @@ import pytest
 
 import labrig
 from labrig.analysis.results.verdict import verdict
-from labrig.analysis.run import analyse_run
+from labrig.analysis.slide.run import analyse_run
 from tests.analysis.stored_runs import ROUGH, Night
 from tests.extraction import bends, synthetic
 

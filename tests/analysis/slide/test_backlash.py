@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from labrig.analysis.averaged import Options
 from labrig.analysis.results.verdict import verdict
-from labrig.analysis.run import analyse_run
+from labrig.analysis.slide.averaged import SlideOptions
+from labrig.analysis.slide.run import analyse_run
 from tests.analysis.stored_runs import ROUGH, RUN_UP_M, Night, stall, term_of, warnings_of
 
 
@@ -93,4 +93,4 @@ def test_the_direction_is_that_of_the_move_that_was_made():
 
     night = Night(backlash=7e-4, mishaps={step: check_at_the_far_end})
     night.checks.append(replace(night.taken[step], role="check", offset_m=0.192))
-    assert_covered(analyse_run(night, Options(exclude=(0.192,))), night)
+    assert_covered(analyse_run(night, SlideOptions(exclude=(0.192,))), night)

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from labrig.analysis.averaged import Averaged, Options
 from labrig.analysis.results.result import Source
+from labrig.analysis.slide.averaged import Averaged, SlideOptions
 from labrig.arrays import Complex, Index, Mask, Real
 from labrig.errors import bad_input
 from labrig.extraction.diagnostics.readings import Visits
@@ -153,7 +153,7 @@ class _PartSums:
 
 
 @np.errstate(all="ignore")
-def average_run(run: Run, options: Options) -> AveragedRun:
+def average_run(run: Run, options: SlideOptions) -> AveragedRun:
     """Form S for each sweep, then average it by part and offset. Damage goes into `run.damaged`."""
     _check_sweep_numbers(run, options)
     parts: dict[tuple[int, int], _PartSums] = {}
@@ -187,7 +187,7 @@ def average_run(run: Run, options: Options) -> AveragedRun:
     )
 
 
-def _check_sweep_numbers(run: Run, options: Options) -> None:
+def _check_sweep_numbers(run: Run, options: SlideOptions) -> None:
     for number in (*options.split_at, *(span.start for span in options.exclude_sweeps)):
         if not 0 <= number < run.sweeps_planned:
             raise bad_input(

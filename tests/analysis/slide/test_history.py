@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from labrig.analysis.averaged import Options
 from labrig.analysis.results.verdict import verdict
-from labrig.analysis.run import analyse_run
+from labrig.analysis.slide.averaged import SlideOptions
+from labrig.analysis.slide.run import analyse_run
 from labrig.rf.propagation import C0
 from labrig.units import mm
 from tests.analysis.stored_runs import (
@@ -76,10 +76,10 @@ def test_both_remedies_that_the_warning_names_give_a_right_result(step):
     night = Night(mishaps={step: stall(5e-4)})
     assert f"--split-at {step} " in warnings_of(analyse_run(night))
 
-    assert_right(analyse_run(night, Options(split_at=(step,))), night)
+    assert_right(analyse_run(night, SlideOptions(split_at=(step,))), night)
     if step > 10:
         assert f"--exclude-sweeps {step}-39" in warnings_of(analyse_run(night))
-        assert_right(analyse_run(night, Options(exclude_sweeps=(range(step, 40),))), night)
+        assert_right(analyse_run(night, SlideOptions(exclude_sweeps=(range(step, 40),))), night)
 
 
 def test_two_stalls_are_both_named():
@@ -193,13 +193,13 @@ def test_stalls_in_a_few_visits_leave_no_wrong_point_unflagged(visits):
     for mishaps in (*one_each, *[in_proportion] * (visits <= 4)):
         night = Night(averages=2, mishaps=mishaps)
         del night.taken[visits:]
-        assert not is_wrong(analyse_run(night, Options(eps_eff_estimate=1.0)).line, night)
+        assert not is_wrong(analyse_run(night, SlideOptions(eps_eff_estimate=1.0)).line, night)
 
 
 def test_a_short_part_does_not_widen_the_uncertainty_of_a_long_one():
     night = Night()
-    pooled = analyse_run(night, Options(split_at=(3,), eps_eff_estimate=1.0))
-    alone = analyse_run(night, Options(exclude_sweeps=(range(3),)))
+    pooled = analyse_run(night, SlideOptions(split_at=(3,), eps_eff_estimate=1.0))
+    alone = analyse_run(night, SlideOptions(exclude_sweeps=(range(3),)))
     assert pooled.line.gamma_budget.u == pytest.approx(alone.line.gamma_budget.u, rel=0.01)
     assert any("too few visits in sweeps 0 to 2" in note.text for note in pooled.notes)
 
@@ -215,12 +215,12 @@ def test_a_jump_that_only_the_guard_saw_is_a_stall_until_the_run_is_split_there(
     assert re.search(r"Before sweep 27, .* by 0.2 mm.* --split-at 27 ", warnings_of(result))
 
     for options in (
-        Options(split_at=(27,)),
-        Options(exclude_sweeps=(range(27, 80),)),
-        Options(exclude_sweeps=(range(27),)),
+        SlideOptions(split_at=(27,)),
+        SlideOptions(exclude_sweeps=(range(27, 80),)),
+        SlideOptions(exclude_sweeps=(range(27),)),
     ):
         assert analyse_run(night, options).line.ok.all()
-    assert is_stalled(analyse_run(night, Options(exclude_sweeps=(range(26, 30),))).line)
+    assert is_stalled(analyse_run(night, SlideOptions(exclude_sweeps=(range(26, 30),))).line)
 
 
 def test_a_jump_that_both_saw_is_named_once():
@@ -230,7 +230,7 @@ def test_a_jump_that_both_saw_is_named_once():
 
 def test_a_jump_and_its_return_are_mended_by_excluding_the_sweeps_between():
     night = Night(events=[shifted(14), shifted(15, -2e-4)])
-    assert analyse_run(night, Options(exclude_sweeps=(range(14, 15),))).line.ok.all()
+    assert analyse_run(night, SlideOptions(exclude_sweeps=(range(14, 15),))).line.ok.all()
 
 
 def test_a_shift_at_a_homing_is_a_stall_if_large_and_in_the_budget_if_small():

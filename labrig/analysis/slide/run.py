@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
-from labrig.analysis.averaged import Options, expansion_uncertainty, finished
-from labrig.analysis.history import CheckedPart, check_part
-from labrig.analysis.parts import AveragedRun, average_run
+from labrig.analysis.damage import unreadable_settings
 from labrig.analysis.results.result import Drift, SlideResult, Source
-from labrig.analysis.stage_record import StageRecord
+from labrig.analysis.slide.averaged import SlideOptions, expansion_uncertainty, finished
+from labrig.analysis.slide.history import CheckedPart, check_part
+from labrig.analysis.slide.parts import AveragedRun, average_run
+from labrig.analysis.slide.stage_record import StageRecord
 from labrig.config.recipe import Conditions, Dut
 from labrig.errors import InputError, Problem, bad_input
 from labrig.extraction.pooling import pool
 from labrig.rf.propagation import Note
-from labrig.store import layout
 from labrig.store.run import Run
 
 _MOST_NAMED = 10
@@ -42,7 +42,7 @@ class _StoredStage(BaseModel):
 
 
 def analyse_run(
-    run: Run, options: Options | None = None, averaged: AveragedRun | None = None
+    run: Run, options: SlideOptions | None = None, averaged: AveragedRun | None = None
 ) -> SlideResult:
     """The result of whatever the run holds so far. Raises `InputError` if that is too little.
 
@@ -50,10 +50,10 @@ def analyse_run(
     γ is then pooled. Whatever `options` leaves open comes from the run's recipe and bench. An
     export that keeps no single sweeps gives its means as `averaged`. For example:
 
-        analyse_run(open_run("runs/airline"), Options(split_at=(120,))).line.gamma
+        analyse_run(open_run("runs/airline"), SlideOptions(split_at=(120,))).line.gamma
     """
     recipe, stage = _stored_settings(run)
-    options = _with_defaults(options or Options(), recipe, stage)
+    options = _with_defaults(options or SlideOptions(), recipe, stage)
     averaged = averaged or average_run(run, options)
     parts, left_out = _extract_parts(run, averaged, options)
     line, main = pool([p.line for p in parts], [_weight_in_sweeps(p) for p in parts])
@@ -91,15 +91,12 @@ def _stored_settings(run: Run) -> tuple[_StoredRecipe, _StoredStage]:
             _StoredStage.model_validate(run.metadata.stage),
         )
     except ValidationError as error:
-        key = ".".join(map(str, error.errors()[0]["loc"]))
-        raise bad_input(
-            f"the stored recipe or bench cannot be read at `{key}`",
-            "Restore the file from a backup, or upgrade labrig",
-            run.path / layout.MANIFEST,
-        ) from None
+        raise unreadable_settings(run, "recipe or bench", error) from None
 
 
-def _with_defaults(options: Options, recipe: _StoredRecipe, stage: _StoredStage) -> Options:
+def _with_defaults(
+    options: SlideOptions, recipe: _StoredRecipe, stage: _StoredStage
+) -> SlideOptions:
     scale, expansion = options.scale_uncertainty, options.expansion_uncertainty
     if expansion is None:
         expansion = expansion_uncertainty(stage.expansion, stage.temperature_uncertainty)
@@ -112,7 +109,7 @@ def _with_defaults(options: Options, recipe: _StoredRecipe, stage: _StoredStage)
 
 
 def _extract_parts(
-    run: Run, averaged: AveragedRun, options: Options
+    run: Run, averaged: AveragedRun, options: SlideOptions
 ) -> tuple[list[CheckedPart], list[Note]]:
     """Each part that can stand alone, and a note on each that cannot."""
     checked, problems, stage = [], [], StageRecord.of(run)

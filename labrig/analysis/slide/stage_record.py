@@ -8,12 +8,11 @@ from typing import Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from labrig.analysis.parts import Part
+from labrig.analysis.damage import unreadable_settings
+from labrig.analysis.slide.parts import Part
 from labrig.arrays import Index, Mask, Real
 from labrig.config.rail import Rail
-from labrig.errors import bad_input
 from labrig.extraction.diagnostics.visits import Arrivals
-from labrig.store import layout
 from labrig.store.journal import BacklashMeasured, SliderShifted
 from labrig.store.run import Run
 from labrig.store.sweep import SweepHeader
@@ -128,9 +127,4 @@ def _stored_run_up(run: Run) -> _StoredRunUp:
     try:
         return _StoredRunUp.model_validate({**stage, "rail": rail})
     except ValidationError as error:
-        key = ".".join(map(str, error.errors()[0]["loc"]))
-        raise bad_input(
-            f"the stored stage or plan cannot be read at `{key}`",
-            "Restore the file from a backup, or upgrade labrig",
-            run.path / layout.MANIFEST,
-        ) from None
+        raise unreadable_settings(run, "stage or plan", error) from None

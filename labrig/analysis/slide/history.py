@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from labrig.analysis.averaged import Options, extract_line, lacking
-from labrig.analysis.parts import Part
 from labrig.analysis.results.result import Drift
-from labrig.analysis.stage_record import StageRecord
+from labrig.analysis.slide.averaged import SlideOptions, extract_line, lacking
+from labrig.analysis.slide.parts import Part
+from labrig.analysis.slide.stage_record import StageRecord
 from labrig.arrays import Real
 from labrig.extraction.diagnostics.visits import (
     SMALLEST_SHIFT_M,
@@ -55,7 +55,7 @@ class CheckedPart:
         return _is_short(self.part)
 
 
-def check_part(part: Part, options: Options, stage: StageRecord) -> CheckedPart:
+def check_part(part: Part, options: SlideOptions, stage: StageRecord) -> CheckedPart:
     """Extract `part`, and check it for stalls, backlash and drift.
 
     Nothing is corrected: a sudden change flags every point, and the others widen the budget.

@@ -5,15 +5,15 @@ import pytest
 from labrig.extraction.changes import ReadingSeries, decompose
 from labrig.extraction.readings import read_visits
 
-from labrig.analysis.averaged import Options, extract_line
-from labrig.analysis.parts import average_run
+from labrig.analysis.slide.averaged import SlideOptions, extract_line
+from labrig.analysis.slide.parts import average_run
 from tests.analysis.stored_runs import Night
 
 
 def test_a_reflection_lost_in_noise_does_not_spoil_the_reading():
     """At the ends the far reflection has crossed 60 dB of loss, and is as weak as the noise."""
-    part = average_run(Night(averages=4, line={"loss": "1.5 dB/cm"}), Options()).parts[0]
-    readings = read_visits(extract_line(part.data, Options()), part.visits)
+    part = average_run(Night(averages=4, line={"loss": "1.5 dB/cm"}), SlideOptions()).parts[0]
+    readings = read_visits(extract_line(part.data, SlideOptions()), part.visits)
 
     by_offset = readings.shift_m[np.argsort(part.visits.place)].reshape(10, 4)
     scatter_m = np.sqrt(by_offset.var(axis=1, ddof=1).mean())

@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 from importlib.metadata import version
 from typing import Any
 
-from labrig.analysis.api import extract
 from labrig.analysis.materials import materials
 from labrig.analysis.results.result import SlideResult
+from labrig.analysis.slide.api import extract
 from labrig.arrays import Complex, Real
 from labrig.config.recipe import Dut
 from labrig.extraction.line import Line
 
 
 @dataclass(frozen=True)
-class Options:
+class SlideOptions:
     """What the user chose. For a run, whatever is None comes from its recipe and bench."""
 
     band: tuple[float, float] = (0.0, math.inf)
@@ -61,7 +61,7 @@ class Averaged:
     """These two are as `labrig.extract` takes them."""
 
 
-def analyse_averaged(data: Averaged, options: Options, **described: Any) -> SlideResult:
+def analyse_averaged(data: Averaged, options: SlideOptions, **described: Any) -> SlideResult:
     """The result of one set of offsets. `described` are fields of `Result`, with its `name`."""
     line = lacking(extract_line(data, options), "drift, which files do not show")
     return finished(SlideResult(line=line, raw=data.s, **described), options)
@@ -73,7 +73,7 @@ def lacking(line: Line, what: str) -> Line:
     return replace(line, gamma_budget=replace(budget, missing=(*budget.missing, what)))
 
 
-def extract_line(data: Averaged, options: Options) -> Line:
+def extract_line(data: Averaged, options: SlideOptions) -> Line:
     estimate: float | Real | None = options.eps_eff_estimate
     if estimate is None and options.dut:
         estimate = options.dut.expected_eps_eff(data.frequency)
@@ -91,7 +91,7 @@ def extract_line(data: Averaged, options: Options) -> Line:
     )
 
 
-def finished(result: SlideResult, options: Options) -> SlideResult:
+def finished(result: SlideResult, options: SlideOptions) -> SlideResult:
     """`result` with what the device's description adds, and a record of how it was analysed."""
     dut = options.dut or Dut()
     values, notes = materials(result.line, dut.line) if dut.line else ((), ())

@@ -4,10 +4,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from labrig.analysis.averaged import Options
-from labrig.analysis.parts import average_run
 from labrig.analysis.results.verdict import verdict
-from labrig.analysis.run import analyse_run
+from labrig.analysis.slide.averaged import SlideOptions
+from labrig.analysis.slide.parts import average_run
+from labrig.analysis.slide.run import analyse_run
 from labrig.errors import InputError
 from labrig.store.run import Run
 from tests.analysis.stored_runs import PAPER_OFFSETS, ROUGH, Night, bend_cable
@@ -36,7 +36,7 @@ def test_a_stored_run_gives_the_simulated_line(tmp_path, kind):
 def test_the_noise_of_a_mean_is_its_standard_error_even_while_the_bench_drifts():
     def averaged(**bench):
         night = Night(averages=20, drift={"phase": "10 deg"}, **bench)
-        return average_run(night, Options()).parts[0].data
+        return average_run(night, SlideOptions()).parts[0].data
 
     noisy, exact = averaged(), averaged(noise=0)
     actual = np.sqrt(np.mean(np.abs(noisy.s - exact.s) ** 2))
@@ -77,7 +77,7 @@ def test_the_recipe_and_bench_reach_the_result_without_the_driver():
 
 
 def test_a_band_includes_its_ends_and_an_offset_can_be_excluded():
-    result = analyse_run(Night(), Options(band=(4e9, 40e9), exclude=(0.066,)))
+    result = analyse_run(Night(), SlideOptions(band=(4e9, 40e9), exclude=(0.066,)))
     assert result.line.frequency[[0, -1]].tolist() == [4e9, 18e9]
     assert 0.066 not in result.line.offsets
     assert [(s.label, s.sweeps) for s in result.sources if s.excluded] == [("66 mm", 4)]
@@ -86,11 +86,11 @@ def test_a_band_includes_its_ends_and_an_offset_can_be_excluded():
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        (Options(band=(20e9, 30e9)), "within 3 GHz to 18 GHz"),
-        (Options(exclude=(0.067,)), "no sweep was taken at 67 mm"),
-        (Options(split_at=(40,)), "numbered from 0 to 39"),
-        (Options(exclude=PAPER_OFFSETS[2:]), "needs three offsets"),
-        (Options(exclude_sweeps=(range(40),)), "no sweep to extract"),
+        (SlideOptions(band=(20e9, 30e9)), "within 3 GHz to 18 GHz"),
+        (SlideOptions(exclude=(0.067,)), "no sweep was taken at 67 mm"),
+        (SlideOptions(split_at=(40,)), "numbered from 0 to 39"),
+        (SlideOptions(exclude=PAPER_OFFSETS[2:]), "needs three offsets"),
+        (SlideOptions(exclude_sweeps=(range(40),)), "no sweep to extract"),
     ],
 )
 def test_options_that_leave_nothing_to_do_are_refused(options, cause):
@@ -102,7 +102,7 @@ def test_options_that_leave_nothing_to_do_are_refused(options, cause):
 def test_a_stopped_run_is_extracted_as_it_is_and_says_so(done):
     night = Night()
     del night.taken[done:]
-    result = analyse_run(night, Options(eps_eff_estimate=1.0))
+    result = analyse_run(night, SlideOptions(eps_eff_estimate=1.0))
 
     assert result.line.ok.mean() > 0.5
     assert result.line.gamma[result.line.ok] == pytest.approx(night.gamma[result.line.ok], abs=0.1)
@@ -179,7 +179,8 @@ def test_parts_are_pooled_as_gamma_and_never_blended():
 def test_pooling_does_not_shrink_the_errors_that_the_parts_share():
     night = Night(stage={"scale_uncertainty": 1e-4}, **ROUGH)
     whole, pooled = (
-        analyse_run(night, Options(split_at=at)).line.band_average("beta") for at in ((), (20,))
+        analyse_run(night, SlideOptions(split_at=at)).line.band_average("beta")
+        for at in ((), (20,))
     )
     assert pooled.only("systematic").u == pytest.approx(whole.only("systematic").u, rel=1e-3)
     assert pooled.only("random").u == pytest.approx(whole.only("random").u, rel=0.3)
