@@ -29,7 +29,10 @@ class InstrumentKind:
     settings: type[InstrumentSettings]
     """The model that each driver's `Settings` must extend."""
     protocol: type
-    """The methods that each driver must have. They include `open` and `close`."""
+    """The methods that each driver must have, among them `open` and `close`.
+
+    `open` returns the instrument's `Identity`, unless the kind has its own steps in `doctor`.
+    """
     address_keys: tuple[str, ...]
     """The settings that may hold its address: `address` for VISA, and `port` for a serial port."""
     may_change_on_resume: frozenset[str] = CONNECTION_KEYS

@@ -19,6 +19,9 @@ from labrig.units import (
     mm,
 )
 
+SCALE_RANGE = (0.9, 1.1)
+"""A scale outside this is a wrong step size or unit, which no calibration should hide."""
+
 
 class StageSettings(InstrumentSettings):
     """The `stage` block of a bench. A driver's own settings extend it."""
@@ -41,7 +44,7 @@ class StageSettings(InstrumentSettings):
     """The wait between a move and a sweep."""
     step: Annotated[Length, Field(gt=0)] = 0.1e-3
     """Planned offsets are multiples of this. Make it a whole number of motor steps."""
-    scale: Annotated[Number, Field(ge=0.9, le=1.1)] = 1.0
+    scale: Annotated[Number, Field(ge=SCALE_RANGE[0], le=SCALE_RANGE[1])] = 1.0
     """True distance over the distance that the controller reports."""
     scale_uncertainty: Annotated[Fraction, Field(ge=0)] | None = None
     """The standard uncertainty of that scale."""

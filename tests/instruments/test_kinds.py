@@ -183,3 +183,11 @@ def test_they_are_served_transcribed_and_replayed(write_bench, tmp_path):
     text = transcript.path.read_text(encoding="utf-8")
     assert r"thermometers.board < 296.15\n" in text and r"thermometers.air < 301.5\n" in text
     assert replay(transcript.path) == 6
+
+
+def test_doctor_tries_each_of_them(write_bench, tmp_path):
+    done = labrig("doctor", write_bench(), "--simulate", "--transcript", tmp_path / "wire.txt")
+    assert done.exit_code == 0
+    assert "passed   thermometer board: connect. Acme T1 (serial A)." in done.stdout
+    assert "passed   thermometer air: connect. Acme T1 (serial B)." in done.stdout
+    assert "thermometers.air call open" in (tmp_path / "wire.txt").read_text(encoding="utf-8")

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from labrig.analysis.results.verdict import describe_ranges
-from labrig.analysis.trial import Tuning
+from labrig.commissioning.kappa import Tuning
 from labrig.extraction.diagnostics.flags import KAPPA_RANGE
 from labrig.rf.bands import ranges
 

@@ -149,7 +149,7 @@ def test_ctrl_c_leaves_the_vna_as_it_was(tmp_path):
         raise KeyboardInterrupt
 
     with lab(tmp_path) as bench, pytest.MonkeyPatch.context() as patch:
-        patch.setattr("labrig.sequencer.diagnosis.vet", interrupt)
+        patch.setattr("labrig.commissioning.doctor.vna.vet", interrupt)
         before = bench.vna.user_setup()
         assert bench.labrig("doctor", bench.bench, "--move").exit_code == 130
         assert bench.vna.user_setup() == before and bench.true_m == START_M
