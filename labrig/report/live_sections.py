@@ -1,14 +1,15 @@
 """The parts of the live page below its top: the latest sweep, the result so far and the log."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import Any
 
 from labrig.analysis.results.result import Result
 from labrig.analysis.results.verdict import verdict
 from labrig.report.content import Chart, Row, Section, Table
 from labrig.report.draw import COLOURS, Curve, plot_curves
 from labrig.report.line_sections import value_charts
-from labrig.report.record_sections import Event, events_table, is_trouble, trouble_in_words
+from labrig.report.record_sections import events_table, is_trouble, trouble_in_words
 from labrig.report.slide_sections import decibels
 from labrig.report.wording import counted, local_time
 from labrig.store.sweep import StoredSweep
@@ -51,7 +52,7 @@ def result_section(result: Result, sweeps_done: int) -> Section:
     )
 
 
-def log_section(events: Sequence[Event]) -> Section:
+def log_section(events: Sequence[Mapping[str, Any]]) -> Section:
     trouble = [event for event in events if is_trouble(event)]
     tables = [
         events_table("Warnings and errors", trouble, _MOST_TROUBLE_ROWS),

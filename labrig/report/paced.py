@@ -7,14 +7,15 @@ from typing import Generic, TypeVar
 
 Value = TypeVar("Value")
 
-_REST_RATIO = 10
+_REST_RATIO = 10  # so each computation takes under a tenth of one core
 
 
 class Paced(Generic[Value]):
     """The latest value of a slow computation, which runs in a thread of its own.
 
     It runs again only when the stamp of its input has changed, and only after resting ten times
-    as long as it last worked. So a larger run is shown less often, and costs no more.
+    as long as it last worked. So a larger run is shown less often, and costs no more. At most one
+    computation runs at a time, and `get` must not be called from two threads at once.
     """
 
     def __init__(self, first: Value, clock: Callable[[], float] = time.monotonic) -> None:

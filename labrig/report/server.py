@@ -38,7 +38,7 @@ class LiveServer(socketserver.ThreadingTCPServer):
         self.view = view
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         try:
-            super().__init__((host, port), _Handler)
+            super().__init__((host, port), _LiveRequestHandler)
         except (OSError, TypeError) as error:
             raise bad_input(
                 f"cannot listen on {host}, port {port} ({getattr(error, 'strerror', error)})",
@@ -68,9 +68,9 @@ class LiveServer(socketserver.ThreadingTCPServer):
             return False
 
 
-class _Handler(BaseHTTPRequestHandler):
+class _LiveRequestHandler(BaseHTTPRequestHandler):
     server: LiveServer
-    timeout = 20
+    timeout = 20  # seconds, after which a silent connection no longer holds its thread
 
     def do_GET(self) -> None:
         if not self.server.answers_to(self.headers.get("Host", "")):

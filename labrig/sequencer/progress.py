@@ -1,4 +1,4 @@
-"""How long a plan takes, how much disk it needs, and how far a run has come."""
+"""How long a plan takes, how much disk it needs, and where a run left the carriage."""
 
 import math
 from collections.abc import Sequence
@@ -9,23 +9,30 @@ from labrig.sequencer.plan import Plan, Visit
 from labrig.store.journal import CarriageSeen
 from labrig.store.run import Run
 
-_BYTES_A_POINT = 8 + 8 * 16
-_BYTES_A_FILE = 4096
-_BYTES_FOR_RESULTS = 5_000_000
-_PERSON_S = 30.0
-_ACCELERATION_S = 0.6
+_BYTES_A_POINT = 8 + 8 * 16  # the frequency, and eight complex waves
+_BYTES_A_FILE = 4096  # a sweep's header, rounded up to one block of the disk
+_BYTES_FOR_RESULTS, _RESULT_BYTES_A_POINT = 5_000_000, 1000  # the report, figures and tables
+
+# These are rough figures for a first forecast. The sequencer corrects it by the pace that it finds.
+_PERSON_S = 30.0  # to set a manual stage, or to connect a standard
+_ACCELERATION_S = 0.6  # what starting and stopping add to a move
 _HOMING_S = 30.0
-_RECENT_SWEEPS = 200
+_TRIAL_TRIP_SPANS = 4  # the checks before a run cross the span of the offsets about so often
+_IF_PERIODS_A_POINT = 1.1  # a point takes a little more than 1 / IF bandwidth
+_RETUNING_S, _TRANSFER_S = 30e-6, 0.05  # for each point, and for each sweep
 
 
 def disk_bytes(plan: Plan, sweeps: int) -> int:
+    """The room that so many of the plan's sweeps need, with the result."""
     points = len(plan.sweep.frequency)
-    return sweeps * (points * _BYTES_A_POINT + _BYTES_A_FILE) + points * 1000 + _BYTES_FOR_RESULTS
+    result_bytes = _BYTES_FOR_RESULTS + points * _RESULT_BYTES_A_POINT
+    return sweeps * (points * _BYTES_A_POINT + _BYTES_A_FILE) + result_bytes
 
 
 def sweep_seconds(sweep: SweepSettings) -> float:
     """A typical VNA's time for both directions, with the transfer."""
-    return 2 * len(sweep.frequency) * (1.1 / sweep.if_bandwidth_hz + 30e-6) + 0.05
+    point_s = _IF_PERIODS_A_POINT / sweep.if_bandwidth_hz + _RETUNING_S
+    return 2 * len(sweep.frequency) * point_s + _TRANSFER_S
 
 
 def visit_seconds(visits: Sequence[Visit], stage: StageSettings | None, sweep_s: float) -> float:
@@ -36,7 +43,7 @@ def visit_seconds(visits: Sequence[Visit], stage: StageSettings | None, sweep_s:
     for here, there in pairwise([0.0, *(visit.offset_m or 0.0 for visit in visits)]):
         if there > here:
             total += (there - here) / stage.speed + _ACCELERATION_S + stage.settle
-        elif there < here:
+        elif there < here:  # it overshoots, to arrive from below
             way = here - there + 2 * stage.run_up
             total += way / stage.speed + 2 * _ACCELERATION_S + stage.settle
     return total
@@ -46,7 +53,8 @@ def run_seconds(plan: Plan, stage: StageSettings | None) -> float:
     """From the first check to the last sweep."""
     total = plan.warm_up_s + visit_seconds(plan.visits, stage, sweep_seconds(plan.sweep))
     if stage is not None and not stage.manual:
-        total += _HOMING_S + 4 * (plan.offsets_m[-1] - plan.offsets_m[0]) / stage.speed
+        span_m = plan.offsets_m[-1] - plan.offsets_m[0]
+        total += _HOMING_S + _TRIAL_TRIP_SPANS * span_m / stage.speed
     return total
 
 

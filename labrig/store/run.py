@@ -1,6 +1,7 @@
 """Reading a run folder, also while it is being written."""
 
 import os
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
@@ -26,26 +27,50 @@ from labrig.store.sweep import (
     read_sweep,
 )
 
-Header = TypeVar("Header", bound=SweepHeader)
+AnyHeader = TypeVar("AnyHeader", bound=SweepHeader)
 
 
 def open_run(path: str | os.PathLike[str]) -> "Run":
-    """Open a run folder for reading."""
+    """Open a run folder for reading, also while it is being written.
+
+    Args:
+        path: the folder that holds `run.json`. Each run of a night has a folder of its own.
+
+    Raises:
+        InputError: if this is not a run, if its manifest is damaged, or if a newer labrig wrote it.
+
+    Example:
+        run = labrig.open_run("runs/airline")
+        print(run.state, run.sweeps_done, "of", run.sweeps_planned)
+        s21 = run.sweep(0).s[:, 1, 0]
+    """
     return Run(Path(path))
 
 
 class Run:
-    """A stored run. All but `manifest` is read from the disk each time that it is asked for."""
+    """A stored run, from `open_run`. It never writes to its folder.
+
+    The manifest is read once. Sweeps and events are read from the disk each time, so they follow a
+    run that is going on. A step is the place of a measurement in the plan, counted from 0.
+
+    Attributes:
+        path: the run's folder.
+        name: the name of its recipe or kit.
+        simulated: whether the sweeps came from simulators.
+        sweeps_planned: the number of measurements in the plan when the run was opened.
+        manifest: `run.json` as a dict, as in `run.manifest["settings"]["if_bandwidth_hz"]`. It
+            comes from labrig's copy if that file is damaged.
+        damaged: by path, what is wrong with each sweep file that reading has passed over so far.
+            It is empty until `sweeps()` or `headers()` has been gone through.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self._adopt(read_manifest(path))
         self.damaged: dict[Path, str] = {}
-        """The files that reading has passed over so far, and what is wrong with each."""
 
     def _adopt(self, manifest: dict[str, Any]) -> None:
         self.manifest = manifest
-        """The contents of `run.json`, or of its copy if that file is damaged."""
         self.metadata = Manifest.model_validate(manifest)
         self.name: str = self.metadata.name
         self.simulated: bool = self.metadata.simulated
@@ -58,21 +83,26 @@ class Run:
 
     @property
     def steps_done(self) -> list[int]:
-        """The measurements on disk, less those that were found damaged."""
+        """The steps that have a file, in rising order, less those that are in `damaged`."""
         return [step for step, path in self._files("measurement") if path not in self.damaged]
 
     @property
     def sweeps_done(self) -> int:
+        """The number of measurements in `steps_done`. Check sweeps do not count."""
         return len(self.steps_done)
 
     @property
     def steps_missing(self) -> list[int]:
-        """What is left to measure. A run that ended at its deadline misses nothing past it."""
+        """The steps that a resume would measure. Those that `finish_by` cut off do not count."""
         ends = [deadline.sweeps for deadline in self.journal.all(DeadlineReached)]
         return sorted(set(range(min([self.sweeps_planned, *ends]))) - set(self.steps_done))
 
     @property
     def state(self) -> Literal["running", "stopped", "complete"]:
+        """`running` while a labrig holds the run, `complete` once it is measured, else `stopped`.
+
+        It does not verify the sweeps, nor look for a result. `labrig status` does both.
+        """
         if is_locked(self.path / layout.LOCK):
             return "running"
         finished = self.journal.since_measuring(RunFinished)
@@ -80,7 +110,13 @@ class Run:
 
     @property
     def events(self) -> list[dict[str, Any]]:
-        """Each has `time`, `kind`, `level` and `message`. A line cut by a crash is passed over."""
+        """The log, oldest first. A line that a crash has cut is passed over.
+
+        Each event has `time` in seconds since the epoch, `kind`, `level` and `message`.
+
+        Example:
+            errors = [event["message"] for event in run.events if event["level"] == "error"]
+        """
         return read_events(self.path, self.manifest).events
 
     @property
@@ -89,19 +125,50 @@ class Run:
         return Journal(self.events)
 
     def sweeps(self, role: Role = "measurement") -> Iterator[StoredSweep]:
-        """Sweeps in the plan's order, one at a time. Damaged files go into `damaged`."""
+        """The sweeps in order, read one at a time. Damaged files are skipped, into `damaged`.
+
+        Args:
+            role: `measurement`, or `check` for the sweeps with which labrig checked the bench.
+
+        Example:
+            s11_at_the_first_point = [sweep.s[0, 0, 0] for sweep in run.sweeps()]
+        """
         return self._read_all(role, read_sweep)
 
     def headers(self, role: Role = "measurement") -> Iterator[SweepHeader]:
-        """The same without the arrays, which is much faster on large sweeps."""
+        """Like `sweeps(role)` but without the arrays, which are neither read nor verified.
+
+        Example:
+            offsets_m = [header.measured_offset_m for header in run.headers()]
+        """
         return self._read_all(role, read_header)
 
     def sweep(self, step: int) -> StoredSweep:
-        """One measurement."""
+        """The measurement of one `step`, as in `run.sweep(0).network()`.
+
+        Raises:
+            DamagedSweep: a `LabrigError`, if its file is missing or damaged.
+        """
         return read_sweep(self.path / layout.SWEEPS / layout.sweep_name("measurement", step))
 
     def averaged(self, part: int | None = None) -> tuple[Real, Complex, Real]:
-        """Frequency, mean raw S and offsets read back, in the order that `extract` takes them."""
+        """The mean raw S at each offset, in the form that `labrig.extract` takes.
+
+        This is a plain mean, with no check for stalls or drift. `labrig.analyse` has those.
+
+        Args:
+            part: which part to average, from 0. It is needed only if the bench changed in the run.
+
+        Returns:
+            The frequencies in Hz, shape (F,); raw S, shape (N, F, 2, 2), at the N offsets in
+            rising order; and those offsets in metres as the stage read them back, shape (N,).
+
+        Raises:
+            InputError: for a kit's run, if there are no sweeps, or if `part` is needed.
+
+        Example:
+            frequency_hz, s, offsets_m = run.averaged()
+        """
         frequency, groups = self._means(part)
         if any(isinstance(key, str) for key in groups):
             raise bad_input("a kit's run has no offsets", "Use networks()", self.path)
@@ -109,36 +176,55 @@ class Run:
         return frequency, np.array(s), np.array(offsets)
 
     def networks(self, part: int | None = None) -> dict[float | str, Any]:
-        """Mean raw S as scikit-rf networks, by planned offset in metres, or by standard."""
+        """The mean raw S at each offset, or of each standard, as two-port `skrf.Network`s.
+
+        Args:
+            part: as for `averaged`.
+
+        Returns:
+            The networks by planned offset in metres, or for a kit by the standard's name.
+
+        Raises:
+            InputError: if there are no sweeps, or if `part` is needed.
+
+        Example:
+            run.networks()[0.021].plot_s_db()
+        """
         frequency, groups = self._means(part)
         return {key: as_network(frequency, groups[key][0], str(key)) for key in sorted(groups)}
 
     def _means(self, part: int | None) -> tuple[Real, dict[Any, tuple[Complex, float]]]:
-        sums: dict[Any, list[Any]] = {}
+        """The frequencies, and the mean S and mean offset of each planned offset or standard."""
+        s_sums: defaultdict[Any, Any] = defaultdict(int)
+        offset_sums_m: defaultdict[Any, float] = defaultdict(float)
+        counts: Counter[Any] = Counter()
         parts = set()
         for sweep in self.sweeps():
             if part in (None, sweep.part):
                 parts.add(sweep.part)
                 frequency = sweep.frequency
-                total = sums.setdefault(sweep.standard or sweep.offset_m, [0, 0.0, 0])
-                total[0] += sweep.s
-                total[1] += sweep.measured_offset_m or 0.0
-                total[2] += 1
-        if not sums:
+                key = sweep.standard or sweep.offset_m
+                s_sums[key] += sweep.s
+                offset_sums_m[key] += sweep.measured_offset_m or 0.0
+                counts[key] += 1
+        if not counts:
             raise bad_input("there are no such sweeps", "See `labrig status`", self.path)
         if len(parts) > 1:
             raise bad_input(
                 "the bench changed during this run", f"Choose a part of {sorted(parts)}", self.path
             )
-        return frequency, {key: (s / count, x / count) for key, (s, x, count) in sums.items()}
+        return frequency, {
+            key: (s_sums[key] / n, offset_sums_m[key] / n) for key, n in counts.items()
+        }
 
     def _files(self, role: Role) -> list[tuple[int, Path]]:
+        """The number and the path of each sweep file of this role, in order."""
         folder = self.path / layout.SWEEPS
         names = [path.name for path in folder.iterdir()] if folder.is_dir() else []
         matches = filter(None, map(layout.SWEEP_NAME[role].fullmatch, names))
         return sorted((int(match[1]), folder / match[0]) for match in matches)
 
-    def _read_all(self, role: Role, read: Callable[[Path], Header]) -> Iterator[Header]:
+    def _read_all(self, role: Role, read: Callable[[Path], AnyHeader]) -> Iterator[AnyHeader]:
         for number, path in self._files(role):
             try:
                 sweep = self._read_one(role, number, path, read)
@@ -148,8 +234,8 @@ class Run:
                 yield sweep
 
     def _read_one(
-        self, role: Role, number: int, path: Path, read: Callable[[Path], Header]
-    ) -> Header:
+        self, role: Role, number: int, path: Path, read: Callable[[Path], AnyHeader]
+    ) -> AnyHeader:
         sweep = read(path)
         misnamed = sweep.role != role or (role == "measurement" and sweep.step != number)
         if misnamed or sweep.run_id != self.metadata.id:

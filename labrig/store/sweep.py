@@ -26,47 +26,65 @@ class DamagedSweep(LabrigError):
 
 @dataclass(frozen=True, kw_only=True)
 class SweepHeader:
+    """Where, when and how a sweep was taken. `Run.headers()` gives these."""
+
     run_id: str
+    """The `id` in the run's manifest."""
     role: Role
+    """`measurement`, or `check` for a sweep that only checked the bench."""
     step: int
-    """A measurement's place in the plan; for a check, the step that it came before."""
+    """A measurement's place in the plan, from 0; for a check, the step that it came before."""
     visit: int | None = None
-    """The plan's visit: sweeps of one visit follow each other without a move."""
+    """The plan's visit, from 0. The sweeps of one visit follow each other without a move."""
     pass_index: int | None = None
+    """The pass over all offsets or standards, from 0. A check has neither visit nor pass."""
     offset_m: float | None = None
-    """As planned."""
+    """The slider's offset as planned, in metres; None in a kit's run."""
     standard: str | None = None
-    """What was connected, in a kit's run."""
+    """The name of the standard or device that was connected, in a kit's run."""
     position_m: float | None = None
-    """As the stage read it back, from home."""
+    """The carriage's distance from home in metres, as the stage read it back."""
     measured_offset_m: float | None = None
     """That position as an offset, with the stage's scale applied. The analysis uses this one."""
     homings: int = 0
-    """How often the stage had been referenced."""
+    """How often the stage had been homed, or its position declared, before this sweep."""
     part: int = 0
     """Rises when the bench was found changed after a gap. Parts are never averaged together."""
     attempt: int = 0
+    """0, unless the sweep was taken again after a fault."""
     time: float
     """The sweep's end, in seconds since the epoch."""
     kind: SweepKind
+    """What the VNA gave: all eight `waves`, their `ratios` to the source, or only `raw_s`."""
     simulated: bool
+    """Whether a simulator made the sweep."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class StoredSweep(SweepHeader):
+    """One raw, uncalibrated two-port sweep of F points, with the fields of its header.
+
+    The waves have an arbitrary phase from sweep to sweep, so average `s`, and never `a` or `b`.
+
+    Example:
+        sweep = labrig.open_run("runs/airline").sweep(0)
+        s21_db = 20 * np.log10(abs(sweep.s[:, 1, 0]))
+    """
+
     frequency: Real
+    """In Hz, as the VNA read it back, shape (F,)."""
     a: Complex | None
-    """Incident waves, (F, receiving port, driving port); None for the kind `raw_s`."""
+    """Incident waves, shape (F, receiving port, driving port); None for the kind `raw_s`."""
     b: Complex
-    """Scattered waves, or for `raw_s` the ratios b_ij / a_jj."""
+    """Scattered waves in the same shape, or for `raw_s` the ratios b_ij / a_jj."""
 
     @property
     def s(self) -> Complex:
-        """Raw S, (F, 2, 2). It is free of switch terms unless the kind is `raw_s`."""
+        """Raw S = b a⁻¹, shape (F, 2, 2). It is free of switch terms unless the kind is `raw_s`."""
         return self.b if self.a is None else s_from_waves(self.a, self.b)
 
     def network(self) -> Any:
-        """Raw S as a scikit-rf network."""
+        """`s` as an `skrf.Network`, as in `sweep.network().write_touchstone("raw")`."""
         return as_network(self.frequency, self.s, f"{self.role}_{self.step}")
 
 
@@ -77,6 +95,7 @@ def as_network(frequency: Real, s: Complex, name: str) -> Any:
 
 
 def encode(sweep: StoredSweep) -> bytes:
+    """The contents of the sweep's `.npz` file."""
     header = SweepHeader(**{f.name: getattr(sweep, f.name) for f in fields(SweepHeader)})
     arrays: dict[str, Any] = {"frequency_hz": sweep.frequency, "b": sweep.b}
     if sweep.a is not None:

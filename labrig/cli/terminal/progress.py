@@ -12,12 +12,20 @@ from labrig.cli.terminal.console import say, warn
 from labrig.sequencer.events import Event
 from labrig.units import duration
 
+# Without a bar, a log gets a line at every 5 %, and often enough to show that the run is alive.
 _LINES_A_RUN = 20
 _SECONDS_BETWEEN_LINES = 600
 
 
 class Display:
-    """An observer. It draws no bar where a person will be asked questions."""
+    """An observer that shows one run's events, from entering until leaving.
+
+    Its time left is the sequencer's own figure, which `status` and the live page show too.
+
+    Args:
+        bar: whether a terminal may get a bar. One would overwrite the questions to a person.
+        said: warnings that the user has seen already, and that are not shown again.
+    """
 
     def __init__(self, *, bar: bool, said: Iterable[str] = ()) -> None:
         self._said = set(said)
