@@ -11,14 +11,18 @@ if TYPE_CHECKING:
     from labrig.analysis.slide.api import extract
     from labrig.errors import LabrigError
     from labrig.extraction.line import Line
+    from labrig.session.analysing import analyse, calibrate, load_result
     from labrig.store.run import open_run
 
-__all__ = ["LabrigError", "Line", "extract", "open_run"]
+__all__ = ["LabrigError", "Line", "analyse", "calibrate", "extract", "load_result", "open_run"]
 
 _HOMES = {
     "LabrigError": "labrig.errors",
     "Line": "labrig.extraction.line",
+    "analyse": "labrig.session.analysing",
+    "calibrate": "labrig.session.analysing",
     "extract": "labrig.analysis.slide.api",
+    "load_result": "labrig.session.analysing",
     "open_run": "labrig.store.run",
 }
 

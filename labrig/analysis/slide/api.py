@@ -20,7 +20,7 @@ MOST_WAVELENGTHS = 1000
 a wrong unit, and the time of the branch search grows with it."""
 HIGHEST_ESTIMATE = 1e4
 """Of ε_eff. The branch search scans up to twice the estimate, so this bounds its time."""
-_LOWEST_TOP_FREQUENCY_HZ = 1e4
+LOWEST_TOP_FREQUENCY_HZ = 1e4
 """A band that ends below this was given in GHz: no slide is long enough for 10 kHz."""
 _OFFSET_DECIMALS = 9
 """Offsets that agree to a nanometre are the same offset."""
@@ -166,7 +166,7 @@ def _frequency(frequency: Any) -> Real:
         raise bad_input(f"frequency has shape {hertz.shape}", "Give a list of one or more, in Hz")
     if not np.all(np.isfinite(hertz) & (hertz >= 0)):
         raise bad_input("a frequency is negative or not finite")
-    if hertz.max() < _LOWEST_TOP_FREQUENCY_HZ:
+    if hertz.max() < LOWEST_TOP_FREQUENCY_HZ:
         raise bad_input(f"the highest frequency is {hertz.max():g} Hz", "Give them in Hz, not GHz")
     return hertz
 

@@ -5,7 +5,6 @@ from pathlib import Path
 import click
 
 from labrig.cli.options import PATH, bench_option
-from labrig.errors import bad_input
 
 
 @click.command()
@@ -20,43 +19,23 @@ from labrig.errors import bad_input
 )
 def command(kit: Path, out: Path, simulate: bool, bench: Path | None, meas: bool) -> None:
     """Calibrate by multiline TRL. KIT is a kit file, or the run folder of a measured kit."""
-    from labrig.analysis.kit import (
-        analyse_kit,
-        read_kit_files,
-        read_kit_run,
-        refuse_to_write_among_data,
-        write_meas_files,
-    )
     from labrig.cli.terminal.results import show_files, show_verdict
-    from labrig.session.publishing import publish, refuse_to_overwrite
-    from labrig.store import layout
-    from labrig.store.run import open_run
-    from labrig.workflows.kit.outputs import KitOutputs
+    from labrig.session.sources import calibrate_source, check_simulation
 
-    refuse_to_overwrite(out)
-    if bench and not simulate:
-        raise bad_input("--bench goes only with --simulate", "To measure a kit, use `labrig run`")
-    if kit.name == layout.MANIFEST:
-        kit = kit.parent
+    check_simulation(kit, simulate, bench)
     if simulate:
-        _measure_simulated(kit, bench, out)
-        if meas:
-            write_meas_files(analyse_kit(read_kit_run(open_run(out))), out)
-        return
-    data = read_kit_run(open_run(kit)) if kit.is_dir() else read_kit_files(kit)
-    refuse_to_write_among_data(data, out)
-    result = analyse_kit(data)
-    out.mkdir(parents=True, exist_ok=True)
-    show_files(publish(result, KitOutputs(meas), out, show_verdict))
+        _measure_simulated(kit, bench, out, meas)
+    else:
+        _, files = calibrate_source(kit, out, meas, show_verdict)
+        show_files(files)
 
 
-def _measure_simulated(kit: Path, bench: Path | None, out: Path) -> None:
+def _measure_simulated(kit: Path, bench: Path | None, out: Path, meas: bool) -> None:
     """The run publishes its own results as it ends."""
-    from labrig.config.kit import load_kit
     from labrig.session.session import run_night
+    from labrig.session.sources import add_meas_files
 
-    if kit.is_dir():
-        raise bad_input("a run has been measured already", "Leave out --simulate", kit)
-    load_kit(kit)  # a run would take a recipe too
     if code := run_night([kit], bench, out, simulate=True):
         raise SystemExit(code)
+    if meas:
+        add_meas_files(out)

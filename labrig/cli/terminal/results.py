@@ -5,11 +5,22 @@ from pathlib import Path
 
 import numpy as np
 
+from labrig.analysis.files.sorting import FileSet, file_names
 from labrig.analysis.results.result import Result
 from labrig.analysis.results.verdict import verdict
 from labrig.cli.terminal.console import say, show, warn
+from labrig.units import mm
 
 _NOTABLE_DRIFT_M = 2e-6
+"""A drift that looks like a smaller shift of the slider is left to the report. This one is under
+0.1° at 18 GHz in air, which is a tenth of an ordinary warm-up."""
+
+
+def show_sorted(files: FileSet) -> None:
+    """Which file was taken to be at which offset, so that the user can spot a misread name."""
+    for group, remark in ((files.used, ""), (files.excluded, " (excluded)")):
+        for offset_m, entries in group.items():
+            show(f"{mm(offset_m):>12}  {file_names(entries)}{remark}")
 
 
 def show_files(files: Mapping[str, Path]) -> None:

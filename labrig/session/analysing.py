@@ -1,0 +1,162 @@
+"""`labrig.analyse`, `labrig.calibrate` and `labrig.load_result`. They print nothing."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from labrig.analysis.results.loading import read_result
+from labrig.analysis.results.result import Result
+from labrig.errors import InputError, LabrigError, bad_input
+from labrig.session.extract_options import KEYWORDS, as_path, read_options
+from labrig.session.sources import calibrate_source, check_simulation, extract_source
+
+StrPath = str | PathLike[str]
+
+_IN_PYTHON = {
+    **{f"--{key.replace('_', '-')}": f"`{key}`" for key in (*KEYWORDS, "out", "bench", "simulate")},
+    "`labrig extract`": "`labrig.analyse`",
+    "`labrig calibrate`": "`labrig.calibrate`",
+}
+"""How an error's message spells in Python what it spells otherwise on the command line."""
+_COMMAND_LINE_WORD = re.compile(r"(?<!\S)--[a-z-]+|`labrig [a-z]+`")
+
+
+def analyse(source: StrPath, *, out: StrPath | None = None, **options: Any) -> Result:
+    """Analyse a slide, exactly as `labrig extract` does.
+
+    A run is also checked for stalls, backlash and drift, and its recipe and bench enter the budget.
+    A quantity is a number in SI units, or text such as "3 GHz". Where an option may be repeated on
+    the command line, give one value or a list.
+
+    Args:
+        source: A run, an export, or a folder or zip of Touchstone, wave or CSV files.
+        out: A folder for the result's files and its report. Without it, nothing is written.
+        **options: Any of the following.
+
+    Keyword Args:
+        fmin, fmax: The ends of the band, in Hz.
+        offsets: For files whose names do not give them: a table's path, or a list in metres in
+            the order of the files' names.
+        switch_terms: "auto" recovers them from the slide and removes them if they are there;
+            "recover" always does and "none" never.
+        switch_file, forward, reverse: Measured switch terms: a two-port file and the slot of each
+            term, such as "S21"; or a one-port file for each of `forward` and `reverse`.
+        eps_eff: A rough estimate, for a branch that is in doubt.
+        recipe: Take the line from this recipe, and the stage's scale error from its bench.
+        exclude: Offsets in metres, or names or patterns of files, to leave out.
+        exclude_sweeps: A run's sweeps to leave out, as "120-179" or `range(120, 180)`.
+        split_at: The numbers of sweeps across whose start a run is never averaged.
+
+    Returns:
+        A `Result`, whose `line` is a `Line`. Data that are poor but can be analysed raise nothing,
+        so read its `level` and `warnings` first.
+
+    Raises:
+        LabrigError: An option or a file is wrong, or a user's own file would be overwritten.
+
+    Example:
+        >>> result = labrig.analyse("night1", fmin="3 GHz", fmax=18e9)
+        >>> eps_eff = result.line.band_average("eps_eff")
+        >>> print(result.level, eps_eff.value, eps_eff.u95)
+    """
+    if unknown := [key for key in options if key not in KEYWORDS]:
+        remedy = f"Its options are out, {', '.join(KEYWORDS)}"
+        raise bad_input(f"`analyse` has no option `{unknown[0]}`", remedy)
+    with _called_from_python():
+        folder = None if out is None else as_path(out, "--out")
+        return extract_source(as_path(source, "`source`"), read_options(options), folder)[0]
+
+
+def calibrate(
+    kit: StrPath,
+    *,
+    out: StrPath | None = None,
+    simulate: bool = False,
+    bench: StrPath | None = None,
+    meas: bool = False,
+) -> Result:
+    """Calibrate by multiline TRL and correct the kit's devices, exactly as `labrig calibrate` does.
+
+    Args:
+        kit: A kit file, or the run folder of a measured kit.
+        out: A folder for the result's files and its report. Without it, nothing is kept.
+        simulate: First measure the kit's model on a simulated VNA. The run is stored in `out`.
+        bench: With `simulate`, a bench file in place of the one that the kit names.
+        meas: Also write each device with its mechanisms into `out`, as NIST's `.meas`.
+
+    Returns:
+        A `Result`, with the lines' γ as `line`, and the corrected `devices`.
+
+    Raises:
+        LabrigError: The kit or its data are wrong, a user's own file would be overwritten, or a
+            simulated fault stopped the run.
+
+    Example:
+        >>> result = labrig.calibrate("kit.yaml")
+        >>> device = result.devices[0]
+        >>> s21, u95_db = device.s.value[:, 1, 0], device.u95("s21_db")
+    """
+    with _called_from_python():
+        path = as_path(kit, "`kit`")
+        folder = None if out is None else as_path(out, "--out")
+        bench_file = None if bench is None else as_path(bench, "--bench")
+        if meas and folder is None:
+            raise bad_input("`meas` writes files, so it needs `out`", "Give `out` a folder")
+        check_simulation(path, simulate, bench_file)
+        if not simulate:
+            return calibrate_source(path, folder, meas)[0]
+        with TemporaryDirectory(prefix="labrig-") as scratch:
+            return _calibrate_simulated(path, bench_file, folder or Path(scratch) / "run", meas)
+
+
+def _calibrate_simulated(kit: Path, bench: Path | None, folder: Path, meas: bool) -> Result:
+    raise LabrigError("Python cannot start a run yet. Use `labrig calibrate --simulate`.")
+
+
+def load_result(path: StrPath) -> Result:
+    """Load a result that `run`, `extract` or `calibrate` saved.
+
+    It has the same values, budgets and band averages as when it was fresh. If `mechanisms.npz` is
+    missing or stale, or the result is from labrig 0.1, it has each frequency's uncertainty, and
+    `band_average` raises an error that says why.
+
+    Args:
+        path: A `result.json`, or the folder that holds it.
+
+    Raises:
+        LabrigError: There is no such result, or it is damaged or from a newer labrig.
+
+    Example:
+        >>> result = labrig.load_result("night1")
+        >>> result.line.band_average("loss_db_per_cm", 8e9, 12e9).u95
+    """
+    with _called_from_python():
+        return read_result(as_path(path, "`path`"))
+
+
+@contextmanager
+def _called_from_python() -> Iterator[None]:
+    """Keep numpy silent, and raise what a command would report as a `LabrigError` for Python."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except InputError as error:
+        problems = (
+            replace(each, cause=_respelled(each.cause), remedy=_respelled(each.remedy))
+            for each in error.problems
+        )
+        raise InputError(*problems) from None
+    except OSError as error:
+        remedy = "Check the path, its rights and the disk"
+        raise bad_input(error.strerror or str(error), remedy, error.filename) from error
+
+
+def _respelled(text: str) -> str:
+    return _COMMAND_LINE_WORD.sub(lambda word: _IN_PYTHON.get(word[0], word[0]), text)
