@@ -27,7 +27,7 @@ _AGREEING = 0.9
 
 
 @dataclass(frozen=True)
-class Sample:
+class SampledResult:
     """One result at given frequencies. Values are NaN outside its band."""
 
     budgets: Mapping[LineQuantity, Budget]
@@ -57,7 +57,7 @@ class Difference:
 
 
 @dataclass(frozen=True)
-class Entry:
+class ComparedValue:
     """One result at one chosen frequency. The fields are the columns of `comparison.csv`."""
 
     frequency_hz: float
@@ -82,7 +82,7 @@ class Comparison:
     """The reference's frequencies."""
     differences: Mapping[LineQuantity, Sequence[Difference]]
     """Of each other result, on that grid."""
-    entries: Sequence[Entry]
+    entries: Sequence[ComparedValue]
 
     @property
     def verdict(self) -> tuple[Level, str]:
@@ -125,9 +125,9 @@ def compare(results: Sequence[Result], frequencies: Sequence[float] = ()) -> Com
         raise bad_input(f"a plot holds {_MOST_RESULTS} results at most", "Compare them in groups")
     results = _named_apart(results)
     grid = np.unique(results[0].line.frequency)
-    reference, *others = (sample(result, grid) for result in results)
+    reference, *others = (_sample(result, grid) for result in results)
     differences = {
-        quantity: [difference(other, reference, quantity) for other in others]
+        quantity: [_difference(other, reference, quantity) for other in others]
         for quantity in QUANTITIES
     }
     entries = _entries(results, _choose_frequencies(results, frequencies))
@@ -135,7 +135,7 @@ def compare(results: Sequence[Result], frequencies: Sequence[float] = ()) -> Com
     return Comparison(results, grid, differences, in_order)
 
 
-def sample(result: Result, frequency: Real) -> Sample:
+def _sample(result: Result, frequency: Real) -> SampledResult:
     """A result at other frequencies, in Hz. Values and uncertainties are interpolated linearly."""
     grid, first = np.unique(result.line.frequency, return_index=True)
     slack = _SAME_FREQUENCY * frequency
@@ -154,10 +154,12 @@ def sample(result: Result, frequency: Real) -> Sample:
         dof = np.minimum(curve.dof[low], curve.dof[high])
         whole = Contribution(result.name, between(curve.u)[None], dof=dof)
         budgets[quantity] = Budget(between(curve.value), (whole,))
-    return Sample(budgets, inside, above > below, inside & ok[low] & ok[high])
+    return SampledResult(budgets, inside, above > below, inside & ok[low] & ok[high])
 
 
-def difference(other: Sample, reference: Sample, quantity: LineQuantity) -> Difference:
+def _difference(
+    other: SampledResult, reference: SampledResult, quantity: LineQuantity
+) -> Difference:
     """`other` minus `reference`, with their errors taken as independent."""
     one, two = other.budgets[quantity], reference.budgets[quantity]
     both = Budget(one.value - two.value, one.contributions + two.contributions)
@@ -169,10 +171,10 @@ def _choose_frequencies(results: Sequence[Result], wanted: Sequence[float]) -> R
     """Those wanted, or else a spread of the reference's points at which the most are sound."""
     if not wanted:
         grid = results[0].line.frequency
-        sound = np.sum([sample(result, grid).ok for result in results], axis=0)
+        sound = np.sum([_sample(result, grid).ok for result in results], axis=0)
         return grid[spread_points(grid, sound == sound.max())]
     frequency = np.unique(wanted)
-    covered = np.any([sample(result, frequency).inside for result in results], axis=0)
+    covered = np.any([_sample(result, frequency).inside for result in results], axis=0)
     if not covered.all():
         low = min(result.line.frequency.min() for result in results)
         high = max(result.line.frequency.max() for result in results)
@@ -183,22 +185,24 @@ def _choose_frequencies(results: Sequence[Result], wanted: Sequence[float]) -> R
     return frequency
 
 
-def _entries(results: Sequence[Result], frequency: Real) -> Iterator[Entry]:
-    samples = [sample(result, frequency) for result in results]
+def _entries(results: Sequence[Result], frequency: Real) -> Iterator[ComparedValue]:
+    samples = [_sample(result, frequency) for result in results]
     nothing = np.full(len(frequency), np.nan)
     for quantity in QUANTITIES:
         for result, own in zip(results, samples, strict=True):
             budget, first = own.budgets[quantity], own is samples[0]
-            gap = Difference(nothing, nothing) if first else difference(own, samples[0], quantity)
+            gap = Difference(nothing, nothing) if first else _difference(own, samples[0], quantity)
             columns = (budget.value, budget.u, budget.u95, gap.value, gap.u95, gap.ratio)
             for at, (value, u, u95, apart, apart_u95, ratio) in enumerate(
                 zip(*columns, strict=True)
             ):
                 numbers = value, u, u95, apart, apart_u95, ratio
-                yield Entry(frequency[at], quantity, result.name, *numbers, _remark(own, at, ratio))
+                yield ComparedValue(
+                    frequency[at], quantity, result.name, *numbers, _remark(own, at, ratio)
+                )
 
 
-def _remark(own: Sample, at: int, ratio: float) -> str:
+def _remark(own: SampledResult, at: int, ratio: float) -> str:
     remarks = {
         "outside its band": not own.inside[at],
         "flagged": own.inside[at] and not own.ok[at],

@@ -12,7 +12,7 @@ import numpy as np
 
 from labrig.analysis.results.result import Result
 from labrig.analysis.results.verdict import summary
-from labrig.report.agreement import QUANTITIES, Comparison, Entry
+from labrig.report.agreement import QUANTITIES, ComparedValue, Comparison
 from labrig.report.content import Chart, Row, Section, Table
 from labrig.report.draw import Curve, plot_curves
 from labrig.report.line_sections import EPS_EFF, LOSS
@@ -72,7 +72,7 @@ def tables(comparison: Comparison) -> list[Table]:
     ]
 
 
-def _row(entry: Entry, reference: bool) -> Row:
+def _row(entry: ComparedValue, reference: bool) -> Row:
     """The reference's row comes first at each frequency, so only it names the frequency."""
     cells = [
         hz(entry.frequency_hz) if reference else "",
@@ -118,10 +118,10 @@ def _about(result: Result) -> Table:
     return Table(result.name, [], rows)
 
 
-def _as_csv(entries: Sequence[Entry]) -> str:
+def _as_csv(entries: Sequence[ComparedValue]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(field.name for field in fields(Entry))
+    writer.writerow(field.name for field in fields(ComparedValue))
     writer.writerows(map(_cell, astuple(entry)) for entry in entries)
     return text.getvalue()
 

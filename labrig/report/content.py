@@ -13,7 +13,7 @@ FOLDED_PAST = 40
 
 @dataclass(frozen=True)
 class Chart:
-    """One plot, the width of a journal's column."""
+    """One plot, the width of a journal's column. `draw` fills the empty axes that it is given."""
 
     title: str
     caption: str
@@ -52,7 +52,7 @@ class Listing:
 
 @dataclass(frozen=True)
 class Section:
-    """Shown in the order of these fields. A section with nothing but a title is left out."""
+    """A part of a page, shown in the order of these fields. With only a title, it is left out."""
 
     title: str
     text: str = ""

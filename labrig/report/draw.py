@@ -1,4 +1,4 @@
-"""Curves against frequency that stay honest and readable, whatever the data holds."""
+"""Draw curves against frequency, with their 95 % bands and their flagged points."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,11 +8,16 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from labrig.arrays import Mask, Real
 from labrig.report import thin
-from labrig.report.wording import scientific
+from labrig.report.axes import (
+    linear_limits,
+    log_limits,
+    round_ticks,
+    set_frequency_axis,
+    set_log_scale,
+)
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6b4c9a", "#777777")
@@ -20,12 +25,20 @@ INK, FLAGGED = "#1c2430", "#b3261e"
 
 _SHADE = "#fbe3df"
 _DASHES = ("-", "--", "-.", ":")
+_LEGEND_CHARACTERS, _KEY_CHARACTERS = 66, 5
+"""The width of a row of the legend, and of the sample of line before each label in it."""
 _LONGEST_LABEL = 27
-_LOG_RANGE = 1e4
+"""Two labels of this length, with their samples, fit in a row."""
+_LEGEND_ROW, _TALLEST_LEGEND = 0.046, 0.4
+"""As shares of the figure's height."""
+_FAR_OUT_OF_VIEW = 20
+"""In heights of the plot. A line to a point this far away looks as one to any farther point."""
 
 
 @dataclass(frozen=True)
 class Curve:
+    """One quantity to draw. Its arrays have shape (F,), and the frequency is in Hz."""
+
     frequency: Real
     value: Real
     u95: Real | None = None
@@ -36,7 +49,7 @@ class Curve:
     colour: str | None = None
     """By default each curve gets its own colour and dashes."""
     dashes: str = "-"
-    """Of a curve whose colour is given."""
+    """A matplotlib line style. It is used only if `colour` is given."""
 
     @property
     def sound(self) -> Mask:
@@ -52,18 +65,30 @@ def plot_curves(
     limits: tuple[float, float] | None = None,
     reference: float | None = None,
 ) -> None:
-    """Draw curves with their bands, and `label` on the y axis.
+    """Draw curves with their bands.
 
     Ranges in which every curve is flagged are shaded, if the curves share their frequencies.
-    A `reference` level is drawn in the first colour, and kept in view.
+
+    Args:
+        axes: Empty axes.
+        curves: Those with a `label` appear in the legend.
+        label: The y axis's text.
+        log: Whether the y axis is logarithmic.
+        limits: Those of the y axis. By default they follow the sound points.
+        reference: A level that is drawn in the first colour, and kept in view.
+
+    Example:
+        plot_curves(axes, [Curve(line.frequency, loss.value, loss.u95, line.ok)], "Loss (dB/cm)")
     """
-    unit = _frequency_axis(axes, np.concatenate([curve.frequency for curve in curves]))
+    unit = set_frequency_axis(axes, np.concatenate([curve.frequency for curve in curves]))
     axes.set_ylabel(label)
+    values = [curve.value for curve in curves]
     if log:
-        _log_scale(axes, "y", *(limits or _log_limits(curves)))
+        sound = [curve.value[curve.sound] for curve in curves]
+        set_log_scale(axes, "y", *(limits or log_limits(sound, values)))
     else:
-        axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-        axes.set_ylim(limits or _limits(curves))
+        axes.yaxis.set_major_locator(round_ticks())
+        axes.set_ylim(limits or linear_limits([_extent(curve) for curve in curves], values))
     if reference is not None:
         low, high = axes.get_ylim()
         margin = 0.05 * (max(high, reference) - min(low, reference))
@@ -76,9 +101,9 @@ def plot_curves(
 
 
 def plot_family(axes: Axes, frequency: Real, values: Real, label: str) -> None:
-    """Many thin curves (N, F), coloured from dark to light in their order."""
+    """Draw the rows of `values`, (N, F), as thin curves from dark to light."""
     order = np.argsort(frequency)
-    x = frequency[order] / _frequency_axis(axes, frequency)
+    x = frequency[order] / set_frequency_axis(axes, frequency)
     values = np.where(np.isfinite(values), values, np.nan)[:, order]
     kept = [thin.extremes(y, thin.STRETCHES // 2) for y in values]
     lines = [np.column_stack([x[at], y[at]]) for at, y in zip(kept, values, strict=True)]
@@ -87,23 +112,9 @@ def plot_family(axes: Axes, frequency: Real, values: Real, label: str) -> None:
         axes.scatter(x.repeat(len(values)), values, c=shades, vmin=0, vmax=1)
     else:
         axes.add_collection(LineCollection(lines, array=shades, clim=(0, 1), linewidths=0.5))
-    axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_locator(round_ticks())
     axes.autoscale_view(scalex=False)
     axes.set_ylabel(label)
-
-
-def _frequency_axis(axes: Axes, frequency: Real) -> float:
-    """Set up the x axis, logarithmic for a logarithmic sweep. Returns its unit, in Hz."""
-    low, high = float(frequency.min()), float(frequency.max())
-    name, unit = ("GHz", 1e9) if high >= 1e9 else ("MHz", 1e6)
-    axes.set_xlabel(f"Frequency ({name})")
-    if low > 0 and high > 30 * low and np.median(frequency) < 0.2 * high:
-        _log_scale(axes, "x", low / unit / 1.05, high / unit * 1.05)
-    else:
-        margin = 0.01 * ((high - low) or high or unit)
-        axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-        axes.set_xlim((low - margin) / unit, (high + margin) / unit)
-    return unit
 
 
 def _legend(axes: Axes, entries: Sequence[tuple[Line2D, str]]) -> None:
@@ -111,7 +122,9 @@ def _legend(axes: Axes, entries: Sequence[tuple[Line2D, str]]) -> None:
     if not entries:
         return
     labels = [_shortened(label) for _, label in entries]
-    columns = max(1, min(len(labels), 66 // (max(map(len, labels)) + 5)))
+    columns = max(
+        1, min(len(labels), _LEGEND_CHARACTERS // (max(map(len, labels)) + _KEY_CHARACTERS))
+    )
     axes.legend(
         [handle for handle, _ in entries],
         labels,
@@ -126,27 +139,15 @@ def _legend(axes: Axes, entries: Sequence[tuple[Line2D, str]]) -> None:
     )
     frame = axes.get_position()
     rows = -(-len(labels) // columns)
-    axes.set_position((frame.x0, frame.y0, frame.width, frame.height - min(0.046 * rows, 0.4)))
+    height = frame.height - min(_LEGEND_ROW * rows, _TALLEST_LEGEND)
+    axes.set_position((frame.x0, frame.y0, frame.width, height))
 
 
 def _shortened(label: str) -> str:
-    """Cut in the middle: names that start alike tend to differ at their ends."""
+    """A long label is cut in its middle, since names that start alike differ at their ends."""
     label = "".join(letter if letter.isprintable() else " " for letter in label)
     half = _LONGEST_LABEL // 2
     return label if len(label) <= _LONGEST_LABEL else f"{label[:half]}…{label[-half:]}"
-
-
-def _log_scale(axes: Axes, which: str, low: float, high: float) -> None:
-    """With plain labels: matplotlib's own need its slow formula parser."""
-
-    def label(value: float, place: int) -> str:
-        return f"{value:g}" if low > 5e-4 and high < 2e4 else scientific(value).removeprefix("1×")
-
-    axes.set(**{f"{which}scale": "log", f"{which}lim": (low, high)})
-    axis = axes.xaxis if which == "x" else axes.yaxis
-    axis.set_major_locator(LogLocator(subs=[1, 2, 5] if high < 150 * low else [1], numticks=9))
-    axis.set_major_formatter(FuncFormatter(label))
-    axis.set_minor_locator(NullLocator())
 
 
 def _rising(curve: Curve) -> Curve:
@@ -169,6 +170,7 @@ def _plot_curve(axes: Axes, curve: Curve, unit: float, index: int) -> Line2D:
     at = thin.extremes(y)
     (line,) = axes.plot(x[at], _bounded(axes, y[at]), color=colour, linestyle=dashes)
     drawn = np.pad(np.isfinite(y[at]), 1)
+    # A point between two gaps gets a dot, since no line reaches it.
     alone = at[drawn[1:-1] & ~drawn[:-2] & ~drawn[2:]]
     if alone.size:
         axes.plot(x[alone], _bounded(axes, y[alone]), "o", color=colour, markersize=2)
@@ -184,14 +186,15 @@ def _plot_curve(axes: Axes, curve: Curve, unit: float, index: int) -> Line2D:
 
 
 def _bounded(axes: Axes, y: Real) -> Real:
-    """Far out of view is far enough: renderers overflow on more."""
+    """`y`, clipped far outside the view, since renderers overflow on huge coordinates."""
     low, high = axes.get_ylim()
-    floor = low / 100 if axes.get_yscale() == "log" else low - 20 * (high - low)
-    return np.clip(y, floor, high + 20 * (high - low))
+    beyond = _FAR_OUT_OF_VIEW * (high - low)
+    floor = low / 100 if axes.get_yscale() == "log" else low - beyond
+    return np.clip(y, floor, high + beyond)
 
 
 def _plot_flagged(axes: Axes, x: Real, y: Real, colour: str) -> None:
-    """Crosses, or for points out of view, arrowheads at the edge."""
+    """Mark flagged points by crosses, and those out of view by arrowheads at the edge."""
     low, high = axes.get_ylim()
     at = thin.extremes(y, thin.STRETCHES // 2)
     x, y = x[at], y[at]
@@ -212,7 +215,7 @@ def _shade(axes: Axes, curves: Sequence[Curve], unit: float) -> None:
 
 
 def _shade_ranges(axes: Axes, x: Real, flagged: Mask) -> None:
-    """Each range reaches half way to its neighbours. Its outline keeps a narrow one visible."""
+    """Shade each flagged point half way to its neighbours. An outline keeps thin ones visible."""
     left, right = axes.get_xlim()
     edges = np.concatenate([[left], (x[1:] + x[:-1]) / 2, [right]])
     changes = np.diff(thin.coarse(flagged), prepend=False, append=False)
@@ -222,38 +225,11 @@ def _shade_ranges(axes: Axes, x: Real, flagged: Mask) -> None:
     axes.add_collection(shading, autolim=False)
 
 
-def _limits(curves: Sequence[Curve]) -> tuple[float, float]:
-    """All sound values, the bulk of their bands, and the flagged values that lie close."""
-    every = np.concatenate([curve.value for curve in curves])
-    every = every[np.abs(every) < 1e100]
-    reach = np.concatenate([_reach(curve) for curve in curves])
-    if not reach.size:
-        reach = np.percentile(every, [10, 90], method="nearest") if every.size else np.arange(2.0)
-    low, high = reach.min(), reach.max()
-    near = every[np.abs(every - (low + high) / 2) <= 0.75 * (high - low)]
-    low, high = near.min(initial=low), near.max(initial=high)
-    size = max(abs(low), abs(high))
-    margin = max(0.06 * (high - low), 1e-6 * size) if size > 1e-12 else 1e-6
-    return float(low - margin), float(high + margin)
-
-
-def _reach(curve: Curve) -> Real:
+def _extent(curve: Curve) -> Real:
+    """The values that must be in view: the sound ones, and their band but for its widest peaks."""
     value = curve.value[curve.sound]
     if curve.u95 is None or not value.size:
         return value
     u95 = np.nan_to_num(curve.u95[curve.sound], posinf=0)
     u95 = np.minimum(u95, 2 * np.percentile(u95, 90, method="lower"))
     return np.concatenate([value - u95, value + u95])
-
-
-def _log_limits(curves: Sequence[Curve]) -> tuple[float, float]:
-    """A decade or more, down from the largest sound value, and out to the bulk of the flagged."""
-    every = np.concatenate([curve.value for curve in curves])
-    every = every[(every > 0) & (every < 1e100)]
-    if not every.size:
-        return 0.1, 10.0
-    values = np.concatenate([curve.value[curve.sound] for curve in curves])
-    values = values[values > 0]
-    values = np.append(values, np.percentile(every, [2, 50 if values.size else 90], method="lower"))
-    top = 1.5 * float(values.max())
-    return float(np.clip(values.min() / 1.5, top / _LOG_RANGE, top / 10)), top

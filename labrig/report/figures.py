@@ -1,4 +1,4 @@
-"""From a `Chart` to an image."""
+"""From a `Chart` to an image. It never uses pyplot, so a notebook's backend is left alone."""
 
 import io
 import threading
@@ -22,9 +22,12 @@ from labrig.store.files import safe_name, write_whole
 FOLDER = "figures"
 
 _INCHES = (3.5, 2.5)
-# Fixed margins: a layout engine would draw every figure twice.
+"""The width of a journal's column, and a height to suit it."""
 _FRAME = (0.185, 0.15, 0.775, 0.82)
+"""The axes' left, bottom, width and height, as shares of the figure. They are fixed, because a
+layout engine would draw every figure twice."""
 _TICK_PT, _CHARACTER_PT, _LABEL_PT = 8, 4.4, 12
+"""The room, in points, for a tick with its gap, one digit of a tick's label, and an axis label."""
 _STYLE: dict[str, Any] = {
     "font.size": 8,
     "text.parse_math": False,
@@ -53,7 +56,9 @@ _STYLE: dict[str, Any] = {
     "legend.frameon": False,
 }
 _UNDATED: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
-_DRAWING = threading.Lock()  # matplotlib's settings are global
+"""The formats, with metadata that leaves out the date, so equal results give equal files."""
+_DRAWING = threading.Lock()
+"""matplotlib's settings are global, so one thread at a time may change them and put them back."""
 
 
 def as_svg(chart: Chart) -> bytes:
@@ -89,7 +94,7 @@ def _drawn(chart: Chart) -> Iterator[Figure]:
 
 
 def _place_labels(axes: Axes) -> None:
-    """Make room for the y axis's numbers, by counting their characters."""
+    """Place the axis labels, and move the axes right if the y axis's numbers need more room."""
     low, high = axes.get_ylim()
     ticks = [tick for tick in axes.get_yticks() if low <= tick <= high]
     labels = axes.yaxis.get_major_formatter().format_ticks(ticks)

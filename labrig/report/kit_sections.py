@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from labrig.analysis.kit import KitResult, check_in_words
+from labrig.analysis.results.device import device_quantity
 from labrig.arrays import Complex, Real
 from labrig.calibration.devices import (
     CHECK_SHARE,
-    QUANTITIES,
     CorrectedDevice,
     DeviceQuantity,
     ModelCheck,
@@ -25,12 +25,17 @@ from labrig.rf.propagation import Propagation, eps_eff_from_gamma
 from labrig.uncertainty.inputs import Input
 from labrig.units import hz
 
-_MAIN = QUANTITIES[:3]
+_S21_DB, _S21_DEG, _S11, _S22 = map(device_quantity, ("s21_db", "s21_deg", "s11", "s22"))
+_WITH_BUDGET = _S21_DB, _S21_DEG, _S11
+_WITH_VALUES = *_WITH_BUDGET, _S22
+"""What the report shows of a device. result.json has S12 too, and every budget."""
 _MOST_RANKED = 10
+"""A table of contributions names this many, and sums the rest into one row."""
 _BAND = "The band is the 95 % interval."
 
 
 def kit_sections(result: KitResult) -> list[Section]:
+    """The lines, then the values and the budget of each device, then the kit's inputs."""
     frequency = result.line.frequency
     sections = [_lines_section(result)]
     for device in result.devices:
@@ -64,6 +69,7 @@ def _lines_section(result: KitResult) -> Section:
         chart("Attenuation constant", "α (Np/m)", np.real),
     ]
     if walls:
+        # The conductivity goes as 1/α², so the fitted model gives the factor at each frequency.
         scale = walls.conductivity / 1e6 * walls.gamma(frequency).real ** 2
         charts.append(chart("Wall conductivity", "σ (MS/m)", lambda gamma: scale / gamma.real**2))
         charts.append(_phase_constant_chart(line, walls))
@@ -71,7 +77,7 @@ def _lines_section(result: KitResult) -> Section:
 
 
 def _phase_constant_chart(line: Propagation, walls: Guide) -> Chart:
-    """On the scale of β itself, the model could not be told from the measurement."""
+    """The difference is drawn, since on the scale of β itself the two curves would coincide."""
     beta = line.budget("beta")
     curve = Curve(line.frequency, beta.value - walls.gamma(line.frequency).imag, beta.u95, line.ok)
     return Chart(
@@ -87,12 +93,12 @@ def _device_section(result: KitResult, device: CorrectedDevice) -> Section:
         f"The reference planes are {result.reference_plane}. The reference impedance is "
         f"{result.reference_impedance}. {stem}.s2p has every point."
     )
-    charts = [_value_chart(frequency, device, q) for q in (*_MAIN, QUANTITIES[-1])]
+    charts = [_value_chart(frequency, device, q) for q in _WITH_VALUES]
     charts[0] = replace(charts[0], file_stem=f"{stem}-s21")
     tables = [_values_table(frequency, device)]
     if device.check is not None:
         text += f" As a check standard it {check_in_words(device)}"
-        charts += [_check_chart(frequency, device, device.check, q) for q in _MAIN[:2]]
+        charts += [_check_chart(frequency, device, device.check, q) for q in (_S21_DB, _S21_DEG)]
         tables.append(_check_table(device))
     return Section(f"Device {device.name}", text, charts, tables)
 
@@ -127,14 +133,14 @@ def _check_chart(
 
 
 def _values_table(frequency: Real, device: CorrectedDevice) -> Table:
-    shown = (*_MAIN, QUANTITIES[-1])
-    columns = [(device.budget(q).value, device.u95(q)) for q in shown]
+    columns = [(device.budget(q).value, device.u95(q)) for q in _WITH_VALUES]
     rows = [
         Row([hz(frequency[at]), *(plus_minus(value[at], u95[at]) for value, u95 in columns)])
         for at in spread_points(frequency, device.ok)
     ]
+    header = ["Frequency", *map(_label, _WITH_VALUES)]
     caption = "Sound points, with 95 % intervals."
-    return Table("Across the band", ["Frequency", *map(_label, shown)], rows, range(5), caption)
+    return Table("Across the band", header, rows, range(len(header)), caption)
 
 
 def _check_table(device: CorrectedDevice) -> Table:
@@ -157,7 +163,7 @@ def _budget_section(frequency: Real, device: CorrectedDevice) -> Section:
     if device.s.missing:
         text = f"Not evaluated, and so in no interval: {'; '.join(device.s.missing)}."
     charts, tables = [], []
-    for quantity in _MAIN:
+    for quantity in _WITH_BUDGET:
         budget = device.budget(quantity)
         if not budget.contributions:
             continue

@@ -16,12 +16,21 @@ from labrig.units import hz
 
 EPS_EFF, LOSS = "Effective permittivity", "Loss (dB/cm)"
 
-_MOST_BUDGET_CURVES, _MOST_SOURCES = 7, 12
+_MOST_BUDGET_CURVES = len(COLOURS) - 1
+_MOST_SOURCES = 12
+"""A budget's table with more rows than this sums the negligible ones into one."""
+_VISIBLE_BAND = 0.01
+"""A band below this share of a curve's range is hidden by the line, which is 1 pt in about 150."""
+_SMALLEST_DECIMAL = 5e-4
+"""A column of uncertainties whose total is smaller is written with powers of ten."""
+_MANY_DOF = 1000
+"""Past this, Student's t is within 0.2 % of the normal distribution's factor."""
 _NEGLIGIBLE = 20
 """A contribution this many times below the total moves it by a thousandth."""
 
 
 def value_charts(line: Propagation, eps_eff: Budget, loss: Budget) -> list[Chart]:
+    """The plots of ε_eff and the loss. The two budgets are the line's own, each of shape (F,)."""
     key = " Flagged ranges are shaded: × is a flagged point, and ▲ ▼ one that is off the scale."
     key = "" if line.ok.all() else key
 
@@ -31,17 +40,21 @@ def value_charts(line: Propagation, eps_eff: Budget, loss: Budget) -> list[Chart
 
     return [
         chart(
-            EPS_EFF, EPS_EFF, eps_eff, f"The real part. {_band(eps_eff, line.ok)}{key}", "eps_eff"
+            EPS_EFF,
+            EPS_EFF,
+            eps_eff,
+            f"The real part. {_band_caption(eps_eff, line.ok)}{key}",
+            "eps_eff",
         ),
-        chart("Loss", LOSS, loss, f"Per length of line. {_band(loss, line.ok)}", "loss"),
+        chart("Loss", LOSS, loss, f"Per length of line. {_band_caption(loss, line.ok)}", "loss"),
     ]
 
 
-def _band(budget: Budget, ok: Mask) -> str:
+def _band_caption(budget: Budget, ok: Mask) -> str:
     """What a reader should make of the band, also where there is none to see."""
     if not ok.any():
         return "Flagged points have no band."
-    if np.median(budget.u95[ok]) < np.ptp(budget.value[ok]) / 100:
+    if np.median(budget.u95[ok]) < _VISIBLE_BAND * np.ptp(budget.value[ok]):
         return "The 95 % band is hardly wider than the line."
     return "The band is the 95 % interval."
 
@@ -54,7 +67,7 @@ def values_section(
 
 
 def spread_points(frequency: Real, among: Mask, count: int = 6) -> Index:
-    """Up to `count` of the points `among`, evenly spread across their band."""
+    """The indices of up to `count` points where `among` is True, evenly spread in frequency."""
     at = np.flatnonzero(among)
     if not at.size:
         return at
@@ -106,7 +119,7 @@ def budget_section(line: Propagation, eps_eff: Budget, loss: Budget) -> Section:
 
 
 def budget_chart(title: str, frequency: Real, budget: Budget, ok: Mask, unit: str) -> Chart:
-    """The total standard uncertainty and its largest contributions."""
+    """A plot of the total standard uncertainty and its largest contributions, where `ok`."""
     shown = ok if ok.any() else ~ok
     total = np.where(shown, budget.u, np.nan)
     parts = [(part.name, np.where(shown, part.u, np.nan)) for part in budget.contributions]
@@ -125,11 +138,11 @@ def budget_chart(title: str, frequency: Real, budget: Budget, ok: Mask, unit: st
     return Chart(title, "The largest contributions. They add as the root of their squares.", draw)
 
 
-def _colours(places: list[int]) -> list[str]:
-    """A contribution keeps its colour from chart to chart, while there are colours enough."""
-    if max(places, default=0) < len(COLOURS):
-        return [COLOURS[at] for at in places]
-    return list(COLOURS[: len(places)])
+def _colours(indices: list[int]) -> list[str]:
+    """A contribution keeps its colour from chart to chart, if the budget has few enough."""
+    if max(indices, default=0) < len(COLOURS):
+        return [COLOURS[at] for at in indices]
+    return list(COLOURS[: len(indices)])
 
 
 def budget_table(title: str, frequency: Real, budgets: Mapping[str, Budget], ok: Mask) -> Table:
@@ -151,12 +164,12 @@ def budget_table(title: str, frequency: Real, budgets: Mapping[str, Budget], ok:
         cells = [name]
         for u, total in zip(values, totals, strict=True):
             share = f"{fixed(100 * (u / total) ** 2, 0)} %" if total > 0 else NO_VALUE
-            cells += [_beside(u, total), share]
+            cells += [_in_column(u, total), share]
         rows.append(Row(cells))
     summary = {
-        "Combined": [_beside(total, total) for total in totals],
+        "Combined": [_in_column(total, total) for total in totals],
         "Degrees of freedom": [_dof(budget.dof[at]) for budget in budgets.values()],
-        "95 % interval": [_beside(b.u95[at], b.u[at]) for b in budgets.values()],
+        "95 % interval": [_in_column(b.u95[at], b.u[at]) for b in budgets.values()],
     }
     header = ["Source", *(cell for name in budgets for cell in (name, "Share"))]
     return Table(
@@ -173,10 +186,12 @@ def budget_table(title: str, frequency: Real, budgets: Mapping[str, Budget], ok:
     )
 
 
-def _beside(u: float, total: float) -> str:
-    """In the notation of its column's total, so that a column can be read down."""
-    return scientific(u, 2, padded=True) if total < 5e-4 and np.isfinite(u) else number(u)
+def _in_column(u: float, total: float) -> str:
+    """`u` in the same notation as its column's total, so that the rows are easy to compare."""
+    return (
+        scientific(u, 2, padded=True) if total < _SMALLEST_DECIMAL and np.isfinite(u) else number(u)
+    )
 
 
 def _dof(dof: float) -> str:
-    return "over 1000" if dof > 1000 else fixed(dof, 0)
+    return f"over {_MANY_DOF}" if dof > _MANY_DOF else fixed(dof, 0)

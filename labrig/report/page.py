@@ -17,7 +17,13 @@ NAME = "report.html"
 
 @np.errstate(all="ignore")
 def write_report(result: Result, out_dir: Path, more: Sequence[Section] = ()) -> Path:
-    """Write the report into `out_dir`. `more` comes after the line's own sections."""
+    """Write `report.html` and `figures/` into `out_dir`, which must exist. Returns the page.
+
+    `more` holds a workflow's own sections. They follow the line's values, budget and checks.
+
+    Example:
+        page = write_report(result, Path("night1"), slide_sections(result))
+    """
     line, found = result.line, verdict(result)
     eps_eff, loss = line.budget("eps_eff"), line.budget("loss_db_per_cm")
     sections = [

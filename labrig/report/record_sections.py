@@ -14,18 +14,20 @@ from labrig.report.content import FOLDED_PAST, Listing, Row, Section, Table
 from labrig.report.wording import counted, local_time
 from labrig.units import mm
 
-Event = Mapping[str, Any]
+LoggedEvent = Mapping[str, Any]
+"""One line of a run's `events.jsonl`. It may be damaged, so no key is taken for granted."""
 
-_MOST_EVENTS = 200
-_LONGEST_MESSAGE = 600
+_MOST_EVENTS, _LONGEST_MESSAGE = 200, 600
 _MOST_LINES, _MOST_ITEMS = 200, 100
+"""These cut the log, a message, a listing and a list short, so that the page stays near 1 MB
+however long the run (benchmarks/report.py). events.jsonl and result.json have the rest."""
 
 
-def is_trouble(event: Event) -> bool:
+def is_trouble(event: LoggedEvent) -> bool:
     return event.get("level") in ("warning", "error")
 
 
-def events_section(events: Sequence[Event]) -> Section:
+def events_section(events: Sequence[LoggedEvent]) -> Section:
     if not events:
         return Section("Events")
     trouble = [event for event in events if is_trouble(event)]
@@ -36,13 +38,14 @@ def events_section(events: Sequence[Event]) -> Section:
     return Section("Events", f"{trouble_in_words(trouble)} Times are {zone}.", tables=tables)
 
 
-def trouble_in_words(trouble: Sequence[Event]) -> str:
+def trouble_in_words(trouble: Sequence[LoggedEvent]) -> str:
+    """A sentence like `The log holds 1 error and 2 warnings.`"""
     levels = sorted(Counter(event["level"] for event in trouble).items())
     counts = " and ".join(counted(count, level) for level, count in levels)
     return f"The log holds {counts or 'no warning or error'}."
 
 
-def events_table(title: str, events: Sequence[Event], most: int) -> Table:
+def events_table(title: str, events: Sequence[LoggedEvent], most: int) -> Table:
     """Up to `most` events, in their order. Errors are kept first, then those at either end."""
 
     def rank(at: int) -> tuple[bool, int]:
@@ -65,12 +68,13 @@ def events_table(title: str, events: Sequence[Event], most: int) -> Table:
 
 
 def repeat_section(result: Result) -> Section:
+    """The data, settings and software that gave the result, from its `provenance`."""
     # Through JSON, so that tuples and numpy's numbers become what YAML can write.
     record = json.loads(json.dumps(result.provenance, default=str))
     record = {**record.pop("run", {}), **record}
     record.get("plan", {}).pop("visits", None)
     record.get("files", {}).pop("offsets_m", None)  # the table of the data has them
-    record = _stated(record)
+    record = _shortened(record)
     written = record.pop("recipe_text", "")
     blocks = {key: value for key, value in record.items() if _is_block(value)}
     rest = {key: value for key, value in record.items() if key not in blocks}
@@ -84,26 +88,27 @@ def repeat_section(result: Result) -> Section:
 
 
 def _is_block(value: object) -> bool:
+    """Whether it takes several lines, and so gets a listing of its own."""
     return isinstance(value, dict | list) or (isinstance(value, str) and "\n" in value)
 
 
 class _Dumper(yaml.SafeDumper):
-    """A key on each line, lists of numbers on one, and no long rows of zeros."""
+    """Writes YAML for reading: a list of numbers on one line, and 18e9 for 18000000000."""
 
 
-def _list(dumper: _Dumper, items: list[Any]) -> yaml.Node:
+def _represent_list(dumper: _Dumper, items: list[Any]) -> yaml.Node:
     flat = not any(isinstance(item, dict | list) for item in items)
     return dumper.represent_sequence("tag:yaml.org,2002:seq", items, flow_style=flat)
 
 
-def _float(dumper: _Dumper, value: float) -> yaml.Node:
+def _represent_float(dumper: _Dumper, value: float) -> yaml.Node:
     text = min(f"{value:.12g}", f"{float(value) / 1e9:.12g}e9", key=len)
     tag = dumper.resolve(yaml.ScalarNode, text, (True, False))  # type: ignore[no-untyped-call]
     return dumper.represent_scalar(tag, text)
 
 
-_Dumper.add_representer(list, _list)
-_Dumper.add_representer(float, _float)
+_Dumper.add_representer(list, _represent_list)
+_Dumper.add_representer(float, _represent_float)
 
 
 def _listing(key: str, block: Any) -> Listing:
@@ -115,14 +120,14 @@ def _listing(key: str, block: Any) -> Listing:
     return Listing(key.replace("_", " ").capitalize(), "\n".join(lines))
 
 
-def _stated(value: Any) -> Any:
-    """Without the keys that were left unset, and with very long lists cut."""
+def _shortened(value: Any) -> Any:
+    """`value` without the keys that were left unset, and with very long lists cut."""
     if isinstance(value, dict):
-        stated = {key: _stated(item) for key, item in value.items()}
+        stated = {key: _shortened(item) for key, item in value.items()}
         return {key: item for key, item in stated.items() if item not in (None, [], {})}
     if isinstance(value, list):
         more = [f"… {len(value) - _MOST_ITEMS:,} more"] if len(value) > _MOST_ITEMS else []
-        return [*map(_stated, value[:_MOST_ITEMS]), *more]
+        return [*map(_shortened, value[:_MOST_ITEMS]), *more]
     return value
 
 

@@ -1,4 +1,4 @@
-"""The sections on how well the measurement went: the slider, the stage, drift and raw data."""
+"""The sections of a slide's report: the slider, the stage, drift and the raw responses."""
 
 from functools import partial
 
@@ -14,18 +14,25 @@ from labrig.report.draw import FLAGGED, INK, Curve, plot_curves, plot_family
 from labrig.report.wording import number
 
 _MOST_RAW_CURVES = 12
+"""More would show nothing new, and four plots of each would swell the page."""
+_MOST_LARGE_MARKERS = 60
+"""So many markers of 3.5 pt fill the width of a plot. More are drawn smaller."""
+_HOURS_FROM_S = 7200
+"""A longer run's time axis is in hours, and a shorter one's in minutes."""
 _PORTS = {"₁₁": (0, 0), "₂₁": (1, 0), "₁₂": (0, 1), "₂₂": (1, 1)}
 
 
 def slide_sections(result: SlideResult) -> list[Section]:
     return [
-        Section("Slider and stage", charts=[_kappa(result.line), _positions(result.line)]),
-        drift_section(result.drift),
-        raw_section(result),
+        Section(
+            "Slider and stage", charts=[_kappa_chart(result.line), _position_chart(result.line)]
+        ),
+        _drift_section(result.drift),
+        _raw_section(result),
     ]
 
 
-def _kappa(line: Line) -> Chart:
+def _kappa_chart(line: Line) -> Chart:
     curve = Curve(line.frequency, np.abs(line.kappa), ok=line.ok)
     return Chart(
         "The slider's |κ|",
@@ -35,7 +42,7 @@ def _kappa(line: Line) -> Chart:
     )
 
 
-def _positions(line: Line) -> Chart:
+def _position_chart(line: Line) -> Chart:
     x, y = line.offsets * 1e3, line.position_errors * 1e6
     suspects = list(line.suspects)
 
@@ -51,12 +58,12 @@ def _positions(line: Line) -> Chart:
     return Chart("Position errors", caption, draw)
 
 
-def drift_section(drift: Drift | None) -> Section:
+def _drift_section(drift: Drift | None) -> Section:
     if drift is None:
         return Section("Drift", "Drift was not measured: that needs repeated visits to an offset.")
     if not drift.time_s.size:
         return Section("Drift", drift.summary)
-    unit, seconds = ("h", 3600) if drift.time_s.max() > 7200 else ("min", 60)
+    unit, seconds = ("h", 3600) if drift.time_s.max() > _HOURS_FROM_S else ("min", 60)
     over_time = partial(_plot_points, x=drift.time_s / seconds, x_label=f"Time ({unit})")
     charts = [
         Chart(
@@ -77,12 +84,12 @@ def _plot_points(axes: Axes, x: Real, y: Real, x_label: str, y_label: str) -> No
     order = np.argsort(x)
     at = order[thin.extremes(y[order])]
     axes.axhline(0, color=INK, linewidth=0.5)
-    axes.plot(x[at], y[at], "o", markersize=3.5 if len(at) <= 60 else 1.5)
+    axes.plot(x[at], y[at], "o", markersize=3.5 if len(at) <= _MOST_LARGE_MARKERS else 1.5)
     axes.locator_params(nbins=6, steps=[1, 2, 5, 10])
     axes.set(xlabel=x_label, ylabel=y_label)
 
 
-def raw_section(result: SlideResult) -> Section:
+def _raw_section(result: SlideResult) -> Section:
     if result.raw is None:
         return Section("Raw responses")
     line, count = result.line, len(result.raw)

@@ -17,6 +17,7 @@ from labrig.store.files import write_whole
 
 
 def render(template: str, **values: Any) -> bytes:
+    """A file of `templates/` filled with `values`, as UTF-8. Any text in them is escaped."""
     text = _environment().get_template(template).render(values)
     return text.encode("utf-8", "replace")  # a file's name may hold bytes that are not text
 
@@ -24,7 +25,10 @@ def render(template: str, **values: Any) -> bytes:
 def write_page(
     template: str, path: Path, sections: Sequence[Section], simulated: bool, **values: Any
 ) -> Path:
-    """Write a page of sections, and beside it those charts that are meant for a paper."""
+    """Write a page into a folder that exists, and save each chart that has a `file_stem`.
+
+    Empty sections are left out. `values` are the template's further variables.
+    """
     sections = [section for section in sections if section]
     page = render(template, sections=sections, simulated=simulated, **values)
     for chart in (chart for section in sections for chart in section.charts if chart.file_stem):
@@ -52,7 +56,7 @@ def _image(chart: Chart) -> str:
 
 
 def _prose(text: str) -> Markup:
-    """Typeset what messages spell for the console. The text is escaped first."""
+    """Escape a console message, then typeset its `code`, its --options and ε_eff as HTML."""
     html = re.sub(r"`([^`\n]+)`", r"<code>\1</code>", str(escape(text)))
     html = re.sub(r"(?<= )--[a-z][a-z-]+", r'<span class="option">\g<0></span>', html)
     return Markup(html.replace("ε_eff", "ε<sub>eff</sub>"))

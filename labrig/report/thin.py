@@ -1,14 +1,18 @@
-"""Fewer points that look the same. Each stretch of a curve keeps its extremes, so spikes stay."""
+"""Thin long curves for drawing. Each stretch of a curve keeps its extremes, so spikes stay."""
 
 import numpy as np
 
 from labrig.arrays import Index, Mask, Real
 
 STRETCHES = 400
+"""Across a plot, which is about 200 pt wide. Each is then half as wide as a drawn line."""
 
 
 def extremes(y: Real, stretches: int = STRETCHES) -> Index:
-    """Rising indices of each stretch's lowest and highest point. One with only NaN keeps a NaN."""
+    """The indices of the points to draw: each stretch's lowest and highest, in rising order.
+
+    A stretch that holds only NaN keeps one, so that the gap in the curve stays.
+    """
     if len(y) <= 2 * stretches:
         return np.arange(len(y))
     width = -(-len(y) // stretches)
@@ -20,7 +24,7 @@ def extremes(y: Real, stretches: int = STRETCHES) -> Index:
 
 
 def envelope(x: Real, low: Real, high: Real, stretches: int = STRETCHES) -> tuple[Real, Real, Real]:
-    """A band that covers the given one."""
+    """`x`, `low` and `high` of a band with fewer points, which covers all of the given one."""
     if len(x) <= 2 * stretches:
         return x, low, high
     starts = np.linspace(0, len(x), stretches, endpoint=False).astype(np.intp)
@@ -33,6 +37,6 @@ def envelope(x: Real, low: Real, high: Real, stretches: int = STRETCHES) -> tupl
 
 
 def coarse(where: Mask, stretches: int = 2 * STRETCHES) -> Mask:
-    """True throughout each stretch that holds a True, which bounds the number of ranges."""
+    """`where`, widened to whole stretches, so that there is a limit to the ranges to be shaded."""
     starts = np.arange(0, len(where), -(-len(where) // stretches))
     return np.logical_or.reduceat(where, starts).repeat(np.diff(starts, append=len(where)))

@@ -56,6 +56,8 @@ class Flagged:
 
 @dataclass(frozen=True)
 class Verdict:
+    """What a reader is told first. Its fields are those of `verdict` in `result.json`."""
+
     level: Level
     summary: str
     headlines: tuple[Headline, ...]
@@ -143,20 +145,23 @@ def weaknesses(frequency: Real, eps_eff: Real, offsets: Real) -> Iterator[str]:
 
 
 def describe_ranges(ranges_hz: Sequence[tuple[float, float]]) -> str:
+    """`1 GHz to 2 GHz, 4 GHz`, from the lowest and the highest frequency of each range."""
     shown = [
-        _rough(low) if low == high else f"{_rough(low)} to {_rough(high)}"
+        _to_five_digits(low)
+        if low == high
+        else f"{_to_five_digits(low)} to {_to_five_digits(high)}"
         for low, high in ranges_hz[:_MOST_RANGES]
     ]
     more = len(ranges_hz) - len(shown)
     return ", ".join(shown) + (f" and {more} more" if more else "")
 
 
-def _rough(frequency_hz: float) -> str:
+def _to_five_digits(frequency_hz: float) -> str:
     return hz(float(f"{frequency_hz:.5g}"))
 
 
 def with_uncertainty(value: float, width: float, unit: str = "") -> str:
-    """`1.00712 ± 0.00043`: the width to two digits, and the value to the same place."""
+    """Text like `1.00712 ± 0.00043`: `width` to two digits, and `value` to the same place."""
     if unit == "S/m":
         value, width, unit = value / 1e6, width / 1e6, "MS/m"
     if not (math.isfinite(value) and 0 < width < math.inf):

@@ -27,29 +27,29 @@ def write_csv(result: Result, out_dir: Path, extra: Mapping[str, Real] | None = 
 
 
 def write_table(path: Path, columns: Mapping[str, Real], flags: Sequence[Flag]) -> Path:
-    """It holds numbers and labrig's own flag names, and so no text that a spreadsheet would run."""
+    """Write a CSV file of `columns`, each of shape (F,), and a last column of the flags' names.
+
+    It holds no user's text, and so nothing that a spreadsheet would run as a formula.
+    """
     table = np.column_stack(list(columns.values()))
     rows = zip(
         np.where(np.isfinite(table), table, np.nan), _flag_names(flags, len(table)), strict=True
     )
     lines = [",".join([*map(repr, numbers.tolist()), names]) for numbers, names in rows]
-    return _write(path, "\n".join([",".join([*columns, "flags"]), *lines, ""]))
+    write_whole(path, "\n".join([",".join([*columns, "flags"]), *lines, ""]))
+    return path
 
 
 @np.errstate(all="ignore")
 def write_json(result: Result, out_dir: Path, extra: Mapping[str, Any] | None = None) -> Path:
-    """Strict JSON, with null for what is not finite. `extra` adds top-level fields."""
+    """Write `result.json`, with null for what is not finite. `extra` adds top-level fields."""
     fields = {**_document(result), **(extra or {}), "provenance": result.provenance}
     lines = (
         f" {json.dumps(key)}: {json.dumps(_plain(value), allow_nan=False)}"
         for key, value in fields.items()
     )
-    return _write(out_dir / JSON, "{\n" + ",\n".join(lines) + "\n}\n")
-
-
-def _write(path: Path, text: str) -> Path:
-    write_whole(path, text)
-    return path
+    write_whole(out_dir / JSON, "{\n" + ",\n".join(lines) + "\n}\n")
+    return out_dir / JSON
 
 
 def _columns(line: Propagation, extra: Mapping[str, Real]) -> dict[str, Real]:
@@ -99,6 +99,7 @@ def _document(result: Result) -> dict[str, Any]:
 
 
 def budget_fields(budget: Budget) -> dict[str, Any]:
+    """A quantity's entry in `result.json`: each contribution's size, but not its mechanisms."""
     return {
         "value": budget.value,
         "u": budget.u,
@@ -111,6 +112,7 @@ def budget_fields(budget: Budget) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
+    """`value` in the types that JSON has, with None for NaN and infinity."""
     if isinstance(value, np.ndarray | np.generic):
         finite = np.issubdtype(value.dtype, np.floating) and np.isfinite(value).all()
         return value.tolist() if finite else _plain(value.tolist())

@@ -19,12 +19,14 @@ class SlideOptions:
     """What the user chose. For a run, whatever is None comes from its recipe and bench."""
 
     band: tuple[float, float] = (0.0, math.inf)
+    """The lowest and the highest frequency to analyse, in Hz."""
     switch_terms: str | Sequence[Complex] = "auto"
     """A mode of `labrig.extract`, or the forward and reverse terms over the band."""
     eps_eff_estimate: float | None = None
     dut: Dut | None = None
     scale_uncertainty: float | None = None
     expansion_uncertainty: float | None = None
+    """This and the one above are relative standard uncertainties of the offsets."""
     exclude: tuple[float, ...] = ()
     """Offsets to leave out, in metres."""
     exclude_sweeps: tuple[range, ...] = ()
@@ -51,29 +53,36 @@ class Averaged:
     """The mean raw S at each offset, within the band and without what was excluded."""
 
     frequency: Real
+    """(F,), in Hz."""
     s: Complex
     """(N, F, 2, 2)."""
     offsets: Real
+    """(N,), in metres."""
     from_waves: bool = False
     """Whether S was formed from waves, and so is free of switch terms."""
     s_noise: Real | None = None
+    """(N, F, 2, 2): the standard error of each mean, if the sweeps were repeated."""
     sweeps: Real | None = None
-    """These two are as `labrig.extract` takes them."""
+    """(N,): how many sweeps each offset's `s_noise` was estimated from."""
 
 
 def analyse_averaged(data: Averaged, options: SlideOptions, **described: Any) -> SlideResult:
-    """The result of one set of offsets. `described` are fields of `Result`, with its `name`."""
-    line = lacking(extract_line(data, options), "drift, which files do not show")
-    return finished(SlideResult(line=line, raw=data.s, **described), options)
+    """The result of means whose order in time is unknown, as that of a user's files is.
+
+    `described` gives the result's `name`, and any other of its fields.
+    """
+    line = with_missing(extract_line(data, options), "drift, which files do not show")
+    return with_materials_and_record(SlideResult(line=line, raw=data.s, **described), options)
 
 
-def lacking(line: Line, what: str) -> Line:
-    """`line`, with one more thing that its uncertainty leaves out."""
+def with_missing(line: Line, what: str) -> Line:
+    """Return `line`, with `what` added to the list of what its uncertainty leaves out."""
     budget = line.gamma_budget
     return replace(line, gamma_budget=replace(budget, missing=(*budget.missing, what)))
 
 
 def extract_line(data: Averaged, options: SlideOptions) -> Line:
+    """Call `labrig.extract`. With no estimate of ε_eff, the described line's own is taken."""
     estimate: float | Real | None = options.eps_eff_estimate
     if estimate is None and options.dut:
         estimate = options.dut.expected_eps_eff(data.frequency)
@@ -91,8 +100,8 @@ def extract_line(data: Averaged, options: SlideOptions) -> Line:
     )
 
 
-def finished(result: SlideResult, options: SlideOptions) -> SlideResult:
-    """`result` with what the device's description adds, and a record of how it was analysed."""
+def with_materials_and_record(result: SlideResult, options: SlideOptions) -> SlideResult:
+    """Add the material properties, the device's identity, and a record of the options used."""
     dut = options.dut or Dut()
     values, notes = materials(result.line, dut.line) if dut.line else ((), ())
     device = {"device": dut.id, "device description": dut.description, "serial number": dut.serial}
@@ -107,5 +116,5 @@ def finished(result: SlideResult, options: SlideOptions) -> SlideResult:
 
 
 def expansion_uncertainty(expansion: float | None, temperature: float | None) -> float | None:
-    """From a stage's `expansion` and `temperature_uncertainty`, if it states both."""
+    """The relative uncertainty of length, from a coefficient in 1/K and an uncertainty in K."""
     return None if expansion is None or temperature is None else expansion * temperature

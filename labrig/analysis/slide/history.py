@@ -1,4 +1,4 @@
-"""A part of a run, extracted and then checked against its own visits, in plain words."""
+"""Check a part of a run for stalls, backlash and drift, and say in words what was found."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from labrig.analysis.results.result import Drift
-from labrig.analysis.slide.averaged import SlideOptions, extract_line, lacking
+from labrig.analysis.slide.averaged import SlideOptions, extract_line, with_missing
 from labrig.analysis.slide.parts import Part
 from labrig.analysis.slide.stage_record import StageRecord
 from labrig.arrays import Real
@@ -43,6 +43,8 @@ _RUN_UP_MARGIN = 1.5
 
 @dataclass(frozen=True)
 class CheckedPart:
+    """A part of a run with its γ, and what the comparison of its visits showed."""
+
     part: Part
     line: Line
     """With the flags and budget lines that the visits add."""
@@ -82,7 +84,7 @@ def check_part(part: Part, options: SlideOptions, stage: StageRecord) -> Checked
 
     drift = None
     if comparison is None or len(part.visits.place) < len(line.offsets) + _FEWEST_REPEATS:
-        line = lacking(line, "drift, since too few offsets were visited twice")
+        line = with_missing(line, "drift, since too few offsets were visited twice")
         warnings += _one_way(part)
     else:
         time_s = part.visits.time_s - part.visits.time_s[0]
@@ -166,8 +168,11 @@ def _describe(found: Discontinuity, part: Part, sweep: int | None = None) -> str
 def _backlash_errors(
     line: Line, part: Part, arrivals: Arrivals, comparison: VisitComparison | None
 ) -> Real:
-    """(V,): how far too high each visit stood. Of the backlash that was measured before the run,
-    and that which the visits show, the one that moves γ more counts."""
+    """(V,): how far too high the slider stood at each visit, in metres.
+
+    The backlash is measured before the run, and the visits show it too. Whichever of the two
+    estimates moves γ more is used.
+    """
     if comparison is None or comparison.backlash_m is None:
         return arrivals.known_error_m
     weights = visit_weights(line, part.visits)

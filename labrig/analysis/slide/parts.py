@@ -52,7 +52,7 @@ class AveragedRun:
 
 @dataclass
 class _OffsetSums:
-    """Running sums at one offset."""
+    """Running sums at one offset. `offset_m` is the mean of the positions that were read back."""
 
     planned_m: float
     offset_m: float
@@ -61,6 +61,7 @@ class _OffsetSums:
     """Of the change from one sweep to the next within a visit, which is noise and not drift."""
     sweeps: int = 0
     steps: int = 0
+    """How many changes `squared_steps` holds."""
 
 
 @dataclass
@@ -68,6 +69,7 @@ class _VisitSums:
     """Running sums of one visit, at the frequencies that are kept."""
 
     place: int
+    """Its offset, as an index into the part's `places`."""
     first_sweep: int
     last_sweep: int
     total: Complex
@@ -130,6 +132,7 @@ class _PartSums:
         places = [self.places[index] for index in rising]
         noise = None
         if any(place.steps for place in places):
+            # A difference of two sweeps has twice the variance of one.
             noise = np.array([np.sqrt(p.squared_steps / (2 * p.steps * p.sweeps)) for p in places])
         data = Averaged(
             frequency=self.frequency,
@@ -154,7 +157,11 @@ class _PartSums:
 
 @np.errstate(all="ignore")
 def average_run(run: Run, options: SlideOptions) -> AveragedRun:
-    """Form S for each sweep, then average it by part and offset. Damage goes into `run.damaged`."""
+    """Form S for each sweep, then average it by part and by offset.
+
+    Damaged sweeps are passed over, and listed in `run.damaged`. Raises `InputError` if `options`
+    name a sweep, an offset or a band that the run lacks, or if a sweep does not belong to it.
+    """
     _check_sweep_numbers(run, options)
     parts: dict[tuple[int, int], _PartSums] = {}
     excluded: dict[float, int] = {}

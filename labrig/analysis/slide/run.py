@@ -8,7 +8,11 @@ from pydantic import BaseModel, ValidationError
 
 from labrig.analysis.damage import unreadable_settings
 from labrig.analysis.results.result import Drift, SlideResult, Source
-from labrig.analysis.slide.averaged import SlideOptions, expansion_uncertainty, finished
+from labrig.analysis.slide.averaged import (
+    SlideOptions,
+    expansion_uncertainty,
+    with_materials_and_record,
+)
 from labrig.analysis.slide.history import CheckedPart, check_part
 from labrig.analysis.slide.parts import AveragedRun, average_run
 from labrig.analysis.slide.stage_record import StageRecord
@@ -48,8 +52,9 @@ def analyse_run(
 
     Each part of the run is averaged by offset, extracted and checked against its own visits, and
     γ is then pooled. Whatever `options` leaves open comes from the run's recipe and bench. An
-    export that keeps no single sweeps gives its means as `averaged`. For example:
+    export that keeps no single sweeps gives its means as `averaged`.
 
+    Example:
         analyse_run(open_run("runs/airline"), SlideOptions(split_at=(120,))).line.gamma
     """
     recipe, stage = _stored_settings(run)
@@ -76,7 +81,7 @@ def analyse_run(
         events=tuple(run.events),
         provenance={"run": run.manifest},
     )
-    return finished(result, options)
+    return with_materials_and_record(result, options)
 
 
 def _weight_in_sweeps(checked: CheckedPart) -> float:

@@ -18,8 +18,10 @@ from labrig.store.run import Run
 from labrig.store.sweep import SweepHeader
 
 _HARMLESS_BACKLASH_M = 30e-6
-"""Where the run-up is shortened, so much, and three uncertainties of its measurement, is left to
-the position scatter. It is about a real slider's own error, and only the lowest offsets have it."""
+"""At the lowest offsets the run-up may be too short to take up all the backlash. A remainder below
+this is left to the position scatter, since a real slider's own error is about as large."""
+_SIGNIFICANT_UNCERTAINTIES = 3
+"""The remainder must pass that limit by this many standard uncertainties of its measurement."""
 
 
 class _StoredRunUp(BaseModel):
@@ -40,8 +42,11 @@ class StageRecord:
     """
 
     steps: Index
+    """The sweeps' numbers."""
     from_above: Mask
+    """Whether the slider's last move before the sweep was downwards."""
     homings: Index
+    """How often the stage had homed by then."""
     stage: _StoredRunUp
     backlash: BacklashMeasured | None
     """The latest measurement. Older runs have none."""
@@ -84,11 +89,15 @@ class StageRecord:
         if measured.excess_m > 0:
             return measured.excess_m + (wanted_m - run_up_m)
         error_m = min(measured.backlash_m, wanted_m) - run_up_m
-        return np.where(error_m > _HARMLESS_BACKLASH_M + 3 * measured.u_m, error_m, 0.0)
+        limit_m = _HARMLESS_BACKLASH_M + _SIGNIFICANT_UNCERTAINTIES * measured.u_m
+        return np.where(error_m > limit_m, error_m, 0.0)
 
     def jumps_within(self, part: Part) -> dict[int, float]:
-        """The guard's jumps that have sweeps of `part` on both sides, in metres, by the first
-        sweep of `part` after them. Jumps with only excluded sweeps between them are added up."""
+        """The position guard's jumps that have sweeps of `part` on both sides.
+
+        Each is in metres, and its key is the first sweep of `part` after it. Jumps that have only
+        excluded sweeps between them are added up.
+        """
         visits = part.visits
         found: dict[int, float] = {}
         for jump in self.jumps:
