@@ -56,15 +56,15 @@ def publish(
     if not folder.is_dir():
         raise FolderGone(f"The folder {folder} was moved, renamed or deleted during the analysis.")
     with np.errstate(all="ignore"):  # flagged points may hold NaN or infinity
-        files = dict(outputs.write_files(result, folder))
-        files["Result"] = write_csv(result, folder, outputs.csv_columns(result))
+        table = write_csv(result, folder, outputs.csv_columns(result))
         mechanisms = write_mechanisms(result, folder)
         write_json(result, folder, {**outputs.json_fields(result), "mechanisms": mechanisms})
+        files = outputs.write_files(result, folder)
         if show_verdict:
             show_verdict(result)
         sections = outputs.report_sections(result)
-    files["Plots and report"] = page.write_report(result, folder, sections)
-    return files
+    report = page.write_report(result, folder, sections)
+    return {**files, "Result": table, "Plots and report": report}
 
 
 def refuse_to_overwrite(folder: Path, further: Mapping[str, bytes | None] | None = None) -> None:
