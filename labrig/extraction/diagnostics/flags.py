@@ -23,7 +23,7 @@ KAPPA_RANGE = (0.02, 50.0)
 of the power."""
 
 _MOST_KAPPA_SCATTER = 0.05
-"""The rms change of log κ between offsets. The paper's slider changes by about half of this."""
+"""The rms change of log κ between offsets. The paper's slider has up to 0.02."""
 _MOST_RESIDUAL = 0.03
 """The rms residual of log τ, without the position errors. The paper's data has some 0.002."""
 _MOST_PHASE_RESIDUAL_RAD = 0.35
