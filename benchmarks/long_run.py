@@ -24,8 +24,8 @@ from labrig.sequencer.engine import Engine
 from labrig.sequencer.events import Event, Events
 from labrig.sequencer.rig import Instruments, Rig
 from labrig.sequencer.slider import StageLink
-from labrig.session.measuring import new_manifest
 from labrig.session.preparing import prepare
+from labrig.session.queue import new_manifest
 from labrig.store.writer import RunWriter
 from tests.nights import served, write_recipe
 

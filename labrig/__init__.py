@@ -12,9 +12,20 @@ if TYPE_CHECKING:
     from labrig.errors import LabrigError
     from labrig.extraction.line import Line
     from labrig.session.analysing import analyse, calibrate, load_result
+    from labrig.session.api import resume, run
     from labrig.store.run import open_run
 
-__all__ = ["LabrigError", "Line", "analyse", "calibrate", "extract", "load_result", "open_run"]
+__all__ = [
+    "LabrigError",
+    "Line",
+    "analyse",
+    "calibrate",
+    "extract",
+    "load_result",
+    "open_run",
+    "resume",
+    "run",
+]
 
 _HOMES = {
     "LabrigError": "labrig.errors",
@@ -24,6 +35,8 @@ _HOMES = {
     "extract": "labrig.analysis.slide.api",
     "load_result": "labrig.session.analysing",
     "open_run": "labrig.store.run",
+    "resume": "labrig.session.api",
+    "run": "labrig.session.api",
 }
 
 

@@ -11,18 +11,14 @@ import numpy as np
 import yaml
 from click.testing import CliRunner
 
-from labrig.analysis.bench_checks import BenchJudge
 from labrig.cli.main import main
 from labrig.instruments.registry import make_driver
-from labrig.sequencer.engine import Engine
-from labrig.sequencer.events import Events
+from labrig.sequencer.ending import Ending
 from labrig.sequencer.plan import Plan
-from labrig.sequencer.rig import Rig
-from labrig.session.measuring import new_manifest
-from labrig.session.preparing import prepare
-from labrig.session.simulation.run import SimulatedRun
+from labrig.session.events import RUN_OPENED
+from labrig.session.operators import Nobody
+from labrig.session.session import Session
 from labrig.store.run import is_run, open_run
-from labrig.store.writer import RunWriter
 
 CONFIGS = Path(__file__).parent.parent / "configs"
 EPS_EFF, LOSS_DB_PER_CM = 2.1, 0.01
@@ -128,29 +124,42 @@ class Night:
     world: object = None
     true_m: dict = field(default_factory=dict)
     """By step: where the slider was while the stored sweep was taken."""
+    plan_warnings: set = field(default_factory=set)
 
     @property
     def run(self):
         return open_run(self.folder)
 
     def said(self, kind):
-        return [event["message"] for event in self.run.events if event["kind"] == kind]
+        """The stored messages of a kind, without the warnings that came before the run."""
+        messages = (event["message"] for event in self.run.events if event["kind"] == kind)
+        return [message for message in messages if message not in self.plan_warnings]
 
     def go(self, observer=None, before=None, make=make_driver):
         """Start or resume. `before(world, instruments)` may meddle with the bench first."""
-        prepared = prepare(self.recipe, None, time.time())
-        new = None if is_run(self.folder) else new_manifest(prepared, simulate=True)
-        with RunWriter(self.folder, new) as writer:
-            plan = Plan.from_json(writer.run.manifest["plan"])
-            rehearsal = SimulatedRun(prepared.job.source, prepared.job.bench, plan, writer)
-            self.world = rehearsal.world
-            with rehearsal.connected(make) as connection:
-                if before:
-                    before(self.world, connection.instruments)
-                observers = [*connection.observers, self._witness(), observer or (lambda _: None)]
-                events = Events(self.world.clock, *observers, journal=writer)
-                rig = Rig(connection.instruments, plan, writer, events)
-                self.ending = Engine(rig, BenchJudge(EPS_EFF)).run()
+        witnesses = []
+
+        def on_connect(connection):
+            self.world = connection.world
+            if before:
+                before(self.world, connection.instruments)
+            witnesses.append(self._witness())
+
+        def observe(event):
+            if event.kind == RUN_OPENED:
+                self.plan_warnings.update(event.details["warnings"])
+            for witness in witnesses:
+                witness(event)
+
+        observers = [observe, *filter(None, [observer])]
+        session = Session(
+            Nobody(), observers, analyses=False, driver_factory=make, on_connect=on_connect
+        )
+        if is_run(self.folder):
+            outcome = session.resume(self.folder)
+        else:
+            outcome = session.run([self.recipe], self.folder, simulate=True)
+        self.ending = Ending(outcome.state, outcome.cause)
         return self
 
     def _witness(self):

@@ -13,7 +13,6 @@ from labrig.commissioning.cleanup import (
 )
 from labrig.commissioning.kappa import Tuning, choose_tuning_offsets, estimate_kappa
 from labrig.config.bench import Bench
-from labrig.config.job import Job
 from labrig.config.rail import Rail
 from labrig.config.recipe import Recipe
 from labrig.errors import bad_input
@@ -24,6 +23,7 @@ from labrig.sequencer.events import Events, Observer
 from labrig.sequencer.plan import Plan
 from labrig.sequencer.slider import Slider, StageLink
 from labrig.units import mm
+from labrig.workflows.registry import Job
 
 # With these, a sweep in both directions takes about 0.2 s, so the moves set a round's time.
 _MOST_POINTS = 101

@@ -1,24 +1,37 @@
-"""A recipe or kit together with its bench, checked against each other."""
+"""Reading a bench file, and checking against it what every recipe or kit has."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, Protocol, TypeVar
 
 from labrig.config.bench import Bench
-from labrig.config.kit import Kit, validate_kit
 from labrig.config.loader import Document, raise_problems
-from labrig.config.offsets import Offsets
-from labrig.config.rail import Rail
-from labrig.config.recipe import Recipe, Travel
+from labrig.config.simulation import Simulation
 from labrig.config.sweep import SweepBlock
 from labrig.config.text import FileName
-from labrig.config.yaml_text import Location
 from labrig.errors import InputError, Problem, bad_input
-from labrig.instruments import StageSettings
-from labrig.units import Length, Power, hz, mm
+from labrig.units import Power
 
 MAX_SWEEPS = 1_000_000
-_ROUNDING_M = 1e-10
-"""An offset may pass the travel's end by this much, so that converting units cannot refuse it."""
+
+
+class Source(Protocol):
+    """What a recipe and a kit have in common: a user's file that says what to measure."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def sweep(self) -> SweepBlock | None: ...
+
+    @property
+    def simulation(self) -> Simulation: ...
+
+    def model_dump(self, *, mode: str) -> dict[str, Any]: ...
+
+
+FileContents = TypeVar("FileContents", bound=Source)
 
 
 @dataclass(frozen=True)
@@ -27,22 +40,6 @@ class BenchFile:
     bench: Bench
     placeholders: tuple[Problem, ...]
     """They stop a real run, but not a check or a simulation."""
-
-
-@dataclass(frozen=True)
-class Job:
-    """A recipe or kit with its bench. The two have been checked against each other."""
-
-    path: Path
-    text: str
-    """The file as its user wrote it."""
-    source: Recipe | Kit
-    sweep: SweepBlock
-    bench_file: BenchFile
-
-    @property
-    def bench(self) -> Bench:
-        return self.bench_file.bench
 
 
 def load_bench(path: Path) -> BenchFile:
@@ -54,39 +51,33 @@ def load_bench(path: Path) -> BenchFile:
     return _bench_file(document, bench)
 
 
-def load_job(path: Path, bench_path: Path | None = None) -> Job:
-    """Read a recipe or kit and its bench, and check them together. No instrument is touched.
+def read_with_bench(
+    document: Document,
+    bench_path: Path | None,
+    read: Callable[[Document, Document | None], FileContents | None],
+) -> tuple[FileContents, BenchFile]:
+    """Read a recipe or kit together with its bench, and check its sweep against the VNA.
 
     Args:
-        path: The recipe or kit.
+        document: The recipe or kit.
         bench_path: A bench to use in place of the one that the file names.
+        read: Validates the document, and checks it against the bench's if that could be opened.
 
     Raises:
         InputError: With every problem of both files, each on its line.
-
-    Example:
-        job = load_job(Path("recipes/airline-8045p.yaml"))
     """
-    document = Document(path)
     if "vna" in document.data and "sweep" not in document.data:
-        raise bad_input("this is a bench", "Name a recipe; --bench takes the bench", path)
-    is_kit = "lines" in document.data
-    source = validate_kit(document) if is_kit else document.validate(Recipe)
-    if is_kit and "sweep" not in document.data:
-        document.refuse((), "a kit cannot be measured without a `sweep`", "Add one")
+        raise bad_input("this is a bench", "Name a recipe; --bench takes the bench", document.path)
     bench_document = _bench_document(document, bench_path)
     bench = bench_document.validate(Bench) if bench_document else None
+    source = read(document, bench_document)
     if bench_document:
         _check_power(document, bench_document)
-    if not is_kit:
-        _check_offsets(document, bench_document)
-    if isinstance(source, Recipe):
-        _check_recipe(document, source)
     if bench and source and source.sweep and not bench.vna.can_segment:
         _refuse_segments(document, source.sweep, bench.vna.driver)
     raise_problems(*filter(None, (document, bench_document)))
-    assert source and source.sweep and bench_document and bench
-    return Job(path, document.text, source, source.sweep, _bench_file(bench_document, bench))
+    assert source and bench_document and bench
+    return source, _bench_file(bench_document, bench)
 
 
 def _read_bench(path: Path) -> Document:
@@ -147,76 +138,4 @@ def _refuse_segments(recipe: Document, sweep: SweepBlock, driver: str) -> None:
             ("sweep", "segments"),
             f"the driver {driver} cannot make segmented sweeps",
             "Give one band with `start`, `stop` and `points`",
-        )
-
-
-def _check_offsets(recipe: Document, bench: Document | None) -> None:
-    """Refuse offsets beyond the device's travel or the stage's limits.
-
-    Each value is read by itself, so that a mistake elsewhere in the files does not hide these.
-    """
-    offsets: Offsets | None = recipe.part(("offsets",), Offsets)
-    travel = recipe.part(("dut", "travel"), Travel)
-    rail = _stage_rail(recipe, bench) if bench else None
-    if offsets is None:
-        return
-    for where, offset in _offsets_with_locations(offsets):
-        if travel and not travel[0] - _ROUNDING_M <= offset <= travel[1] + _ROUNDING_M:
-            recipe.refuse(
-                where,
-                f"the offset {mm(offset)} is beyond the device's travel, "
-                f"{mm(travel[0])} to {mm(travel[1])}",
-                "Correct the offset, or `dut.travel`",
-            )
-        elif rail and not rail.allows(rail.position(offset)):
-            recipe.refuse(
-                where,
-                f"the offset {mm(offset)} is {mm(rail.position(offset))} from home, beyond the "
-                f"stage's limits, {mm(rail.low_m)} to {mm(rail.high_m)}",
-                "Correct the offset, or the origin",
-            )
-
-
-def _stage_rail(recipe: Document, bench: Document) -> Rail | None:
-    """The stage's limits alone, from this recipe's origin."""
-    if "stage" not in bench.data:
-        bench.refuse((), "the bench has no `stage`, which a recipe needs", "Add one")
-    block = bench.data.get("stage")
-    keys = {"driver", "limits", "origin", "scale"}
-    try:
-        stage = StageSettings.model_validate(
-            {k: v for k, v in dict(block or {}).items() if k in keys}
-        )
-    except (ValueError, TypeError):
-        return None  # the bench's own validation reports it
-    return Rail.of(stage, recipe.part(("dut", "origin"), Length), None)
-
-
-def _offsets_with_locations(offsets: Offsets) -> list[tuple[Location, float]]:
-    if offsets.values:
-        return [(("offsets", "values", i), value) for i, value in enumerate(offsets.values)]
-    return [(("offsets",), end) for end in offsets.extremes]
-
-
-def _check_recipe(document: Document, recipe: Recipe) -> None:
-    sweeps = len(recipe.offsets.listed or range(recipe.offsets.count or 0)) * recipe.sweep.averages
-    if sweeps > MAX_SWEEPS:
-        document.refuse(
-            ("sweep", "averages"),
-            f"that makes {sweeps} sweeps; the most is {MAX_SWEEPS}",
-            "Use fewer averages or offsets",
-        )
-    if recipe.passes and recipe.passes > recipe.sweep.averages:
-        document.refuse(
-            ("passes",),
-            f"{recipe.passes} passes need as many `averages`, not {recipe.sweep.averages}",
-            "Lower `passes`, or leave it out",
-        )
-    cutoff_hz = recipe.dut.line.cutoff_hz if recipe.dut.line else 0.0
-    start_hz = recipe.sweep.settings().segments[0].start_hz
-    if start_hz <= cutoff_hz:
-        document.refuse(
-            ("sweep", "start"),
-            f"the band starts at {hz(start_hz)}, below the cutoff of {hz(round(cutoff_hz, -6))}",
-            "Start higher, or check the guide's size",
         )

@@ -9,9 +9,7 @@ from pydantic import SecretStr, ValidationError
 
 from labrig.config.bench import Bench
 from labrig.config.job import load_bench
-from labrig.config.kit import Kit
 from labrig.config.loader import FileSchema
-from labrig.config.recipe import Recipe
 from labrig.errors import InputError, Problem, bad_input
 from labrig.instruments.privacy import passwords
 
@@ -19,15 +17,9 @@ if TYPE_CHECKING:
     from labrig.store.manifest import Manifest
 
 
-def stored_source(manifest: "Manifest", path: Path) -> Recipe | Kit:
-    if manifest.workflow == "kit":
-        return _stored(Kit, manifest.kit, path)
-    return _stored(Recipe, manifest.recipe, path)
-
-
 def bench_to_resume(manifest: "Manifest", path: Path, replacement: Path | None) -> Bench:
     """The stored bench, or one that differs from it only in how its instruments are reached."""
-    stored = _stored(Bench, manifest.bench, path)
+    stored = read_stored(Bench, manifest.bench, path)
     own_simulators = manifest.simulated and stored.simulated is None
     if replacement is None:
         if own_simulators or not _has_secrets(stored):
@@ -48,7 +40,8 @@ def bench_to_resume(manifest: "Manifest", path: Path, replacement: Path | None) 
     return given.bench.model_copy(update={"simulated": None}) if own_simulators else given.bench
 
 
-def _stored(model: type[FileSchema], stored: Any, path: Path) -> FileSchema:
+def read_stored(model: type[FileSchema], stored: Any, path: Path) -> FileSchema:
+    """A recipe, kit or bench from its entry in the manifest at `path`."""
     try:
         return model.model_validate(stored)
     except ValidationError as error:

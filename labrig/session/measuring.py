@@ -1,134 +1,181 @@
-"""One run, new or resumed: measure, analyse, and say how it ended."""
+"""One run, new or resumed: connect, measure, analyse, and say how it ended."""
 
-import platform
-import time
-from contextlib import ExitStack
-from dataclasses import dataclass
-from importlib.metadata import version
-from typing import Any
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
 from labrig.analysis.bench_checks import BenchJudge
+from labrig.analysis.results.result import Result
 from labrig.analysis.results.verdict import verdict
-from labrig.cli.terminal.console import say, warn
-from labrig.cli.terminal.progress import Display
-from labrig.config.bench import FROM_ENVIRONMENT, Bench
-from labrig.config.kit import Kit
-from labrig.config.recipe import Recipe
 from labrig.errors import LabrigError
+from labrig.instruments.clock import WallClock
 from labrig.sequencer.ending import Ending
 from labrig.sequencer.engine import Engine
 from labrig.sequencer.events import Event, Events, Observer
-from labrig.sequencer.plan import Plan
+from labrig.sequencer.heartbeat import HeartbeatWriter
 from labrig.sequencer.rig import Rig
-from labrig.session.connecting import Connection, Connector, last_time
+from labrig.session.connecting import Connection
+from labrig.session.events import ANALYSED, PUBLISHED, RUN_CLOSED, RUN_OPENED
 from labrig.session.notifications import Notifier
-from labrig.session.preparing import Prepared
-from labrig.session.simulation.run import SimulatedRun
+from labrig.session.outcome import Outcome
+from labrig.session.queue import PendingRun, software_versions
 from labrig.session.tracebacks import TracebackFile
 from labrig.store.files import quoted
-from labrig.store.journal import RunStarted
+from labrig.store.journal import RunEndedEarly, RunFinished, RunInterrupted, RunStarted, RunUnsafe
 from labrig.store.run import journal_is_cut
-from labrig.store.state import analysis_command
+from labrig.store.state import resume_step
 from labrig.store.writer import RunWriter
-from labrig.workflows.kit.outputs import KitOutputs
-from labrig.workflows.outputs import Outputs
-from labrig.workflows.slide.outputs import SlideOutputs
-
-_LIBRARIES = ("labrig", "numpy", "scipy", "scikit-rf", "pyvisa", "pyvisa-py", "pyserial")
-
-
-def _software() -> dict[str, str]:
-    return {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
-
-
-def new_manifest(prepared: Prepared, *, simulate: bool) -> dict[str, Any]:
-    """All that a resume or an analysis will need, and no secret."""
-    job = prepared.job
-    bench = job.bench.model_copy(update={"simulated": None}) if simulate else job.bench
-    served_seed = bench.simulated.seed if bench.simulated else None
-    return {
-        "name": job.source.name,
-        "created": time.time(),
-        "simulated": simulate or bench.simulated is not None,
-        "seed": job.source.simulation.seed if simulate else served_seed,
-        "software": _software(),
-        "kit" if isinstance(job.source, Kit) else "recipe": job.source.model_dump(mode="json"),
-        "recipe_text": job.text,
-        "bench": bench.model_dump(mode="json"),
-        "bench_file": str(job.bench_file.path.resolve()),
-        "notify": [address for address in bench.notify if FROM_ENVIRONMENT.fullmatch(address)],
-        "plan": prepared.plan.as_json(),
-    }
 
 
 @dataclass(frozen=True)
 class Measurement:
-    source: Recipe | Kit
-    bench: Bench
-    plan: Plan
+    """One start of one run.
+
+    Attributes:
+        writer: It holds the run's folder until the analysis is published.
+        folder_to_resume: That of the run's night, or else the run's own.
+    """
+
+    pending: PendingRun
     writer: RunWriter
+    folder_to_resume: Path
+    observers: Sequence[Observer]
     notifier: Notifier
-    said: tuple[str, ...] = ()
-    """Warnings that the user has seen already."""
+    heartbeat: HeartbeatWriter
 
-    def carry_out(self, connector: Connector, *, attended: bool = True) -> Ending:
-        ending = self._connect_and_measure(connector, attended)
-        if ending.kind == "complete":
-            self._notify("finished", self._analyse(), ending.left_undone)
-        else:
-            advice = self._how_to_go_on()
-            say(advice)
-            title = (
-                "STOPPED, and the bench needs a look" if ending.kind == "unsafe" else ending.kind
-            )
-            self._notify(title, ending.cause, ending.left_undone, advice)
-        return ending
+    def measure(self, connection: AbstractContextManager[Connection], attended: bool) -> Outcome:
+        """Take the sweeps that are missing. If that ends early, tell the user how to go on."""
+        ending = self._connect_and_measure(connection, attended)
+        causes = [ending.cause, ending.left_undone]
+        if ending.kind != "complete":
+            is_unsafe = ending.kind == "unsafe"
+            # An interrupt must not hide an unsafe ending, after which nothing starts anyway.
+            with suppress(KeyboardInterrupt) if is_unsafe else nullcontext():
+                advice = self._how_to_go_on()
+                what = "STOPPED, and the bench needs a look" if is_unsafe else ending.kind
+                self._notify(what, *causes, advice)
+                self._tell.emit("notice", advice)
+        return Outcome(ending.kind, self.writer.path, " ".join(filter(None, causes)))
 
-    def _connect_and_measure(self, connector: Connector, attended: bool) -> Ending:
+    def analyse(self, measured: Outcome) -> Outcome:
+        """Write the result into a complete run. A failure here leaves the run complete."""
+        folder = self.writer.path
+        command = f"labrig {self.pending.workflow.outputs.command}"
+        again = f"To repeat it: {command} {quoted(folder)} --out {quoted(folder)}"
+        try:
+            result = self._publish()
+            summary = f"{verdict(result).summary}\nThe result is in {folder.resolve()}."
+        except KeyboardInterrupt:
+            message = f"The run is complete, but its analysis was interrupted. {again}"
+            self._tell.emit("notice", message)
+            return replace(measured, state="interrupted", cause=message)
+        except Exception as error:
+            if self.writer.folder_is_gone:
+                again = f"All {self.writer.sweeps_stored} sweeps are stored. {again}"
+                again += ", with the folder's new path."
+            is_foreseen = isinstance(error, LabrigError | OSError)
+            cause = str(error) if is_foreseen else self._report_bug(error)
+            message = f"The run is complete, but its analysis failed: {cause} {again}"
+            self._tell.warn(message)
+            self._notify("finished", message, measured.cause)
+            return replace(measured, cause=f"{message} {measured.cause}".strip())
+        self._notify("finished", summary, measured.cause)
+        return replace(measured, result=result)
+
+    def _connect_and_measure(
+        self, connecting: AbstractContextManager[Connection], attended: bool
+    ) -> Ending:
         ending = None
         try:
-            with ExitStack() as stack:
-                if self.writer.run.simulated and self.bench.simulated is None:
-                    rehearsal = SimulatedRun(self.source, self.bench, self.plan, self.writer)
-                    connection = stack.enter_context(rehearsal.connected(connector.make))
-                else:
-                    not_before = last_time(self.writer) if self.bench.simulated else 0.0
-                    connection = connector.connect(
-                        self.bench, attended=attended, not_before=not_before
-                    )
+            with connecting as connection, ExitStack() as afterwards:
+                afterwards.callback(self._tell.emit, RUN_CLOSED, level="debug")
                 ending = self._measure(connection, attended)
         except (LabrigError, OSError):
             raise
-        except Exception as error:  # before or after the engine, which reports its own
+        except KeyboardInterrupt:
+            if ending is None or ending.kind != "unsafe":
+                raise
+        except Exception as error:  # It came before or after the engine, which reports its own.
             cause = self._report_bug(error)
-            say(cause)
+            self._tell.emit("notice", cause)
             return ending or Ending("stopped", cause)
         return ending
 
     def _measure(self, connection: Connection, attended: bool) -> Ending:
-        stage = connection.instruments.stage
-        asks = self.plan.rail is None or stage is None or stage.settings.manual
-        with Display(bar=not asks, said=self.said) as display:
-            clock = connection.instruments.context.clock
-            observers: list[Observer] = [*connection.observers, display, self._on_long_trouble]
-            events = Events(clock, *observers, journal=self.writer)
-            run = self.writer.run
-            verb = "Resuming" if run.events else "Starting"
-            simulated = " on a SIMULATED bench" if run.simulated else ""
-            message = f"{verb} {run.name}{simulated}."
-            with events.without_waiting():  # the engine waits for these, and stops if they fail
-                events.record(RunStarted(message=message, software=_software()))
-                if journal_is_cut(run):
-                    events.warn("The last events before this start may be missing from the log.")
-                for warning in self.said:
-                    events.warn(warning)
-            rig = Rig(connection.instruments, self.plan, self.writer, events)
+        pending, instruments = self.pending, connection.instruments
+        observers: list[Observer] = [
+            *connection.observers,
+            self.heartbeat,
+            self._keep_in_touch,
+            *self.observers,
+        ]
+        self.heartbeat.clock = instruments.context.clock
+        events = Events(instruments.context.clock, *observers, journal=self.writer)
+        try:
+            self._record_start(events)
+            rig = Rig(instruments, pending.plan, self.writer, events)
             return Engine(rig, self._judge(), attended=attended, report_bug=self._report_bug).run()
+        except KeyboardInterrupt:
+            return self._ending_after_interrupt(events)
+
+    def _record_start(self, events: Events) -> None:
+        run, pending = self.writer.run, self.pending
+        verb = "Resuming" if run.events else "Starting"
+        simulated = " on a SIMULATED bench" if run.simulated else ""
+        started = RunStarted(message=f"{verb} {run.name}{simulated}.", software=software_versions())
+        self._tell.emit(
+            RUN_OPENED,
+            level="debug",
+            folder=run.path,
+            needs_a_person=pending.workflow.needs_a_person(pending.bench),
+            warnings=pending.warnings,
+        )
+        with events.without_waiting():  # The engine waits for these, and stops if they fail.
+            events.record(started)
+            if journal_is_cut(run):
+                events.warn("The last events before this start may be missing from the log.")
+            for warning in pending.warnings:
+                events.warn(warning)
+
+    def _ending_after_interrupt(self, events: Events) -> Ending:
+        """The interrupt came just before the engine's work or just after it, so nothing moves."""
+        journal = self.writer.run.journal
+        if unsafe := journal.latest(RunUnsafe, since=RunStarted):
+            return Ending("unsafe", unsafe.message)
+        ending = Ending("interrupted", "Interrupted.")
+        if not any(journal.latest(end, since=RunStarted) for end in (RunEndedEarly, RunFinished)):
+            with events.without_waiting():
+                events.record(RunInterrupted(message=ending.cause))
+        return ending
+
+    def _judge(self) -> BenchJudge:
+        expected = self.pending.workflow.expected_eps_eff(self.pending.plan.sweep.frequency)
+        return BenchJudge() if expected is None else BenchJudge(float(np.mean(expected)))
+
+    def _publish(self) -> Result:
+        from labrig.session.publishing import publish  # The plots take a second to load.
+
+        outputs = self.pending.workflow.outputs
+        self.writer.require_folder()
+        result = outputs.analyse_run(self.writer.run)
+        self.writer.require_folder()
+        files = publish(result, outputs, self.writer.path, self._tell_verdict)
+        self._tell.emit(PUBLISHED, level="debug", files=files)
+        return result
+
+    def _tell_verdict(self, result: Result) -> None:
+        self._tell.emit(ANALYSED, level="debug", result=result)
+
+    @property
+    def _tell(self) -> Events:
+        """For the observers alone: these events are no part of the run's journal."""
+        return Events(WallClock(), *self.observers)
 
     def _report_bug(self, error: Exception) -> str:
-        return TracebackFile(self.writer.path, self.bench).report(error)
+        return TracebackFile(self.writer.path, self.pending.bench).report(error)
 
     def _how_to_go_on(self) -> str:
         run = self.writer.run
@@ -139,49 +186,18 @@ class Measurement:
             )
         return f"{run.sweeps_done} of {run.sweeps_planned} sweeps are stored. {self._resume}"
 
-    def _judge(self) -> BenchJudge:
-        frequency = self.plan.sweep.frequency
-        dut = self.source.dut if isinstance(self.source, Recipe) else self.source
-        expected = dut.expected_eps_eff(frequency)
-        return BenchJudge() if expected is None else BenchJudge(float(np.mean(expected)))
-
-    def _analyse(self) -> str:
-        """Write the result into the run. Returns what to tell somebody who is not here."""
-        folder = self.writer.path
-        again = f"To repeat it: {analysis_command(self.writer.run)}"
-        try:
-            self.writer.require_folder()
-            from labrig.cli.terminal.results import show_files, show_verdict
-            from labrig.session.publishing import publish
-
-            outputs: Outputs = KitOutputs() if isinstance(self.source, Kit) else SlideOutputs()
-            result = outputs.analyse_run(self.writer.run)
-            self.writer.require_folder()
-            show_files(publish(result, outputs, folder, show_verdict))
-            summary = verdict(result).summary
-        except KeyboardInterrupt:
-            say(f"The run is complete, but its analysis was interrupted. {again}")
-            raise
-        except Exception as error:
-            if self.writer.folder_is_gone:
-                again = f"All {self.writer.sweeps_stored} sweeps are stored. {again}"
-                again += ", with the folder's new path."
-            foreseen = isinstance(error, LabrigError | OSError)
-            cause = str(error) if foreseen else self._report_bug(error)
-            message = f"The run is complete, but its analysis failed: {cause} {again}"
-            warn(message)
-            return message
-        return f"{summary}\nThe result is in {folder.resolve()}."
-
     @property
     def _resume(self) -> str:
-        return f"To go on: labrig resume {quoted(self.writer.path)}"
+        return str(resume_step(self.folder_to_resume))
 
-    def _on_long_trouble(self, event: Event) -> None:
+    def _keep_in_touch(self, event: Event) -> None:
+        """Notify of long trouble, and pass on what became of the earlier notifications."""
         if event.kind == "long-trouble":
             self._notify("in trouble", f"{event.message}\nIt is still trying. {self._resume}")
+        for failure in self.notifier.new_failures():
+            self._tell.warn(failure)
 
     def _notify(self, what: str, *lines: str) -> None:
         body = "\n".join(filter(None, lines))
         simulated = " (simulated)" if self.writer.run.simulated else ""
-        self.notifier.send(f"labrig: {self.source.name}{simulated} {what}", body)
+        self.notifier.send(f"labrig: {self.pending.name}{simulated} {what}", body)

@@ -3,9 +3,10 @@
 import logging
 import os
 import threading
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
-from labrig.cli.terminal.console import warn
 from labrig.config.bench import FROM_ENVIRONMENT
 
 ENVIRONMENT = "LABRIG_NOTIFY"
@@ -13,7 +14,12 @@ _WAIT_S = 30.0
 
 
 class Notifier:
-    """Sends in the background, so that a slow or failing service never holds up a run."""
+    """Sends in the background, so that a slow or failing service never holds up a run.
+
+    Attributes:
+        problems: Why some of the addresses cannot be used.
+        failures: How many messages were not delivered. `new_failures` says why.
+    """
 
     def __init__(self, addresses: Sequence[str]) -> None:
         named = [(f"`notify` address {i}", text) for i, text in enumerate(addresses, 1)]
@@ -23,6 +29,7 @@ class Notifier:
         self.failures = 0
         self._addresses = {name: url for name, text in named if (url := self._read(name, text))}
         self._sending: list[threading.Thread] = []
+        self._untold: deque[str] = deque()
 
     def __len__(self) -> int:
         return len(self._addresses)
@@ -39,8 +46,16 @@ class Notifier:
         for thread in self._sending:
             thread.join(_WAIT_S / len(self._sending))
             if thread.is_alive():
-                self.failures += 1
-                warn("A notification service did not answer in time.")
+                self._fail("A notification service did not answer in time.")
+
+    def new_failures(self) -> Iterator[str]:
+        """What has gone wrong in the background since the last call."""
+        while self._untold:
+            yield self._untold.popleft()
+
+    def _fail(self, message: str) -> None:
+        self.failures += 1
+        self._untold.append(message)
 
     def _read(self, name: str, text: str) -> str | None:
         import apprise
@@ -67,5 +82,18 @@ class Notifier:
         except Exception:
             sent = False
         if not sent:
-            self.failures += 1
-            warn(f"The message to {name} was not delivered. Try `labrig notify BENCH`.")
+            self._fail(f"The message to {name} was not delivered. Try `labrig notify BENCH`.")
+
+
+@contextmanager
+def notifying(addresses: Sequence[str], warn: Callable[[str], None]) -> Iterator[Notifier]:
+    """A notifier whose messages have left, or have been warned of, when the block ends."""
+    notifier = Notifier(addresses)
+    for problem in notifier.problems:
+        warn(problem)
+    try:
+        yield notifier
+    finally:
+        notifier.wait()
+        for failure in notifier.new_failures():
+            warn(failure)

@@ -1,251 +1,209 @@
-"""A night's work: one or more recipes in turn, or the rest of a stopped run."""
+"""The session: the one way in which the command line, Python and the tests run a bench."""
 
-import shutil
 import time
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
-from datetime import datetime
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
-from labrig.cli.exit_codes import INTERRUPTED, STOPPED
-from labrig.cli.terminal.console import say, warn
-from labrig.cli.terminal.prompts import TerminalOperator
-from labrig.config.bench import Bench
-from labrig.config.kit import Kit
-from labrig.config.recipe import Recipe
-from labrig.config.stored import bench_to_resume, stored_source
-from labrig.errors import InputError, LabrigError, bad_input
-from labrig.instruments.registry import make_driver
-from labrig.instruments.transcript import Transcript
-from labrig.sequencer.ending import Ending
+from labrig.errors import bad_input
+from labrig.instruments import Operator
+from labrig.instruments.clock import WallClock
+from labrig.instruments.registry import DriverFactory, make_driver
 from labrig.sequencer.engine import clock_time
+from labrig.sequencer.events import Events, Observer
 from labrig.sequencer.locks import lock_instruments
-from labrig.sequencer.plan import Plan
-from labrig.sequencer.progress import disk_bytes
-from labrig.session.connecting import Connector
-from labrig.session.consent import allow_homing, allow_resuming
-from labrig.session.measuring import Measurement, new_manifest
-from labrig.session.notifications import Notifier
-from labrig.session.preparing import Prepared, prepare_all
-from labrig.session.signals import kept_awake, signals_interrupt
-from labrig.store.files import safe_name
-from labrig.store.layout import MANIFEST
-from labrig.store.manifest import NO_COPY_REMEDY
-from labrig.store.writer import RunWriter, refuse_if_taken
-
-EXIT_CODES = {"complete": 0, "stopped": STOPPED, "unsafe": STOPPED, "interrupted": INTERRUPTED}
-
-
-@contextmanager
-def holding(benches: Sequence[Bench], transcript: Path | None = None) -> Iterator[Connector]:
-    """Lock these benches, keep the computer awake for real ones, and take signals as Ctrl-C."""
-    with ExitStack() as stack:
-        stack.enter_context(signals_interrupt())
-        stack.enter_context(lock_instruments(benches))
-        is_real = any(bench.simulated is None for bench in benches)
-        if is_real and not stack.enter_context(kept_awake()):
-            warn("labrig cannot keep this computer awake. Switch its sleep off yourself.")
-        make = stack.enter_context(recording(transcript)).driver if transcript else make_driver
-        connector = Connector(make)
-        stack.callback(connector.close)
-        yield connector
+from labrig.session.connecting import Connection, Connector, last_time
+from labrig.session.consent import allow_homing
+from labrig.session.keep_awake import kept_awake
+from labrig.session.measuring import Measurement
+from labrig.session.night import QueueWorker, RunQueue, request_between
+from labrig.session.notifications import notifying
+from labrig.session.open_bench import recording
+from labrig.session.operators import AwaitedOperator
+from labrig.session.outcome import Outcome
+from labrig.session.preparing import prepare_all
+from labrig.session.queue import PendingRun, new_runs, runs_left, started_run
+from labrig.session.signals import signals_interrupt
+from labrig.store.manifest import is_run
+from labrig.store.queue import NightWriter, is_night
+from labrig.store.run import Run
+from labrig.store.writer import RunWriter
 
 
-@contextmanager
-def recording(path: Path) -> Iterator[Transcript]:
-    transcript = Transcript(path)
-    if transcript.trouble:
-        raise bad_input(transcript.trouble, "Choose another file for the transcript")
-    try:
-        yield transcript
-    finally:
-        transcript.close()
-        if transcript.trouble:
-            warn(transcript.trouble)
+@dataclass(frozen=True)
+class Session:
+    """Holds a bench, works through a queue of runs, and publishes each. It prints nothing.
 
+    Each call checks everything before anything moves, and holds the instruments' locks until it
+    returns. Bad input raises a `LabrigError` or an `OSError`. A run that the bench or an interrupt
+    ends is no error: the `Outcome` tells of it.
 
-@contextmanager
-def notifying(addresses: Sequence[str]) -> Iterator[Notifier]:
-    notifier = Notifier(addresses)
-    for problem in notifier.problems:
-        warn(problem)
-    try:
-        yield notifier
-    finally:
-        notifier.wait()
+    Attributes:
+        operator: Is asked for whatever needs a person. A run's own simulators never ask it.
+        observers: Hear every event, in the caller's thread. Their exceptions are ignored, except
+            for `KeyboardInterrupt`, which acts as Ctrl-C.
+        person_is_present: Whether somebody is known to be there. A resume then always asks.
+        transcript: A file that records the instruments' traffic.
+        analyses: Whether each complete run is analysed and published.
+        driver_factory: Makes each driver, unless a transcript does.
+        on_connect: Is given each run's instruments before they are opened.
 
+    Example:
+        outcome = Session(operator, [print]).run([Path("recipe.yaml")], simulate=True)
+    """
 
-def run_night(
-    paths: Sequence[Path],
-    bench: Path | None,
-    out: Path | None,
-    simulate: bool,
-    transcript: Path | None = None,
-) -> int:
-    """Check everything, then measure. Returns the exit code."""
-    runs = prepare_all(paths, bench, time.time())
-    placeholders = [problem for run in runs for problem in run.job.bench_file.placeholders]
-    if placeholders and not simulate:
-        raise InputError(*dict.fromkeys(placeholders))
-    folders = _folders(runs, out)
-    if transcript and any(transcript.resolve().is_relative_to(f.resolve()) for f in folders):
-        raise bad_input(
-            "a new run's folder must be empty", "Put the transcript beside it", transcript
-        )
-    _require_room(runs, folders[0])
-    _announce(runs)
-    with ExitStack() as stack:
-        benches = [] if simulate else [run.job.bench for run in runs]
-        connector = stack.enter_context(holding(benches, transcript))
-        for run in [] if simulate else runs:
-            allow_homing(run.job.bench, run.plan, run.job.path)
-        addresses = dict.fromkeys(run.job.bench.notify for run in runs)
-        notifiers = {key: stack.enter_context(notifying(key)) for key in addresses}
-        night = _Night(connector, simulate)
-        endings = [
-            night.take(run, folder, notifiers[run.job.bench.notify])
-            for run, folder in zip(runs, folders, strict=True)
-        ]
-    if len(runs) > 1:
-        for folder, ending in zip(folders, endings, strict=True):
-            kind = ending.kind if folder in night.started else "not started"
-            say(f"{folder}: {kind}. {ending.cause}".strip())
-    return max(EXIT_CODES[ending.kind] for ending in endings)
+    operator: Operator
+    observers: Sequence[Observer] = ()
+    person_is_present: bool = False
+    transcript: Path | None = None
+    analyses: bool = True
+    driver_factory: DriverFactory = make_driver
+    on_connect: Callable[[Connection], None] | None = None
 
+    def run(
+        self,
+        paths: Sequence[Path],
+        out: Path | None = None,
+        *,
+        simulate: bool = False,
+        bench: Path | None = None,
+    ) -> Outcome:
+        """Measure these recipes or kits in turn. Several make a night. See `labrig.run`."""
+        runs = new_runs(prepare_all(paths, bench, time.time()), out, simulate)
+        folders = [run.folder for run in runs]
+        self._keep_transcript_out_of(folders)
+        queue = RunQueue(runs, folders, night=folders[0].parent if len(runs) > 1 else None)
+        with self._until_interrupted(), ExitStack() as held:
+            for path, run in zip(paths, runs, strict=True):
+                for warning in run.warnings:
+                    self._events.warn(f"{path}: {warning}")
+            if queue.night:
+                self._announce(runs, f"All {len(runs)} recipes are sound.")
+            make = held.enter_context(self._holding(runs))
+            for path, run in zip(paths, runs, strict=True):
+                if not run.has_own_simulators:
+                    allow_homing(run.workflow, run.bench, run.plan, path, self.operator)
+            if queue.night:
+                held.enter_context(NightWriter(queue.night, [run.as_queued() for run in runs]))
+            self._work(queue, make)
+        return queue.outcome()
 
-def resume_run(folder: Path, bench_path: Path | None, transcript: Path | None) -> int:
-    """Finish a run from what it stores. Returns the exit code."""
-    with RunWriter(folder) as writer, ExitStack() as stack:
-        source, plan, bench = _stored_run(writer, bench_path)
-        manifest = writer.run.metadata
-        own_simulators = writer.run.simulated and bench.simulated is None
-        connector = stack.enter_context(holding([] if own_simulators else [bench], transcript))
-        allow_resuming(writer.run, source)
-        if bench_path is not None and not own_simulators:
-            if manifest.stage.get("homing") == "never":
-                allow_homing(bench, plan, bench_path)
-            writer.update(bench=bench.model_dump(mode="json"), bench_file=str(bench_path.resolve()))
-        notifier = stack.enter_context(notifying(bench.notify))
-        ending = Measurement(source, bench, plan, writer, notifier).carry_out(connector)
-    return EXIT_CODES[ending.kind]
+    def resume(self, folder: Path, *, bench: Path | None = None) -> Outcome:
+        """Finish all that is left of a run or a night. See `labrig.resume`."""
+        with ExitStack() as night_lock:
+            if is_night(folder):
+                night = night_lock.enter_context(NightWriter(folder)).night
+                folders = [night.folder_of(run) for run in night.runs]
+                queue = RunQueue(runs_left(night, bench, self._events.warn), folders, night=folder)
+            else:
+                queue = RunQueue([started_run(folder, bench, self._events.warn)], [folder])
+            self._keep_transcript_out_of([path for path in queue.folders if not is_run(path)])
+            with self._until_interrupted(), self._holding(queue.left) as make:
+                if queue.night and queue.left:
+                    count = f"{len(queue.left)} of {len(queue.folders)}"
+                    self._announce(queue.left, f"Runs with work left: {count}.")
+                for run in queue.left:
+                    # Consent to homing was given at the start, unless the bench did not home then.
+                    if run.new_bench_file and run.manifest.stage.get("homing") == "never":
+                        allow_homing(
+                            run.workflow, run.bench, run.plan, run.new_bench_file, self.operator
+                        )
+                self._work(queue, make)
+        return queue.outcome()
 
+    @property
+    def _events(self) -> Events:
+        """For what belongs to no run's journal."""
+        return Events(WallClock(), *self.observers)
 
-def _stored_run(writer: RunWriter, bench_path: Path | None) -> tuple[Recipe | Kit, Plan, Bench]:
-    """What `run.json` holds. If that is valid JSON but cannot be used, labrig's copy is tried."""
-    manifest, path = writer.run.metadata, writer.path / MANIFEST
-    try:
-        source, plan = stored_source(manifest, path), _stored_plan(manifest.plan, path)
-        return source, plan, bench_to_resume(manifest, path, bench_path)
-    except InputError as error:
-        if error.problems[0].file != path or not writer.restore_manifest():
-            raise
-    warn(f"{path} was damaged, and is restored from labrig's copy.")
-    return _stored_run(writer, bench_path)
-
-
-def _stored_plan(stored: Mapping[str, Any], path: Path) -> Plan:
-    try:
-        return Plan.from_json(stored)
-    except ValueError:
-        raise bad_input("its `plan` is damaged", NO_COPY_REMEDY, path) from None
-
-
-class _Night:
-    def __init__(self, connector: Connector, simulate: bool) -> None:
-        self._hookups = connector
-        self._simulate = simulate
-        self._mounted: Prepared | None = None
-        self._parked = True
-        self._over: Ending | None = None
-        self.started: set[Path] = set()
-
-    def take(self, run: Prepared, folder: Path, notifier: Notifier) -> Ending:
-        if self._over:
-            return self._over
-        first = self._mounted is None
+    @contextmanager
+    def _until_interrupted(self) -> Iterator[None]:
+        """Ends quietly on an interrupt that came while nothing could move."""
         try:
-            attended = self._mount(run, notifier)
-            with RunWriter(folder, new_manifest(run, simulate=self._simulate)) as writer:
-                self.started.add(folder)
-                say(f"The run is stored in {folder}")
-                job = run.job
-                measurement = Measurement(
-                    job.source, job.bench, run.plan, writer, notifier, run.warnings
+            yield
+        except KeyboardInterrupt:
+            self._events.emit("notice", "Interrupted.")
+
+    @contextmanager
+    def _holding(self, runs: Sequence[PendingRun]) -> Iterator[DriverFactory]:
+        """Lock their benches, keep the computer awake for real ones, and take signals as Ctrl-C."""
+        benches = [run.bench_in_use for run in runs if not run.has_own_simulators]
+        warn, make = self._events.warn, self.driver_factory
+        with ExitStack() as held:
+            held.enter_context(signals_interrupt())
+            held.enter_context(lock_instruments(benches))
+            is_real = any(bench.simulated is None for bench in benches)
+            if is_real and not held.enter_context(kept_awake()):
+                warn("labrig cannot keep this computer awake. Switch its sleep off yourself.")
+            if self.transcript:
+                make = held.enter_context(recording(self.transcript, warn)).driver
+            yield make
+
+    def _work(self, queue: RunQueue, make: DriverFactory) -> None:
+        """Take the queue's runs on benches that are held already."""
+        operator = AwaitedOperator(self.operator)
+        with closing(Connector(operator, make)) as connector, ExitStack() as stack:
+            if any(run.bench.simulated for run in queue.left):
+                started = [Run(path) for path in queue.folders if is_run(path)]
+                connector.not_before = max(map(last_time, started), default=0.0)
+            if queue.night:
+                stack.enter_context(operator.heartbeat_in(queue.night))
+            notifiers = {
+                addresses: stack.enter_context(notifying(addresses, self._events.warn))
+                for addresses in dict.fromkeys(run.bench.notify for run in queue.left)
+            }
+
+            def carry_out(run: PendingRun, writer: RunWriter, attended: bool) -> Outcome:
+                to_resume, notifier = queue.night or run.folder, notifiers[run.bench.notify]
+                with operator.heartbeat_in(run.folder) as heartbeat:
+                    measurement = Measurement(
+                        run, writer, to_resume, self.observers, notifier, heartbeat
+                    )
+                    connection = self._connected(run, writer, connector, attended)
+                    outcome = measurement.measure(connection, attended)
+                    if outcome.state == "complete" and self.analyses:
+                        return measurement.analyse(outcome)
+                return outcome
+
+            QueueWorker(
+                queue, carry_out, operator, self.person_is_present, notifiers, self._events
+            ).work()
+
+    @contextmanager
+    def _connected(
+        self, run: PendingRun, writer: RunWriter, connector: Connector, attended: bool
+    ) -> Iterator[Connection]:
+        with ExitStack() as stack:
+            if run.has_own_simulators:
+                from labrig.session.simulation.run import SimulatedRun
+
+                simulated = SimulatedRun(run.workflow, run.bench_in_use, run.plan, writer)
+                connection = stack.enter_context(simulated.connected(connector.make))
+            else:
+                connection = connector.connect(run.bench_in_use, attended=attended)
+            if self.on_connect:
+                self.on_connect(connection)
+            yield connection
+
+    def _keep_transcript_out_of(self, new_folders: Sequence[Path]) -> None:
+        path = self.transcript
+        if path and any(path.resolve().is_relative_to(new.resolve()) for new in new_folders):
+            raise bad_input(
+                "a new run's folder must be empty", "Put the transcript beside it", path
+            )
+
+    def _announce(self, runs: Sequence[PendingRun], opening: str) -> None:
+        """Say when a person will be needed, and when the night ends."""
+        runs = [run for run in runs if run.uses_the_device]
+        if not runs:
+            return
+        end = time.time() + runs[0].seconds_left
+        for earlier, later in pairwise(runs):
+            if request := request_between(earlier, later):
+                self._events.warn(
+                    f"At about {clock_time(end)} labrig will park and wait for you: {request}"
                 )
-                ending = measurement.carry_out(self._hookups, attended=attended)
-                self._parked = ending.kind == "complete" or run.plan.rail is None
-        except (LabrigError, OSError) as error:
-            if first:
-                raise
-            ending = Ending("stopped", str(error))
-            notifier.send(f"labrig: {run.job.source.name} not started", ending.cause)
-        if ending.kind in ("unsafe", "interrupted"):
-            self._over = Ending(ending.kind, f"An earlier run ended {ending.kind}.")
-        elif folder in self.started and not folder.parent.exists():
-            self._over = Ending("stopped", f"The night's folder {folder.parent} is gone.")
-        return ending
-
-    def _mount(self, run: Prepared, notifier: Notifier) -> bool:
-        """Wait for a person if this run needs one. Returns whether one is here now."""
-        request = self._mounted and _change_between(self._mounted, run)
-        if request and not self._simulate:
-            if not self._parked:
-                request += " Take care: the run before stopped, so the slider is not parked."
-            notifier.send("labrig: waiting for you", request)
-            TerminalOperator().confirm(request)
-        attended = self._mounted is None or bool(request)
-        self._mounted = run
-        return attended
-
-
-def _change_between(before: Prepared, after: Prepared) -> str | None:
-    """What a person must do between two runs, if anything."""
-    old, new, stage = before.job.source, after.job.source, after.job.bench.stage
-    same = {"id", "serial", "travel", "origin", "line"}
-    if not (isinstance(old, Recipe) and isinstance(new, Recipe)):
-        return f"Set the bench up for {new.name}."
-    if old.dut.model_dump(include=same) != new.dut.model_dump(include=same):
-        device = " ".join(filter(None, (new.dut.id, new.dut.serial))) or "the device"
-        return f"Mount {device} for {new.name}."
-    if stage and stage != before.job.bench.stage and stage.homing != "unattended":
-        return f"See that the stage is free to move for {new.name}."
-    return None
-
-
-def _folders(runs: Sequence[Prepared], out: Path | None) -> list[Path]:
-    names = [safe_name(run.job.source.name) for run in runs]
-    stamp = f"{datetime.now():%Y%m%d-%H%M%S}"
-    if len(runs) == 1:
-        folders = [out or Path("runs", f"{names[0]}-{stamp}")]
-    else:
-        night = out or Path("runs", f"night-{stamp}")
-        folders = [night / f"{number:02d}-{name}" for number, name in enumerate(names, 1)]
-    for folder in folders:
-        refuse_if_taken(folder)
-    return folders
-
-
-def _require_room(runs: Sequence[Prepared], folder: Path) -> None:
-    existing = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
-    needed = sum(disk_bytes(run.plan, run.plan.sweeps) for run in runs)
-    if needed > (free := shutil.disk_usage(existing).free):
-        raise bad_input(
-            f"{needed / 1e6:.0f} MB of disk are needed, and {free / 1e6:.0f} MB are free",
-            "Make room, or choose another --out",
-            folder,
-        )
-
-
-def _announce(runs: Sequence[Prepared]) -> None:
-    for run in runs:
-        for warning in run.warnings:
-            warn(f"{run.job.path}: {warning}")
-    if len(runs) > 1:
-        end = time.time() + runs[0].seconds
-        for before, after in pairwise(runs):
-            if request := _change_between(before, after):
-                warn(f"At about {clock_time(end)} labrig will park and wait for you: {request}")
-            end += after.seconds
-        say(f"All {len(runs)} recipes are sound. Without a wait, they end at {clock_time(end)}.")
+            end += later.seconds_left
+        self._events.emit("notice", f"{opening} Without a wait, they end at {clock_time(end)}.")

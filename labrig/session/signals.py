@@ -1,20 +1,24 @@
-"""What the operating system may do to a run: signal it, close its terminal, or fall asleep."""
+"""Turns the signals that would end labrig into an interrupt, so that the stage is stopped."""
 
 import signal
 import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 
 _KEYS = ("SIGINT", "SIGBREAK")
 _SYSTEM = ("SIGTERM", "SIGHUP")
 _ECHO_S = 0.1
+"""A key that arrives again within this time is the same press: no finger is so quick."""
 
 
 @contextmanager
 def signals_interrupt() -> Iterator[None]:
-    """Make SIGTERM, a closed terminal and Ctrl-Break act like Ctrl-C."""
+    """Make SIGTERM, a closed terminal and Ctrl-Break act like Ctrl-C.
+
+    The earlier handlers come back afterwards. Outside the main thread, this does nothing.
+    """
     last: float | None = None
 
     def interrupt(number: int, frame: object) -> None:
@@ -29,8 +33,10 @@ def signals_interrupt() -> Iterator[None]:
         if threading.current_thread() is threading.main_thread():
             for name in filter(signal.Signals.__members__.__contains__, _KEYS + _SYSTEM):
                 number = signal.Signals[name]
-                under_nohup = name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN
-                if not under_nohup:
+                handler = signal.getsignal(number)
+                under_nohup = name == "SIGHUP" and handler == signal.SIG_IGN
+                # None is the handler of a program that embeds Python. It could not be put back.
+                if handler is not None and not under_nohup:
                     undo.callback(signal.signal, number, signal.signal(number, interrupt))
             undo.enter_context(_closed_console_interrupts())
         yield
@@ -57,15 +63,3 @@ def _closed_console_interrupts() -> Iterator[None]:
             ctypes.windll.kernel32.SetConsoleCtrlHandler(handler, False)
     else:
         yield
-
-
-@contextmanager
-def kept_awake() -> Iterator[bool]:
-    """Yields whether the system agreed not to sleep."""
-    from wakepy import keep
-
-    with ExitStack() as stack:
-        awake = False
-        with suppress(Exception):  # a desktop's power service can fail in any way
-            awake = bool(stack.enter_context(keep.running(on_fail="pass")).active)
-        yield awake

@@ -1,1 +1,1 @@
-"""All that differs between measuring a slide and measuring a kit."""
+"""All that differs between a slide and a kit. `base.py` says what a workflow must give."""

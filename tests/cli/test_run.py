@@ -19,9 +19,10 @@ import yaml
 
 from labrig import open_run
 from labrig.analysis.slide import run as analysis
+from labrig.cli.terminal import session as terminal
 from labrig.config.job import load_bench
 from labrig.sequencer.locks import lock_instruments
-from labrig.session import consent, signals
+from labrig.session import signals
 from labrig.session.preparing import prepare_all
 from labrig.store.writer import RunWriter
 from tests.nights import (
@@ -256,7 +257,7 @@ def test_a_real_resume_asks_for_the_device_unless_a_script_may_go_on(
     labrig("run", write_recipe(tmp_path, dead_bench), "--out", out)
     with RunWriter(out) as writer:
         writer.add_event({"time": time.time(), "kind": kind, "level": "info", "message": ""})
-    monkeypatch.setattr(consent, "at_a_terminal", lambda: at_a_terminal)
+    monkeypatch.setattr(terminal, "at_a_terminal", lambda: at_a_terminal)
     alone = labrig("resume", out)
     assert (alone.exit_code, "still mounted" in alone.stderr) == (2 if asks else 3, asks)
     assert dead_bench["stage"]["port"] in labrig("resume", out, input="\n").stderr
@@ -337,7 +338,7 @@ def test_one_failure_costs_no_other_recipe_unless_unsafe(tmp_path, no_analysis, 
     first = write_recipe(tmp_path, file="first.yaml", **trouble)
     result = labrig("run", first, write_recipe(tmp_path), "--simulate", "--out", tmp_path / "night")
     assert result.exit_code == 3
-    assert [status(run)["state"] for run in sorted(tmp_path.glob("night/*"))] == states
+    assert [status(run)["state"] for run in sorted(tmp_path.glob("night/0*"))] == states
 
 
 def test_a_change_of_device_is_announced_and_waited_for(tmp_path, no_analysis):
@@ -349,8 +350,8 @@ def test_a_change_of_device_is_announced_and_waited_for(tmp_path, no_analysis):
         alone = labrig("run", *night, tmp_path / "alone")
         helped = labrig("run", *night, tmp_path / "helped", input="\n")
     assert alone.stderr.index("wait for you: Mount second line") < alone.stderr.index("Starting")
-    assert (alone.exit_code, len(list(tmp_path.glob("alone/*")))) == (3, 2)
-    assert (helped.exit_code, len(list(tmp_path.glob("helped/*")))) == (0, 4)
+    assert (alone.exit_code, len(list(tmp_path.glob("alone/0*")))) == (3, 2)
+    assert (helped.exit_code, len(list(tmp_path.glob("helped/0*")))) == (0, 4)
     assert helped.stderr.count("Homing") == 1
 
 

@@ -9,10 +9,10 @@ import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
-from labrig.config.job import load_job
 from labrig.config.recipe import Recipe
 from labrig.errors import InputError
 from labrig.units import FREQUENCY, LENGTH, POWER
+from labrig.workflows.registry import load_job
 from tests.nights import CONFIGS, labrig, write_recipe
 
 TEXT = """\

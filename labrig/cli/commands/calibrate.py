@@ -32,10 +32,9 @@ def command(kit: Path, out: Path, simulate: bool, bench: Path | None, meas: bool
 
 def _measure_simulated(kit: Path, bench: Path | None, out: Path, meas: bool) -> None:
     """The run publishes its own results as it ends."""
-    from labrig.session.session import run_night
+    from labrig.cli.terminal.session import finish, terminal_session
     from labrig.session.sources import add_meas_files
 
-    if code := run_night([kit], bench, out, simulate=True):
-        raise SystemExit(code)
+    finish(terminal_session().run([kit], out, simulate=True, bench=bench))
     if meas:
         add_meas_files(out)

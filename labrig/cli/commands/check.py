@@ -8,7 +8,7 @@ import click
 
 from labrig.cli.options import PATH, bench_option, json_option
 from labrig.cli.terminal.console import show, show_json, warn
-from labrig.units import duration, hz, mm
+from labrig.units import duration, hz
 
 if TYPE_CHECKING:
     from labrig.session.preparing import Prepared
@@ -24,7 +24,7 @@ def command(recipe: Path, bench: Path | None, as_json: bool) -> None:
     from labrig.session.notifications import Notifier
     from labrig.session.preparing import prepare
 
-    if bench is None and _check_kit_of_files(recipe, as_json):
+    if bench is None and _check_without_bench(recipe, as_json):
         return
     run = prepare(recipe, bench, time.time())
     placeholders = map(str, run.job.bench_file.placeholders)
@@ -52,38 +52,33 @@ def command(recipe: Path, bench: Path | None, as_json: bool) -> None:
         warn(warning)
 
 
-def _check_kit_of_files(path: Path, as_json: bool) -> bool:
-    """Whether this is a sound kit that has nothing to measure."""
-    from labrig.config.kit import load_kit
+def _check_without_bench(path: Path, as_json: bool) -> bool:
+    """Whether this is a sound file that has nothing to measure, such as a kit of data files."""
     from labrig.config.loader import Document
+    from labrig.workflows.registry import workflow_of_file
 
-    keys = Document(path).data.keys()
-    if "lines" not in keys or keys & {"sweep", "bench"}:
+    document = Document(path)
+    finding = workflow_of_file(document).check_without_bench(document)
+    if finding is None:
         return False
-    kit = load_kit(path)
     if as_json:
         show_json({"sweeps": 0, "duration_s": 0, "disk_bytes": 0, "warnings": []})
     else:
-        show(f"{kit.name} is a sound kit of files. `labrig calibrate` reads them.")
+        show(finding)
     return True
 
 
 def _summary(run: "Prepared", disk: int) -> dict[str, str]:
-    plan, bench, sweep = run.plan, run.job.bench, run.plan.sweep
+    plan, workflow, sweep = run.plan, run.job.workflow, run.plan.sweep
     frequency = sweep.frequency
     power = "the power as it is" if sweep.power_dbm is None else f"{sweep.power_dbm:g} dBm"
-    stops = [
-        visit.standard or mm(visit.offset_m or 0.0).removesuffix(" mm")
-        for visit in plan.visits
-        if visit.pass_index == 0
-    ]
-    drivers = [bench.vna.driver, *([bench.stage.driver] if bench.stage and plan.rail else [])]
+    drivers = [each.settings.driver for each in workflow.bench_in_use(run.job.bench).instruments]
     return {
         "Name": run.job.source.name,
         "Bench": " and ".join(drivers),
         "Sweep": f"{hz(frequency[0])} to {hz(frequency[-1])}, {len(frequency)} points, "
         f"IF bandwidth {hz(sweep.if_bandwidth_hz)}, {power}",
-        "Order": ", ".join(stops) + (" mm in the first pass" if plan.rail else ""),
+        "Order": workflow.describe_order(plan),
         "Sweeps": f"{plan.sweeps}, in {plan.passes} pass{'es' * (plan.passes > 1)}",
         "Duration": f"about {duration(run.seconds)}",
         "Disk": f"about {disk / 1e6:.0f} MB",

@@ -28,11 +28,11 @@ def command(
     bench: Path, recipe: Path | None, move: bool, path: Path | None, simulate: bool
 ) -> None:
     """Try all that a run would ask of a BENCH, and say what fails and what to do about it."""
+    from labrig.cli.terminal.bench import open_bench_at_terminal
     from labrig.commissioning.doctor import examine_bench
     from labrig.config.job import load_bench
-    from labrig.session.open_bench import open_bench
+    from labrig.session.open_bench import recording
     from labrig.session.preparing import prepare
-    from labrig.session.session import recording
 
     run = prepare(recipe, bench, time.time()) if recipe else None
     file = run.job.bench_file if run else load_bench(bench)
@@ -42,8 +42,10 @@ def command(
     is_simulated = simulate or file.bench.simulated
     path = path or Path(f"labrig-doctor-{datetime.now():%Y%m%d-%H%M%S}.txt")
     with (
-        open_bench(file, simulate, run.job.source.simulation if run else None) as opened,
-        recording(path) as transcript,
+        open_bench_at_terminal(
+            file, simulate, run.job.source.simulation if run else None
+        ) as opened,
+        recording(path, warn) as transcript,
     ):
         if is_simulated:
             transcript.note("This bench is SIMULATED.")

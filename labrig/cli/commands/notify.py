@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from labrig.cli.options import PATH
-from labrig.cli.terminal.console import show
+from labrig.cli.terminal.console import show, warn
 from labrig.errors import InputError, LabrigError, Problem, bad_input
 
 
@@ -23,6 +23,8 @@ def command(bench: Path) -> None:
         raise bad_input("there is nobody to notify", f"Add `notify`, or set {ENVIRONMENT}", bench)
     notifier.send("labrig: test message", "Runs on this bench will report here.")
     notifier.wait()
+    for failure in notifier.new_failures():
+        warn(failure)
     if notifier.failures:
         raise LabrigError("The test message did not get through. Check the address and network.")
     show(f"Sent a test message to {len(notifier)} address{'es' * (len(notifier) > 1)}.")

@@ -12,7 +12,7 @@ from labrig.cli.options import PATH, transcript_option
 @click.option("--bench", type=PATH, help="The same bench, at other addresses.")
 @transcript_option
 def command(folder: Path, bench: Path | None, transcript: Path | None) -> None:
-    """Finish a stopped RUN, with the recipe and the plan that it stores."""
-    from labrig.session.session import resume_run
+    """Finish a stopped RUN, or all that is left of a night, from what its folder stores."""
+    from labrig.cli.terminal.session import finish, terminal_session
 
-    raise SystemExit(resume_run(folder, bench, transcript))
+    finish(terminal_session(transcript).resume(folder, bench=bench))

@@ -25,6 +25,6 @@ def command(
     transcript: Path | None,
 ) -> None:
     """Measure RECIPES or kits in turn, then extract and report. All are checked first."""
-    from labrig.session.session import run_night
+    from labrig.cli.terminal.session import finish, terminal_session
 
-    raise SystemExit(run_night(recipes, bench, out, simulate, transcript))
+    finish(terminal_session(transcript).run(recipes, out, simulate=simulate, bench=bench))

@@ -7,16 +7,16 @@ import click
 
 from labrig.cli.terminal.console import show_json
 from labrig.errors import InputError
+from labrig.workflows.registry import WORKFLOWS
+
+_SCHEMAS = {workflow.key: workflow.schema for workflow in WORKFLOWS}
 
 
 @click.command()
-@click.argument("kind", type=click.Choice(["recipe", "bench", "kit"]))
+@click.argument("kind", type=click.Choice(list(dict.fromkeys(["recipe", "bench", *_SCHEMAS]))))
 def command(kind: str) -> None:
     """Print a JSON Schema, with which an editor can complete and check these files."""
-    from labrig.config.kit import Kit
-    from labrig.config.recipe import Recipe
-
-    model: Any = {"recipe": Recipe, "kit": Kit}.get(kind) or _bench_with_drivers()
+    model: Any = _SCHEMAS.get(kind) or _bench_with_drivers()
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
     show_json(dialect | model.model_json_schema())
 

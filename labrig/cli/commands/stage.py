@@ -27,12 +27,12 @@ def command() -> None:
 @simulate_option
 def home(bench: Path, simulate: bool) -> None:
     """Home the stage, after asking."""
+    from labrig.cli.terminal.bench import open_bench_at_terminal
     from labrig.commissioning.supervised_stage import load_stage_bench, open_stage
-    from labrig.session.open_bench import open_bench
 
     file, _ = load_stage_bench(bench, to_home=True)
     with (
-        open_bench(file, simulate) as opened,
+        open_bench_at_terminal(file, simulate) as opened,
         open_stage(opened.bench, opened.context, warn) as stage,
     ):
         stage.home()
@@ -50,13 +50,13 @@ def home(bench: Path, simulate: bool) -> None:
 @simulate_option
 def jog(bench: Path, beyond: float, simulate: bool) -> None:
     """Move in small, slow steps, to find the limits and the origin."""
+    from labrig.cli.terminal.bench import open_bench_at_terminal
     from labrig.commissioning.jog import check_beyond, jogging
     from labrig.commissioning.supervised_stage import load_stage_bench
-    from labrig.session.open_bench import open_bench
 
     file, _ = load_stage_bench(bench)
     check_beyond(beyond)
-    with open_bench(file, simulate) as opened:
+    with open_bench_at_terminal(file, simulate) as opened:
         if beyond:
             say(f"Steps may lead {mm(beyond)} outside the bench's `limits`.")
         with jogging(opened.bench, opened.context, beyond, warn) as jogger:
@@ -89,14 +89,14 @@ def scale(
     simulate: bool,
 ) -> None:
     """Calibrate the scale against a distance that you measure."""
+    from labrig.cli.terminal.bench import open_bench_at_terminal
     from labrig.commissioning.scale import SimulatedGauge, measure_scale, plan_scale
     from labrig.commissioning.supervised_stage import load_stage_bench, open_stage
-    from labrig.session.open_bench import open_bench
 
     file, settings = load_stage_bench(bench)
     plan = plan_scale(settings, uncertainty, start, end, repeats)
     with (
-        open_bench(file, simulate) as opened,
+        open_bench_at_terminal(file, simulate) as opened,
         open_stage(opened.bench, opened.context, warn) as stage,
     ):
         gauge = SimulatedGauge(opened.world.true_position_m) if opened.world else _TypedGauge()

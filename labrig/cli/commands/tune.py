@@ -20,12 +20,12 @@ from labrig.cli.terminal.console import show, warn
 @simulate_option
 def command(recipe: Path, bench: Path | None, rounds: int | None, simulate: bool) -> None:
     """Show |kappa| across a RECIPE's band, round after round, while you set the slider."""
+    from labrig.cli.terminal.bench import open_bench_at_terminal
     from labrig.cli.terminal.kappa_chart import chart
     from labrig.cli.terminal.progress import Display
     from labrig.commissioning.kappa import Tuning
     from labrig.commissioning.tune import plan_tuning, tune_slider
     from labrig.session.consent import allow_homing
-    from labrig.session.open_bench import open_bench
     from labrig.session.preparing import prepare
 
     run = prepare(recipe, bench, time.time())
@@ -37,9 +37,9 @@ def command(recipe: Path, bench: Path | None, rounds: int | None, simulate: bool
         show(f"Round {number}{' (simulated)' if simulate or run.job.bench.simulated else ''}")
         show("\n".join(chart(tuning)))
 
-    with open_bench(run.job.bench_file, simulate, run.job.source.simulation) as opened:
+    with open_bench_at_terminal(run.job.bench_file, simulate, run.job.source.simulation) as opened:
         if simulate:
             rounds = rounds or 1  # a simulated operator would never decline another
         else:
-            allow_homing(run.job.bench, run.plan, recipe)
+            allow_homing(run.job.workflow, run.job.bench, run.plan, recipe, opened.context.operator)
         tune_slider(opened.bench, opened.context, plan, rounds, show_round, Display(bar=False))

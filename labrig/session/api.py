@@ -1,0 +1,167 @@
+"""`labrig.run` and `labrig.resume`: the commands of these names, for Python."""
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+
+from labrig.errors import LabrigError, bad_input
+from labrig.instruments import Operator
+from labrig.sequencer.events import Event, Observer
+from labrig.session.operators import Nobody
+from labrig.session.outcome import Outcome
+from labrig.session.session import Session
+
+AnyPath = str | os.PathLike[str]
+
+
+def run(
+    recipe: AnyPath | Iterable[AnyPath],
+    *,
+    out: AnyPath | None = None,
+    simulate: bool = False,
+    bench: AnyPath | None = None,
+    on_event: Observer | None = None,
+    operator: Operator | None = None,
+) -> Outcome:
+    """Measure a recipe or a kit, analyse it and write its report, exactly as `labrig run` does.
+
+    It prints nothing, never reads the keyboard, and works in a notebook and from any thread. An
+    interrupt stops the stage and restores the VNA, and the outcome is then `"interrupted"`.
+
+    Args:
+        recipe: The file of a recipe or a kit. A list of several makes a night: all are checked
+            first, and each is stored in a numbered folder of `out`.
+        out: A new or empty folder. By default it is a new one under `runs/`.
+        simulate: Use simulated instruments, and never the bench's addresses.
+        bench: A bench file to use in place of the one that the recipe names.
+        on_event: Is called with each event, which has `time`, `kind`, `level`, `message` and
+            `details`. It may raise `KeyboardInterrupt` to stop the run. Its errors are ignored.
+        operator: Stands for the person at the bench, with the methods `confirm(request)` and
+            `ask_position(request, expected_m)` of `labrig.instruments.Operator`. Without one,
+            whatever needs a person is refused.
+
+    Returns:
+        The outcome, also when the bench stopped the run. It has `state`, `folder`, `cause` and
+        `result`, and for a night `runs`.
+
+    Raises:
+        LabrigError: For bad input or a path that cannot be used, before anything has moved.
+
+    Example:
+        outcome = labrig.run("recipes/airline-8045p.yaml", out="night1", simulate=True)
+        if outcome.result:
+            print(outcome.result.level, outcome.result.line.eps_eff)
+        else:
+            print(outcome.state, outcome.cause)
+    """
+    is_several = isinstance(recipe, Iterable) and not isinstance(recipe, str | bytes)
+    paths = [_path("recipe", each) for each in (recipe if is_several else [recipe])]  # type: ignore[union-attr]
+    if not paths:
+        raise bad_input("the list of recipes is empty", "Name at least one recipe or kit")
+    session = _session(on_event, operator)
+    with _bad_paths_as_input_errors():
+        return session.run(
+            paths,
+            None if out is None else _path("out", out),
+            simulate=simulate,
+            bench=None if bench is None else _path("bench", bench),
+        )
+
+
+def resume(
+    folder: AnyPath,
+    *,
+    bench: AnyPath | None = None,
+    on_event: Observer | None = None,
+    operator: Operator | None = None,
+) -> Outcome:
+    """Finish a stopped run, or all that is left of a night, exactly as `labrig resume` does.
+
+    It takes the recipe and the plan from the folder, and otherwise behaves as `labrig.run`.
+
+    Args:
+        folder: That of a run or of a night.
+        bench: A file of the same bench, with other addresses.
+        on_event: As for `labrig.run`.
+        operator: As for `labrig.run`. On a real bench it is first asked whether the device is
+            still mounted. Without one, a run goes on after a stop or a kill, but not after an
+            unsafe ending, and not if another device may be mounted.
+
+    Returns:
+        The outcome, as for `labrig.run`. A night's `runs` include those that were complete before.
+
+    Raises:
+        LabrigError: For bad input, or if consent is needed and not given. Nothing has moved.
+
+    Example:
+        outcome = labrig.resume("night1")
+        print(outcome.state, [run.state for run in outcome.runs])
+    """
+    session = _session(on_event, operator)
+    with _bad_paths_as_input_errors():
+        outcome = session.resume(
+            _path("folder", folder), bench=None if bench is None else _path("bench", bench)
+        )
+    return replace(outcome, runs=tuple(map(_with_stored_result, outcome.runs)))
+
+
+def _session(on_event: Observer | None, operator: Operator | None) -> Session:
+    """A mistake in either argument would otherwise show only in the night, or never."""
+    if on_event is not None and not callable(on_event):
+        raise bad_input("`on_event` cannot be called", "Give a function that takes one event")
+    if operator is None:
+        return Session(Nobody(), [_InterruptsOnce(on_event)] if on_event else [])
+    for method in ("confirm", "ask_position"):
+        if not callable(getattr(operator, method, None)):
+            remedy = "Give an object like `labrig.instruments.Operator`"
+            raise bad_input(f"`operator` has no method `{method}`", remedy)
+    return replace(_session(on_event, None), operator=operator, person_is_present=True)
+
+
+class _InterruptsOnce:
+    """Passes events on to a user's function, which may interrupt the session only once.
+
+    A function that raises at every event would otherwise act as a second and a third Ctrl-C, which
+    give up restoring the VNA and stopping the stage.
+    """
+
+    def __init__(self, on_event: Observer) -> None:
+        self._on_event = on_event
+        self._has_interrupted = False
+
+    def __call__(self, event: Event) -> None:
+        try:
+            self._on_event(event)
+        except Exception:
+            raise
+        except BaseException:  # Also `sys.exit()`, which must not leave the stage moving.
+            if not self._has_interrupted:
+                self._has_interrupted = True
+                raise KeyboardInterrupt from None
+
+
+def _path(argument: str, given: object) -> Path:
+    if isinstance(given, str | os.PathLike) and "\0" not in str(given):
+        return Path(given)
+    raise bad_input(f"`{argument}` must be a path, not {given!r}", "Give it as text or as a Path")
+
+
+@contextmanager
+def _bad_paths_as_input_errors() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        remedy = "Check the path, its rights and the disk"
+        raise bad_input(error.strerror or str(error), remedy, error.filename) from error
+
+
+def _with_stored_result(outcome: Outcome) -> Outcome:
+    """Give a run that was finished before this resume its result."""
+    from labrig.analysis.results.loading import read_result
+
+    if outcome.state == "complete" and outcome.result is None and not outcome.cause:
+        with suppress(LabrigError):
+            return replace(outcome, result=read_result(outcome.folder))
+    return outcome

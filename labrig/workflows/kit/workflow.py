@@ -1,0 +1,70 @@
+"""The workflow of a kit: a person connects each standard in turn."""
+
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from labrig.arrays import Complex, Real
+from labrig.config.bench import Bench
+from labrig.config.kit import Kit, load_kit, validate_kit
+from labrig.config.loader import Document
+from labrig.instruments import SweepSettings
+from labrig.sequencer.plan import Plan, connect
+from labrig.workflows.base import Planned, SimulatedSetup, Workflow
+from labrig.workflows.kit.outputs import KitOutputs
+
+
+class KitWorkflow(Workflow[Kit]):
+    name = "kit"
+    key = "kit"
+    schema = Kit
+    outputs = KitOutputs()
+
+    @staticmethod
+    def recognises(document: Document) -> bool:
+        return "lines" in document.data
+
+    @staticmethod
+    def read(document: Document, bench: Document | None) -> Kit | None:
+        kit = validate_kit(document)
+        if "sweep" not in document.data:
+            document.refuse((), "a kit cannot be measured without a `sweep`", "Add one")
+        return kit
+
+    @staticmethod
+    def check_without_bench(document: Document) -> str | None:
+        if document.data.keys() & {"sweep", "bench"}:
+            return None
+        kit = load_kit(document.path)
+        return f"{kit.name} is a sound kit of files. `labrig calibrate` reads them."
+
+    def plan(
+        self, sweep: SweepSettings, bench: Bench, path: Path, now: float, wait_s: float
+    ) -> Planned:
+        kit = self.source
+        assert kit.sweep is not None
+        return Planned(Plan(sweep, connect(kit.standards(), kit.sweep.averages, kit.connections)))
+
+    def describe_order(self, plan: Plan) -> str:
+        return ", ".join(self.source.standards())
+
+    def bench_in_use(self, bench: Bench) -> Bench:
+        return bench.model_copy(update={"stage": None})
+
+    def needs_a_person(self, bench: Bench) -> bool:
+        return True
+
+    def expected_eps_eff(self, frequency: Real) -> Real | None:
+        return self.source.expected_eps_eff(frequency)
+
+    def simulated_setup(self, plan: Plan, line_gamma: Callable[[Real], Complex]) -> SimulatedSetup:
+        from labrig.analysis.kit import modelled_networks
+
+        @cache
+        def networks(grid: tuple[float, ...]) -> dict[str, Complex]:
+            frequency = np.array(grid)
+            return modelled_networks(self.source, frequency, line_gamma(frequency))
+
+        return SimulatedSetup(standard=lambda name, frequency: networks(tuple(frequency))[name])

@@ -1,0 +1,91 @@
+"""The workflow of a recipe: a stage, or a person, moves the slider to each offset."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from labrig.arrays import Complex, Real
+from labrig.config.bench import Bench
+from labrig.config.loader import Document
+from labrig.config.recipe import Recipe
+from labrig.instruments import SweepSettings
+from labrig.sequencer.plan import Plan
+from labrig.store.journal import SliderParked
+from labrig.store.run import Run
+from labrig.units import mm
+from labrig.workflows.base import Planned, SimulatedSetup, Workflow
+from labrig.workflows.slide.checks import read_recipe
+from labrig.workflows.slide.outputs import SlideOutputs
+from labrig.workflows.slide.planning import homing_hazard, plan_slide
+
+_MOUNTING_KEYS = {"id", "serial", "travel", "origin", "line"}
+"""Two recipes whose `dut` agrees in these keys are taken to measure the same mounted device."""
+_SIMULATED_START_OFFSET_M = 0.05
+"""Where an earlier user left the simulated slider. Any place among the offsets would do."""
+
+
+class SlideWorkflow(Workflow[Recipe]):
+    name = "slide"
+    key = "recipe"
+    schema = Recipe
+    outputs = SlideOutputs()
+
+    @staticmethod
+    def recognises(document: Document) -> bool:
+        return True
+
+    @staticmethod
+    def read(document: Document, bench: Document | None) -> Recipe | None:
+        return read_recipe(document, bench)
+
+    def plan(
+        self, sweep: SweepSettings, bench: Bench, path: Path, now: float, wait_s: float
+    ) -> Planned:
+        assert bench.stage is not None
+        return plan_slide(self.source, sweep, bench.stage, path, now, wait_s)
+
+    def describe_order(self, plan: Plan) -> str:
+        offsets_m = [visit.offset_m or 0.0 for visit in plan.visits if visit.pass_index == 0]
+        numbers = ", ".join(mm(offset_m).removesuffix(" mm") for offset_m in offsets_m)
+        return f"{numbers} mm in the first pass"
+
+    def needs_a_person(self, bench: Bench) -> bool:
+        return bench.stage is None or bench.stage.manual
+
+    def expected_eps_eff(self, frequency: Real) -> Real | None:
+        return self.source.dut.expected_eps_eff(frequency)
+
+    def homing_hazard(self, bench: Bench, plan: Plan) -> str | None:
+        return homing_hazard(bench.stage, plan.rail) if bench.stage and plan.rail else None
+
+    def has_bench_work_left(self, run: Run) -> bool:
+        return bool(run.steps_missing) or not run.journal.since_measuring(SliderParked)
+
+    def request_after(
+        self, earlier: Workflow[Any], earlier_bench: Bench, bench: Bench
+    ) -> str | None:
+        if not isinstance(earlier, SlideWorkflow):
+            return super().request_after(earlier, earlier_bench, bench)
+        if earlier._mounting != self._mounting:
+            return f"Mount {self._device_name or 'the device'} for {self.source.name}."
+        stage = bench.stage
+        if stage and stage != earlier_bench.stage and stage.homing != "unattended":
+            return f"See that the stage is free to move for {self.source.name}."
+        return None
+
+    def request_before_resuming(self) -> str:
+        device = self._device_name or "its device"
+        return f"See that {device} is still mounted, and that the slider is free."
+
+    def simulated_setup(self, plan: Plan, line_gamma: Callable[[Real], Complex]) -> SimulatedSetup:
+        assert plan.rail is not None
+        offset_m = min(max(_SIMULATED_START_OFFSET_M, plan.offsets_m[0]), plan.offsets_m[-1])
+        return SimulatedSetup(start_m=plan.rail.position(offset_m))
+
+    @property
+    def _mounting(self) -> dict[str, Any]:
+        return self.source.dut.model_dump(include=_MOUNTING_KEYS)
+
+    @property
+    def _device_name(self) -> str:
+        return " ".join(filter(None, (self.source.dut.id, self.source.dut.serial)))
