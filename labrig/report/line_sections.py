@@ -96,23 +96,26 @@ def _flags_table(flagged: Sequence[Flagged]) -> Table:
     return Table("Flagged points", ["Flag", "Points", "Where", "What to do"], rows, numeric=[1])
 
 
-def checks_section(line: Propagation) -> Section:
+def _conditioning_chart(line: Propagation) -> Chart:
+    """It stands beside the budget, since its dips explain the peaks of the uncertainty."""
     curve = Curve(line.frequency, line.conditioning, ok=line.ok)
-    chart = Chart(
+    return Chart(
         "Conditioning",
         "1 is ideal. Near 0 the offsets or lines differ by whole half waves, and so do not show γ.",
         partial(plot_curves, curves=[curve], label="Conditioning", limits=(-0.03, 1.05)),
     )
-    return Section("Checks", charts=[chart])
 
 
 def budget_section(line: Propagation, eps_eff: Budget, loss: Budget) -> Section:
     if not line.gamma_budget.contributions:
-        return Section("Uncertainty budget", "No uncertainty was evaluated.")
+        return Section(
+            "Uncertainty budget", "No uncertainty was evaluated.", [_conditioning_chart(line)]
+        )
     frequency, ok = line.frequency, line.ok
     charts = [
         budget_chart("Budget of the permittivity", frequency, eps_eff, ok, ""),
         budget_chart("Budget of the loss", frequency, loss, ok, "dB/cm"),
+        _conditioning_chart(line),
     ]
     table = budget_table("Contributions", frequency, {"Permittivity": eps_eff, LOSS: loss}, ok)
     return Section("Uncertainty budget", charts=charts, tables=[table])

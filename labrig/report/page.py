@@ -19,7 +19,7 @@ NAME = "report.html"
 def write_report(result: Result, out_dir: Path, more: Sequence[Section] = ()) -> Path:
     """Write `report.html` and `figures/` into `out_dir`, which must exist. Returns the page.
 
-    `more` holds a workflow's own sections. They follow the line's values, budget and checks.
+    `more` holds a workflow's own sections. They follow the line's values and budget.
 
     Example:
         page = write_report(result, Path("night1"), slide_sections(result))
@@ -29,7 +29,6 @@ def write_report(result: Result, out_dir: Path, more: Sequence[Section] = ()) ->
     sections = [
         line_sections.values_section(line, eps_eff, loss, found.flagged),
         line_sections.budget_section(line, eps_eff, loss),
-        line_sections.checks_section(line),
         *more,
         record_sections.events_section(result.events),
         record_sections.repeat_section(result),

@@ -24,9 +24,7 @@ _PORTS = {"₁₁": (0, 0), "₂₁": (1, 0), "₁₂": (0, 1), "₂₂": (1, 1)
 
 def slide_sections(result: SlideResult) -> list[Section]:
     return [
-        Section(
-            "Slider and stage", charts=[_kappa_chart(result.line), _position_chart(result.line)]
-        ),
+        Section("Checks", charts=[_kappa_chart(result.line), _position_chart(result.line)]),
         _drift_section(result.drift),
         _raw_section(result),
     ]

@@ -15,7 +15,12 @@ from labrig.analysis.results.loading import read_result
 from labrig.analysis.results.result import Result
 from labrig.errors import InputError, LabrigError, bad_input
 from labrig.session.extract_options import KEYWORDS, as_path, read_options
-from labrig.session.sources import calibrate_source, check_simulation, extract_source
+from labrig.session.sources import (
+    add_meas_files,
+    calibrate_source,
+    check_simulation,
+    extract_source,
+)
 
 StrPath = str | PathLike[str]
 
@@ -117,7 +122,16 @@ def calibrate(
 
 
 def _calibrate_simulated(kit: Path, bench: Path | None, folder: Path, meas: bool) -> Result:
-    raise LabrigError("Python cannot start a run yet. Use `labrig calibrate --simulate`.")
+    from labrig.session.api import run  # it loads the drivers, which files do not need
+
+    outcome = run(kit, out=folder, simulate=True, bench=bench)
+    if outcome.state == "interrupted":
+        raise KeyboardInterrupt
+    if outcome.result is None:
+        raise LabrigError(f"The simulated run gave no calibration. {outcome.cause}")
+    if meas:
+        add_meas_files(folder)
+    return outcome.result
 
 
 def load_result(path: StrPath) -> Result:

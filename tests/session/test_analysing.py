@@ -2,10 +2,12 @@
 
 import json
 import re
+import shutil
 import subprocess
 import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
@@ -18,6 +20,7 @@ from tests.cli import test_extract as files
 from tests.cli.extracting import extract
 from tests.cli.extracting import labrig as command
 from tests.conftest import ROOT
+from tests.formats.samples import save
 from tests.released.commands import FIXTURES
 
 SLIDE, KIT = FIXTURES / "runs/slide", FIXTURES / "runs/kit"
@@ -104,6 +107,33 @@ def test_calibrate_writes_the_commands_files(tmp_path, capfd):
     assert re.fullmatch(r"<Result 'kit': caution; 6 of 6 .* devices: shim>", repr(result))
     with pytest.raises(labrig.LabrigError, match=r"no quantity 'S21'.*s21_db"):
         device.budget("S21")
+
+
+def simulated_kit(folder, faults):
+    """The kit of the released run. Its fault takes the VNA away for a day."""
+    shutil.copy(FIXTURES / "inputs/vna-only.yaml", folder)
+    text = (FIXTURES / "inputs/kit.yaml").read_text(encoding="utf-8")
+    return save(folder / "kit.yaml", text if faults else text.partition("  faults:")[0])
+
+
+def test_a_simulated_calibration_is_the_commands(tmp_path, capfd, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    kit = simulated_kit(tmp_path, faults=False)
+    assert command("calibrate", kit, "--simulate", "--meas", "--out", "command").exit_code == 0
+    result = quietly(capfd, labrig.calibrate, kit, simulate=True, meas=True, out="python")
+
+    by_command, by_python = contents(tmp_path / "command"), contents(tmp_path / "python")
+    assert by_python.keys() == by_command.keys()
+    for name in ("result.csv", "mechanisms.npz", "shim.s2p"):  # the others hold times or paths
+        assert by_python[Path(name)] == by_command[Path(name)]
+    before = set(tmp_path.iterdir())
+    assert_array_equal(labrig.calibrate(kit, simulate=True).line.gamma, result.line.gamma)
+    assert set(tmp_path.iterdir()) == before
+
+
+def test_a_simulated_calibration_that_stops_says_why(tmp_path):
+    with pytest.raises(labrig.LabrigError, match=r"no calibration.*VNA"):
+        labrig.calibrate(simulated_kit(tmp_path, faults=True), simulate=True)
 
 
 def test_without_out_nothing_is_written(tmp_path, monkeypatch, data):

@@ -1,18 +1,16 @@
 """A result in plain words, for the console, `result.json` and the report alike."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from labrig.analysis.results.result import Level, Result
-from labrig.arrays import Real
-from labrig.extraction.planning.forecast import aliasing_step, weak_bands
 from labrig.rf.bands import ranges
 from labrig.rf.propagation import LineQuantity, Note, Propagation
 from labrig.uncertainty.budget import Budget
-from labrig.units import hz, mm
+from labrig.units import hz
 
 _MOST_RANGES = 6
 """A sentence lists this many ranges of frequency, and counts the rest."""
@@ -134,14 +132,6 @@ def _line_headlines(line: Propagation) -> list[Headline]:
 def _headline(key: str, label: str, unit: str, budget: Budget) -> Headline:
     numbers = (budget.value, budget.u, budget.u95, budget.dof)
     return Headline(key, label, unit, *map(float, numbers))
-
-
-def weaknesses(frequency: Real, eps_eff: Real, offsets: Real) -> Iterator[str]:
-    """What the verdict on these offsets will be, before anything is measured."""
-    if bands := weak_bands(frequency, eps_eff, offsets):
-        yield f"These offsets are weak at {describe_ranges(bands)}"
-    if step_m := aliasing_step(frequency, eps_eff, offsets):
-        yield f"These offsets share a step of {mm(step_m)}, so they alias: another β fits as well"
 
 
 def describe_ranges(ranges_hz: Sequence[tuple[float, float]]) -> str:

@@ -41,7 +41,7 @@ def command(
     """Choose the offsets that make the worst error over a band least."""
     import numpy as np
 
-    from labrig.analysis.results.verdict import weaknesses
+    from labrig.analysis.slide.weaknesses import weaknesses
     from labrig.config.offsets import MAX_OFFSETS
     from labrig.extraction.planning.forecast import moments, phase_constant
     from labrig.extraction.planning.offsets import plan_offsets

@@ -67,7 +67,7 @@ def _choose_offsets(
 
 
 def _weaknesses(recipe: Recipe, frequency: Real, offsets: Sequence[float]) -> Iterator[str]:
-    from labrig.analysis.results.verdict import weaknesses
+    from labrig.analysis.slide.weaknesses import weaknesses
 
     assumed = recipe.dut.expected_eps_eff(frequency) is None
     for weakness in weaknesses(frequency, _expected_eps_eff(recipe, frequency), np.array(offsets)):

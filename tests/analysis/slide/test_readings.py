@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from labrig.extraction.changes import ReadingSeries, decompose
-from labrig.extraction.readings import read_visits
 
 from labrig.analysis.slide.averaged import SlideOptions, extract_line
 from labrig.analysis.slide.parts import average_run
+from labrig.extraction.diagnostics.changes import ReadingSeries, decompose
+from labrig.extraction.diagnostics.readings import read_visits
 from tests.analysis.stored_runs import Night
 
 
