@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from labrig.analysis.results.result import Drift, Result, Source
+from labrig.analysis.results.result import Drift, OffsetSource, Result
 from labrig.extraction.line import Line
 from labrig.report.page import write_report
 from labrig.report.slide_sections import slide_sections
@@ -48,7 +48,7 @@ def noisy_result(points, count, events):
     return Result(
         name="benchmark",
         line=line,
-        sources=tuple(Source(f"{offset} m", offset) for offset in offsets),
+        sources=tuple(OffsetSource(f"{offset} m", offset) for offset in offsets),
         raw=noise(count, points, 2, 2),
         drift=Drift(np.arange(4.0 * count), *rng.standard_normal((2, 4 * count)), "Drift."),
         events=(event,) * events,

@@ -8,7 +8,7 @@ from typing import Any
 
 import yaml
 
-from labrig.analysis.results.result import Result, Source
+from labrig.analysis.results.result import OffsetSource, Result
 from labrig.formats.trace import some_of
 from labrig.report.content import FOLDED_PAST, Listing, Row, Section, Table
 from labrig.report.wording import counted, local_time
@@ -131,7 +131,7 @@ def _shortened(value: Any) -> Any:
     return value
 
 
-def _sources_table(sources: Sequence[Source]) -> Table:
+def _sources_table(sources: Sequence[OffsetSource]) -> Table:
     counts = {source.sweeps for source in sources}
     if len(counts) == 1 and all(s.label == mm(s.offset_m) and not s.excluded for s in sources):
         offsets = some_of([source.label for source in sources], _MOST_ITEMS)

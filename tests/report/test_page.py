@@ -6,7 +6,7 @@ import matplotlib
 import numpy as np
 import pytest
 
-from labrig.analysis.results.result import Drift, Result, Source
+from labrig.analysis.results.result import Drift, OffsetSource, Result
 from labrig.extraction.line import Line
 from labrig.report.content import Section
 from labrig.report.line_sections import budget_table
@@ -47,7 +47,10 @@ def full(tmp_path_factory):
         simulated=True,
         notes=(Note("A plain note."), Note(f"A warning on {HOSTILE_TEXT}", warning=True)),
         about={"serial number": "SN-17", "operator": "A. N. Other", "humidity": "40 %"},
-        sources=(Source("a\udce9.s2p", 0.021, 5), Source("b.s2p", 0.066, excluded=True)),
+        sources=(
+            OffsetSource("a\udce9.s2p", 0.021, 5),
+            OffsetSource("b.s2p", 0.066, excluded=True),
+        ),
         raw=np.full((4, 9, 2, 2), 0.1 + 0j),
         drift=Drift(np.arange(5) * 600.0, np.zeros(5), np.zeros(5), "Nothing drifted."),
         events=({"time": 1.8e9, "kind": "trouble", "level": "warning", "message": "No reply."},),
@@ -144,7 +147,7 @@ def test_a_huge_night_makes_a_small_page_that_keeps_its_one_error(tmp_path):
         for n in range(5000)
     ]
     events[2500] |= {"level": "error", "message": "The limit switch tripped."}
-    sources = tuple(Source(f"offset {n}", n * 1e-4) for n in range(2000))
+    sources = tuple(OffsetSource(f"offset {n}", n * 1e-4) for n in range(2000))
     result = Result("big", slid(line, 2000), sources=sources, events=tuple(events))
     page = written(result, tmp_path)
     assert (tmp_path / "report.html").stat().st_size < 2_000_000
@@ -154,7 +157,7 @@ def test_a_huge_night_makes_a_small_page_that_keeps_its_one_error(tmp_path):
 
 
 def test_a_plain_run_lists_its_offsets_in_a_line_and_its_recipe_first():
-    sources = (Source("0 mm", 0.0, 5), Source("21 mm", 0.021, 5))
+    sources = (OffsetSource("0 mm", 0.0, 5), OffsetSource("21 mm", 0.021, 5))
     run = {"recipe": {"conditions": {"operator": None}}, "id": "a", "recipe_text": "name: x"}
     section = repeat_section(Result("x", propagation(), sources=sources, provenance={"run": run}))
     assert section.tables[0].rows[0].cells == ["5 sweeps at each of 0 mm, 21 mm."]

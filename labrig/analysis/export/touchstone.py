@@ -21,7 +21,7 @@ from labrig.analysis.export.record import (
     ExportRecord,
     SweepArrays,
 )
-from labrig.analysis.results.result import Source
+from labrig.analysis.results.result import OffsetSource
 from labrig.analysis.slide.averaged import Averaged, SlideOptions
 from labrig.analysis.slide.parts import AveragedRun, Part
 from labrig.arrays import Complex, Real
@@ -158,7 +158,9 @@ def _read_means(
     )
     return AveragedRun(
         parts=tuple(_part(part, from_waves, options) for part in parts),
-        excluded=tuple(Source(m.label, m.planned_m, m.sweeps, excluded=True) for m in excluded),
+        excluded=tuple(
+            OffsetSource(m.label, m.planned_m, m.sweeps, excluded=True) for m in excluded
+        ),
     )
 
 
@@ -206,5 +208,5 @@ def _part(loaded: Sequence[_LoadedMean], from_waves: bool, options: SlideOptions
         place=np.array([place for place, _ in stays])[order],
         **columns,
     )
-    sources = tuple(Source(e.mean.label, e.mean.offset_m, e.mean.sweeps) for e in loaded)
+    sources = tuple(OffsetSource(e.mean.label, e.mean.offset_m, e.mean.sweeps) for e in loaded)
     return Part(data=data, sources=sources, visits=visits)

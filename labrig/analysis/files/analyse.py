@@ -7,7 +7,7 @@ import numpy as np
 
 from labrig.analysis.files.repeats import OffsetMean, average, check_repeats
 from labrig.analysis.files.sorting import FileSet, file_names
-from labrig.analysis.results.result import SlideResult, Source
+from labrig.analysis.results.result import OffsetSource, SlideResult
 from labrig.analysis.slide.averaged import Averaged, SlideOptions, analyse_averaged
 from labrig.errors import InputError, Problem, bad_input
 from labrig.formats.entries import MAX_PROBLEMS
@@ -132,11 +132,11 @@ def _notes_on_mixed_data(means: Sequence[OffsetMean]) -> Iterator[Note]:
         )
 
 
-def _sources(files: FileSet, means: Sequence[OffsetMean]) -> Iterator[Source]:
+def _sources(files: FileSet, means: Sequence[OffsetMean]) -> Iterator[OffsetSource]:
     for (offset, entries), mean in zip(files.used.items(), means, strict=True):
-        yield Source(file_names(entries), offset, mean.sweeps)
+        yield OffsetSource(file_names(entries), offset, mean.sweeps)
     for offset, entries in files.excluded.items():
-        yield Source(file_names(entries), offset, len(group_pairs(entries)), excluded=True)
+        yield OffsetSource(file_names(entries), offset, len(group_pairs(entries)), excluded=True)
 
 
 def _provenance(files: FileSet, terms: SwitchTerms | None) -> dict[str, object]:

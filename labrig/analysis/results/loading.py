@@ -11,7 +11,7 @@ import numpy as np
 
 from labrig.analysis.results import pointwise
 from labrig.analysis.results.mechanisms import SavedBudgets, read_mechanisms, why_not_usable
-from labrig.analysis.results.result import Drift, MaterialValue, Result, Source
+from labrig.analysis.results.result import Drift, MaterialValue, OffsetSource, Result
 from labrig.analysis.results.writing import FORMAT_VERSION, JSON
 from labrig.arrays import Real
 from labrig.errors import InputError, Problem, bad_input
@@ -101,7 +101,7 @@ def _result(file: Path, document: ResultJson, budgets: SavedBudgets, line: Propa
         complete=bool(document["complete"]),
         about={key: str(text) for key, text in document["about"].items()},
         sources=tuple(
-            Source(each["label"], each["offset_m"], each["sweeps"], each["excluded"])
+            OffsetSource(each["label"], each["offset_m"], each["sweeps"], each["excluded"])
             for each in document["sources"]
         ),
         drift=_drift(document["drift"]) if document["drift"] else None,

@@ -19,7 +19,7 @@ A result with fewer than this unflagged is unusable, since a few pass every chec
 
 
 @dataclass(frozen=True)
-class Source:
+class OffsetSource:
     """Where the data of one offset came from."""
 
     label: str
@@ -84,7 +84,7 @@ class Result:
     """What the analysis found beyond `line.notes`."""
     about: Mapping[str, str] = field(default_factory=dict)
     """Description, device, serial number, operator, temperature and humidity, as text."""
-    sources: tuple[Source, ...] = ()
+    sources: tuple[OffsetSource, ...] = ()
     raw: Complex | None = None
     """(N, F, 2, 2): the averaged raw S at each of the line's offsets. It is not saved."""
     drift: Drift | None = None

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from labrig.analysis.results.result import Source
+from labrig.analysis.results.result import OffsetSource
 from labrig.analysis.slide.averaged import Averaged, SlideOptions
 from labrig.arrays import Complex, Index, Mask, Real
 from labrig.errors import bad_input
@@ -33,7 +33,7 @@ class Part:
     """A stretch of a run over which the bench is taken to be the same."""
 
     data: Averaged
-    sources: tuple[Source, ...]
+    sources: tuple[OffsetSource, ...]
     """One for each offset of `data`."""
     visits: Visits
 
@@ -47,7 +47,7 @@ class AveragedRun:
     """A run's parts in time order, and the offsets at which sweeps were excluded."""
 
     parts: tuple[Part, ...]
-    excluded: tuple[Source, ...]
+    excluded: tuple[OffsetSource, ...]
 
 
 @dataclass
@@ -151,7 +151,7 @@ class _PartSums:
             first_sweep=np.array([visit.first_sweep for visit in self.visits]),
             last_sweep=np.array([visit.last_sweep for visit in self.visits]),
         )
-        sources = tuple(Source(mm(p.planned_m), p.offset_m, p.sweeps) for p in places)
+        sources = tuple(OffsetSource(mm(p.planned_m), p.offset_m, p.sweeps) for p in places)
         return Part(data, sources, visits)
 
 
@@ -190,7 +190,9 @@ def average_run(run: Run, options: SlideOptions) -> AveragedRun:
             )
     return AveragedRun(
         parts=tuple(parts.pop(key).part() for key in sorted(parts)),
-        excluded=tuple(Source(mm(x), x, excluded[x], excluded=True) for x in sorted(excluded)),
+        excluded=tuple(
+            OffsetSource(mm(x), x, excluded[x], excluded=True) for x in sorted(excluded)
+        ),
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BaseModel, ValidationError
 
 from labrig.analysis.damage import unreadable_settings
-from labrig.analysis.results.result import Drift, SlideResult, Source
+from labrig.analysis.results.result import Drift, OffsetSource, SlideResult
 from labrig.analysis.slide.averaged import (
     SlideOptions,
     expansion_uncertainty,
@@ -156,7 +156,7 @@ def _missing_sweeps(run: Run) -> Iterator[Note]:
         )
 
 
-def _exclusions(excluded: Sequence[Source]) -> Iterator[Note]:
+def _exclusions(excluded: Sequence[OffsetSource]) -> Iterator[Note]:
     if excluded:
         labels = [source.label for source in excluded]
         where = ", ".join(labels) if len(labels) <= _MOST_NAMED else f"{len(labels)} offsets"
@@ -180,7 +180,7 @@ def _pooling_notes(parts: Sequence[CheckedPart], found: int, main: int) -> Itera
         )
 
 
-def _sources(parts: Sequence[CheckedPart]) -> Iterator[Source]:
+def _sources(parts: Sequence[CheckedPart]) -> Iterator[OffsetSource]:
     for checked in parts:
         within = f", {checked.part.label}" if len(parts) > 1 else ""
         yield from (replace(s, label=s.label + within) for s in checked.part.sources)
