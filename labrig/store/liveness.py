@@ -38,7 +38,7 @@ def with_heartbeat(state: RunState, beat: Heartbeat, sweep_s: float = 0.0) -> Ru
             f"labrig has given no sign of life for {duration(silent_s)}: it is frozen or "
             "suspended. If it does not wake, end it and resume."
         )
-        state = replace(state, headline="Not responding")
+        state = replace(state, headline="Not responding", phase=None)
         concern = Concern("unusable", text)
     elif beat.phase == heartbeat.WAITING:
         concern = Concern("caution", f"It is waiting for you: {beat.request}")

@@ -96,11 +96,15 @@ class RunState:
         text = duration(self.seconds_left)
         if self.ends_at is not None:
             text += f", to {datetime.fromtimestamp(self.ends_at):%a %H:%M}"
-        if self.clock_speed is None:
-            return f"{text} on the simulated clock"
-        if self.clock_speed != 1:
-            return f"{text} on the simulated clock, at {self.clock_speed:g} times real speed"
         return text
+
+    @property
+    def clock_note(self) -> str:
+        """What to say beside `time_left` if that is not in real time."""
+        if self.seconds_left is None or self.clock_speed == 1:
+            return ""
+        speed = f", at {self.clock_speed:g} times real speed" if self.clock_speed else ""
+        return f"The time left is on the simulated clock{speed}."
 
     def as_json(self) -> dict[str, Any]:
         """What `labrig status --json` prints."""

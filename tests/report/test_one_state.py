@@ -4,11 +4,13 @@ import json
 import shutil
 import time
 from dataclasses import replace
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from labrig.cli.terminal.progress import Display
 from labrig.instruments.clock import FastClock, WallClock
 from labrig.report import figures, live, live_sections, so_far
 from labrig.sequencer.events import Events
@@ -17,9 +19,10 @@ from labrig.store.heartbeat import read_heartbeat
 from labrig.store.journal import MeasuringBegan
 from labrig.store.manifest import Manifest
 from labrig.store.queue import NightWriter, QueuedRun
+from labrig.store.state import read_state
 from labrig.store.writer import RunWriter
 from tests.analysis.stored_runs import Night
-from tests.nights import labrig
+from tests.nights import labrig, night
 from tests.report.results import Page
 from tests.report.watching import Growing, eager_view, write_outputs
 
@@ -209,3 +212,54 @@ def test_a_night_of_the_first_release_with_one_unreadable_run(tmp_path):
     (tmp_path / "03-slide" / "run.json").write_text("{", "utf-8")
     found = told(tmp_path, "unusable", "stopped", "limit", "The run cannot be read")
     assert [run["folder"] for run in found["runs"]] == ["01-kit", "02-unsafe", "03-slide"]
+
+
+def test_one_time_left_with_a_deadline_and_after_a_resume(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(so_far, "MOST_POINTS", 0)
+    deadline = datetime.now() + timedelta(minutes=9)
+    finish_by = f"{deadline:%Y-%m-%d %H:%M:%S}"
+    done = night(tmp_path, passes=12, sweep={"averages": 12}, finish_by=finish_by)
+    seen = []
+
+    def look_and_interrupt(event):
+        if event.kind == "stored" and event.details["done"] in (5, 10):
+            Display(bar=False)(event)
+            terminal = capsys.readouterr().err.split(", ")[-1].removesuffix(" left.\n")
+            page = Page(eager_view(done.folder).page().decode("utf-8")).text
+            status = labrig("status", done.folder).stdout
+            seen.append((terminal, status, page, read_state(done.folder).ends_at))
+            if event.details["done"] == 5:
+                raise KeyboardInterrupt
+
+    ended_at = done.go(look_and_interrupt).go(look_and_interrupt).run.events[-1]["time"]
+    assert len(seen) == 2 and done.run.sweeps_done < done.run.sweeps_planned
+    for terminal, status, page, ends_at in seen:
+        assert f"Time left: {terminal}, to " in status and f"Time left {terminal}, to " in page
+        assert ends_at == pytest.approx(ended_at, abs=180)
+
+
+def test_time_left_is_on_the_run_s_clock_at_any_speed(tmp_path, measured):
+    with Growing(tmp_path, measured), HeartbeatWriter(tmp_path) as beats:
+        beats.clock = WallClock(speed=20, start=datetime(2031, 1, 3, 6, 0).timestamp())
+        Events(beats.clock, beats).emit("stored", level="debug", seconds_left=1320)
+        for words in ("22 min, to Fri 06:22", "on the simulated clock, at 20 times real speed"):
+            assert words in labrig("status", tmp_path).stdout
+            assert words.encode() in eager_view(tmp_path).page()
+
+
+@pytest.mark.xfail(strict=True, reason="The engine cuts its forecast before it knows its pace.")
+def test_a_slow_bench_is_not_said_to_end_after_a_deadline_that_it_keeps(tmp_path):
+    deadline = datetime.now() + timedelta(minutes=30)
+    finish_by = f"{deadline:%Y-%m-%d %H:%M:%S}"
+    done = night(tmp_path, passes=40, sweep={"averages": 40}, finish_by=finish_by)
+    forecasts = []
+
+    def slow_down(event):
+        if event.kind == "sweeping":
+            done.world.clock.sleep(5)
+        elif event.kind == "stored":
+            forecasts.append(read_heartbeat(done.folder).ends_at)
+
+    done.go(slow_down)
+    assert forecasts[-1] < deadline.timestamp()
+    assert max(forecasts) < deadline.timestamp()

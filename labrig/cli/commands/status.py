@@ -34,11 +34,13 @@ def command(folder: Path, as_json: bool) -> None:
         return
     show(_summary(state, state.name + " (simulated)" * state.simulated))
     for run in state.runs:
-        show(f"  {_summary(run, run.path.name)}")
+        time_left = f" Time left: {run.time_left}." if run.time_left else ""
+        show(f"  {_summary(run, run.path.name)}{time_left}")
     if state.phase:
         show(f"Now {state.phase}.")
     if state.time_left:
-        show(f"Time left: {state.time_left}.")
+        of_what = " for the night" if state.runs else ""
+        show(f"Time left{of_what}: {state.time_left}. {state.clock_note}".strip())
     for step in state.next_steps:
         show(str(step))
 
