@@ -261,5 +261,5 @@ def test_a_slow_bench_is_not_said_to_end_after_a_deadline_that_it_keeps(tmp_path
             forecasts.append(read_heartbeat(done.folder).ends_at)
 
     done.go(slow_down)
-    assert forecasts[-1] < deadline.timestamp()
+    assert done.run.events[-1]["time"] < deadline.timestamp()
     assert max(forecasts) < deadline.timestamp()
