@@ -15,7 +15,6 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from labrig.analysis.bench_checks import BenchJudge
 from labrig.cli.terminal.prompts import TerminalOperator
 from labrig.instruments import Context
 from labrig.instruments.clock import FastClock
@@ -69,7 +68,8 @@ def measure(folder: Path, driver: str, sweeps: int, faults: int) -> Figures:
         instruments = Instruments(make_driver(settings.vna, context), stage, context, 900)
         with RunWriter(folder / "run", new_manifest(run, simulate=False)) as writer:
             events = Events(context.clock, watch)
-            ending = Engine(Rig(instruments, run.plan, writer, events), BenchJudge()).run()
+            rig = Rig(instruments, run.plan, writer, events)
+            ending = Engine(rig, run.job.workflow.procedure(rig)).run()
         stage.close()
     assert ending.kind == "complete", ending.cause
     assert writer.run.sweeps_done == sweeps and len(usage) == 20

@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
-from labrig.sequencer import engine
 from labrig.sequencer.guard import PositionGuard
+from labrig.sequencer.trip import TrialTrip
 from tests.nights import CONFIGS, Night
 
 MOST_MS = 10
@@ -35,7 +35,7 @@ def main() -> int:
 
     with (
         tempfile.TemporaryDirectory() as folder,
-        patch.object(engine, "check_bench", timed("the trial trip", engine.check_bench)),
+        patch.object(TrialTrip, "run", timed("the trial trip", TrialTrip.run)),
         patch.object(PositionGuard, "check", timed("locating", PositionGuard.check)),
     ):
         done = Night(CONFIGS / "recipes" / "airline-8045p.yaml", Path(folder, "run")).go()

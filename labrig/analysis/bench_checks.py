@@ -10,14 +10,14 @@ from labrig.arrays import Complex, Real
 from labrig.extraction.diagnostics.flags import KAPPA_RANGE, WEAK
 from labrig.extraction.diagnostics.probe import slider_kappa
 from labrig.extraction.learning import LearntLine, NotFollowing, learn_line
-from labrig.extraction.locator import Location
+from labrig.extraction.locator import SliderLocation
 from labrig.instruments import Refused, Unsafe
 from labrig.rf.bands import ranges
 from labrig.rf.branch import HIGHEST_EPS_EFF
 from labrig.rf.propagation import C0
 from labrig.store.sweep import StoredSweep
 
-Pair = tuple[StoredSweep, StoredSweep]
+_Pair = tuple[StoredSweep, StoredSweep]
 
 _NOISY, _INCOHERENT = 0.02, 0.3
 """The change between two sweeps, as a fraction of the response, that earns a warning or a stop."""
@@ -48,7 +48,7 @@ def _rms(values: Complex | Real) -> float:
     return float(np.sqrt(np.mean(np.abs(values) ** 2)))
 
 
-def _change(pair: Pair) -> Complex:
+def _change(pair: _Pair) -> Complex:
     return pair[0].s - pair[1].s
 
 
@@ -57,7 +57,7 @@ def _swing(s: Complex) -> Complex:
     return np.diagonal(s - s.mean(axis=0), axis1=2, axis2=3)
 
 
-def _noise(twice: Pair) -> Real:
+def _noise(twice: _Pair) -> Real:
     """(F,): the standard deviation of one raw S-parameter."""
     variance = np.mean(np.abs(_change(twice)) ** 2, axis=(1, 2)) / 2
     points = np.arange(len(variance))
@@ -87,7 +87,7 @@ class SweptLine:
     def look_alike_m(self) -> float | None:
         return self.learnt.look_alike_m
 
-    def locate(self, sweep: StoredSweep) -> Location | None:
+    def locate(self, sweep: StoredSweep) -> SliderLocation | None:
         rising = np.argsort(sweep.frequency)
         place = np.interp(self.frequency, sweep.frequency[rising], np.arange(len(rising)))
         points = rising[place.round().astype(int)]
@@ -106,7 +106,7 @@ class BenchJudge:
     eps_eff: float = 1.0
     """The expected one. It turns a change of phase into a distance."""
 
-    def repeats(self, twice: Pair) -> list[str]:
+    def repeats(self, twice: _Pair) -> list[str]:
         size = np.linalg.norm(twice[0].s, axis=(1, 2))
         scatter = float(np.median(np.linalg.norm(_change(twice), axis=(1, 2)) / size))
         found = f"Two sweeps in a row differ by {scatter:.0%} of the response"
@@ -117,11 +117,11 @@ class BenchJudge:
             )
         return [f"{found}. Raise the power, or check the cables."] if scatter > _NOISY else []
 
-    def is_noisy(self, twice: Pair) -> bool:
+    def is_noisy(self, twice: _Pair) -> bool:
         transmission = np.abs(twice[0].s[:, 1, 0])
         return bool(np.median(transmission / _noise(twice)) < _QUIET)
 
-    def slider(self, twice: Pair, leg: Sequence[StoredSweep]) -> list[str]:
+    def slider(self, twice: _Pair, leg: Sequence[StoredSweep]) -> list[str]:
         s = np.array([sweep.s for sweep in leg])
         swing = _swing(s)
         noise = _rms(_change(twice))
@@ -145,7 +145,7 @@ class BenchJudge:
             if where.any()
         ]
 
-    def learn(self, twice: Pair, leg: Sequence[StoredSweep]) -> SweptLine | None:
+    def learn(self, twice: _Pair, leg: Sequence[StoredSweep]) -> SweptLine | None:
         s = np.array([sweep.s for sweep in leg])
         try:
             learnt = learn_line(
@@ -162,7 +162,7 @@ class BenchJudge:
             raise Unsafe(_NOT_FOLLOWING)
         return SweptLine(leg[0].frequency, learnt) if learnt else None
 
-    def require_return(self, twice: Pair, leg: Sequence[StoredSweep], same: Pair) -> None:
+    def require_return(self, twice: _Pair, leg: Sequence[StoredSweep], same: _Pair) -> None:
         swing = _swing(np.array([sweep.s for sweep in leg]))
         seen = max(_rms(_change(same)[:, port, port]) for port in (0, 1))
         if seen > max(_CLEAR * _rms(_change(twice)), _LOOSE * _rms(swing)):
@@ -172,7 +172,7 @@ class BenchJudge:
                 "nothing blocks the travel."
             )
 
-    def change(self, across: Sequence[Pair], usual: Sequence[Pair]) -> str | None:
+    def change(self, across: Sequence[_Pair], usual: Sequence[_Pair]) -> str | None:
         seen = float(np.median([_rms(_change(pair)) for pair in across]))
         scatter = float(np.median([_rms(_change(pair)) for pair in usual]))
         sweep = across[0][0]

@@ -18,10 +18,10 @@ from labrig.config.recipe import Recipe
 from labrig.errors import bad_input
 from labrig.instruments import AppliedSweep, Context, Operator, Refused, Sweep, SweepSettings, Vna
 from labrig.instruments.registry import make_stage, make_vna
-from labrig.sequencer.analyser import vet
 from labrig.sequencer.events import Events, Observer
 from labrig.sequencer.plan import Plan
 from labrig.sequencer.slider import Slider, StageLink
+from labrig.sequencer.vna_control import vet
 from labrig.units import mm
 from labrig.workflows.registry import Job
 

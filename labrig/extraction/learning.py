@@ -14,10 +14,10 @@ from labrig.arrays import Complex, Mask, Real
 from labrig.extraction import estimator, switch_terms
 from labrig.extraction.locator import (
     PHASE_FLOOR_RAD,
-    ErrorBoxes,
     Locator,
     Match,
     PhaseScan,
+    SlideErrorTerms,
     SliderView,
     unit,
 )
@@ -92,7 +92,7 @@ def learn_line(
     freed = raw if terms is None else switch_terms.remove(raw, terms)
     swing = np.abs(raw[[0, 3]] - raw[[0, 3]].mean(axis=1, keepdims=True)).max(axis=(0, 1))
     reflection_noise = np.hypot(np.sqrt(2) * noise, _DIRECTIVITY_ERROR * swing)
-    boxes = ErrorBoxes(estimator.solve_boxes(freed), terms, noise, reflection_noise)
+    boxes = SlideErrorTerms(estimator.solve_boxes(freed), terms, noise, reflection_noise)
     view = boxes.view(s)
     turns, variance = _turns_of_moves(view)
     if np.mean(variance < _USABLE_VARIANCE, axis=1).min() < _LEAST_USABLE_SHARE:
@@ -160,7 +160,7 @@ def _scan_slopes(
 
 
 def _fit_locator(
-    boxes: ErrorBoxes, view: SliderView, slope: Real, true_m: Real, reach_m: float
+    boxes: SlideErrorTerms, view: SliderView, slope: Real, true_m: Real, reach_m: float
 ) -> Locator:
     """With the stops' true positions known, refine the slope and find how well each point fits."""
     floor = np.full(len(slope), PHASE_FLOOR_RAD**2)

@@ -30,7 +30,7 @@ allows for an rms misfit of 0.75 rad, and leaves out the chance peaks of a wide 
 
 
 @dataclass(frozen=True)
-class Location:
+class SliderLocation:
     """Where one sweep puts the slider, on the axis of the positions that the line was learnt at."""
 
     port_1_m: float
@@ -60,7 +60,7 @@ class SliderView:
 
 
 @dataclass(frozen=True)
-class ErrorBoxes:
+class SlideErrorTerms:
     """What turns raw S into a `SliderView`."""
 
     terms: Complex
@@ -97,7 +97,7 @@ class ErrorBoxes:
 class Locator:
     """A line as the trial trip showed it. Arrays are (F,)."""
 
-    boxes: ErrorBoxes
+    boxes: SlideErrorTerms
     phase_slope: Real
     """±2β in rad/m: how fast the right reflection turns with the position."""
     left: Complex
@@ -110,7 +110,7 @@ class Locator:
     """How far from the expected position the slider is looked for."""
 
     @np.errstate(all="ignore")
-    def locate(self, s: Complex, expected_m: float) -> Location | None:
+    def locate(self, s: Complex, expected_m: float) -> SliderLocation | None:
         """Locate the slider by raw S, (F, 2, 2). None if the sweep fits no position at all.
 
         Of several positions that fit about equally well, the nearest to `expected_m` is taken.
@@ -123,7 +123,7 @@ class Locator:
         two = self.scan.match(travel * cables, weight, expected_m)
         if one is None or two is None:
             return None
-        return Location(one.position_m, two.position_m, max(one.u_m, two.u_m))
+        return SliderLocation(one.position_m, two.position_m, max(one.u_m, two.u_m))
 
     @cached_property
     def scan(self) -> "PhaseScan":

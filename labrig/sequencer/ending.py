@@ -34,8 +34,11 @@ class CleanUp:
     waits for the journal until the stage rests. A step that fails does not cancel the next.
     """
 
-    def __init__(self, rig: Rig, report_bug: BugReporter) -> None:
+    def __init__(
+        self, rig: Rig, halt: Callable[[], Unsafe | None], report_bug: BugReporter
+    ) -> None:
         self._rig = rig
+        self._halt = halt
         self._events = rig.events
         self._report_bug = report_bug
         self._ending = Ending("complete")
@@ -73,7 +76,7 @@ class CleanUp:
 
     def _stop_the_stage(self) -> None:
         def halt() -> None:
-            late_fault = self._rig.slider.halt() if self._rig.slider else None
+            late_fault = self._halt()
             if late_fault and self._ending.kind != "unsafe":
                 self._end_unsafe(str(late_fault))
 
@@ -87,7 +90,7 @@ class CleanUp:
         if trouble := self._attempt(give_back, _INTERRUPTS_TO_SKIP_THE_REST):
             undone = f"The VNA's own setup is NOT restored; `labrig resume` will do it. {trouble}"
             self._events.emit("not-restored", undone, "error")
-        self._attempt(self._rig.analyser.close, _INTERRUPTS_TO_SKIP_THE_HALT)
+        self._attempt(self._rig.vna.close, _INTERRUPTS_TO_SKIP_THE_HALT)
         return undone
 
     def _closing_fact(self) -> Fact:

@@ -12,17 +12,22 @@ import numpy as np
 
 from labrig.arrays import Index, Real
 
-Visit = tuple[int, int]
+Stop = tuple[int, int]
 """An index into the offsets, and the number of sweeps to take there."""
 
-_TIME_CONSTANTS = np.array([0.07, 0.1, 0.2, 0.5])  # of a warm-up, in runs
-_LEAK = 0.03  # the share of one rising pass's error that is good enough
+_TIME_CONSTANTS = np.array([0.07, 0.1, 0.2, 0.5])
+"""Of the warm-ups that an order should cancel, as shares of the run."""
+_LEAK = 0.03
+"""The leak of an order is the error that drift leaves, over that in one rising pass. This much is
+good enough, and less would cost more travel. benchmarks/drift_and_stalls.py measures it."""
 _SWEEPS_IN_A_VISIT = 15
+"""At most, where labrig chooses the passes. Longer visits save travel, but cancel less drift."""
 _MOST_PASSES = 40
 _MOST_LEGS = 24
+"""Of a zigzag. These two bound the search, and the travel that it may choose."""
 
 
-def passes(offsets: Sequence[float], averages: int, count: int | None) -> list[list[Visit]]:
+def passes(offsets: Sequence[float], averages: int, count: int | None) -> list[list[Stop]]:
     """Each pass's visits in order. Passes 2k and 2k + 1 mirror each other.
 
     A `count` of 1 is one rising pass, and None lets labrig choose. No pass is ever empty, so

@@ -1,7 +1,7 @@
 """The plan of a run, as plain data. The dry run, the run and the resume all read these steps."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
 from pydantic import TypeAdapter
@@ -13,14 +13,13 @@ from labrig.sequencer.order import passes
 
 @dataclass(frozen=True)
 class Visit:
-    """Sweeps that follow each other at one offset, or on one connection of a standard."""
+    """Sweeps that follow each other with nothing moved or connected between them."""
 
     index: int
     pass_index: int
     first_step: int
+    """Every sweep of a run has a number, its step, which also names its file."""
     sweeps: int
-    offset_m: float | None = None
-    standard: str | None = None
 
     @property
     def steps(self) -> range:
@@ -28,11 +27,35 @@ class Visit:
 
 
 @dataclass(frozen=True)
+class OffsetVisit(Visit):
+    """Move the slider to an offset, and sweep."""
+
+    offset_m: float
+
+
+@dataclass(frozen=True)
+class StandardVisit(Visit):
+    """Have a person connect a kit's standard or device, and sweep."""
+
+    standard: str
+
+
+AnyVisit = OffsetVisit | StandardVisit
+"""Every type that a stored plan may hold. Each is told from the others by its own field."""
+
+
+@dataclass(frozen=True)
 class Plan:
+    """What a run measures, in order.
+
+    Its visits are numbered from 0, and so are their steps, without a gap. A plan can only grow, so
+    a stored sweep always keeps its meaning.
+    """
+
     sweep: SweepSettings
-    visits: tuple[Visit, ...]
+    visits: tuple[AnyVisit, ...]
     rail: Rail | None = None
-    """None for a kit."""
+    """Where the slider may go. None if there is no slider."""
     warm_up_s: float = 0.0
     deadline: float | None = None
     """Seconds since the epoch."""
@@ -48,10 +71,30 @@ class Plan:
     @property
     def offsets_m(self) -> list[float]:
         """The distinct offsets, rising."""
-        return sorted({visit.offset_m for visit in self.visits if visit.offset_m is not None})
+        return sorted(set(offsets_of(self.visits)))
+
+    def with_round(self, visits: Sequence[AnyVisit]) -> Self:
+        """This plan with more visits at its end. They come numbered as if they stood alone.
+
+        Example:
+            plan = plan.with_round(slide([0.01, 0.07, 0.15], averages=2, count=2))
+        """
+        first_pass = self.passes + self.passes % 2  # passes 2k and 2k + 1 mirror each other
+        renumbered = (
+            replace(
+                visit,
+                index=len(self.visits) + visit.index,
+                pass_index=first_pass + visit.pass_index,
+                first_step=self.sweeps + visit.first_step,
+            )
+            for visit in visits
+        )
+        return replace(self, visits=(*self.visits, *renumbered))
 
     def as_json(self) -> dict[str, Any]:
-        return {"sweeps": self.sweeps, **asdict(self)}
+        """As `run.json` holds it, where every visit has the keys of both types."""
+        visits = [{"offset_m": None, "standard": None} | asdict(visit) for visit in self.visits]
+        return {"sweeps": self.sweeps, **asdict(self), "visits": visits}
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Self:
@@ -59,8 +102,8 @@ class Plan:
         plan: Self = TypeAdapter(cls).validate_python(stored)
         step = 0
         for index, visit in enumerate(plan.visits):
-            placed = visit.standard if plan.rail is None else visit.offset_m
-            if (visit.index, visit.first_step) != (index, step) or placed is None:
+            on_no_rail = isinstance(visit, OffsetVisit) != (plan.rail is not None)
+            if (visit.index, visit.first_step) != (index, step) or on_no_rail:
                 raise ValueError(f"visit {index} is out of place")
             step += visit.sweeps
         if not step or step != stored["sweeps"] or not plan.sweep.segments:
@@ -68,20 +111,26 @@ class Plan:
         return plan
 
 
-def slide(offsets_m: Sequence[float], averages: int, count: int | None) -> tuple[Visit, ...]:
-    """The visits that give each offset its averages, over `count` passes."""
-    visits: list[Visit] = []
+def offsets_of(visits: Sequence[Visit]) -> list[float]:
+    """The offsets that these visits move the slider to, in order."""
+    return [visit.offset_m for visit in visits if isinstance(visit, OffsetVisit)]
+
+
+def slide(offsets_m: Sequence[float], averages: int, count: int | None) -> tuple[OffsetVisit, ...]:
+    """The visits that give each offset `averages` sweeps, over `count` passes or the usual ones."""
+    visits: list[OffsetVisit] = []
     step = 0
     for pass_index, stops in enumerate(passes(offsets_m, averages, count)):
         for which, sweeps in stops:
-            visits.append(Visit(len(visits), pass_index, step, sweeps, float(offsets_m[which])))
+            offset_m = float(offsets_m[which])
+            visits.append(OffsetVisit(len(visits), pass_index, step, sweeps, offset_m))
             step += sweeps
     return tuple(visits)
 
 
-def connect(standards: Sequence[str], averages: int, connections: int) -> tuple[Visit, ...]:
+def connect(standards: Sequence[str], averages: int, connections: int) -> tuple[StandardVisit, ...]:
     """The visits of a kit: each pass connects every standard afresh."""
     return tuple(
-        Visit(index, index // len(standards), index * averages, averages, standard=standard)
+        StandardVisit(index, index // len(standards), index * averages, averages, standard)
         for index, standard in enumerate(list(standards) * connections)
     )

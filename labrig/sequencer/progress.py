@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import chain, pairwise
 
 from labrig.instruments import StageSettings, SweepSettings
-from labrig.sequencer.plan import Plan, Visit
+from labrig.sequencer.plan import Plan, Visit, offsets_of
 from labrig.store.journal import CarriageSeen
 from labrig.store.run import Run
 
@@ -40,7 +40,7 @@ def visit_seconds(visits: Sequence[Visit], stage: StageSettings | None, sweep_s:
     total = sweep_s * sum(visit.sweeps for visit in visits)
     if stage is None or stage.manual:
         return total + _PERSON_S * len(visits)
-    for here, there in pairwise([0.0, *(visit.offset_m or 0.0 for visit in visits)]):
+    for here, there in pairwise([0.0, *offsets_of(visits)]):
         if there > here:
             total += (there - here) / stage.speed + _ACCELERATION_S + stage.settle
         elif there < here:  # it overshoots, to arrive from below

@@ -12,7 +12,9 @@ T = TypeVar("T")
 _FIRST_PAUSE_S = 1.0
 _LONGEST_PAUSE_S = 30.0
 _LONG_TROUBLE_S = 300.0
+"""After this the user is notified. A VNA reboots in less."""
 _GAP_S = 20.0
+"""Trouble that lasts this long is more than a dropped link: a reboot, or somebody at the bench."""
 
 
 class GaveUp(InstrumentError):
@@ -20,9 +22,13 @@ class GaveUp(InstrumentError):
 
 
 class Recovery:
+    """Repeats an action after a lost link, with pauses that double, and says what is going on."""
+
     def __init__(self, clock: Clock, events: Events, patience_s: float) -> None:
         self.gap = False
         """Set after trouble so long that the bench may have changed meanwhile."""
+        self.troubles = 0
+        """How many actions have had to be repeated."""
         self._clock = clock
         self._events = events
         self._patience_s = patience_s
@@ -37,6 +43,7 @@ class Recovery:
         return self._retry(action, trouble, patience)
 
     def _retry(self, action: Callable[[], T], trouble: LinkLost, patience_s: float) -> T:
+        self.troubles += 1
         began, pause = self._clock.now(), _FIRST_PAUSE_S
         first, long_trouble_s = trouble, min(_LONG_TROUBLE_S, self._patience_s / 2)
         told_long = False

@@ -17,15 +17,17 @@ from labrig.instruments import BadSweep, Segment, SweepSettings, Unsafe
 from labrig.sequencer.guard import LARGEST_SHIFT_M, PositionUnknown, smallest_seen_m
 from labrig.sequencer.judge import Judge, KnownLine, SweepPair
 from labrig.sequencer.position_error import CLEAR, common_shift
-from labrig.sequencer.rig import Rig
-from labrig.sequencer.slider import Slider
+from labrig.sequencer.slider_rig import SliderRig
 from labrig.store.journal import BacklashMeasured, LineLearned
 from labrig.store.run import read_check_sweep
 from labrig.store.sweep import DamagedSweep, StoredSweep
 from labrig.units import mm
 
+CHECKING = "Checking the bench on a coarse, fast sweep."
+
 _COARSE_POINTS = 51
 _FAST_IF_BANDWIDTH_HZ = 1e3
+"""With these a sweep takes about 0.2 s, and locates the slider on an airline within 10 µm."""
 _MOVES = np.array([0.93, 2.31, 5.27, 7.94, 13.13, 10.36, 16.71, 12.18, 17.89, 13.28]) / 100
 """The first leg's moves, as shares of it. They have no common step, so that only one β fits them,
 and there are enough of them to outvote a stall."""
@@ -60,22 +62,15 @@ def first_leg(start_m: float, low_m: float, high_m: float) -> list[float]:
     return [*(round(float(stop), 12) for stop in stops), end_m]
 
 
-def check_bench(rig: Rig, judge: Judge, step: int) -> None:
-    """Try the bench before the plan's `step`. Raises an `InstrumentError` if it is not fit."""
-    rig.events.emit("checking", "Checking the bench on a coarse, fast sweep.")
-    if rig.slider is None or rig.needs_a_person:
-        visit, coarse = rig.plan.visits[0], coarse_sweep(rig.plan.sweep)
-        twice = rig.check(visit, step, coarse), rig.check(visit, step, coarse)
-        for warning in judge.repeats(twice):
-            rig.events.warn(warning)
-    else:
-        _Trip(rig, rig.slider, judge, step).run()
+class TrialTrip:
+    """One attempt at the trip. All its sweeps have the same settings and the same homing.
 
+    Args:
+        step: The step of the plan that it comes before.
+    """
 
-class _Trip:
-    """One attempt at the trip. All its sweeps have the same settings and the same homing."""
-
-    def __init__(self, rig: Rig, slider: Slider, judge: Judge, step: int) -> None:
+    def __init__(self, slider_rig: SliderRig, judge: Judge, step: int) -> None:
+        rig, slider, self._check = slider_rig.rig, slider_rig.slider, slider_rig.check
         self._rig, self._slider, self._judge, self._step = rig, slider, judge, step
         self._guard, self._rail = slider.guard, slider.rail
         self._low_m, *_, self._high_m = rig.plan.offsets_m
@@ -83,7 +78,9 @@ class _Trip:
         self._homings: int | None = None
 
     def run(self) -> None:
+        """Raises an `InstrumentError` if the bench is not fit for the night."""
         rig, judge = self._rig, self._judge
+        rig.events.emit("checking", CHECKING)
         self._guard.begin_trip()
         self._guard.require_known()
         rig.recovery.persist(self._slider.locate)
@@ -111,7 +108,7 @@ class _Trip:
         """Fall back on the run's own settings where the coarse ones will not do. Sweep twice."""
         rig, planned = self._rig, self._rig.plan.sweep
         exact, coarse = (
-            rig.recovery.persist(partial(rig.analyser.set_up, settings)).frequency
+            rig.recovery.persist(partial(rig.vna.set_up, settings)).frequency
             for settings in (planned, self._settings)
         )
         nearest = np.abs(coarse[:, None] - exact).min(axis=1)
@@ -258,7 +255,7 @@ class _Trip:
 
     def _sweep_at(self, offset_m: float | None, *, direct: bool = True) -> StoredSweep:
         """At half speed, and without a run-up if `direct`. None is where the slider stands."""
-        sweep = self._rig.check_at(offset_m, self._step, self._settings, slow=True, direct=direct)
+        sweep = self._check(offset_m, self._step, self._settings, slow=True, direct=direct)
         if self._homings not in (None, sweep.homings):
             raise PositionUnknown("The stage's controller restarted during the trial trip.")
         self._homings = sweep.homings

@@ -5,9 +5,6 @@ from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
-
-from labrig.analysis.bench_checks import BenchJudge
 from labrig.analysis.results.result import Result
 from labrig.analysis.results.verdict import verdict
 from labrig.errors import LabrigError
@@ -117,7 +114,8 @@ class Measurement:
         try:
             self._record_start(events)
             rig = Rig(instruments, pending.plan, self.writer, events)
-            return Engine(rig, self._judge(), attended=attended, report_bug=self._report_bug).run()
+            procedure = pending.workflow.procedure(rig)
+            return Engine(rig, procedure, attended=attended, report_bug=self._report_bug).run()
         except KeyboardInterrupt:
             return self._ending_after_interrupt(events)
 
@@ -150,10 +148,6 @@ class Measurement:
             with events.without_waiting():
                 events.record(RunInterrupted(message=ending.cause))
         return ending
-
-    def _judge(self) -> BenchJudge:
-        expected = self.pending.workflow.expected_eps_eff(self.pending.plan.sweep.frequency)
-        return BenchJudge() if expected is None else BenchJudge(float(np.mean(expected)))
 
     def _publish(self) -> Result:
         from labrig.session.publishing import publish  # The plots take a second to load.

@@ -11,9 +11,9 @@ from labrig.errors import bad_input
 from labrig.instruments import Operator
 from labrig.instruments.clock import WallClock
 from labrig.instruments.registry import DriverFactory, make_driver
-from labrig.sequencer.engine import clock_time
 from labrig.sequencer.events import Events, Observer
 from labrig.sequencer.locks import lock_instruments
+from labrig.sequencer.timetable import clock_time
 from labrig.session.connecting import Connection, Connector, last_time
 from labrig.session.consent import allow_homing
 from labrig.session.keep_awake import kept_awake

@@ -16,6 +16,8 @@ from labrig.config.job import Source
 from labrig.config.loader import Document
 from labrig.instruments import SweepSettings
 from labrig.sequencer.plan import Plan
+from labrig.sequencer.procedure import Procedure
+from labrig.sequencer.rig import Rig
 from labrig.store.run import Run
 from labrig.units import Settings
 from labrig.workflows.outputs import Outputs
@@ -104,8 +106,8 @@ class Workflow(ABC, Generic[AnySource]):
         """Whether somebody makes every move or connection."""
 
     @abstractmethod
-    def expected_eps_eff(self, frequency: Real) -> Real | None:
-        """A rough ε_eff at each frequency in Hz, for the checks of the bench. None if unknown."""
+    def procedure(self, rig: Rig) -> Procedure[Any]:
+        """Who positions the device and how the bench is checked, for one start of a run."""
 
     def homing_hazard(self, bench: Bench, plan: Plan) -> str | None:
         """Why homing needs a person's word. None if it does not."""

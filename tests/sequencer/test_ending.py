@@ -13,9 +13,9 @@ import pytest
 from labrig import open_run
 from labrig.analysis.slide import run as analysis
 from labrig.instruments import LinkLost, Refused, Unsafe
-from labrig.sequencer.analyser import Analyser
 from labrig.sequencer.events import Events
 from labrig.sequencer.rig import Rig
+from labrig.sequencer.vna_control import VnaControl
 from labrig.session import notifications as notifier
 from labrig.session.simulation.truth import recording_truth
 from labrig.store import writer
@@ -216,10 +216,10 @@ def sent(monkeypatch):
 def test_a_moved_folder_is_counted_truly_and_not_made_again(tmp_path, monkeypatch, sent):
     out, moved, take = tmp_path / "night", tmp_path / "moved", Rig.take
 
-    def move_then_take(rig, visit, step, *arguments, **options):
-        if step == 4 and not moved.exists():
+    def move_then_take(rig, request, *arguments, **options):
+        if request.step == 4 and not moved.exists():
             out.rename(moved)
-        return take(rig, visit, step, *arguments, **options)
+        return take(rig, request, *arguments, **options)
 
     if sys.platform == "win32":
         return  # it does not move a folder that has open files
@@ -236,8 +236,8 @@ def test_a_moved_folder_is_counted_truly_and_not_made_again(tmp_path, monkeypatc
     ("owner", "name", "exit_code"),
     [
         (Rig, "__init__", 3),
-        (Analyser, "sweep", 3),
-        (Analyser, "give_back", 0),
+        (VnaControl, "sweep", 3),
+        (VnaControl, "give_back", 0),
         (analysis, "analyse_run", 0),
     ],
 )

@@ -18,7 +18,7 @@ from labrig.instruments import (
     Vna,
     VnaSettings,
 )
-from labrig.sequencer.analyser import vet
+from labrig.sequencer.vna_control import vet
 from labrig.units import hz
 
 _TRIAL_BAND = Segment(1e9, 1.4e9, 21)

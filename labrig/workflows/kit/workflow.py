@@ -6,14 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
+from labrig.analysis.bench_checks import BenchJudge
 from labrig.arrays import Complex, Real
 from labrig.config.bench import Bench
 from labrig.config.kit import Kit, load_kit, validate_kit
 from labrig.config.loader import Document
 from labrig.instruments import SweepSettings
 from labrig.sequencer.plan import Plan, connect
+from labrig.sequencer.rig import Rig
 from labrig.workflows.base import Planned, SimulatedSetup, Workflow
 from labrig.workflows.kit.outputs import KitOutputs
+from labrig.workflows.kit.procedure import KitProcedure
 
 
 class KitWorkflow(Workflow[Kit]):
@@ -56,8 +59,8 @@ class KitWorkflow(Workflow[Kit]):
     def needs_a_person(self, bench: Bench) -> bool:
         return True
 
-    def expected_eps_eff(self, frequency: Real) -> Real | None:
-        return self.source.expected_eps_eff(frequency)
+    def procedure(self, rig: Rig) -> KitProcedure:
+        return KitProcedure(rig, BenchJudge())
 
     def simulated_setup(self, plan: Plan, line_gamma: Callable[[Real], Complex]) -> SimulatedSetup:
         from labrig.analysis.kit import modelled_networks

@@ -4,12 +4,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from labrig.analysis.bench_checks import BenchJudge
 from labrig.arrays import Complex, Real
 from labrig.config.bench import Bench
 from labrig.config.loader import Document
 from labrig.config.recipe import Recipe
 from labrig.instruments import SweepSettings
-from labrig.sequencer.plan import Plan
+from labrig.sequencer.plan import Plan, offsets_of
+from labrig.sequencer.rig import Rig
 from labrig.store.journal import SliderParked
 from labrig.store.run import Run
 from labrig.units import mm
@@ -17,6 +19,7 @@ from labrig.workflows.base import Planned, SimulatedSetup, Workflow
 from labrig.workflows.slide.checks import read_recipe
 from labrig.workflows.slide.outputs import SlideOutputs
 from labrig.workflows.slide.planning import homing_hazard, plan_slide
+from labrig.workflows.slide.procedure import SlideProcedure
 
 _MOUNTING_KEYS = {"id", "serial", "travel", "origin", "line"}
 """Two recipes whose `dut` agrees in these keys are taken to measure the same mounted device."""
@@ -45,15 +48,17 @@ class SlideWorkflow(Workflow[Recipe]):
         return plan_slide(self.source, sweep, bench.stage, path, now, wait_s)
 
     def describe_order(self, plan: Plan) -> str:
-        offsets_m = [visit.offset_m or 0.0 for visit in plan.visits if visit.pass_index == 0]
+        offsets_m = offsets_of([visit for visit in plan.visits if visit.pass_index == 0])
         numbers = ", ".join(mm(offset_m).removesuffix(" mm") for offset_m in offsets_m)
         return f"{numbers} mm in the first pass"
 
     def needs_a_person(self, bench: Bench) -> bool:
         return bench.stage is None or bench.stage.manual
 
-    def expected_eps_eff(self, frequency: Real) -> Real | None:
-        return self.source.dut.expected_eps_eff(frequency)
+    def procedure(self, rig: Rig) -> SlideProcedure:
+        expected = self.source.dut.expected_eps_eff(rig.plan.sweep.frequency)
+        judge = BenchJudge() if expected is None else BenchJudge(float(expected.mean()))
+        return SlideProcedure(rig, judge)
 
     def homing_hazard(self, bench: Bench, plan: Plan) -> str | None:
         return homing_hazard(bench.stage, plan.rail) if bench.stage and plan.rail else None

@@ -26,7 +26,13 @@ from labrig.store.writer import RunWriter
 _NO_DATA = 1e30  # instruments mark missing values with 9.91e37
 
 
-class Analyser:
+class VnaControl:
+    """Sweeps with any settings, opening and configuring the VNA first where that no longer holds.
+
+    The user's own setup is stored in the run before the first change, and stays there until
+    `give_back` has restored it. After a lost link nothing is assumed to be in force.
+    """
+
     def __init__(
         self, vna: Vna, planned: SweepSettings, writer: RunWriter, clock: Clock, events: Events
     ) -> None:

@@ -1,14 +1,12 @@
-"""Checks during a run: of the disk before it, and of the bench after a gap."""
+"""After a gap in the measuring, find out whether the bench is still what it was."""
 
-import errno
-import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
 
 from labrig.sequencer.judge import Judge, SweepPair
-from labrig.sequencer.progress import disk_bytes
 from labrig.sequencer.rig import Rig
+from labrig.sequencer.slider_rig import SliderRig
 from labrig.store.journal import BenchChanged
 from labrig.store.sweep import DamagedSweep, StoredSweep, SweepHeader
 
@@ -16,14 +14,6 @@ _OFFSETS_AFTER_A_GAP = 3
 """Their median change counts, so one odd offset cannot split a run."""
 _USUAL_PAIRS = 12
 """Of earlier visits, which show the usual change. More would only cost time."""
-
-
-def check_disk(rig: Rig, sweeps: int) -> None:
-    needed, free = disk_bytes(rig.plan, sweeps), shutil.disk_usage(rig.writer.path).free
-    if needed > free:
-        raise OSError(
-            errno.ENOSPC, f"the run needs {needed / 1e6:.0f} MB, and {free / 1e6:.0f} MB are free"
-        )
 
 
 class RecentVisits:
@@ -47,20 +37,15 @@ class RecentVisits:
         return {offset_m: [step for _, step in seen] for offset_m, seen in visits}
 
 
-def check_after_gap(rig: Rig, judge: Judge, history: RecentVisits, step: int) -> None:
+def check_after_gap(slider_rig: SliderRig, judge: Judge, recent: RecentVisits, step: int) -> None:
     """Measure known offsets again. If they have changed, what follows is a part of its own."""
+    rig = slider_rig.rig
     rig.recovery.gap = False
-    if rig.slider is None:
-        rig.events.warn(
-            "The kit's measurement was interrupted. The calibration holds only if the VNA and its "
-            "cables did not change meanwhile: see its check standard or its flags."
-        )
-        return
-    known = history.steps(rig.part)
+    known = recent.steps(rig.part)
     earlier = _readable(rig, (steps[0] for steps in known.values()))
     across: list[SweepPair] = []
-    for before in islice(earlier, 1 if rig.needs_a_person else _OFFSETS_AFTER_A_GAP):
-        across.append((before, rig.check_at(before.offset_m, step)))
+    for before in islice(earlier, 1 if slider_rig.is_manual else _OFFSETS_AFTER_A_GAP):
+        across.append((before, slider_rig.check(before.offset_m, step)))
         if len(across) == 1:
             rig.recovery.gap = False  # whatever has happened so far, all of these sweeps show it
     if not known or rig.recovery.gap:
@@ -70,7 +55,7 @@ def check_after_gap(rig: Rig, judge: Judge, history: RecentVisits, step: int) ->
         pairs = (list(_readable(rig, steps)) for steps in known.values() if len(steps) > 1)
         usual = [(pair[0], pair[1]) for pair in islice(pairs, _USUAL_PAIRS) if len(pair) == 2]
         last = across[-1][1]
-        change = judge.change(across, usual or [(last, rig.check_at(last.offset_m, step))])
+        change = judge.change(across, usual or [(last, slider_rig.check(last.offset_m, step))])
     if change:
         rig.part += 1
         message = f"{change} Sweeps from here on are kept apart from the earlier ones."
