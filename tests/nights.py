@@ -1,5 +1,6 @@
 """Small simulated runs, for the tests and for the soak."""
 
+import socket
 import subprocess
 import sys
 import time
@@ -112,6 +113,19 @@ def served(recipe, *options, **streams):
     finally:
         process.kill()
         process.wait()
+
+
+@contextmanager
+def refusing_bench():
+    """A real bench's addresses, at a port that is ours and refuses."""
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        port = closed.getsockname()[1]
+        yield {
+            "vna": {"address": f"TCPIP::127.0.0.1::{port}::SOCKET"},
+            "stage": {"port": f"socket://127.0.0.1:{port}"},
+            "patience": "0.05 s",
+        }
 
 
 @dataclass

@@ -74,7 +74,7 @@ def analyse(source: StrPath, *, out: StrPath | None = None, **options: Any) -> R
     if unknown := [key for key in options if key not in KEYWORDS]:
         remedy = f"Its options are out, {', '.join(KEYWORDS)}"
         raise bad_input(f"`analyse` has no option `{unknown[0]}`", remedy)
-    with _called_from_python():
+    with called_from_python():
         folder = None if out is None else as_path(out, "--out")
         return extract_source(as_path(source, "`source`"), read_options(options), folder)[0]
 
@@ -108,7 +108,7 @@ def calibrate(
         >>> device = result.devices[0]
         >>> s21, u95_db = device.s.value[:, 1, 0], device.u95("s21_db")
     """
-    with _called_from_python():
+    with called_from_python():
         path = as_path(kit, "`kit`")
         folder = None if out is None else as_path(out, "--out")
         bench_file = None if bench is None else as_path(bench, "--bench")
@@ -151,12 +151,12 @@ def load_result(path: StrPath) -> Result:
         >>> result = labrig.load_result("night1")
         >>> result.line.band_average("loss_db_per_cm", 8e9, 12e9).u95
     """
-    with _called_from_python():
+    with called_from_python():
         return read_result(as_path(path, "`path`"))
 
 
 @contextmanager
-def _called_from_python() -> Iterator[None]:
+def called_from_python() -> Iterator[None]:
     """Keep numpy silent, and raise what a command would report as a `LabrigError` for Python."""
     try:
         with np.errstate(all="ignore"):

@@ -1,15 +1,17 @@
 """`labrig.run` and `labrig.resume`: the commands of these names, for Python."""
 
 import os
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from labrig.errors import LabrigError, bad_input
 from labrig.instruments import Operator
 from labrig.sequencer.events import Event, Observer
-from labrig.session.operators import Nobody
+from labrig.session.analysing import called_from_python, load_result
+from labrig.session.extract_options import as_path
+from labrig.session.operators import Nobody, UsersOperator
 from labrig.session.outcome import Outcome
 from labrig.session.session import Session
 
@@ -39,8 +41,9 @@ def run(
         on_event: Is called with each event, which has `time`, `kind`, `level`, `message` and
             `details`. It may raise `KeyboardInterrupt` to stop the run. Its errors are ignored.
         operator: Stands for the person at the bench, with the methods `confirm(request)` and
-            `ask_position(request, expected_m)` of `labrig.instruments.Operator`. Without one,
-            whatever needs a person is refused.
+            `ask_position(request, expected_m)` of `labrig.instruments.Operator`. They wait
+            until the request is done, or raise `Refused`. Without an operator, whatever needs a
+            person is refused.
 
     Returns:
         The outcome, also when the bench stopped the run. It has `state`, `folder`, `cause` and
@@ -56,18 +59,15 @@ def run(
         else:
             print(outcome.state, outcome.cause)
     """
-    is_several = isinstance(recipe, Iterable) and not isinstance(recipe, str | bytes)
-    paths = [_path("recipe", each) for each in (recipe if is_several else [recipe])]  # type: ignore[union-attr]
+    if isinstance(recipe, Mapping):
+        raise bad_input("`recipe` must be a file, not a dict", "Write it to a YAML file first")
+    recipes = recipe if isinstance(recipe, Iterable) and not isinstance(recipe, str) else [recipe]
+    paths = [as_path(each, "`recipe`") for each in recipes]
     if not paths:
         raise bad_input("the list of recipes is empty", "Name at least one recipe or kit")
-    session = _session(on_event, operator)
-    with _bad_paths_as_input_errors():
-        return session.run(
-            paths,
-            None if out is None else _path("out", out),
-            simulate=simulate,
-            bench=None if bench is None else _path("bench", bench),
-        )
+    folder, bench_file = _optional_path(out, "out"), _optional_path(bench, "bench")
+    with called_from_python():
+        return _session(on_event, operator).run(paths, folder, simulate=simulate, bench=bench_file)
 
 
 def resume(
@@ -99,11 +99,9 @@ def resume(
         outcome = labrig.resume("night1")
         print(outcome.state, [run.state for run in outcome.runs])
     """
-    session = _session(on_event, operator)
-    with _bad_paths_as_input_errors():
-        outcome = session.resume(
-            _path("folder", folder), bench=None if bench is None else _path("bench", bench)
-        )
+    path, bench_file = as_path(folder, "`folder`"), _optional_path(bench, "bench")
+    with called_from_python():
+        outcome = _session(on_event, operator).resume(path, bench=bench_file)
     return replace(outcome, runs=tuple(map(_with_stored_result, outcome.runs)))
 
 
@@ -111,13 +109,10 @@ def _session(on_event: Observer | None, operator: Operator | None) -> Session:
     """A mistake in either argument would otherwise show only in the night, or never."""
     if on_event is not None and not callable(on_event):
         raise bad_input("`on_event` cannot be called", "Give a function that takes one event")
+    observers = [] if on_event is None else [_InterruptsOnce(on_event)]
     if operator is None:
-        return Session(Nobody(), [_InterruptsOnce(on_event)] if on_event else [])
-    for method in ("confirm", "ask_position"):
-        if not callable(getattr(operator, method, None)):
-            remedy = "Give an object like `labrig.instruments.Operator`"
-            raise bad_input(f"`operator` has no method `{method}`", remedy)
-    return replace(_session(on_event, None), operator=operator, person_is_present=True)
+        return Session(Nobody(), observers)
+    return Session(UsersOperator(operator), observers, person_is_present=True)
 
 
 class _InterruptsOnce:
@@ -142,26 +137,13 @@ class _InterruptsOnce:
                 raise KeyboardInterrupt from None
 
 
-def _path(argument: str, given: object) -> Path:
-    if isinstance(given, str | os.PathLike) and "\0" not in str(given):
-        return Path(given)
-    raise bad_input(f"`{argument}` must be a path, not {given!r}", "Give it as text or as a Path")
-
-
-@contextmanager
-def _bad_paths_as_input_errors() -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        remedy = "Check the path, its rights and the disk"
-        raise bad_input(error.strerror or str(error), remedy, error.filename) from error
+def _optional_path(given: AnyPath | None, argument: str) -> Path | None:
+    return None if given is None else as_path(given, f"`{argument}`")
 
 
 def _with_stored_result(outcome: Outcome) -> Outcome:
     """Give a run that was finished before this resume its result."""
-    from labrig.analysis.results.loading import read_result
-
     if outcome.state == "complete" and outcome.result is None and not outcome.cause:
         with suppress(LabrigError):
-            return replace(outcome, result=read_result(outcome.folder))
+            return replace(outcome, result=load_result(outcome.folder))
     return outcome

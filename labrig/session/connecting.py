@@ -62,9 +62,9 @@ class Connector:
             and must not step back.
     """
 
-    def __init__(self, operator: Operator, make: DriverFactory) -> None:
+    def __init__(self, operator: Operator, make: DriverFactory, not_before: float = 0.0) -> None:
         self.make = make
-        self.not_before = 0.0
+        self.not_before = not_before
         self._operator = operator
         self._stage: StageLink | None = None
         self._context: Context | None = None
@@ -83,6 +83,10 @@ class Connector:
             self._stage.attended = True
         vna = self.make(bench.vna, self._context)
         return Connection(Instruments(vna, self._stage, self._context, bench.patience))
+
+    def connect_without_moving(self, bench: Bench) -> Connection:
+        """For a run that will never open its stage. That of the run before stays as it is."""
+        return Connector(self._operator, self.make, self.not_before).connect(bench, attended=False)
 
     def close(self) -> None:
         if self._stage:

@@ -1,10 +1,11 @@
-"""Operators that are no person: one for an empty lab, and one that says who is waited for."""
+"""Operators that stand in for the person at the bench, or between that person and labrig."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import NoReturn
 
+from labrig.errors import bad_input
 from labrig.instruments import Operator, Refused
 from labrig.sequencer.heartbeat import HeartbeatWriter
 
@@ -17,6 +18,25 @@ class Nobody:
 
     def ask_position(self, request: str, expected_m: float) -> NoReturn:
         self.confirm(request)
+
+
+class UsersOperator:
+    """The operator of a Python call, checked so that a slip in it cannot pass for consent."""
+
+    def __init__(self, operator: Operator) -> None:
+        for method in ("confirm", "ask_position"):
+            if not callable(getattr(operator, method, None)):
+                remedy = "Give an object like `labrig.instruments.Operator`"
+                raise bad_input(f"`operator` has no method `{method}`", remedy)
+        self._confirm: Callable[[str], object] = operator.confirm
+        self._operator = operator
+
+    def confirm(self, request: str) -> None:
+        if self._confirm(request) is False:  # It should raise `Refused`, but it plainly means no.
+            raise Refused(f"The operator declined: {request}")
+
+    def ask_position(self, request: str, expected_m: float) -> float:
+        return self._operator.ask_position(request, expected_m)
 
 
 class AwaitedOperator:

@@ -93,6 +93,10 @@ class PendingRun:
             return RunWriter(self.folder, Manifest.new(**entries))
         writer = RunWriter(self.folder)
         try:
+            # Another device may be mounted by now, and nobody was asked about this one.
+            if not self.uses_the_device and _has_bench_work_left(self.workflow, writer.run):
+                cause = "a sweep was damaged while this run waited for its turn"
+                raise bad_input(cause, "Resume once more", self.folder)
             if changes:
                 writer.update(**changes)
         except BaseException:
@@ -198,9 +202,13 @@ def started_run(folder: Path, bench_path: Path | None, warn: Callable[[str], Non
                 raise
             warn(f"{path} was damaged, and is restored from labrig's copy.")
             pending = _from_manifest(folder, writer.run.metadata, path, bench_path)
-        if not writer.run.steps_missing:
-            deque(writer.run.sweeps(), maxlen=0)  # Only reading finds the damaged ones.
-        return replace(pending, uses_the_device=pending.workflow.has_bench_work_left(writer.run))
+        return replace(pending, uses_the_device=_has_bench_work_left(pending.workflow, writer.run))
+
+
+def _has_bench_work_left(workflow: Workflow[Source], run: Run) -> bool:
+    if not run.steps_missing:
+        deque(run.sweeps(), maxlen=0)  # Only reading finds the damaged ones.
+    return workflow.has_bench_work_left(run)
 
 
 def _is_finished(folder: Path) -> bool:

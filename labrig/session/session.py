@@ -181,8 +181,10 @@ class Session:
 
                 simulated = SimulatedRun(run.workflow, run.bench_in_use, run.plan, writer)
                 connection = stack.enter_context(simulated.connected(connector.make))
-            else:
+            elif run.uses_the_device:
                 connection = connector.connect(run.bench_in_use, attended=attended)
+            else:
+                connection = connector.connect_without_moving(run.bench_in_use)
             if self.on_connect:
                 self.on_connect(connection)
             yield connection

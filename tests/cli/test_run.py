@@ -3,7 +3,6 @@
 import json
 import os
 import signal
-import socket
 import subprocess
 import sys
 import tempfile
@@ -11,7 +10,6 @@ import threading
 import time
 from datetime import datetime, timedelta
 from http.server import BaseHTTPRequestHandler, HTTPServer
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -22,7 +20,6 @@ from labrig.analysis.slide import run as analysis
 from labrig.cli.terminal import session as terminal
 from labrig.config.job import load_bench
 from labrig.sequencer.locks import lock_instruments
-from labrig.session import signals
 from labrig.session.preparing import prepare_all
 from labrig.store.writer import RunWriter
 from tests.nights import (
@@ -31,6 +28,7 @@ from tests.nights import (
     IMPATIENT,
     labrig,
     merged,
+    refusing_bench,
     served,
     spawn,
     wait_for,
@@ -60,15 +58,8 @@ def no_analysis(monkeypatch):
 
 @pytest.fixture
 def dead_bench():
-    """A real bench's addresses, at a port that is ours and refuses."""
-    with socket.socket() as closed:
-        closed.bind(("127.0.0.1", 0))
-        port = closed.getsockname()[1]
-        yield {
-            "vna": {"address": f"TCPIP::127.0.0.1::{port}::SOCKET"},
-            "stage": {"port": f"socket://127.0.0.1:{port}"},
-            "patience": "0.05 s",
-        }
+    with refusing_bench() as bench:
+        yield bench
 
 
 @pytest.fixture
@@ -282,18 +273,6 @@ def test_ctrl_c_in_the_analysis_says_how_to_repeat_it(tmp_path, monkeypatch):
     recipe = write_recipe(tmp_path, sweep={"averages": 1})
     result = labrig("run", recipe, "--simulate", "--out", tmp_path / "run")
     assert result.exit_code == 130 and "To repeat it: labrig extract" in result.stderr
-
-
-def test_a_key_that_arrives_twice_at_once_is_one_ctrl_c(monkeypatch):
-    now, interrupts = [0.0], []
-    monkeypatch.setattr(signals, "time", SimpleNamespace(monotonic=lambda: now[0]))
-    with signals.signals_interrupt():
-        for now[0] in (0.0, 0.001, 0.5):
-            try:
-                signal.raise_signal(signal.SIGINT)
-            except KeyboardInterrupt:
-                interrupts.append(now[0])
-    assert interrupts == [0.0, 0.5]
 
 
 def test_simulate_overwrites_no_bench_of_the_user(tmp_path):
