@@ -30,7 +30,13 @@ _LOOK_ALIKES = str.maketrans({"−": "-", "–": "-", "μ": "u", "º": "°"})
 
 @dataclass(frozen=True)
 class Dimension:
-    """The units of one kind of quantity, each with its size in the unit that labrig keeps."""
+    """The units of one kind of quantity, each with its size in the unit that labrig keeps.
+
+    It also serves as a pydantic annotation, as in `Length = Annotated[float, LENGTH]`.
+
+    Example:
+        LENGTH.parse("21 mm")  # 0.021
+    """
 
     name: str
     example: str
@@ -172,12 +178,12 @@ class Settings(BaseModel):
 
 
 def mm(length_m: float) -> str:
-    """A length for a message, to the micrometre."""
+    """A length in metres as text for a message, to the micrometre: `mm(0.021)` is "21 mm"."""
     return f"{round(length_m * 1e3, 3) + 0.0:.10g} mm"
 
 
 def hz(frequency_hz: float) -> str:
-    """A frequency for a message."""
+    """A frequency in hertz as text for a message: `hz(2.4e9)` is "2.4 GHz"."""
     for unit in ("GHz", "MHz", "kHz"):
         if abs(frequency_hz) >= FREQUENCY.units[unit]:
             return f"{frequency_hz / FREQUENCY.units[unit]:.9g} {unit}"
@@ -185,7 +191,7 @@ def hz(frequency_hz: float) -> str:
 
 
 def duration(seconds: float) -> str:
-    """A duration for a message."""
+    """A duration as text for a message: `duration(5400)` is "1 h 30 min"."""
     if seconds < 90:
         return f"{seconds:.0f} s"
     hours, minutes = divmod(round(seconds / 60), 60)

@@ -1,4 +1,8 @@
-"""All that a driver may know of labrig: protocols, settings and errors. These names are public."""
+"""All that a driver may import from labrig: protocols, settings, units and errors.
+
+These names are public, and keep working from release to release. docs/drivers.md shows how to
+write a driver with them.
+"""
 
 from labrig.errors import InputError, LabrigError, bad_input
 from labrig.instruments.clock import Clock

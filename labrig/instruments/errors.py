@@ -23,7 +23,7 @@ class Refused(InstrumentError):
 
 
 class PositionLost(InstrumentError):
-    """The controller restarted or was never referenced. Only homing or a person can mend that."""
+    """The controller restarted or was never homed. Only homing or a person can restore that."""
 
 
 class Unsafe(InstrumentError):
@@ -31,5 +31,5 @@ class Unsafe(InstrumentError):
 
 
 def unforeseen(error: Exception) -> str:
-    """The message for any other exception, in place of a traceback."""
+    """The message for an exception that is no `LabrigError`, to show in place of its traceback."""
     return f"labrig or a driver failed ({error!r}). Please report this."

@@ -14,7 +14,7 @@ _LOGIN = re.compile(r"(?<=://)[^/\s]*(?=@)")
 _CREDENTIAL_NAME = re.compile(r"PASS|SECRET|TOKEN|KEY|CREDENTIAL|WEBHOOK|AUTH", re.IGNORECASE)
 # Shorter pieces of an address, or values in the environment, are more likely common words.
 _SHORTEST_SECRET = 4
-# Networked controllers tell of their network unasked: FluidNC in `$I`, grblHAL in `$$` too.
+# Networked controllers report their network's details: FluidNC in `$I`, grblHAL in `$$` too.
 _NETWORK = re.compile(
     rb"((?:\b(?:SSID|IP|MAC|Hostname|Password)[=:]|\$(?:7[1-9]|3[0-3]\d|53\d)=|"
     rb"\[MSG:(?:INFO: ?)?(?:Connecting to|Connected -|Start mDNS|AP SSID|AP IP)))[^\]\r\n]*",
@@ -23,13 +23,14 @@ _NETWORK = re.compile(
 
 
 def passwords(settings: BaseModel) -> list[str]:
+    """The values of all settings that have the type `SecretStr`."""
     return [value.get_secret_value() for _, value in settings if isinstance(value, SecretStr)]
 
 
 def redact_secrets(method: Callable[..., Any], secrets: list[str]) -> Callable[..., Any]:
-    """`method`, without these in its errors, which quote the command that failed."""
+    """Wrap a driver's method so that its errors, which quote commands, do not show `secrets`."""
 
-    def hidden(text: Any) -> Any:
+    def redact(text: Any) -> Any:
         for secret in filter(None, secrets if isinstance(text, str) else ()):
             text = text.replace(secret, _HIDDEN)
         return text
@@ -38,21 +39,25 @@ def redact_secrets(method: Callable[..., Any], secrets: list[str]) -> Callable[.
         try:
             return method(*arguments, **options)
         except Exception as error:
-            error.args = tuple(map(hidden, error.args))
+            error.args = tuple(map(redact, error.args))
             raise
 
     return call
 
 
 class Privacy:
-    """Learns from drivers' settings what must be hidden."""
+    """Collects the host names and secrets of a bench, and removes them from text and traffic.
+
+    It can remove only what it has been shown, so call `settings`, `hide_address` and
+    `hide_credentials` before `message` and `traffic`. It never forgets a secret.
+    """
 
     def __init__(self) -> None:
         self._hosts: set[str] = set()
         self._secrets: set[str] = set()
 
     def settings(self, settings: BaseModel) -> dict[str, Any]:
-        """The settings as JSON, fit to show."""
+        """Note the hosts and secrets in a driver's settings, and return them as redacted JSON."""
         shown = settings.model_dump(mode="json")
         for key, value in settings:
             is_secret = isinstance(value, SecretStr) or _SECRET_KEY.search(key)
@@ -91,7 +96,10 @@ class Privacy:
         return _LOGIN.sub(_HIDDEN, text)
 
     def traffic(self, data: bytes) -> bytes:
-        """A block of data is left alone, since its length is announced."""
+        """Bytes from a link, without secrets or the network details that controllers report.
+
+        A SCPI block of data is left alone, since changing it would falsify its announced length.
+        """
         if re.match(rb"#\d", data):
             return data
         for secret in self._secrets:

@@ -24,7 +24,10 @@ SCALE_RANGE = (0.9, 1.1)
 
 
 class StageSettings(InstrumentSettings):
-    """The `stage` block of a bench. A driver's own settings extend it."""
+    """The `stage` block of a bench. A driver's own settings extend it.
+
+    Values are read with their units, and held in metres, seconds and kelvins.
+    """
 
     manual: ClassVar[bool] = False
     """Whether a person makes each move."""
@@ -68,8 +71,15 @@ class StageSettings(InstrumentSettings):
 
 @dataclass(frozen=True)
 class StageInfo:
+    """What `Stage.open` has learnt about the controller.
+
+    Example:
+        StageInfo(Identity("Zaber", "X-LSM200A"), can_home=True, resolution_m=0.05e-6)
+    """
+
     identity: Identity
     can_home: bool
+    """Whether the controller can home, and the bench allows it."""
     resolution_m: float
     """One step. A position read back may differ from its target by this much."""
     warnings: tuple[str, ...] = ()
@@ -77,9 +87,17 @@ class StageInfo:
 
 
 class Stage(Protocol):
-    """A driver is a class with a `Settings` model, built as `Driver(settings, context)`.
+    """The methods of a stage's driver.
 
-    Building it touches nothing. Methods raise only `InstrumentError`s, and never hang.
+    A driver is a class with a `Settings` model, built as `Driver(settings, context)`. Building it
+    touches nothing. Methods raise only `InstrumentError`s, and never hang.
+
+    Example:
+        info = stage.open()
+        stage.home()
+        position_m = stage.move_to(0.021)
+        stage.stop()
+        stage.close()
     """
 
     def open(self) -> StageInfo:
@@ -97,17 +115,33 @@ class Stage(Protocol):
         """
 
     def declare_position(self, position_m: float) -> None:
-        """Take a person's word for where the carriage stands, without moving."""
+        """Accept that the carriage stands at `position_m`, metres from home, without moving.
+
+        Raises:
+            Refused: If the controller cannot move safely without homing.
+        """
 
     def position(self) -> float:
-        """Read the position, at rest and without a fault. Raises `PositionLost` if unknown."""
+        """Read the position in metres from home, at rest and without a fault.
+
+        Raises:
+            PositionLost: If it is unknown.
+        """
 
     def move_to(self, position_m: float, *, slow: bool = False) -> float:
-        """Make one absolute move at the bench's speed, or half of it if `slow`, and return the
-        position read back at rest.
+        """Make one absolute move. The caller makes the run-up and waits for settling.
 
-        Raises `Refused`, before any motion, for a target outside the limits, and `PositionLost`
-        while the position is unknown. The caller makes the run-up and waits for settling.
+        Args:
+            position_m: The target, in metres from home.
+            slow: Move at half of the bench's `speed`.
+
+        Returns:
+            The position that is read back at rest, in metres.
+
+        Raises:
+            Refused: Before any motion, for a target outside the limits.
+            PositionLost: While the position is unknown.
+            Unsafe: After a limit switch or a stall.
         """
 
     def stop(self) -> None:

@@ -32,9 +32,19 @@ _TEXT = re.compile(rb"[ -~\r\n]*")
 
 
 class Transcript:
-    """Appends to a file, and is a `Wire`. It never raises: see `trouble`.
+    """Records drivers' calls and traffic in a text file, without host names or secrets.
 
-    Beyond `most_bytes` it keeps the beginning, which can be replayed, and the latest traffic.
+    Recording must never stop a run, so it raises nothing: after a failure it sets `trouble` and
+    records no more. It appends only to a file that is empty or is a transcript.
+
+    Args:
+        path: The file.
+        most_bytes: Beyond this size it keeps only the beginning, which can be replayed, and the
+            latest traffic.
+
+    Example:
+        with closing(Transcript(Path("wire.txt"))) as transcript:
+            vna = transcript.driver(bench.vna, context)
     """
 
     def __init__(self, path: Path, most_bytes: int = 8_000_000) -> None:
@@ -44,12 +54,12 @@ class Transcript:
         self._most_bytes = most_bytes
         self._privacy = Privacy()
         self._clocks: dict[str, Clock] = {}
-        self._arriving: dict[str, bytes] = {}
+        self._partial_replies: dict[str, bytes] = {}
         self._file: BinaryIO | None = None
         try:
             self._begin()
         except OSError as error:
-            self._give_up(error)
+            self._stop_recording(error)
 
     def driver(self, settings: InstrumentSettings, context: Context) -> Any:
         """The driver for these settings, with its calls, their outcomes and its wire recorded."""
@@ -60,18 +70,18 @@ class Transcript:
         def wire(_link_name: str, event: WireEvent, data: bytes) -> None:
             self(device, event, data)  # a link does not know which instrument it serves
 
-        return _Recorded(make_driver(settings, replace(context, wire=wire)), device, self)
+        return _RecordedDriver(make_driver(settings, replace(context, wire=wire)), device, self)
 
     def __call__(self, device: str, event: WireEvent, data: bytes) -> None:
         if event == "received":
             # A serial reply comes in pieces, and a secret in it can be found only in the whole.
-            self._arriving[device] = self._arriving.get(device, b"") + data
+            self._partial_replies[device] = self._partial_replies.get(device, b"") + data
         else:
             self.add(device, _LINE_KINDS[event], self._escaped(data) if event == "sent" else "")
 
     def add(self, device: str, kind: str, text: str) -> None:
-        """One line, after whatever this device has said since the last."""
-        reply = self._arriving.pop(device, b"")
+        """Write one line, after any reply that this instrument has sent since its last line."""
+        reply = self._partial_replies.pop(device, b"")
         pieces = reply.split(b"\n") if _TEXT.fullmatch(reply) else [reply]
         pieces = [piece + b"\n" for piece in pieces[:-1]] + pieces[-1:]
         entries = [("<", self._escaped(piece)) for piece in pieces if piece] + [(kind, text)]
@@ -80,14 +90,14 @@ class Transcript:
         self._write("".join(f"{stamp}Z {device} {k} {t}".rstrip() + "\n" for k, t in entries))
 
     def note(self, text: str) -> None:
-        """A remark for whoever reads the file."""
-        self._write("".join(f"# {line}\n" for line in self.private(text).splitlines()))
+        """Write a remark for whoever reads the file. A replay ignores it."""
+        self._write("".join(f"# {line}\n" for line in self.redact(text).splitlines()))
 
-    def private(self, text: str) -> str:
+    def redact(self, text: str) -> str:
         return self._privacy.message(text)
 
     def close(self) -> None:
-        for device in list(self._arriving):
+        for device in list(self._partial_replies):
             self.add(device, "close", "")
         file, self._file = self._file, None
         if file:
@@ -116,7 +126,7 @@ class Transcript:
             if self._file.tell() > self._most_bytes:
                 self._drop_the_middle(self._file)
         except OSError as error:
-            self._give_up(error)
+            self._stop_recording(error)
 
     def _drop_the_middle(self, file: BinaryIO) -> None:
         file.seek(0)
@@ -128,13 +138,13 @@ class Transcript:
         file.write(f"{GAP}\n".encode() + tail)
         file.flush()
 
-    def _give_up(self, error: OSError) -> None:
+    def _stop_recording(self, error: OSError) -> None:
         self.trouble = f"The transcript {self.path} cannot be written: {error.strerror or error}."
         self.close()
 
 
-class _Recorded:
-    """Stands in for a driver of any kind."""
+class _RecordedDriver:
+    """Wraps a driver of any kind, and records each call with its result or error."""
 
     def __init__(self, driver: object, device: str, transcript: Transcript) -> None:
         self._driver = driver
@@ -145,16 +155,16 @@ class _Recorded:
         method, add = getattr(self._driver, name), self._transcript.add
 
         def call(*args: Any, **keywords: Any) -> Any:
-            add(self._device, "call", f"{name} {json.dumps([plain(args), plain(keywords)])}")
+            add(self._device, "call", f"{name} {json.dumps([to_json(args), to_json(keywords)])}")
             try:
                 result = method(*args, **keywords)
             except BaseException as error:
-                if _is_cut(error):
+                if _link_was_cut(error):
                     add(self._device, "cut", "")
-                message = self._transcript.private(" ".join(str(error).split()))
+                message = self._transcript.redact(" ".join(str(error).split()))
                 add(self._device, "raises", f"{error_name(error)} {message}")
                 raise
-            add(self._device, "gives", json.dumps(plain(result)))
+            add(self._device, "gives", json.dumps(to_json(result)))
             for warning in getattr(result, "warnings", ()):
                 self._transcript.note(warning)
             return result
@@ -162,7 +172,7 @@ class _Recorded:
         return call
 
 
-def _is_cut(error: BaseException) -> bool:
+def _link_was_cut(error: BaseException) -> bool:
     """Whether the system reported the link as gone. On the wire that looks like mere silence."""
     cause = error.__cause__
     is_failure = isinstance(cause, OSError) and not isinstance(cause, TimeoutError)
@@ -170,23 +180,26 @@ def _is_cut(error: BaseException) -> bool:
 
 
 def error_name(error: BaseException) -> str:
-    """The public class of an error, whatever a driver has derived from it."""
+    """The name of the public error class that `error` belongs to, even if a driver derived it."""
     public = (kind for kind in type(error).__mro__ if kind.__module__ == errors.__name__)
     return next(public, type(error)).__name__
 
 
-def plain(value: Any) -> Any:
-    """As JSON. Arrays shrink to a checksum, and warnings, whose wording is free, to a count."""
+def to_json(value: Any) -> Any:
+    """A call's argument or result as JSON values.
+
+    Arrays become a checksum. Warnings become a count, so that rewording them breaks no replay.
+    """
     if is_dataclass(value):
         found = {field.name: getattr(value, field.name) for field in fields(value)}
-        return {key: len(v) if key == "warnings" else plain(v) for key, v in found.items()}
+        return {key: len(v) if key == "warnings" else to_json(v) for key, v in found.items()}
     if isinstance(value, np.ndarray):
         checksum = (value.ravel() * np.exp(1j * np.arange(1, value.size + 1))).sum()
         return f"array {value.shape}, checksum {checksum:.6g}"
     if isinstance(value, np.generic):
         return value.item()
     if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
+        return {str(key): to_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
+        return [to_json(item) for item in value]
     return value if value is None or isinstance(value, str | int | float) else repr(value)

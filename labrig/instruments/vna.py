@@ -18,7 +18,10 @@ _Port = Annotated[int, Field(ge=1, le=32)]
 
 
 class VnaSettings(InstrumentSettings):
-    """The `vna` block of a bench. A driver's own settings extend it."""
+    """The `vna` block of a bench. A driver's own settings extend it.
+
+    Values are read with their units, and held in seconds and dBm.
+    """
 
     can_segment: ClassVar[bool] = True
     """Whether the driver makes segmented sweeps."""
@@ -47,6 +50,8 @@ class VnaSettings(InstrumentSettings):
 
 @dataclass(frozen=True)
 class Segment:
+    """A band of evenly spaced frequencies, with both of its ends among the `points`."""
+
     start_hz: float
     stop_hz: float
     points: int
@@ -54,7 +59,11 @@ class Segment:
 
 @dataclass(frozen=True)
 class SweepSettings:
-    """The sweep that is asked for. Several segments make a segmented sweep."""
+    """The sweep that is asked for. Several segments make a segmented sweep.
+
+    Example:
+        SweepSettings((Segment(3e9, 18e9, 151),), if_bandwidth_hz=100.0, power_dbm=0.0)
+    """
 
     segments: tuple[Segment, ...]
     if_bandwidth_hz: float
@@ -65,6 +74,7 @@ class SweepSettings:
 
     @property
     def frequency(self) -> Real:
+        """All frequencies of the sweep in Hz, (F,)."""
         space = np.geomspace if self.log else np.linspace
         return np.concatenate([space(s.start_hz, s.stop_hz, s.points) for s in self.segments])
 
@@ -80,10 +90,11 @@ class AppliedSweep:
     """The sweep as the instrument read it back."""
 
     frequency: Real
+    """In Hz, (F,)."""
     if_bandwidth_hz: float
     power_dbm: float | None
     sweep_time_s: float
-    """For both directions together."""
+    """The duration of one sweep in both directions."""
     kind: SweepKind
     warnings: tuple[str, ...] = ()
 
@@ -97,34 +108,51 @@ class Sweep:
     """
 
     frequency: Real
+    """In Hz, (F,)."""
     kind: SweepKind
     a: Complex | None
     b: Complex
 
 
 class Vna(Protocol):
-    """A driver is a class with a `Settings` model, built as `Driver(settings, context)`.
+    """The methods of a VNA's driver.
 
-    Building it touches nothing. Methods raise only `InstrumentError`s, and never hang.
+    A driver is a class with a `Settings` model, built as `Driver(settings, context)`. Building it
+    touches nothing. Methods raise only `InstrumentError`s, and never hang.
+
+    Example:
+        vna.open()
+        saved = vna.save_setup()
+        vna.configure(SweepSettings((Segment(3e9, 18e9, 151),), 100.0, 0.0))
+        sweep = vna.sweep()
+        vna.restore_setup(saved)
+        vna.close()
     """
 
     def open(self) -> Identity:
         """Connect and check the model, changing no setting. It may follow `close`."""
 
     def save_setup(self) -> Mapping[str, Any]:
-        """Keep the user's setup. Returns plain JSON values, which outlive this process."""
+        """Save the user's setup. Returns plain JSON values, which a run stores for its resume."""
 
     def configure(self, settings: SweepSettings) -> AppliedSweep:
-        """Set and read back everything that is relied on, from any state and any number of times.
+        """Set up the sweep in `settings`, from any state and any number of times.
 
-        Raises `Refused` if the instrument clips the band, the point count or the power.
+        Returns:
+            The sweep as read back. Read back every other setting that the data relies on, too.
+
+        Raises:
+            Refused: If the instrument clips the band, the point count or the power.
         """
 
     def sweep(self) -> Sweep:
         """Take one new sweep. Raises `BadSweep` if the setup changed or the data is not sound."""
 
     def restore_setup(self, saved: Mapping[str, Any]) -> None:
-        """Give the setup back and go to local. It needs only `open`, even in another process."""
+        """Restore the setup that `save_setup` returned as `saved`, and go to local.
+
+        It must work after only `open`, even in another process, and more than once.
+        """
 
     def close(self) -> None:
         """Drop the link. Harmless at any time."""

@@ -15,7 +15,7 @@ from labrig.errors import bad_input
 
 
 def instrument_key(address: str) -> str:
-    """The same text for the different ways to write one instrument's address."""
+    """The text that a lock is named after. It is the same however the address is spelt."""
     if network := re.match(r"TCPIP\d*::(\[.*?\]|[^:,]+)(.*)", address, re.IGNORECASE):
         host, rest = network[1].lower(), network[2]
         if host == "localhost" or host.startswith("127."):
@@ -30,7 +30,11 @@ def instrument_key(address: str) -> str:
 
 @contextmanager
 def lock_instruments(benches: Iterable[Bench]) -> Iterator[None]:
-    """Hold every instrument of these benches. The system frees the locks if the process dies."""
+    """Hold every instrument of these benches. The system frees the locks if the process dies.
+
+    Raises:
+        InputError: If another labrig holds one of them. It does not wait.
+    """
     addresses = {
         instrument_key(instrument.address): instrument.address
         for bench in benches

@@ -1,4 +1,4 @@
-"""What both contracts need: drivers made by name, and an ear on their wire."""
+"""What both contracts need: drivers that are made by name, and a record of their traffic."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +11,8 @@ from labrig.instruments.settings import InstrumentSettings
 
 
 class Harness:
+    """Makes the drivers of one test, records their `traffic`, and closes them all at its end."""
+
     def __init__(self, settings: InstrumentSettings, clock: Clock, operator: Operator) -> None:
         self.traffic: list[tuple[WireEvent, bytes]] = []
         self.context = Context(clock, operator, self._hear)
@@ -19,14 +21,14 @@ class Harness:
         self._interrupt_at: int | None = None
 
     def driver(self, **changes: object) -> Any:
-        """A new one, which knows no more than one in another process would."""
+        """A new driver with these `changes` to its settings, as another process would make it."""
         settings = self._settings.model_copy(update=changes)
         self._drivers.append(make_driver(settings, self.context))
         return self._drivers[-1]
 
     @contextmanager
     def interrupting(self, after: int) -> Iterator[None]:
-        """Ctrl-C comes after so many events on the wire."""
+        """Within this block, raise `KeyboardInterrupt` after so many events on the wire."""
         self._interrupt_at = len(self.traffic) + after
         try:
             yield

@@ -11,20 +11,32 @@ from labrig.errors import bad_input
 from labrig.instruments import Context, LinkLost, Refused
 from labrig.instruments.context import WireEvent
 from labrig.instruments.registry import driver_class
-from labrig.instruments.transcript import error_name, plain
-from labrig.testing.people import Nobody
-from labrig.testing.script import Call, Exchange, Script, read_scripts
+from labrig.instruments.transcript import error_name, to_json
+from labrig.testing.operator import AbsentOperator
+from labrig.testing.script import Exchange, RecordedCall, Script, read_scripts
 
 _SPEED = 50.0  # shortens the waits that drivers scale by their clock
-_SENDING_S = 0.05
+_SENDING_S = 0.05  # a reply that takes longer to send is left to finish while the driver reads
 _CONNECTING_S = 5.0
 
 
 def replay(path: str | PathLike[str], *, timeout: float = 1.0) -> int:
-    """Repeat a transcript's calls on today's drivers, and return how many there were.
+    """Repeat a transcript's calls on today's drivers. No recorded address is ever used.
 
-    Raises `AssertionError`, with the line, where a driver sends, returns or raises anything else.
-    Each silence in the transcript costs `timeout` seconds. No recorded address is ever used.
+    Args:
+        path: A transcript, as `labrig doctor` or `--transcript` wrote it.
+        timeout: The real seconds that each silence in the transcript costs.
+
+    Returns:
+        The number of calls that were repeated.
+
+    Raises:
+        AssertionError: With the line, where a driver sends, returns or raises anything else.
+        InputError: If the file is no transcript, or holds no calls.
+
+    Example:
+        def test_the_slide_in_room_12():
+            replay("labrig-doctor-20260302-091407.txt")
     """
     calls = 0
     for script in read_scripts(Path(path)):
@@ -34,7 +46,7 @@ def replay(path: str | PathLike[str], *, timeout: float = 1.0) -> int:
         with closing(_Player(script, path)) as player:
             keys = player.address() | {"timeout": timeout}
             settings = driver_type.Settings.model_validate(script.settings | keys)
-            context = Context(player, Nobody(), player.hear)
+            context = Context(player, AbsentOperator(), player.hear)
             with closing(driver_type(settings, context)) as driver:
                 for call in script.calls:
                     if call.method not in script.kind.methods:
@@ -47,26 +59,31 @@ def replay(path: str | PathLike[str], *, timeout: float = 1.0) -> int:
     return calls
 
 
-class _Departure(BaseException):
-    """The driver left the script. No `except Exception` in it may swallow that."""
+class _ScriptMismatch(BaseException):
+    """The driver did something else than was recorded. Its `except Exception` must miss this."""
 
 
-class _Cut(KeyboardInterrupt):
+class _RecordedInterrupt(KeyboardInterrupt):
     """The Ctrl-C in a transcript, as opposed to one that is pressed during the replay."""
 
 
 class _Player:
-    """The instrument, and the clock too: time is that of the driver's next step in the script."""
+    """Plays the instrument's side of one script, and fails where the driver departs from it.
+
+    It is the driver's `Wire`, and sends each recorded reply once the driver has sent what came
+    before it. It is also the driver's `Clock`, and gives the recorded time of the next exchange, so
+    that the driver's deadlines pass where they did in the recording.
+    """
 
     speed = _SPEED
 
     def __init__(self, script: Script, path: str | PathLike[str]) -> None:
         self._path = path
         self._is_serial = script.is_serial
-        self._peer = _Peer()
-        self._last_words = _last_words(script)
-        self._call: Call | None = None
-        self._left: list[Exchange] = []
+        self._peer = _LoopbackPeer()
+        self._hang_up_lines = _hang_up_lines(script)
+        self._call: RecordedCall | None = None
+        self._remaining: list[Exchange] = []
         self._line, self._time = 0, 0.0
 
     def address(self) -> dict[str, Any]:
@@ -75,29 +92,31 @@ class _Player:
         return {"address": f"TCPIP::127.0.0.1::{self._peer.port}::SOCKET", "visa_library": "@py"}
 
     def now(self) -> float:
-        return max(self._left[0].time, self._time) if self._left else self._time
+        return max(self._remaining[0].time, self._time) if self._remaining else self._time
 
     def sleep(self, seconds: float) -> None:
-        if not self._left:
+        if not self._remaining:
             self._time += seconds
 
-    def play(self, call: Call, driver: object) -> None:
-        self._call, self._left = call, list(call.exchanges)
+    def play(self, call: RecordedCall, driver: object) -> None:
+        self._call, self._remaining = call, list(call.exchanges)
         gives, raises, detail = None, None, ""
         try:
-            self._answer(self._left.pop(0))
-            gives = plain(getattr(driver, call.method)(*call.args, **call.keywords))
-        except _Departure as departure:
-            raise self._failure(str(departure)) from None
-        except _Cut:
+            self._answer(self._remaining.pop(0))
+            gives = to_json(getattr(driver, call.method)(*call.args, **call.keywords))
+        except _ScriptMismatch as mismatch:
+            raise self._failure(str(mismatch)) from None
+        except _RecordedInterrupt:
             raises = call.raises
         except Exception as error:
             raises, detail = error_name(error), f" ({error})"
         finally:
             self._call = None
         outcome = f"raised {raises}{detail}" if raises else f"gave {gives}"
-        if self._left:
-            raise self._failure(f"`{call.method}` {outcome} before {_described(self._left[0])}")
+        if self._remaining:
+            raise self._failure(
+                f"`{call.method}` {outcome} before {_described(self._remaining[0])}"
+            )
         if (gives, raises) != (call.gives, call.raises):
             recorded = f"raised {call.raises}" if call.raises else f"gave {call.gives}"
             raise self._failure(f"`{call.method}` {outcome}, but the recorded one {recorded}")
@@ -106,35 +125,35 @@ class _Player:
         if self._call is None or event not in ("open", "sent"):
             return
         did = Exchange(0, 0.0, "open") if event == "open" else Exchange(0, 0.0, ">", data)
-        expected = self._left[0] if self._left else None
+        expected = self._remaining[0] if self._remaining else None
         if expected and (expected.kind, expected.sent) == (did.kind, did.sent):
-            self._left.pop(0)
+            self._remaining.pop(0)
         elif expected or event == "sent":
             wanted = _described(expected) if expected else "nothing more"
-            raise _Departure(f"the driver was {_described(did)}, instead of {wanted}")
+            raise _ScriptMismatch(f"the driver was {_described(did)}, instead of {wanted}")
         if event == "open":
             # A serial link reports an opening once it is made, and a VISA link before that.
             self._peer.start_afresh(is_connected=self._is_serial)
-            if not self._left and not (expected and expected.reply):
+            if not self._remaining and not (expected and expected.reply):
                 self._fail_to_open(self._call)
         if expected is None:
-            raise _Departure("the driver opened its link once more")
+            raise _ScriptMismatch("the driver opened its link once more")
         self._answer(expected)
-        if event == "sent" and self._is_serial and not expected.reply and self._gave_up():
+        if event == "sent" and self._is_serial and not expected.reply and self._write_failed():
             raise LinkLost("The link is cut.")
 
     def close(self) -> None:
         self._peer.close()
 
-    def _gave_up(self) -> bool:
-        """Whether the last write failed. The system decides which one does, once a link is cut."""
+    def _write_failed(self) -> bool:
+        """Whether the last write failed in the recording. On a cut link, any write may be first."""
         assert self._call
-        if self._left:
-            return self._left[0].kind == "open"
+        if self._remaining:
+            return self._remaining[0].kind == "open"
         return self._call.link_was_cut
 
-    def _fail_to_open(self, call: Call) -> None:
-        """The recorded call ended here, so its instrument was not there."""
+    def _fail_to_open(self, call: RecordedCall) -> None:
+        """Raise the recorded error of a call that ended because its link did not open."""
         if call.raises in ("LinkLost", "Refused"):
             raise (LinkLost if call.raises == "LinkLost" else Refused)("The link does not open.")
 
@@ -142,12 +161,14 @@ class _Player:
         assert self._call
         self._line, self._time = exchange.line, exchange.time
         has_link = exchange.kind != "call" or self._peer.is_connected
-        self._peer.send(exchange.reply, then_hang_up=has_link and exchange.line in self._last_words)
-        if not self._left and self._call.raises == "KeyboardInterrupt":
-            raise _Cut
+        self._peer.send(
+            exchange.reply, then_hang_up=has_link and exchange.line in self._hang_up_lines
+        )
+        if not self._remaining and self._call.raises == "KeyboardInterrupt":
+            raise _RecordedInterrupt
 
     def _failure(self, what: str) -> AssertionError:
-        line = self._left[0].line if self._left else self._line
+        line = self._remaining[0].line if self._remaining else self._line
         return AssertionError(f"{self._path}, line {line}: {what}.")
 
 
@@ -155,8 +176,8 @@ def _described(exchange: Exchange) -> str:
     return "opening the link" if exchange.kind == "open" else f"sending {exchange.sent!r}"
 
 
-def _last_words(script: Script) -> set[int]:
-    """The lines at which a link was cut, or may have been: it was lost, and never used again."""
+def _hang_up_lines(script: Script) -> set[int]:
+    """The lines after which to hang up: the link was cut, or was lost and never used again."""
     found: set[int] = set()
     speaks_again = False
     for call in reversed(script.calls):
@@ -167,7 +188,7 @@ def _last_words(script: Script) -> set[int]:
     return found
 
 
-class _Peer:
+class _LoopbackPeer:
     """The far end of the driver's link. A thread of its own sends, so long replies cannot jam."""
 
     def __init__(self) -> None:

@@ -25,7 +25,9 @@ class Exchange:
 
 
 @dataclass
-class Call:
+class RecordedCall:
+    """One call of a driver's method, with its traffic and its outcome."""
+
     method: str
     args: list[Any]
     keywords: dict[str, Any]
@@ -38,10 +40,12 @@ class Call:
 
 @dataclass
 class Script:
+    """The calls that one driver received, in order, and the settings that it was made with."""
+
     kind: InstrumentKind
     driver: str
     settings: dict[str, Any]
-    calls: list[Call] = field(default_factory=list)
+    calls: list[RecordedCall] = field(default_factory=list)
 
     @property
     def is_serial(self) -> bool:
@@ -88,7 +92,7 @@ def _add(script: Script, exchange: Exchange, text: str) -> None:
             args, keywords = json.loads(arguments)
             if read_argument := script.kind.argument_readers.get(method):
                 args = [read_argument(argument) for argument in args]
-            calls.append(Call(method, args, keywords, [exchange]))
+            calls.append(RecordedCall(method, args, keywords, [exchange]))
         case "open" | ">":
             exchange.sent = _unescaped(text)
             calls[-1].exchanges.append(exchange)

@@ -22,16 +22,20 @@ from labrig.instruments import (
 from labrig.instruments.clock import WallClock
 from labrig.instruments.transcript import Transcript
 from labrig.testing.harness import Harness
-from labrig.testing.people import Nobody
+from labrig.testing.operator import AbsentOperator
 from labrig.testing.playback import replay
 
 _ROUNDING_M = 1e-9
-_STILL_S = 0.5
+_STILL_S = 0.5  # for this long a carriage must not move, to count as at rest
 
 
 @dataclass(frozen=True)
 class StageUnderTest:
-    """What the `bench` fixture gives: a fresh simulator, whose carriage is inside the limits."""
+    """What the `bench` fixture gives: a fresh simulator, whose carriage is inside the limits.
+
+    Example:
+        StageUnderTest(settings, simulator.carriage_m, simulator.drop_connection, simulator.clock)
+    """
 
     settings: StageSettings
     """They name the driver, and lead to the simulator."""
@@ -40,10 +44,10 @@ class StageUnderTest:
     cut_link: Callable[[], None]
     """Drops the connection, but lets a new one be made."""
     clock: Clock = field(default_factory=WallClock)
-    operator: Operator = field(default_factory=Nobody)
+    operator: Operator = field(default_factory=AbsentOperator)
 
     def place(self, share: float) -> float:
-        """That far from the low limit to the high one."""
+        """The position in metres that lies `share`, from 0 to 1, of the way between the limits."""
         low, high = self.settings.limits
         return min(low + share * (high - low), high)
 
@@ -55,7 +59,7 @@ def _find_position(stage: Stage, info: StageInfo, bench: StageUnderTest) -> None
         stage.declare_position(bench.true_position())
 
 
-def _ready(stage: Stage, bench: StageUnderTest) -> float:
+def _prepare(stage: Stage, bench: StageUnderTest) -> float:
     """Open the stage and reference it. Returns how far a position may be off."""
     info = stage.open()
     _find_position(stage, info, bench)
@@ -69,7 +73,10 @@ def _is_still(bench: StageUnderTest) -> bool:
 
 
 class ManualStageContract:
-    """For a stage that a person moves. Derive a test class, and give it a `bench` fixture."""
+    """The tests for a stage that a person moves. Use it like `StageContract`.
+
+    Its `bench` needs an `operator` who moves the simulated carriage when asked.
+    """
 
     @pytest.fixture
     def harness(self, bench: StageUnderTest) -> Iterator[Harness]:
@@ -100,7 +107,7 @@ class ManualStageContract:
         self, bench: StageUnderTest, harness: Harness
     ) -> None:
         stage = harness.driver()
-        slack_m = _ready(stage, bench)
+        slack_m = _prepare(stage, bench)
         assert stage.position() == pytest.approx(bench.true_position(), abs=slack_m)
         for target_m in map(bench.place, (1, 0, 0.3691, 0.3691, 0.3693)):
             reported_m = stage.move_to(target_m)
@@ -113,7 +120,7 @@ class ManualStageContract:
         self, bench: StageUnderTest, harness: Harness
     ) -> None:
         stage = harness.driver()
-        _ready(stage, bench)
+        _prepare(stage, bench)
         (low, high), start_m = bench.settings.limits, bench.true_position()
         for target_m in (low - 1e-4, high + 1e-4, math.nan, math.inf, -math.inf):
             with pytest.raises(Refused):
@@ -122,7 +129,17 @@ class ManualStageContract:
 
 
 class StageContract(ManualStageContract):
-    """For a motorised stage. Derive a test class, and give it a `bench` fixture."""
+    """The tests for a motorised stage. Derive a test class, and give it a `bench` fixture.
+
+    They drive to both limits and cut the link, so run them on a simulator only.
+
+    Example:
+        class TestSlide(StageContract):
+            @pytest.fixture
+            def bench(self):
+                with my_simulator() as simulator:
+                    yield StageUnderTest(settings, simulator.carriage_m, simulator.drop_connection)
+    """
 
     def test_nothing_moves_until_the_position_is_known(
         self, bench: StageUnderTest, harness: Harness
@@ -144,7 +161,7 @@ class StageContract(ManualStageContract):
 
     def test_moves_keep_to_the_speed(self, bench: StageUnderTest, harness: Harness) -> None:
         stage = harness.driver()
-        _ready(stage, bench)
+        _prepare(stage, bench)
         stage.move_to(bench.place(0))
         least_s = (bench.place(1) - bench.place(0)) / bench.settings.speed
         for share, slow in ((1, False), (0, True)):
@@ -156,7 +173,7 @@ class StageContract(ManualStageContract):
         self, bench: StageUnderTest, harness: Harness
     ) -> None:
         stage = harness.driver()
-        slack_m = _ready(stage, bench)
+        slack_m = _prepare(stage, bench)
         for interrupts in count():
             stage.move_to(bench.place(0.1))
             # Each of the first events, and then ever fewer of the polls.
@@ -175,7 +192,7 @@ class StageContract(ManualStageContract):
         self, bench: StageUnderTest, harness: Harness
     ) -> None:
         stage = harness.driver()
-        slack_m = _ready(stage, bench)
+        slack_m = _prepare(stage, bench)
         stage.move_to(bench.place(0.2))
         bench.cut_link()
         with pytest.raises(LinkLost):
@@ -197,7 +214,7 @@ class StageContract(ManualStageContract):
             closing(Transcript(tmp_path / "stage.txt")) as transcript,
             closing(transcript.driver(bench.settings, harness.context)) as stage,
         ):
-            _ready(stage, bench)
+            _prepare(stage, bench)
             stage.move_to(bench.place(0.4))
             stage.stop()
         assert replay(transcript.path) == 5

@@ -25,15 +25,21 @@ from labrig.instruments import (
 from labrig.instruments.clock import WallClock
 from labrig.instruments.transcript import Transcript
 from labrig.testing.harness import Harness
-from labrig.testing.people import Nobody
+from labrig.testing.operator import AbsentOperator
 from labrig.testing.playback import replay
 
 _NOISE = 3e-3
+"""How far a measured wave ratio may be from the truth. A simulator's noise must stay below it."""
 
 
 @dataclass(frozen=True)
 class VnaUnderTest:
-    """What the `bench` fixture gives: a fresh, noisy simulator, set up as a user left it."""
+    """What the `bench` fixture gives: a fresh, noisy simulator, set up as a user left it.
+
+    Example:
+        sweep = SweepSettings((Segment(3e9, 12e9, 21),), 1e3, power_dbm=0.0)
+        VnaUnderTest(settings, sweep, simulator.waves, simulator.setup, simulator.drop_connection)
+    """
 
     settings: VnaSettings
     """They name the driver, and lead to the simulator."""
@@ -48,7 +54,7 @@ class VnaUnderTest:
     clock: Clock = field(default_factory=WallClock)
 
 
-def _ready(vna: Vna, bench: VnaUnderTest) -> Mapping[str, Any]:
+def _prepare(vna: Vna, bench: VnaUnderTest) -> Mapping[str, Any]:
     """Set up for a sweep. Returns what was saved, as read back from a run folder."""
     vna.open()
     saved = json.loads(json.dumps(dict(vna.save_setup())))
@@ -72,11 +78,19 @@ def _assert_true(sweep: Sweep, bench: VnaUnderTest) -> None:
 
 
 class VnaContract:
-    """Derive a test class, and give it a `bench` fixture."""
+    """The tests for a VNA's driver. Derive a test class, and give it a `bench` fixture.
+
+    Example:
+        class TestMyVna(VnaContract):
+            @pytest.fixture
+            def bench(self):
+                with my_simulator() as sim:
+                    yield VnaUnderTest(settings, sweep, sim.waves, sim.setup, sim.drop_connection)
+    """
 
     @pytest.fixture
     def harness(self, bench: VnaUnderTest) -> Iterator[Harness]:
-        with closing(Harness(bench.settings, bench.clock, Nobody())) as harness:
+        with closing(Harness(bench.settings, bench.clock, AbsentOperator())) as harness:
             yield harness
 
     def test_building_and_opening_change_nothing(
@@ -95,7 +109,7 @@ class VnaContract:
         self, bench: VnaUnderTest, harness: Harness
     ) -> None:
         vna = harness.driver()
-        _ready(vna, bench)
+        _prepare(vna, bench)
         low, high = bench.sweep.frequency[[0, -1]]
         coarse = replace(bench.sweep, segments=(Segment((low + high) / 2, high, 5),), log=False)
         for settings in (coarse, bench.sweep):
@@ -114,7 +128,7 @@ class VnaContract:
         self, bench: VnaUnderTest, harness: Harness
     ) -> None:
         before, killed = bench.user_setup(), harness.driver()
-        saved = _ready(killed, bench)
+        saved = _prepare(killed, bench)
         killed.close()
         assert bench.user_setup() != before, "`user_setup` does not see what the driver sets"
         with closing(harness.driver()) as resumed:
@@ -131,7 +145,7 @@ class VnaContract:
         self, bench: VnaUnderTest, harness: Harness
     ) -> None:
         before, vna = bench.user_setup(), harness.driver()
-        saved = _ready(vna, bench)
+        saved = _prepare(vna, bench)
         endless = Segment(bench.sweep.segments[0].start_hz, 9e12, 20)
         with pytest.raises(Refused):
             vna.configure(replace(bench.sweep, segments=(endless,)))
@@ -143,11 +157,11 @@ class VnaContract:
     ) -> None:
         assert bench.sweep.power_dbm is not None
         with pytest.raises(Refused):
-            _ready(harness.driver(max_power=bench.sweep.power_dbm - 1), bench)
+            _prepare(harness.driver(max_power=bench.sweep.power_dbm - 1), bench)
 
     def test_a_lost_link_is_named_and_survived(self, bench: VnaUnderTest, harness: Harness) -> None:
         vna = harness.driver()
-        _ready(vna, bench)
+        _prepare(vna, bench)
         bench.cut_link()
         with pytest.raises(LinkLost):
             vna.sweep()
@@ -180,7 +194,7 @@ class VnaContract:
             closing(Transcript(tmp_path / "vna.txt")) as transcript,
             closing(transcript.driver(bench.settings, harness.context)) as vna,
         ):
-            saved = _ready(vna, bench)
+            saved = _prepare(vna, bench)
             vna.sweep()
             vna.restore_setup(saved)
         assert replay(transcript.path) == 6

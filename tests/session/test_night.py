@@ -112,7 +112,7 @@ def test_a_resume_waits_for_a_person_where_the_device_changes(tmp_path):
         alone = labrig.resume(out)
         assert [run.state for run in alone.runs] == ["complete", "complete", "stopped"]
         assert "`operator=`" in alone.cause and not alone.runs[2].started
-        with pytest.raises(labrig.LabrigError, match="Mount second line.*Nothing was moved"):
+        with pytest.raises(labrig.LabrigError, match=r"Mount second line.*Nothing was moved"):
             labrig.resume(out)
 
         # Repeating the first run's analysis needs no device, and says nothing of what is mounted.

@@ -1,10 +1,11 @@
-"""A serial port that never hangs, and tells the wire all it carries. Public, for plug-ins."""
+"""A serial port that never hangs, and reports its traffic for transcripts. Plug-ins may use it."""
 
 import math
 import socket
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 
 import serial
 from serial.tools import list_ports
@@ -13,11 +14,31 @@ from serial.urlhandler import protocol_socket
 from labrig.instruments import Context, LinkLost, Refused
 
 _SLICE_S = 0.02  # changing a port's timeout reconfigures it, so reads come in fixed slices
-_LONGEST_LINE = 4096
+_LONGEST_LINE = 4096  # bytes; more without a line feed is noise, and is handed over as it is
 
 
 class SerialLink:
-    """`port` is a port's name, `usb:SERIAL` or `socket://HOST:PORT`. Failures are `LinkLost`."""
+    r"""A driver's serial port. Every wait has a timeout, and every failure raises `LinkLost`.
+
+    Building it opens nothing. All that it sends and receives also goes to `context.wire`.
+
+    Args:
+        port: A port's name such as COM3, `usb:SERIAL`, or `socket://HOST:PORT`.
+        context: The driver's context.
+        timeout: The real seconds that a reply or a write may take.
+        baud: The baud rate.
+        rtscts: Use hardware flow control.
+        xonxoff: Use software flow control.
+        label: What error messages call the instrument.
+
+    Example:
+        link = SerialLink("COM3", context, timeout=5.0, baud=9600)
+        link.open()
+        link.write(b"ID?\n")
+        reply = next(link.lines(), None)
+        if reply is None:
+            raise link.no_reply()
+    """
 
     def __init__(
         self,
@@ -28,10 +49,12 @@ class SerialLink:
         baud: int,
         rtscts: bool = False,
         xonxoff: bool = False,
+        label: str = "stage",
     ) -> None:
         self.port = port
         self.timeout = timeout
-        self._wire = context.wire
+        self._label = label
+        self._report = partial(context.wire, context.name or "stage")
         self._baud, self._rtscts, self._xonxoff = baud, rtscts, xonxoff
         self._serial: serial.SerialBase | None = None
         self._buffer = bytearray()
@@ -45,6 +68,7 @@ class SerialLink:
         return self._serial is not None
 
     def open(self) -> None:
+        """Open the port for this process alone. A port that is open is closed first."""
         self.close()
         name = _usb_port(self.port[4:]) if self.port.startswith("usb:") else self.port
         remedy = "Check the cable and the bench's `port`, and that no other program has it open"
@@ -58,31 +82,44 @@ class SerialLink:
                 xonxoff=self._xonxoff,
                 exclusive=True,
             )
-        self._wire("stage", "open", self.port.encode())
+        self._report("open", self.port.encode())
 
     def close(self) -> None:
+        """Close the port and drop any unread input. Harmless at any time."""
         port, self._serial = self._serial, None
         self._buffer.clear()
         if port is not None:
             with suppress(Exception):
                 port.close()
-            self._wire("stage", "close", b"")
+            self._report("close", b"")
 
     def write(self, data: bytes) -> None:
+        """Send `data` as it is, so it must include any line ending."""
         port = self._open_port()
         self._last_sent, self._sent_at = data, time.monotonic()
-        self._wire("stage", "sent", data)
+        self._report("sent", data)
         with self._failing_as(f"failed while sending {data!r}"):
             port.write(data)
 
     def read(self, size: int) -> bytes:
-        """Exactly `size` bytes."""
+        """Read exactly `size` bytes. Raises `LinkLost` if they do not come within the timeout."""
         if not self._wait(lambda: len(self._buffer) >= size, self.timeout):
             raise self.no_reply()
         return self._take(size)
 
     def lines(self, timeout: float | None = None) -> Iterator[str]:
-        """The lines that arrive in time, stripped. A chattering peer cannot prolong that time."""
+        """Yield the lines that arrive, as stripped ASCII, until the time is up.
+
+        Args:
+            timeout: Real seconds for all lines together, so that an instrument that keeps talking
+                cannot prolong the wait. By default the link's; 0 gives only what has arrived.
+
+        Example:
+            for line in link.lines():
+                if line == "ok":
+                    return
+            raise link.no_reply()
+        """
         end = time.monotonic() + (self.timeout if timeout is None else timeout)
         self._fill(wait=False)
         while self._wait(self._has_line, end - time.monotonic()):
@@ -90,6 +127,7 @@ class SerialLink:
             yield self._take(size).decode("ascii", "replace").strip()
 
     def has_input(self) -> bool:
+        """Whether any byte has arrived and is still unread. It does not wait."""
         self._fill(wait=False)
         return bool(self._buffer)
 
@@ -100,10 +138,16 @@ class SerialLink:
 
     @contextmanager
     def watchdog(self, seconds: float, action: Callable[[], None]) -> Iterator[None]:
-        """Within this block, call `action` once a reply is `seconds` late, or the link is lost.
+        """Within this block, act as soon as a reply is late or the link is lost.
 
-        It is called at most once for each message sent. It may write but not read, since the wait
-        for the reply goes on. For example: `with link.watchdog(0.3, brake): poll_to_arrival()`.
+        Args:
+            seconds: The real time after a write at which its reply counts as late.
+            action: Is called at most once for each message sent. It may write but not read, since
+                the wait for the reply goes on.
+
+        Example:
+            with link.watchdog(0.3, brake):
+                poll_until_arrival()
         """
         self._silence_s, self._on_silence = seconds, action
         try:
@@ -117,18 +161,18 @@ class SerialLink:
             self._silence_s = math.inf
 
     def no_reply(self) -> LinkLost:
-        """The error for a reply that did not come. Any fragment of it is dropped."""
+        """The error to raise for a reply that did not come. Any fragment of it is dropped."""
         fragment = self._take(len(self._buffer))
         got = f"only {fragment[:80]!r} in reply" if fragment else "no reply"
         return LinkLost(
-            f"The stage on {self.port} gave {got} to {self._last_sent!r} in time. "
+            f"The {self._label} on {self.port} gave {got} to {self._last_sent!r} in time. "
             "Check its power, its cable and the bench's `driver` and `baud`."
         )
 
     def bad_reply(self, reply: str | bytes) -> LinkLost:
-        """The error for a reply that makes no sense."""
+        """The error to raise for a `reply` that makes no sense. It quotes the last command."""
         return LinkLost(
-            f"The stage on {self.port} answered {self._last_sent!r} with {reply[:80]!a}. "
+            f"The {self._label} on {self.port} answered {self._last_sent!r} with {reply[:80]!a}. "
             "Check its cable and the bench's `driver` and `baud`."
         )
 
@@ -161,11 +205,11 @@ class SerialLink:
                 data += port.read(waiting)
         if data:
             self._buffer += data
-            self._wire("stage", "received", data)
+            self._report("received", data)
 
     def _open_port(self) -> serial.SerialBase:
         if self._serial is None:
-            raise LinkLost(f"The stage's port {self.port} is not open.")
+            raise LinkLost(f"The {self._label}'s port {self.port} is not open.")
         return self._serial
 
     @contextmanager
@@ -174,7 +218,7 @@ class SerialLink:
         try:
             yield
         except Exception as error:
-            raise LinkLost(f"The stage's port {self.port} {what} ({error}).") from error
+            raise LinkLost(f"The {self._label}'s port {self.port} {what} ({error}).") from error
 
 
 class _Socket(protocol_socket.Serial):
@@ -200,7 +244,7 @@ class _Socket(protocol_socket.Serial):
 
 
 def _usb_port(serial_number: str) -> str:
-    """Looked up at every opening, because a replugged adapter may get another name."""
+    """The name of the port with this serial number, which may change when it is replugged."""
     try:
         ports = {port.device: port.serial_number for port in list_ports.comports()}
     except (OSError, TypeError, ValueError) as error:  # an adapter went while it was being read

@@ -12,20 +12,32 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from queue import Empty, SimpleQueue
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
-from labrig.instruments import Context, InstrumentError, LinkLost, Refused, VnaSettings
+from labrig.instruments import Context, InstrumentError, LinkLost, Refused
 
 if TYPE_CHECKING:
     from pyvisa.resources import MessageBasedResource
 
 _T = TypeVar("_T")
-_SLICE_S = 0.1
-_CLOSING_S = 1.0
-_SHORT_REPLY = 1 << 14
+_SLICE_S = 0.1  # the caller waits in slices, between which Windows delivers Ctrl-C
+_CLOSING_S = 1.0  # for an orderly close, before the sockets are cut
+_SHORT_REPLY = 1 << 14  # bytes; room for any reply that is no array
 # Names on an instrument, which come in quotes, may have any letters. Their bytes pass unchanged.
 _QUOTED = re.compile(r"""'[ -&(-\xff]*'|"[ !#-\xff]*\"""")
-_REMEDY = "Check that the VNA is on, its cable, its remote interface and the bench's `address`."
+
+
+class VisaSettings(Protocol):
+    """The settings that a `VisaLink` needs. `VnaSettings` has them, and describes them."""
+
+    @property
+    def address(self) -> str: ...
+
+    @property
+    def visa_library(self) -> str: ...
+
+    @property
+    def timeout(self) -> float: ...
 
 
 class NoReply(LinkLost):
@@ -33,17 +45,31 @@ class NoReply(LinkLost):
 
 
 class VisaLink:
-    """Any failure closes the link, since a reply that is still to come would answer the next query.
+    """A driver's VISA connection. Every wait has a timeout, and failures raise `LinkLost`.
 
-    `context.wire` hears each message and each whole reply, both ending in a line feed.
+    Any failure closes the link, since a reply that is still to come would answer the next query.
+    `context.wire` is told of each message and each whole reply, both ending in a line feed.
+
+    Args:
+        settings: Give the `address`, the `visa_library`, and the `timeout` in real seconds.
+        context: The driver's context.
+        label: What error messages call the instrument.
+
+    Example:
+        link = VisaLink(settings, context)
+        link.open()
+        link.write(":SENS1:SWE:POIN 201")
+        points = int(link.query(":SENS1:SWE:POIN?"))
     """
 
-    def __init__(self, settings: VnaSettings, context: Context) -> None:
+    def __init__(self, settings: VisaSettings, context: Context, *, label: str = "VNA") -> None:
         self._settings = settings
-        self._report = partial(context.wire, "vna")
-        self._session: _Session | None = None
+        self._label = label
+        self._report = partial(context.wire, context.name or "vna")
+        self._session: _VisaSession | None = None
 
     def open(self) -> None:
+        """Connect afresh. Raises `Refused` if the address or the VISA library cannot be used."""
         self.close()
         try:
             import pyvisa
@@ -54,17 +80,25 @@ class VisaLink:
                 f"The VISA library {self._settings.visa_library!r} does not load: {error}. "
                 "Correct the bench's `visa_library`, or leave it out to use pyvisa-py."
             ) from error
-        self._session = session = _Session()
+        self._session = session = _VisaSession(self._label)
         self._report("open", self._settings.address.encode())
         connect = partial(session.open, manager, self._settings.address, self._settings.timeout)
         self._attempt("connecting", connect, self._settings.timeout)
 
     def write(self, message: str) -> None:
-        """Send a message that has no reply."""
+        """Send a `message` that has no reply: one line of ASCII, without its line feed."""
         self._exchange(message, self._settings.timeout, None)
 
     def query(self, message: str, extra_s: float = 0.0) -> str:
-        """The text that answers `message`, which may take `extra_s` longer than usual."""
+        """Send a message, and return its reply as stripped text.
+
+        Args:
+            message: One line of ASCII, without its line feed.
+            extra_s: Real seconds to wait on top of the timeout, as for the end of a sweep.
+
+        Raises:
+            NoReply: If the time runs out.
+        """
         reply = self._exchange(message, self._settings.timeout + extra_s, _SHORT_REPLY)
         text = reply.decode("latin-1").strip()
         if not _is_plain(text):
@@ -72,7 +106,16 @@ class VisaLink:
         return text
 
     def query_block(self, message: str, size: int, extra_s: float = 0.0) -> bytes:
-        """The payload of the definite-length block, of about `size` bytes, that answers."""
+        """Send a message, and return the payload of the IEEE 488.2 block that answers it.
+
+        Args:
+            message: One line of ASCII, without its line feed.
+            size: The most bytes that the payload is expected to have.
+            extra_s: Real seconds to wait on top of the timeout.
+
+        Example:
+            frequency = np.frombuffer(link.query_block(":SENS1:FREQ:DATA?", 8 * points), "<f8")
+        """
         reply = self._exchange(message, self._settings.timeout + extra_s, size + _SHORT_REPLY)
         digits = int(reply[1:2]) if reply[:1] == b"#" and reply[1:2].isdigit() else 0
         if not reply[2 : 2 + digits].isdigit():
@@ -83,15 +126,16 @@ class VisaLink:
         return reply[2 + digits : end]
 
     def garbled(self, message: str, reply: str | bytes) -> LinkLost:
-        """Close the link, and give the error for a reply that makes no sense."""
+        """Close the link, and give the error to raise for a senseless `reply` to `message`."""
         self.close()
         return LinkLost(
-            f"The VNA at {self._settings.address} answered `{message}` with {reply[:60]!r:.64}, "
-            "which is cut, garbled or meant for another query. "
+            f"The {self._label} at {self._settings.address} answered `{message}` with "
+            f"{reply[:60]!r:.64}, which is cut, garbled or meant for another query. "
             "If this goes on, check that no other program is using it."
         )
 
     def close(self) -> None:
+        """Disconnect. Harmless at any time, even while a reply is awaited."""
         if session := self._session:
             session.close()
             self._session = None
@@ -99,9 +143,11 @@ class VisaLink:
 
     def _exchange(self, message: str, seconds: float, reply_size: int | None) -> bytes:
         if not self._session:
-            raise LinkLost(f"The link to the VNA at {self._settings.address} is closed.")
+            raise LinkLost(f"The link to the {self._label} at {self._settings.address} is closed.")
         if not _is_plain(message):
-            raise Refused(f"{message!r} cannot be sent to a VNA. Use plain ASCII on one line.")
+            raise Refused(
+                f"{message!r} cannot be sent to a {self._label}. Use plain ASCII on one line."
+            )
         data = f"{message}\n".encode("latin-1")
         self._report("sent", data)
         exchange = partial(self._session.exchange, data, seconds, reply_size)
@@ -112,7 +158,11 @@ class VisaLink:
 
     def _attempt(self, what: str, work: Callable[[], _T], seconds: float) -> _T:
         assert self._session
-        where = f"The VNA at {self._settings.address}"
+        where = f"The {self._label} at {self._settings.address}"
+        remedy = (
+            f"Check that the {self._label} is on, its cable, its remote interface and the "
+            "bench's `address`."
+        )
         try:
             return self._session.worker.run(work, seconds)
         except BaseException as error:
@@ -120,10 +170,10 @@ class VisaLink:
             if isinstance(error, InstrumentError) or not isinstance(error, Exception):
                 raise
             if isinstance(error, TimeoutError) or _visa_status(error) == "VI_ERROR_TMO":
-                silence = f"{where} gave no answer to {what} within {seconds:.3g} s. {_REMEDY}"
+                silence = f"{where} gave no answer to {what} within {seconds:.3g} s. {remedy}"
                 raise NoReply(silence) from error
             # pyvisa-py raises all kinds, down to a bare Exception.
-            raise LinkLost(f"{where} failed on {what}: {error}. {_REMEDY}") from error
+            raise LinkLost(f"{where} failed on {what}: {error}. {remedy}") from error
 
 
 def _is_plain(text: str) -> bool:
@@ -136,7 +186,10 @@ def _visa_status(error: Exception) -> str:
 
 
 class _Worker:
-    """A thread that can be waited for with a deadline, and given up on."""
+    """A thread that runs one job at a time, and that the caller can stop waiting for.
+
+    `busy` stays true after a job that failed or timed out, since pyvisa may still be inside it.
+    """
 
     def __init__(self) -> None:
         self.busy = False
@@ -172,13 +225,14 @@ class _Worker:
                 outcomes.put(error)
 
 
-class _Session:
+class _VisaSession:
     """One pyvisa resource, from opening to closing. `open` and `exchange` run in its worker."""
 
     _resource: "MessageBasedResource"
 
-    def __init__(self) -> None:
+    def __init__(self, label: str) -> None:
         self.worker = _Worker()
+        self._label = label
         self._sockets: list[socket.socket] = []
         self._is_stream = False
         self._timeout_s = 0.0
@@ -192,10 +246,10 @@ class _Session:
             if _visa_status(error) not in ("", "VI_ERROR_INV_RSRC_NAME"):
                 raise
             raise Refused(
-                f"The VNA's address {address!r} cannot be used: {error} "
+                f"The {self._label}'s address {address!r} cannot be used: {error} "
                 "Write it like TCPIP::192.0.2.7::INSTR; GPIB and USB need `visa_library: '@ivi'`."
             ) from error
-        self._sockets = _mend_sockets(self._resource)
+        self._sockets = _patch_sockets(self._resource)
         self._is_stream = address.upper().endswith("::SOCKET")
         if self._is_stream:
             self._resource.read_termination = "\n"
@@ -233,7 +287,7 @@ class _Session:
         return reply + digits + length + payload
 
     def close(self) -> None:
-        """Let go politely if all is well. Otherwise cut the sockets, which frees the worker."""
+        """Close the resource in order if all is well. Cutting the sockets frees a stuck worker."""
         if not self.worker.busy:
             with suppress(Exception):
                 self.worker.run(self._release, _CLOSING_S)
@@ -247,8 +301,8 @@ class _Session:
             self._resource.close()
 
 
-class _EndingSocket(socket.socket):
-    """pyvisa-py takes the end of a stream for silence, and spins until its timeout."""
+class _EofRaisingSocket(socket.socket):
+    """Raises at the end of a stream, which pyvisa-py would take for silence until its timeout."""
 
     def recv(self, size: int, flags: int = 0, /) -> bytes:
         if data := super().recv(size, flags):
@@ -256,20 +310,20 @@ class _EndingSocket(socket.socket):
         raise ConnectionResetError("the connection was closed")
 
 
-def _mend_sockets(resource: Any) -> list[socket.socket]:
-    """pyvisa-py's sockets, made to notice a closed peer and to send at once.
+def _patch_sockets(resource: Any) -> list[socket.socket]:
+    """Make pyvisa-py's sockets notice a closed peer and send at once, and return them.
 
-    It offers neither through VISA. Other libraries show no sockets, and need no mending.
+    It offers neither through VISA. Other libraries expose no sockets, and need no patch.
     """
     session = getattr(resource.visalib, "sessions", {}).get(resource.session)
-    mended: list[socket.socket] = []
+    patched: list[socket.socket] = []
     for owner in (session, getattr(session, "interface", None)):
         for name, old in list(getattr(owner, "__dict__", {}).items()):
             if isinstance(old, socket.socket):
                 timeout = old.gettimeout()
-                new = _EndingSocket(old.family, old.type, old.proto, old.detach())
+                new = _EofRaisingSocket(old.family, old.type, old.proto, old.detach())
                 new.settimeout(timeout)
                 setattr(owner, name, new)
-                mended.append(new)
+                patched.append(new)
                 new.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    return mended
+    return patched

@@ -1,4 +1,4 @@
-"""The flow that every motorised stage shares. A driver adds only its controller's words."""
+"""What every motorised stage shares. A driver adds only its controller's commands."""
 
 import math
 from abc import ABC, abstractmethod
@@ -15,10 +15,12 @@ from labrig_drivers.stage.settings import SerialStageSettings, check_limits
 from labrig_drivers.stage.tracking import PositionTracker
 
 _POLL_S = 0.2  # GRBL asks for 5 Hz at most
-_GRACE_POLLS = 10  # under a fast clock, any deadline passes between two polls
+_GRACE_POLLS = 10
+"""Polls that are made after a deadline. Under a fast clock, any deadline passes between two."""
 BRAKING_S = 10.0
-_SLOWEST_HOMING = 0.5e-3
-_NEAR_HOME_M = 0.05e-3
+"""The time allowed for coming to rest."""
+_SLOWEST_HOMING = 0.5e-3  # m/s; with the travel, it bounds the time that homing may take
+_NEAR_HOME_M = 0.05e-3  # a count this close to zero shows that homing has ended
 _SILENCE_S = 0.3
 """A moving stage is braked once a reply is this late. The slowest controller answers in 16 ms,
 and a USB adapter may add as much. Braking in vain costs only a pause; waiting costs 1.5 mm."""
@@ -31,10 +33,13 @@ class _MoveCutShort(Exception):
 
 
 class SerialStage(ABC):
-    """Guards the limits, knows whether the position is known, and polls to arrival.
+    """The base of the shipped stage drivers: checks limits, tracks position, polls to arrival.
 
-    After a limit, a stall or a move gone astray it will only stop: a person must look, and start
-    again.
+    No move is sent while the position is unknown, or to a target outside the limits. A limit
+    switch, a stall or a move that went off course is latched: from then on only `stop` and `close`
+    work, until a person has looked and started labrig again.
+
+    A "count" is a position in the controller's own coordinates, converted to metres.
     """
 
     axis: Axis
@@ -44,16 +49,33 @@ class SerialStage(ABC):
     """What to do about a switch that reads as closed while nothing presses it."""
 
     def __init__(
-        self, settings: SerialStageSettings, context: Context, **flow_control: bool
+        self,
+        settings: SerialStageSettings,
+        context: Context,
+        *,
+        rtscts: bool = False,
+        xonxoff: bool = False,
     ) -> None:
         self.link = SerialLink(
-            settings.port, context, timeout=settings.timeout, baud=settings.baud, **flow_control
+            settings.port,
+            context,
+            timeout=settings.timeout,
+            baud=settings.baud,
+            rtscts=rtscts,
+            xonxoff=xonxoff,
         )
         self.clock = context.clock
-        self._bench = settings
+        self._stage_settings = settings
         self._tracker = PositionTracker(self._name, settings.limits)
         self._fault = ""
-        self._homed = self._in_use = self._under_way = self._braked = False
+        self._homed = False
+        """Whether the position came from homing, as opposed to a person."""
+        self._in_use = False
+        """Whether a position has been established. From then on, any trouble is a fault."""
+        self._under_way = False
+        """True from just before a move or homing is sent until rest has been seen."""
+        self._braked = False
+        """Whether the watchdog has braked the present move."""
 
     @abstractmethod
     def _connect(self) -> Axis:
@@ -61,7 +83,7 @@ class SerialStage(ABC):
 
     @abstractmethod
     def _read(self) -> Reading:
-        """Poll once. Report a limit or a stall to `_trip`, and acknowledge it."""
+        """Poll once. Report a limit or a stall to `_latch_fault`, and acknowledge it."""
 
     @abstractmethod
     def _start_move(self, count_m: float, speed: float) -> None:
@@ -83,7 +105,7 @@ class SerialStage(ABC):
     def _accept_position(self, position_m: float) -> None:
         """Make the controller willing to move without homing, or raise `Refused`."""
 
-    def _leave(self) -> None:  # noqa: B027
+    def _restore_user_settings(self) -> None:  # noqa: B027
         """Give back a setting that was changed, without waiting for a reply."""
 
     def _clear_rejection(self) -> None:  # noqa: B027
@@ -93,34 +115,36 @@ class SerialStage(ABC):
         try:
             self._reconnect()
         except LinkLost:
-            self._raise_fault()  # a link that stays down must not hide what is already known
+            self._raise_fault()  # a known fault matters more than a link that stays down
             raise
         self._raise_fault()
-        (low, high), (first, last) = self._bench.limits, self.axis.travel_m
+        (low, high), (first, last) = self._stage_settings.limits, self.axis.travel_m
         info = self.axis.info
         if info.can_home and (low < first - 1e-9 or high > last + 1e-9):
-            warning = f"The bench's `limits` are {mm(low)} to {mm(high)}, but {self._travel()}"
+            warning = (
+                f"The bench's `limits` are {mm(low)} to {mm(high)}, but {self._travel_advice()}"
+            )
             return replace(info, warnings=(*info.warnings, warning))
         return info
 
     def home(self) -> None:
         self._at_rest()
-        if self._bench.homing == "never" or not self.axis.info.can_home:
+        if self._stage_settings.homing == "never" or not self.axis.info.can_home:
             raise Refused(
                 f"{self._name} cannot home: that is off in the bench or in the controller."
             )
-        self._forget("its homing did not finish")
+        self._lose_position("its homing did not finish")
         self._in_use, self._under_way = False, True
         with self._stopped_if_unsafe():
             count_m = self._home()
             self._raise_fault()
-        self._know(count_m, 0.0, homed=True)
+        self._set_reference(count_m, 0.0, homed=True)
 
     def declare_position(self, position_m: float) -> None:
         self._at_rest()
-        self._forget("it did not take the position that was given")
+        self._lose_position("it did not take the position that was given")
         self._accept_position(position_m)
-        self._know(self._at_rest().count_m, position_m, homed=False)
+        self._set_reference(self._at_rest().count_m, position_m, homed=False)
 
     def position(self) -> float:
         reading = self._at_rest()
@@ -133,7 +157,7 @@ class SerialStage(ABC):
         return position_m
 
     def move_to(self, position_m: float, *, slow: bool = False) -> float:
-        check_limits(self._bench, position_m)
+        check_limits(self._stage_settings, position_m)
         speed = self.axis.speed / (2 if slow else 1)
         sends = 0
         while True:
@@ -143,7 +167,9 @@ class SerialStage(ABC):
                 return start_m  # rest before such a move could not be told from rest after it
             first, last = self.axis.travel_m
             if self._homed and not first - 1e-9 <= position_m <= last + 1e-9:
-                raise Refused(f"{self._name} cannot go to {mm(position_m)}: {self._travel()}")
+                raise Refused(
+                    f"{self._name} cannot go to {mm(position_m)}: {self._travel_advice()}"
+                )
             move = MoveInFlight(
                 start_m, position_m, self._tracker.zero_count_m(), self.axis.direction
             )
@@ -179,7 +205,7 @@ class SerialStage(ABC):
     def close(self) -> None:
         if self.link.is_open and not self._under_way:
             with suppress(LinkLost):
-                self._leave()
+                self._restore_user_settings()
         self.link.close()
 
     def _make_move(self, move: MoveInFlight, speed: float, *, may_repeat: bool) -> float:
@@ -216,11 +242,11 @@ class SerialStage(ABC):
         self._tracker.rest_at(count_m)
         self._under_way = self._braked = False
 
-    def _trip(self, fault: str) -> None:
+    def _latch_fault(self, fault: str) -> None:
         """Note a limit or a stall. From now on, all but `stop` and `close` raise `Unsafe`."""
         self._fault = self._fault or fault
 
-    def _forget(self, reason: str) -> None:
+    def _lose_position(self, reason: str) -> None:
         """Note that the count no longer tells where the carriage is."""
         self._tracker.forget(reason)
 
@@ -232,7 +258,7 @@ class SerialStage(ABC):
         return 0.0
 
     def _polls(self, seconds: float) -> Iterator[None]:
-        """Paces a loop, and ends it after so long."""
+        """Yield once for each poll, with a pause in between, until `seconds` have passed."""
         end, grace = self.clock.now() + seconds, _GRACE_POLLS
         while grace:
             yield
@@ -243,7 +269,7 @@ class SerialStage(ABC):
     def _name(self) -> str:
         return f"The stage on {self.link.port}"
 
-    def _travel(self) -> str:
+    def _travel_advice(self) -> str:
         first, last = self.axis.travel_m
         return (
             f"the controller's travel is {mm(first)} to {mm(last)} from home. "
@@ -256,7 +282,7 @@ class SerialStage(ABC):
             self.link.open()
             self.axis = self._tracker.axis = self._connect()
             if before and not before.is_same(self.axis.info.identity):
-                self._forget("another controller is on its port")
+                self._lose_position("another controller is on its port")
                 self._tracker.move = None
             reading = self._observe()
             if reading.moving or self._under_way:
@@ -268,22 +294,24 @@ class SerialStage(ABC):
             raise
 
     def _observe(self, *, braking: bool = False) -> Reading:
+        """Poll once, and update the position and the fault from the reading."""
         reading = self._read()
         if reading.trouble and self._in_use:
-            self._trip(reading.trouble)
+            self._latch_fault(reading.trouble)
         if not reading.referenced:
-            self._forget("its controller has restarted or lost its reference")
+            self._lose_position("its controller has restarted or lost its reference")
         self._tracker.check_against_move(reading, braking=braking)
         return reading
 
     def _at_rest(self) -> Reading:
+        """Return a reading at rest, or raise `Unsafe` for a fault, a closed switch or motion."""
         self._raise_fault()
         if self._under_way:
             self.stop()
         reading = self._observe()
         if reading.on_switch:
             # On a shared input, homing takes the far switch for home and pulls off outwards.
-            self._trip(
+            self._latch_fault(
                 "stands on a limit switch that is not known to be the home switch, so it will "
                 "neither home nor move. Switch the motor off, and move the carriage by hand "
                 "towards the middle of its travel. If no switch is pressed, "
@@ -295,7 +323,10 @@ class SerialStage(ABC):
         return reading
 
     def _await(self, arrived: Callable[[Reading], bool], seconds: float, goal: str) -> Reading:
-        """Rest alone proves nothing: a controller may report it before it starts."""
+        """Poll until the stage is at rest and has `arrived`, or latch a fault after `seconds`.
+
+        Rest alone proves nothing, since a controller may report it before the move starts.
+        """
         resting = 0
         for _ in self._polls(seconds):
             reading = self._observe()
@@ -310,7 +341,7 @@ class SerialStage(ABC):
         how = "it came to rest elsewhere" if resting else "it took too long"
         if reading.referenced:
             how += f" (its own count is {mm(reading.count_m)})"
-        self._trip(f"did not {goal}: {how}")
+        self._latch_fault(f"did not {goal}: {how}")
         raise self._unsafe()
 
     @contextmanager
@@ -337,15 +368,15 @@ class SerialStage(ABC):
             previous = reading
         raise Unsafe(f"{self._name} does not stop. Switch it off.")
 
-    def _know(self, count_m: float, position_m: float, *, homed: bool) -> None:
+    def _set_reference(self, count_m: float, position_m: float, *, homed: bool) -> None:
         self._end_move(count_m)
         self._homed, self._in_use = homed, True
         self._tracker.set_reference(count_m, position_m)
 
     def _raise_fault(self) -> None:
-        if self._fault or self._tracker.stray:
+        if self._fault or self._tracker.off_course:
             raise self._unsafe()
 
     def _unsafe(self) -> Unsafe:
-        what = ". It ".join(filter(None, (self._tracker.stray, self._fault)))
+        what = ". It ".join(filter(None, (self._tracker.off_course, self._fault)))
         return Unsafe(f"{self._name} {what}. Check the slider and its path before starting again.")

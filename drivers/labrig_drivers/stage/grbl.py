@@ -7,7 +7,7 @@ from typing import Literal
 
 from labrig.instruments import Context, Identity, PositionLost, Refused, StageInfo
 from labrig_drivers.stage.base import BRAKING_S, SerialStage
-from labrig_drivers.stage.grbl_session import Report, Session
+from labrig_drivers.stage.grbl_session import GrblSession, StatusReport
 from labrig_drivers.stage.readings import Axis, Reading
 from labrig_drivers.stage.settings import SerialStageSettings
 
@@ -37,17 +37,19 @@ class GrblSettings(SerialStageSettings):
 
 
 class Grbl(SerialStage):
+    """Drives one axis in machine coordinates. It reads the `$` settings, and never writes them."""
+
     Settings = GrblSettings
     switch_remedy = "check the wiring, and $5, which inverts the limit inputs"
 
     def __init__(self, settings: GrblSettings, context: Context) -> None:
         super().__init__(settings, context)
         self.settings = settings
-        self._session = Session(self.link, self._restarted, self._alarm)
+        self._session = GrblSession(self.link, self._restarted, self._alarm)
         self._index = "XYZ".index(settings.axis)
         self._values: dict[int, float] = {}
         self._firmware = self._options = ""
-        self._deaf = False  # GRBL heeds only a reset while it homes, and after some alarms
+        self._needs_reset = False  # GRBL heeds only a reset while it homes, and after some alarms
 
     def _connect(self) -> Axis:
         self._session.startup_lines.clear()
@@ -76,7 +78,7 @@ class Grbl(SerialStage):
         )
 
     def _refuse_startup_moves(self) -> None:
-        """Such a move would ignore the limits, and its end would be taken for home."""
+        """Refuse a start-up line that moves: it would ignore the limits, and falsify home."""
         for line in sorted(self._session.startup_lines):
             words = line.upper().replace(" ", "")
             sets_offset = re.search(r"G(10|92|43\.1)(?!\d)", words)
@@ -114,7 +116,7 @@ class Grbl(SerialStage):
                 )
 
     def _refuse_motor_off(self, warnings: tuple[str, ...]) -> None:
-        """The warnings come with it, so that a stock controller is mended in one go."""
+        """The refusal lists the `warnings` too, so that all settings can be corrected at once."""
         if self._releases_motor and not self.settings.allow_motor_off:
             refusal = (
                 f"{self._name} switches its motor off after each move ($1={self._values[1]:g}), "
@@ -159,15 +161,15 @@ class Grbl(SerialStage):
     def _read(self) -> Reading:
         report = self._session.status()
         interrupted = report is None
-        if interrupted and not self._deaf:
-            report = self._session.hail()
+        if interrupted and not self._needs_reset:
+            report = self._session.status_if_any()
         if report is None and self._fault:
             return Reading(math.nan, moving=False, referenced=False)
         if report is None or len(report.position) <= self._index:
             raise self.link.no_reply()
         return self._reading(report, interrupted=interrupted)
 
-    def _reading(self, report: Report, *, interrupted: bool = False) -> Reading:
+    def _reading(self, report: StatusReport, *, interrupted: bool = False) -> Reading:
         state, trouble = report.state.partition(":")[0], ""
         on_switch = self.settings.axis in report.pins  # a report does not say at which end
         held_by_us = state == "Hold" and self._braked
@@ -194,12 +196,12 @@ class Grbl(SerialStage):
         # Each of three axes may search 1.5 times its travel. FluidNC does not list its rate.
         travel = sum(self._values.get(number, 0) for number in (130, 131, 132))
         seconds = 120 + 1.5 * travel / (self._values.get(25) or 50) * 60
-        self._deaf = True
+        self._needs_reset = True
         command = f"$H{self.settings.axis}" if self._homes_one_axis else "$H"
         if self._session.command(command, seconds / self.clock.speed + self.link.timeout) is None:
             self._raise_fault()
             raise PositionLost(f"{self._name} restarted while it was homing.")
-        self._deaf = False
+        self._needs_reset = False
         reading = self._await(lambda reading: True, BRAKING_S, "home")
         if not reading.referenced:
             raise PositionLost(f"{self._name} is not ready after `{command}`.")
@@ -218,34 +220,39 @@ class Grbl(SerialStage):
 
     def _halt(self) -> None:
         """A reset drops the queue, but loses the position unless a feed hold came first."""
-        signs, expected_silence = self._session.signs_of_life, self._deaf
+        replies_before, expected_silence = self._session.unlocked_replies, self._needs_reset
         before = None if expected_silence else self._hold()
         self._session.reset()
-        self._deaf = False
-        silent = not expected_silence and self._session.signs_of_life == signs
-        if (after := self._session.hail()) is None:
+        self._needs_reset = False
+        silent = not expected_silence and self._session.unlocked_replies == replies_before
+        if (after := self._session.status_if_any()) is None:
             raise self.link.no_reply()
         if silent and after.state.startswith("Alarm"):
-            self._trip("was locked by a limit alarm")
+            self._latch_fault("was locked by a limit alarm")
         # grblHAL still answers when locked, and may name the alarm.
         if self._in_use and before and before.state.startswith("Alarm:"):
             self._alarm(int(before.state[6:]))
-            self._deaf = False
+            self._needs_reset = False
         # Without homing, a banner that was missed leaves no other trace.
         if any(abs(count) < _ZERO for count in after.position[self._index : self._index + 1]):
-            self._forget("its count is zero, as after a restart")
+            self._lose_position("its count is zero, as after a restart")
 
-    def _hold(self) -> Report | None:
-        """The report at rest; none if the controller is silent or will not brake."""
+    def _hold(self) -> StatusReport | None:
+        """Make a feed hold. Returns the report at rest, or None if there is silence or no rest."""
         self._brake()
         previous, silences = None, 0
         in_flight = self._tracker.move is not None
         for _ in self._polls(BRAKING_S):
-            report = self._session.hail()
+            report = self._session.status_if_any()
             silences += report is None
             if in_flight and report and len(report.position) > self._index:
                 self._tracker.check_against_move(self._reading(report), braking=True)
-            if in_flight and report is None and not self._deaf and silences < _MOST_SILENT_HOLDS:
+            if (
+                in_flight
+                and report is None
+                and not self._needs_reset
+                and silences < _MOST_SILENT_HOLDS
+            ):
                 self._brake()
                 continue
             if report is None or (report == previous and not report.moving):
@@ -254,17 +261,18 @@ class Grbl(SerialStage):
         return None
 
     def _restarted(self) -> None:
-        self._deaf = False
-        self._forget("its controller has restarted")
+        self._needs_reset = False
+        self._lose_position("its controller has restarted")
 
     def _alarm(self, code: int) -> None:
-        self._forget(f"its controller reported ALARM:{code}")
+        self._lose_position(f"its controller reported ALARM:{code}")
         unhomed = (n for name, n in _UNHOMED_ALARMS.items() if self._firmware in ("", name))
-        self._deaf = code not in (*_RESET_ALARMS, *unhomed)
-        if self._deaf:
-            self._trip(f"{_ALARMS.get(code, 'raised an alarm')} (ALARM:{code})")
+        self._needs_reset = code not in (*_RESET_ALARMS, *unhomed)
+        if self._needs_reset:
+            self._latch_fault(f"{_ALARMS.get(code, 'raised an alarm')} (ALARM:{code})")
 
     def _of_axis(self, first: int) -> float:
+        """This axis's value of a setting, such as $101 for Y where `first` is 100."""
         return self._values[first + self._index]
 
     @property

@@ -20,7 +20,7 @@ _ERRORS = {
 
 
 @dataclass(frozen=True)
-class Report:
+class StatusReport:
     state: str
     position: tuple[float, ...]
     """Machine coordinates, in the unit that $13 chooses. Empty until the work offset is known."""
@@ -31,14 +31,20 @@ class Report:
         return self.state in ("Run", "Jog", "Home", "Hold:1", "Door:2", "Door:3")
 
 
-class Session:
+class GrblSession:
+    """Speaks GRBL's line protocol on a link.
+
+    Every line that arrives is examined, whatever was asked, so that an alarm or a restart always
+    reaches `on_alarm` or `on_restart`.
+    """
+
     def __init__(
         self, link: SerialLink, on_restart: Callable[[], None], on_alarm: Callable[[int], None]
     ) -> None:
         self._link = link
         self._on_restart, self._on_alarm = on_restart, on_alarm
         self._offset: tuple[float, ...] = ()
-        self.signs_of_life = 0
+        self.unlocked_replies = 0
         """Counts the lines that a controller locked by a limit switch would not send."""
         self.startup_lines: set[str] = set()
         """Those that the controller has listed, or has said that it ran."""
@@ -51,12 +57,12 @@ class Session:
         None if an alarm or a restart came first. Then an `ok` would mean nothing, and a move that
         is not yet sent must not be: it would count from the wrong place.
         """
-        if self._catch_up():
+        if self._read_unsolicited():
             return None
         self._link.write(f"{line}\n".encode("ascii"))
         replies: list[str] = []
         for reply in self._lines(timeout):
-            if _interrupts(reply):
+            if _is_alarm_or_restart(reply):
                 return None
             if reply == "ok":
                 return replies
@@ -73,26 +79,26 @@ class Session:
             raise self._link.no_reply()
         return replies
 
-    def status(self) -> Report | None:
+    def status(self) -> StatusReport | None:
         """None if an alarm or a restart came instead: the request may then never be answered."""
-        if self._catch_up():
+        if self._read_unsolicited():
             return None
         self._link.write(b"?")
         for line in self._lines():
-            if _interrupts(line):
+            if _is_alarm_or_restart(line):
                 return None
             if line.startswith("<"):
                 return self._parse(line)
         raise self._link.no_reply()
 
-    def hail(self) -> Report | None:
-        """Like `status`, but bears noise and silence. A restart is asked again."""
+    def status_if_any(self) -> StatusReport | None:
+        """Like `status`, but skips noise, asks again after a restart, and gives None if silent."""
         for _ in range(2):
             self._link.write(b"?")
             for line in self._lines(strict=False):
                 if _REPORT.fullmatch(line):
                     return self._parse(line)
-                if _interrupts(line):
+                if _is_alarm_or_restart(line):
                     break
             else:
                 break
@@ -123,14 +129,14 @@ class Session:
         self._link.write(b"$G\n")
         is_answered = False
         for line in self._lines():
-            if _interrupts(line) or (is_answered and line == "ok"):
+            if _is_alarm_or_restart(line) or (is_answered and line == "ok"):
                 return
             is_answered |= line.startswith("[GC:")
         raise self._link.no_reply()
 
-    def _catch_up(self) -> bool:
-        """Read what came unasked; true if that was an alarm or a restart."""
-        return bool([line for line in self._lines(0) if _interrupts(line)])
+    def _read_unsolicited(self) -> bool:
+        """Read what has come unasked. Returns whether that held an alarm or a restart."""
+        return bool([line for line in self._lines(0) if _is_alarm_or_restart(line)])
 
     def _lines(self, timeout: float | None = None, *, strict: bool = True) -> Iterator[str]:
         for line in self._link.lines(timeout):
@@ -145,7 +151,7 @@ class Session:
             self.startup_lines.add(startup[1] or startup[2])
         if line in ("", "ok") or line.startswith(("[", "$", ">", "error:")):
             return True
-        self.signs_of_life += 1
+        self.unlocked_replies += 1
         if line.startswith("Grbl"):
             self._on_restart()
         elif alarm := re.fullmatch(r"ALARM:(\d+)", line):
@@ -156,7 +162,7 @@ class Session:
             return False
         return True
 
-    def _parse(self, line: str) -> Report:
+    def _parse(self, line: str) -> StatusReport:
         state, *parts = line[1:-1].split("|")
         fields = {name: value for name, _, value in (part.partition(":") for part in parts)}
 
@@ -172,8 +178,8 @@ class Session:
             position = numbers("MPos")
         else:
             position = tuple(map(sum, zip(numbers("WPos"), self._offset, strict=False)))
-        return Report(state, position, fields.get("Pn", ""))
+        return StatusReport(state, position, fields.get("Pn", ""))
 
 
-def _interrupts(line: str) -> bool:
+def _is_alarm_or_restart(line: str) -> bool:
     return line.startswith(("Grbl", "ALARM:"))

@@ -26,7 +26,7 @@ class ManualSettings(StageSettings):
     """It has no effect: positions are those of the scale that the person reads."""
     run_up: Annotated[Length, Field(ge=0)] = 0.0
     tolerance: Annotated[Length, Field(gt=0)] = 1e-3
-    """A reading further than this from its target is taken for a slip, and asked for again."""
+    """A reading further than this from its target counts as mistyped, and is asked for again."""
 
 
 class Manual:

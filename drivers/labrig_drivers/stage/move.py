@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from labrig.instruments import mm
 
-_SIGHTINGS_TO_BELIEVE = 2  # few replies have a checksum, so one alone may be garbled
+_READINGS_TO_CONFIRM = 2  # few replies have a checksum, so one alone may be garbled
 
 
 @dataclass
@@ -13,7 +13,7 @@ class MoveInFlight:
 
     A bit that flips on the way to the controller makes a valid move to another place. Every count
     that is read meanwhile goes to `note`, even after a lost link or an alarm, so the move keeps
-    its own copy of the reference. Once `has_strayed` is true, it stays true.
+    its own copy of the reference. Once `is_off_course` is true, it stays true.
     """
 
     start_m: float
@@ -22,14 +22,14 @@ class MoveInFlight:
     """The count at position 0."""
     direction: int
     """-1 if the count falls along the travel."""
-    has_strayed: bool = False
-    _sightings: int = 0
+    is_off_course: bool = False
+    _readings_outside: int = 0
     _seen_at_m: float = 0.0
 
     @property
     def is_in_doubt(self) -> bool:
         """Whether the last count was outside the move, and waits for another to confirm it."""
-        return self._sightings > 0 and not self.has_strayed
+        return self._readings_outside > 0 and not self.is_off_course
 
     def holds(self, count_m: float, slack_m: float) -> bool:
         """Whether a count lies between the start and the target, give or take `slack_m`."""
@@ -37,17 +37,17 @@ class MoveInFlight:
 
     def note(self, count_m: float, slack_m: float) -> None:
         if self.holds(count_m, slack_m):
-            self._sightings = 0
+            self._readings_outside = 0
             return
-        self._sightings += 1
+        self._readings_outside += 1
         self._seen_at_m = self._position_m(count_m)
-        self.has_strayed |= self._sightings >= _SIGHTINGS_TO_BELIEVE
+        self.is_off_course |= self._readings_outside >= _READINGS_TO_CONFIRM
 
     def note_count_lost(self) -> None:
-        """After a restart, nothing can show that a count outside the move was only garbled."""
-        self.has_strayed |= self.is_in_doubt
+        """The controller restarted. An unconfirmed count outside the move must now be believed."""
+        self.is_off_course |= self.is_in_doubt
 
-    def describe_stray(self) -> str:
+    def describe_off_course(self) -> str:
         """The rest of a sentence that begins with the stage's name."""
         seen_at_m = round(self._seen_at_m, 6)
         return (

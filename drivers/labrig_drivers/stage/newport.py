@@ -87,7 +87,7 @@ class Smc100(SerialStage):
         status = self._ask("TS", r"[0-9A-Fa-f]{6}")
         faults, self._state = int(status[:4], 16), int(status[4:], 16)
         if causes := [cause for bit, cause in _FAULTS.items() if faults & bit]:
-            self._trip(f"{' and '.join(causes)} (status {status})")
+            self._latch_fault(f"{' and '.join(causes)} (status {status})")
         trouble = "hit an end switch" if faults & _END_SWITCHES else _TROUBLES.get(self._state)
         referenced = self._state in (*_READY, 0x28)
         # Whether TP works before homing is not certain.
@@ -121,9 +121,9 @@ class Smc100(SerialStage):
 
     def _halt(self) -> None:
         self._brake()
-        self._ask("TE", r".")  # at rest it may object, and that is no matter
+        self._ask("TE", r".")  # clears the error that a stop at rest may leave
 
-    def _leave(self) -> None:
+    def _restore_user_settings(self) -> None:
         if self._users_speed is not None and self._state in _READY:
             self._send(f"VA{self._users_speed:.6f}")
 

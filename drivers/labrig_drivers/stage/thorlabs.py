@@ -26,7 +26,7 @@ _COUNTS_PER_MM = {_LTS: (409600, _OLD_LTS_COUNTS), _KST101: (2008645.63, 2184533
 _VELOCITY_FACTOR = 21987328 / 409600
 
 
-class Message(IntEnum):
+class AptMessage(IntEnum):
     """The reply to a request has the next number."""
 
     IDENTIFY = 0x0005
@@ -63,10 +63,10 @@ class Apt(SerialStage):
         self._speed_unit = self._count_m / (1 if old else _VELOCITY_FACTOR)
         self._address = _ADDRESSES[0]
         self._users_velocity: bytes | None = None
-        self._homing_unseen = False
+        self._homing_not_started = False
 
     def _connect(self) -> Axis:
-        self._homing_unseen = False
+        self._homing_not_started = False
         identity = self._identify()
         travel_m = self.settings.travel
         if length := re.match(r"LTS(\d{3})", identity.model):
@@ -78,9 +78,9 @@ class Apt(SerialStage):
                 f"The controller's own speed, {mm(speed)}/s, is kept, as the bench's is higher. "
                 "Raise it in Kinesis, or lower `speed`."
             )
-        if not self._request(Message.STATUS_BITS, "<2xL")[0] & _CONNECTED:
+        if not self._request(AptMessage.STATUS_BITS, "<2xL")[0] & _CONNECTED:
             warnings.append("The controller reports no motor. Check the actuator's cable.")
-        self._send(Message.ENABLE, _CHANNEL, 1)
+        self._send(AptMessage.ENABLE, _CHANNEL, 1)
         tolerance_m = max(self._count_m, 0.1e-6)
         info = StageInfo(identity, self.settings.homing != "never", tolerance_m, tuple(warnings))
         return Axis(info, (0.0, travel_m), tolerance_m, min(speed, self.settings.speed))
@@ -88,21 +88,24 @@ class Apt(SerialStage):
     def _identify(self) -> Identity:
         for address in (self._address, *(set(_ADDRESSES) - {self._address})):
             self._address = address
-            self._send(Message.STOP_UPDATES)
-            self._send(Message.INITIALISE)
+            self._send(AptMessage.STOP_UPDATES)
+            self._send(AptMessage.INITIALISE)
             self._purge()
             with suppress(LinkLost):
-                serial, model = self._request(Message.IDENTIFY, "<l8s", channel=0)
+                serial, model = self._request(AptMessage.IDENTIFY, "<l8s", channel=0)
                 name = model.partition(b"\0")[0].decode("ascii", "replace").strip()
                 return Identity("Thorlabs", name, str(serial))
         raise self.link.no_reply()
 
     def _stored_speed(self, identity: Identity) -> float:
-        """A wrong scale would multiply each move by 16, but it shows here first."""
+        """The controller's own speed in m/s, which is also a check of `counts_per_mm`.
+
+        A wrong value would multiply each move by 16, but gives an absurd speed here first.
+        """
         family, counts = identity.serial[:2], self.settings.counts_per_mm
         if family not in _COUNTS_PER_MM:
             raise Refused(f"{self._name} is a {identity}. This driver knows the LTS and KST101.")
-        stored = self._users_velocity or self._request(Message.VELOCITY, "14s")[0]
+        stored = self._users_velocity or self._request(AptMessage.VELOCITY, "14s")[0]
         speed = struct.unpack("<10xl", stored)[0] * self._speed_unit
         # A run that was killed leaves its own speed behind, however slow that is.
         ours = any(math.isclose(speed, self.settings.speed / n, rel_tol=0.01) for n in (1, 2))
@@ -116,12 +119,12 @@ class Apt(SerialStage):
         return speed
 
     def _read(self) -> Reading:
-        self._send(Message.SERVER_ALIVE)
-        (bits,) = self._request(Message.STATUS_BITS, "<2xL")
-        count_m = self._request(Message.POSITION, "<2xl")[0] * self._count_m
+        self._send(AptMessage.SERVER_ALIVE)
+        (bits,) = self._request(AptMessage.STATUS_BITS, "<2xL")
+        count_m = self._request(AptMessage.POSITION, "<2xl")[0] * self._count_m
         # Just behind the command to home, the bits may still be those of the last homing.
-        self._homing_unseen = self._homing_unseen and not bits & _HOMING
-        referenced = bool(bits & _HOMED) and not self._homing_unseen
+        self._homing_not_started = self._homing_not_started and not bits & _HOMING
+        referenced = bool(bits & _HOMED) and not self._homing_not_started
         clear_of_home = abs(count_m) > _CLEAR_OF_HOME_M
         hit = bits & _LIMITS and clear_of_home
         trouble = f"hit a limit switch (status {bits:#x})" if hit else ""
@@ -131,22 +134,28 @@ class Apt(SerialStage):
 
     def _start_move(self, count_m: float, speed: float) -> None:
         if not -1e-9 <= count_m <= self.axis.travel_m[1] + 1e-9:
-            raise Refused(f"{self._name} cannot go to its own {mm(count_m)}: {self._travel()}")
+            raise Refused(
+                f"{self._name} cannot go to its own {mm(count_m)}: {self._travel_advice()}"
+            )
         self._set_speed(speed)
-        self._send_data(Message.MOVE, struct.pack("<Hl", _CHANNEL, round(count_m / self._count_m)))
+        self._send_data(
+            AptMessage.MOVE, struct.pack("<Hl", _CHANNEL, round(count_m / self._count_m))
+        )
 
     def _set_speed(self, speed: float) -> None:
         wanted = max(1, round(speed / self._speed_unit))
-        ramp, found = self._request(Message.VELOCITY, "<10sl")
+        ramp, found = self._request(AptMessage.VELOCITY, "<10sl")
         if not math.isclose(found, wanted, rel_tol=0.01):
             self._users_velocity = self._users_velocity or ramp + struct.pack("<l", found)
-            self._send_data(Message.SET_VELOCITY, ramp + struct.pack("<l", wanted))
-            if not math.isclose(self._request(Message.VELOCITY, "<10xl")[0], wanted, rel_tol=0.01):
+            self._send_data(AptMessage.SET_VELOCITY, ramp + struct.pack("<l", wanted))
+            if not math.isclose(
+                self._request(AptMessage.VELOCITY, "<10xl")[0], wanted, rel_tol=0.01
+            ):
                 raise Refused(f"{self._name} did not take its speed (message 0x0413).")
 
     def _home(self) -> float:
-        self._homing_unseen = True
-        self._send(Message.HOME, _CHANNEL)
+        self._homing_not_started = True
+        self._send(AptMessage.HOME, _CHANNEL)
         return self._await_home()
 
     def _accept_position(self, position_m: float) -> None:
@@ -154,29 +163,31 @@ class Apt(SerialStage):
             raise Refused(f"{self._name} cannot be trusted to move until homed. Allow `homing`.")
 
     def _brake(self) -> None:
-        self._send(Message.STOP, _CHANNEL, 2)
+        self._send(AptMessage.STOP, _CHANNEL, 2)
 
     def _halt(self) -> None:
         self._brake()
         self._purge()
 
-    def _leave(self) -> None:
+    def _restore_user_settings(self) -> None:
         if self._users_velocity:
-            self._send_data(Message.SET_VELOCITY, self._users_velocity)
+            self._send_data(AptMessage.SET_VELOCITY, self._users_velocity)
 
     def _purge(self) -> None:
         """Messages have no start marker: only a pause shows where the next one begins."""
         self.clock.sleep(_PURGE_S)
         self.link.discard_input()
 
-    def _send(self, message: Message, first: int = 0, second: int = 0) -> None:
+    def _send(self, message: AptMessage, first: int = 0, second: int = 0) -> None:
         self.link.write(struct.pack("<H4B", message, first, second, self._address, _HOST))
 
-    def _send_data(self, message: Message, data: bytes) -> None:
+    def _send_data(self, message: AptMessage, data: bytes) -> None:
         header = struct.pack("<HHBB", message, len(data), self._address | _HAS_DATA, _HOST)
         self.link.write(header + data)
 
-    def _request(self, message: Message, layout: str, channel: int = _CHANNEL) -> tuple[Any, ...]:
+    def _request(
+        self, message: AptMessage, layout: str, channel: int = _CHANNEL
+    ) -> tuple[Any, ...]:
         end = time.monotonic() + self.link.timeout
         while self.link.has_input() and time.monotonic() < end:
             self._receive()
@@ -196,5 +207,5 @@ class Apt(SerialStage):
         length = length if destination & _HAS_DATA else 0
         if destination & ~_HAS_DATA > _HOST or length > 255 or number > 0x0FFF:
             raise self.link.bad_reply(header)
-        self._homing_unseen = self._homing_unseen and number != Message.HOMED
+        self._homing_not_started = self._homing_not_started and number != AptMessage.HOMED
         return number, self.link.read(length)

@@ -12,14 +12,14 @@ class PositionTracker:
 
     While a move is in flight the count must lie within it, and otherwise where the carriage last
     came to rest. A restart only makes the position unknown. A count that shows the carriage to
-    have gone where it was not sent sets `stray`, which is never cleared.
+    have gone where it was not sent sets `off_course`, which is never cleared.
     """
 
     axis: Axis
 
     def __init__(self, name: str, limits_m: tuple[float, float]) -> None:
         self.move: MoveInFlight | None = None
-        self.stray = ""
+        self.off_course = ""
         """Where the carriage went, as the rest of a sentence that begins with the stage's name."""
         self._name = name
         self._limits_m = limits_m
@@ -69,16 +69,16 @@ class PositionTracker:
             move.note_count_lost()
             if not move.holds(reading.count_m, slack_m):
                 self.forget("its count is that of a controller that has restarted")
-        if move.has_strayed:
-            self.stray = move.describe_stray()
+        if move.is_off_course:
+            self.off_course = move.describe_off_course()
 
     def check_at_rest(self, reading: Reading) -> None:
-        """A count that changed unasked loses the position, and is a stray outside the limits."""
+        """A count that changed by itself loses the position, and is a fault outside the limits."""
         if not self.has_shifted(reading):
             return
         before_m, now_m = map(self.position_at, (self._rest_count_m, reading.count_m))
         change = f"from {mm(round(before_m, 6))} to {mm(round(now_m, 6))} without a command"
         low_m, high_m = self._limits_m
         if reading.has_kept_count and not low_m <= now_m <= high_m:
-            self.stray = f"went {change}, which is outside the bench's `limits`"
+            self.off_course = f"went {change}, which is outside the bench's `limits`"
         self.forget(f"its count changed {change}")

@@ -11,7 +11,7 @@ from labrig_drivers.stage.readings import Axis, Reading
 from labrig_drivers.stage.settings import SerialStageSettings
 
 _REPLY = re.compile(r"@(\d\d) (\d) (\d\d) (OK|RJ) (IDLE|BUSY) (\S\S) ([^:]*)(?::(\w\w))?")
-_SPEED_UNIT = 1.6384
+_SPEED_UNIT = 1.6384  # `maxspeed` for one microstep a second
 _FAULTS = {"FS": "stalled", "WL": "hit a limit switch", "FE": "missed a limit switch"}
 _TROUBLES = {"WS": "stalled and went on", "WM": "was pushed out of place"}
 _WARNINGS = {"WV": "Its supply voltage is out of range", "WT": "Its controller is hot"}
@@ -27,7 +27,7 @@ class ZaberSettings(SerialStageSettings):
     axis: Annotated[int, Field(ge=1, le=9)] = 1
 
 
-class _Reply(NamedTuple):
+class _ZaberReply(NamedTuple):
     accepted: bool
     busy: bool
     flag: str
@@ -66,7 +66,7 @@ class Zaber(SerialStage):
         # A reply shows only the gravest flag.
         flags = [] if reply.flag == "--" else self._command("warnings").data.split()[1:]
         if faults := [flag for flag in flags if flag in _FAULTS or flag.startswith("F")]:
-            self._trip(f"{_FAULTS.get(faults[0], 'has a fault')} ({' '.join(faults)})")
+            self._latch_fault(f"{_FAULTS.get(faults[0], 'has a fault')} ({' '.join(faults)})")
             self._command("warnings clear")
         elif "WS" in flags and not self._in_use:
             self._command("warnings clear")  # left from before, it would stop every new run
@@ -93,7 +93,7 @@ class Zaber(SerialStage):
     def _halt(self) -> None:
         self._command("stop")
 
-    def _leave(self) -> None:
+    def _restore_user_settings(self) -> None:
         if self._users_speed is not None:
             self._send(f"set maxspeed {self._users_speed}", self.settings.axis)
 
@@ -106,12 +106,12 @@ class Zaber(SerialStage):
     def _get(self, name: str, axis: int | None = None) -> int:
         return self._number(self._command(f"get {name}", axis))
 
-    def _number(self, reply: _Reply) -> int:
+    def _number(self, reply: _ZaberReply) -> int:
         if not re.fullmatch(r"-?\d+", reply.data):
             raise self.link.bad_reply(reply.data)
         return int(reply.data)
 
-    def _command(self, words: str, axis: int | None = None) -> _Reply:
+    def _command(self, words: str, axis: int | None = None) -> _ZaberReply:
         reply = self._ask(words, axis)
         if reply.data == "BADCHECKSUM" and not words.startswith("move"):
             raise self.link.bad_reply(reply.data)  # noise on the link; a move is sent again
@@ -122,7 +122,7 @@ class Zaber(SerialStage):
             )
         return reply
 
-    def _ask(self, words: str, axis: int | None = None) -> _Reply:
+    def _ask(self, words: str, axis: int | None = None) -> _ZaberReply:
         """Only the reply that bears this command's number counts."""
         sent = self._send(words, self.settings.axis if axis is None else axis)
         for line in self.link.lines():
@@ -130,7 +130,7 @@ class Zaber(SerialStage):
             if reply and tuple(map(int, reply.group(1, 2, 3))) == sent:
                 if reply[8] and reply[8] != _checksum(line[1:-3]):
                     raise self.link.bad_reply(line)
-                return _Reply(reply[4] == "OK", reply[5] == "BUSY", reply[6], reply[7].strip())
+                return _ZaberReply(reply[4] == "OK", reply[5] == "BUSY", reply[6], reply[7].strip())
         raise self.link.no_reply()
 
     def _send(self, words: str, axis: int) -> tuple[int, int, int]:

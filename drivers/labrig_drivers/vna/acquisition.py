@@ -24,30 +24,32 @@ class Readout:
 
 
 @dataclass(frozen=True)
-class Status:
+class StatusRegisters:
     """The registers to read after a sweep, and the bits in them that spoil it."""
 
     queries: tuple[str, ...] = ()
     bits: Mapping[int, str] = field(default_factory=dict)
 
 
-def hardware_status(bits: Mapping[int, str]) -> Status:
-    """The latched register misses a state that lasts, and the condition one that has passed."""
-    return Status((":STAT:QUES:INT:HARD?", ":STAT:QUES:INT:HARD:COND?"), bits)
+def hardware_status(bits: Mapping[int, str]) -> StatusRegisters:
+    """Read both registers: the latched one misses a lasting fault, and the other a past one."""
+    return StatusRegisters((":STAT:QUES:INT:HARD?", ":STAT:QUES:INT:HARD:COND?"), bits)
 
 
 @dataclass(frozen=True)
 class Acquisition:
+    """Takes sweeps with one setup, and raises `BadSweep` for any that cannot be trusted."""
+
     scpi: Scpi
     applied: AppliedSweep
     readout: Readout
-    status: Status
+    status: StatusRegisters
 
-    def trigger(self, patience_s: float) -> None:
-        """Start a sweep and wait for its end."""
+    def trigger(self, extra_s: float) -> None:
+        """Start a sweep and wait for its end, for `extra_s` real seconds beyond the timeout."""
         link, joins = self.scpi.link, self.scpi.joins_replies
         message = f"{self.readout.trigger};*OPC?" + f";{NEXT_ERROR}" * joins
-        reply = link.query(message, patience_s + POINT_S * len(self.applied.frequency))
+        reply = link.query(message, extra_s + POINT_S * len(self.applied.frequency))
         if not joins:
             reply += f";{link.query(NEXT_ERROR)}"
         done, _, error = reply.partition(";")

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from labrig.instruments import Refused, SweepSettings
-from labrig_drivers.vna.acquisition import Readout, Status
-from labrig_drivers.vna.base import ScpiSettings, ScpiVna, noted_in
+from labrig_drivers.vna.acquisition import Readout, StatusRegisters
+from labrig_drivers.vna.base import ScpiSettings, ScpiVna
 from labrig_drivers.vna.traces import Wave
+from labrig_drivers.vna.user_setup import collect_refusal
 
 _MODULES_FROM_HZ = 54e9
 
@@ -43,15 +44,15 @@ class _Anritsu(ScpiVna):
             *(f":SENS{channel}:HOLD:FUNC" for channel in channels),
         ]
 
-    def describe_setup(self) -> dict[str, Any]:
-        saved, query = super().describe_setup(), ":DISP:WIND:ACT?"
+    def record_setup(self) -> dict[str, Any]:
+        saved, query = super().record_setup(), ":DISP:WIND:ACT?"
         return {
             **saved,
             "window": int(self.scpi.number(query, self.scpi.ask_if_known(query) or "1")),
         }
 
-    def give_back(self, saved: Mapping[str, Any]) -> list[Refused]:
-        refusals = super().give_back(saved)
+    def restore_saved(self, saved: Mapping[str, Any]) -> list[Refused]:
+        refusals = super().restore_saved(saved)
         self.scpi.accepts(f":DISP:WIND{saved['window']}:ACT")
         return refusals
 
@@ -94,7 +95,9 @@ class VectorStar(_Anritsu):
     models = r"MS464\d"
     kind = "waves"
     binary_format = "REAL"
-    status = Status((":STAT:QUES:COND?",), {2: "an unlevelled source", 3: "a lost phase lock"})
+    status = StatusRegisters(
+        (":STAT:QUES:COND?",), {2: "an unlevelled source", 3: "a lost phase lock"}
+    )
 
     def define_trace(self, trace: str, wave: Wave) -> str:
         # Formatted data is the only way to the waves that is known to work.
@@ -107,14 +110,14 @@ class VectorStar(_Anritsu):
         own = ["FRCVCALON", "FRFCALON", ":SENS1:SWE:TIM:TYP", ":SENS1:SWE:TIM:STAT", ":FORM:BORD"]
         return [*own, *self._module_powers(), *super().user_settings(), "LANG"]
 
-    def describe_setup(self) -> dict[str, Any]:
-        return {**super().describe_setup(), "header": int(self.scpi.number("FDHX?"))}
+    def record_setup(self) -> dict[str, Any]:
+        return {**super().record_setup(), "header": int(self.scpi.number("FDHX?"))}
 
-    def give_back(self, saved: Mapping[str, Any]) -> list[Refused]:
+    def restore_saved(self, saved: Mapping[str, Any]) -> list[Refused]:
         refusals: list[Refused] = []
-        with noted_in(refusals):
+        with collect_refusal(refusals):
             self.scpi.send(f"FDH{saved['header']}")
-        return refusals + super().give_back(saved)
+        return refusals + super().restore_saved(saved)
 
     def take_channel(self, private: bool) -> None:
         self.scpi.send("LANG NATIVE")

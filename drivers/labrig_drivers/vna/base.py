@@ -1,12 +1,9 @@
-"""The flow that every SCPI VNA shares. A maker's driver fills in its dialect."""
+"""Setting up and sweeping, as every SCPI VNA does it. A maker's driver fills in its dialect."""
 
-import json
 import math
 import re
-import zlib
-from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from abc import abstractmethod
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -28,14 +25,17 @@ from labrig.instruments import (
     hz,
 )
 from labrig_drivers.links.visa import VisaLink
-from labrig_drivers.vna.acquisition import Acquisition, Readout, Status
+from labrig_drivers.vna.acquisition import Acquisition, Readout, StatusRegisters
 from labrig_drivers.vna.scpi import Scpi, exact
 from labrig_drivers.vna.traces import Wave, waves_of
+from labrig_drivers.vna.user_setup import UserSetupKeeper
 
-_FILE_S = 60.0  # for storing or loading a state
-_OVERRUN = 4.0  # real sweeps have taken twice what was announced
+_SWEEP_TIME_FACTOR = 4.0
+"""A sweep may take this many times its announced time. Real ones have taken twice."""
 _PREPARATION_S = 5.0
+"""Is added to that, for the instrument to get ready."""
 _POWER_STEP_DB = 0.051
+"""The power that is read back may differ by this much: a little over half of a 0.1 dB step."""
 
 
 class ScpiSettings(VnaSettings):
@@ -50,16 +50,13 @@ class ScpiSettings(VnaSettings):
         return state
 
 
-@contextmanager
-def noted_in(refusals: list[Refused]) -> Iterator[None]:
-    """In giving a setup back, one refusal must not stop the rest."""
-    try:
-        yield
-    except Refused as error:
-        refusals.append(error)
+class ScpiVna(UserSetupKeeper):
+    """The base of the shipped VNA drivers. `UserSetupKeeper` adds saving and restoring.
 
+    `configure` reads back every setting that the data relies on, and each `sweep` checks them
+    again. There is an acquisition to sweep with only while the last `configure` has succeeded.
+    """
 
-class ScpiVna(ABC):
     Settings: ClassVar[type[VnaSettings]] = ScpiSettings
 
     models: ClassVar[str]
@@ -70,42 +67,35 @@ class ScpiVna(ABC):
     type_header: ClassVar[str] = "SWE:TYPE"
     bandwidth_header: ClassVar[str] = "BWID"
     has_output_switch: ClassVar[bool] = True
-    state_file: ClassVar[str]
-    """The path of a state file, with {} for its name."""
-    needs_state_file: ClassVar[bool] = False
-    """Whether the setup cannot be given back without one."""
-    store_command: ClassVar[str] = ":MMEM:STOR '{}'"
-    load_command: ClassVar[str] = ":MMEM:LOAD '{}'"
-    local_command: ClassVar[str | None] = None
-    status: ClassVar[Status] = Status()
+    status: ClassVar[StatusRegisters] = StatusRegisters()
 
     kind: SweepKind
 
     def __init__(self, settings: VnaSettings, context: Context) -> None:
-        self.settings = settings
-        self.clock = context.clock
         self.link = VisaLink(settings, context)
-        self.scpi = Scpi(self.link, binary=self.binary_format is not None)
+        scpi = Scpi(self.link, binary=self.binary_format is not None)
+        super().__init__(scpi, settings, context.clock)
         self.channel = 1
         self.model = ""
         self.warnings: list[str] = []
-        self.saved: dict[str, Any] | None = None
         self._acquisition: Acquisition | None = None
         self._sweeping_s = 0.0
-        self._proven: set[SweepSettings] = set()
+        """The real seconds that a sweep which is under way may take, or else 0."""
+        self._accepted_before: set[SweepSettings] = set()
 
     # What a maker's driver provides
 
     @abstractmethod
-    def user_settings(self) -> list[str]:
-        """The headers of what labrig changes, in an order in which they can be written back."""
-
-    @abstractmethod
     def take_channel(self, private: bool) -> None:
-        """Choose `channel` and hold it. With `private`, the present setup need not be built on."""
+        """Choose `channel`, and put it in hold.
+
+        With `private`, the driver may make a channel or setup of its own. Without it, the present
+        one must be used, since it holds a power or a state that labrig cannot set.
+        """
 
     @abstractmethod
-    def power_headers(self, sweep: SweepSettings) -> list[str]: ...
+    def power_headers(self, sweep: SweepSettings) -> list[str]:
+        """The headers of all the power levels that this sweep uses."""
 
     @abstractmethod
     def define_traces(self, waves: list[Wave]) -> Readout:
@@ -118,15 +108,8 @@ class ScpiVna(ABC):
         )
 
     def announced_time(self, sweep: SweepSettings) -> float:
-        """Seconds for one source port."""
+        """The seconds that the instrument expects a sweep from one source port to take."""
         return self.scpi.number(f"{self.sense}:SWE:TIME?")
-
-    def inventory(self) -> list[str]:
-        """Replies, besides the user's settings, that tell the user's setup from labrig's."""
-        return []
-
-    def withdraw(self) -> None:  # noqa: B027
-        """Remove any private channel or setup, of this run or of one that was killed."""
 
     # The `Vna` protocol
 
@@ -148,29 +131,22 @@ class ScpiVna(ABC):
         self.model = self.scpi.name = identity.model
         return identity
 
-    def save_setup(self) -> Mapping[str, Any]:
-        if self.saved is None:
-            self.scpi.errors()
-            self.withdraw()
-            self.saved = self.describe_setup()
-        return self.saved
-
     def configure(self, settings: SweepSettings) -> AppliedSweep:
         try:
             applied = self._configure(settings)
         except Refused as error:
-            if settings not in self._proven:
+            if settings not in self._accepted_before:
                 raise
-            # It is still starting up, or someone is at its front panel. Both pass.
+            # It is still starting up, or someone is at its front panel, so it is worth retrying.
             raise BadSweep(f"The VNA took this setup earlier, but not now. {error}") from error
-        self._proven.add(settings)
+        self._accepted_before.add(settings)
         return applied
 
     def _configure(self, settings: SweepSettings) -> AppliedSweep:
         self._acquisition, self.warnings = None, []
         self.scpi.relied_on.clear()
         self.scpi.errors()
-        self.scpi.try_joining()
+        self.scpi.detect_joined_replies()
         power = settings.power_dbm if self.settings.set_power else None
         if self.settings.state:
             self.load(self.settings.state)
@@ -194,86 +170,19 @@ class ScpiVna(ABC):
     def sweep(self) -> Sweep:
         if self._acquisition is None:
             raise BadSweep(f"The {self.scpi.name} is not set up for a sweep.")
-        on_the_clock = _OVERRUN * self._acquisition.applied.sweep_time_s + _PREPARATION_S
-        self._sweeping_s = on_the_clock / self.clock.speed
+        allowed_s = _SWEEP_TIME_FACTOR * self._acquisition.applied.sweep_time_s + _PREPARATION_S
+        self._sweeping_s = allowed_s / self.clock.speed
         self._acquisition.trigger(self._sweeping_s)
         self._sweeping_s = 0.0
         return self._acquisition.fetch()
 
     def restore_setup(self, saved: Mapping[str, Any]) -> None:
         self._acquisition = None
-        self._proven.clear()
-        self.scpi.errors()
-        refusals = self.give_back(saved)
-        # Checking the command makes the instrument remote again, so it is sent twice.
-        if self.local_command and self.scpi.accepts(self.local_command):
-            self.link.write(self.local_command)
-        if refusals:
-            stored = f" It was stored on the VNA as {saved['file']}." if saved["file"] else ""
-            raise Refused(f"The user's setup is not wholly back.{stored} {refusals[0]}")
-        self.saved = None
+        self._accepted_before.clear()
+        super().restore_setup(saved)
 
     def close(self) -> None:
         self.link.close()
-
-    # Keeping the user's setup
-
-    def describe_setup(self) -> dict[str, Any]:
-        """Read the settings that labrig will change, and store a state file beside them."""
-        replies = [(h, self.scpi.ask_if_known(f"{h}?")) for h in self.user_settings()]
-        settings = [[header, reply] for header, reply in replies if reply is not None]
-        # A name made from the content cannot put labrig's state in the place of the user's.
-        name = f"labrig-{zlib.crc32(json.dumps([settings, self.inventory()]).encode()):08x}"
-        return {"settings": settings, "file": self.store(name)}
-
-    def store(self, name: str) -> str | None:
-        """Returns the file's path. Some instruments take only a name that is new."""
-        for stem in (name, f"{name}-{self.clock.now():.0f}"):
-            try:
-                self._use_file(self.store_command.format(self.state_file.format(stem)))
-            except Refused as error:
-                refusal = error
-            else:
-                return self.state_file.format(stem)
-        if self.needs_state_file or self.settings.state:
-            raise refusal
-        return None
-
-    def load(self, path: str) -> None:
-        self._use_file(self.load_command.format(path))
-
-    def _use_file(self, command: str) -> None:
-        self.scpi.complete(command, _FILE_S / self.clock.speed)
-
-    def give_back(self, saved: Mapping[str, Any]) -> list[Refused]:
-        """Restore all that can be restored, and return what could not."""
-        refusals: list[Refused] = []
-        if saved["file"]:
-            with noted_in(refusals if self.depends_on_file(saved) else []):
-                self.load(saved["file"])
-        with noted_in(refusals):
-            self.withdraw()
-        return refusals + self.write_back(saved["settings"])
-
-    def depends_on_file(self, saved: Mapping[str, Any]) -> bool:
-        """Whether more may have changed than the saved settings can bring back."""
-        return self.needs_state_file or bool(self.settings.state)
-
-    def write_back(self, settings: list[list[str]]) -> list[Refused]:
-        """Set whatever differs, and see that it was taken."""
-        refusals: list[Refused] = []
-        written = {}
-        for header, value in settings:
-            with noted_in(refusals):
-                if self.scpi.ask(f"{header}?") != value:
-                    self.scpi.send(f"{header} {value}")
-                    written[header] = value
-        for header, value in written.items():
-            with noted_in(refusals):
-                # A single sweep may end in a hold.
-                if value != "SING" and (reply := self.scpi.ask(f"{header}?")) != value:
-                    raise Refused(f"`{header}?` gives {reply}, where it gave {value}. Set it back.")
-        return refusals
 
     # Setting up
 
@@ -317,14 +226,14 @@ class ScpiVna(ABC):
                 f"of {most:g} dBm. Lower the power in the recipe, or in the VNA's state."
             )
 
-    def _known_status(self) -> Status:
+    def _known_status(self) -> StatusRegisters:
         for query in self.status.queries:
             if self.scpi.ask_if_known(query) is None:
                 self.warnings.append(
                     f"The {self.model} refused `{query}`, so an unlevelled or unlocked source "
                     "may go unnoticed."
                 )
-                return Status()
+                return StatusRegisters()
         return self.status
 
     def _set_bandwidth(self, wanted: float) -> float:

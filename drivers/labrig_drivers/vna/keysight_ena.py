@@ -54,10 +54,10 @@ class FourTraceEna(ScpiVna):
         """Switching the system correction may have cleared the calibrations of every channel."""
         return super().depends_on_file(saved) or _SYSTEM_CORRECTION in dict(saved["settings"])
 
-    def give_back(self, saved: Mapping[str, Any]) -> list[Refused]:
+    def restore_saved(self, saved: Mapping[str, Any]) -> list[Refused]:
         # Switching the system correction may clear calibrations, so it goes before the file.
         self.write_back([pair for pair in saved["settings"] if pair[0] == _SYSTEM_CORRECTION])
-        return super().give_back(saved)
+        return super().restore_saved(saved)
 
     def take_channel(self, private: bool) -> None:
         self.scpi.set(":TRIG:SOUR", "BUS")
@@ -86,7 +86,7 @@ class FourTraceEna(ScpiVna):
         self.scpi.set(f"{trace}:DEF", f"S{wave.port}{wave.source}")
 
     def _remove_system_correction(self) -> None:
-        """Only where a file holds the user's calibration, which this may clear."""
+        """Switch it off, but only if a file holds the user's calibration, which this may clear."""
         query, command = f"{_SYSTEM_CORRECTION}?", f"{_SYSTEM_CORRECTION} OFF"
         if self.scpi.ask_if_known(query) is None:
             reason = f"it refused `{query}`"

@@ -25,7 +25,7 @@ class Pna(ScpiVna):
     def user_settings(self) -> list[str]:
         return [":FORM:DATA", ":FORM:BORD", ":TRIG:SOUR", ":OUTP"]
 
-    def inventory(self) -> list[str]:
+    def fingerprint(self) -> list[str]:
         names = ("SWE:MODE", "FREQ:STAR", "FREQ:STOP", "SWE:POIN", "BWID")
         return [
             self.scpi.ask_if_known(query) or ""  # a channel of another class may lack some
@@ -37,7 +37,7 @@ class Pna(ScpiVna):
             )
         ]
 
-    def withdraw(self) -> None:
+    def remove_private_setup(self) -> None:
         if self._delete_own_traces():
             self.scpi.accepts(":SYST:CHAN:RES")
 

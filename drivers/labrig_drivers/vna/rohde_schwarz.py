@@ -6,9 +6,10 @@ from typing import Any, ClassVar
 
 from labrig.instruments import Refused, SweepSettings
 from labrig_drivers.vna.acquisition import Readout, hardware_status
-from labrig_drivers.vna.base import ScpiVna, noted_in
+from labrig_drivers.vna.base import ScpiVna
 from labrig_drivers.vna.scpi import exact
 from labrig_drivers.vna.traces import Wave
+from labrig_drivers.vna.user_setup import collect_refusal
 
 _SETUP = "labrig_scratch"
 
@@ -40,7 +41,7 @@ class Zna(ScpiVna):
     def user_settings(self) -> list[str]:
         return [":SYST:LANG", ":FORM:DATA", ":FORM:BORD", ":OUTP"]
 
-    def inventory(self) -> list[str]:
+    def fingerprint(self) -> list[str]:
         names = ("FREQ:STAR", "FREQ:STOP", "SWE:POIN", "SWE:COUN", "BAND", "CORR:STAT", "AVER")
         return [
             self.scpi.ask(query)
@@ -54,43 +55,43 @@ class Zna(ScpiVna):
             )
         ]
 
-    def describe_setup(self) -> dict[str, Any]:
+    def record_setup(self) -> dict[str, Any]:
         return {
-            **super().describe_setup(),
+            **super().record_setup(),
             "setups": self._setups(),
             "active": self._active(),
-            "inventory": self.inventory(),
+            "inventory": self.fingerprint(),
         }
 
-    def give_back(self, saved: Mapping[str, Any]) -> list[Refused]:
+    def restore_saved(self, saved: Mapping[str, Any]) -> list[Refused]:
         """Go back to the user's own setup. Only if that is gone or changed, open its copy."""
         refusals: list[Refused] = []
-        with noted_in(refusals):
-            spent = self._spent_setups(saved)
-            if not self._select_intact(saved):
+        with collect_refusal(refusals):
+            to_close = self._setups_to_close(saved)
+            if not self._select_if_unchanged(saved):
                 self.load(saved["file"])
-            for name in sorted(spent - {self._active()}):
+            for name in sorted(to_close - {self._active()}):
                 self._close_setup(name)
-        with noted_in(refusals):
-            self.withdraw()
+        with collect_refusal(refusals):
+            self.remove_private_setup()
         return refusals + self.write_back(saved["settings"])
 
-    def _select_intact(self, saved: Mapping[str, Any]) -> bool:
+    def _select_if_unchanged(self, saved: Mapping[str, Any]) -> bool:
         if saved["active"] not in self._setups():
             return False
         self.scpi.send(f":MEM:SEL '{saved['active']}'")
-        return bool(self.inventory() == saved["inventory"])
+        return bool(self.fingerprint() == saved["inventory"])
 
-    def _spent_setups(self, saved: Mapping[str, Any]) -> set[str]:
-        """The one that labrig worked in, and the bench's state unless the user had it open."""
+    def _setups_to_close(self, saved: Mapping[str, Any]) -> set[str]:
+        """The setup that labrig worked in, and the bench's `state` unless the user had it open."""
         opened = set(self._setups()) - set(saved["setups"])
         state = PureWindowsPath(self.settings.state or "")
-        spent = opened & {state.stem, state.name}
-        if "LABRIG_" in "".join(self.inventory()).upper():
-            spent.add(self._active())
-        return spent
+        to_close = opened & {state.stem, state.name}
+        if "LABRIG_" in "".join(self.fingerprint()).upper():
+            to_close.add(self._active())
+        return to_close
 
-    def withdraw(self) -> None:
+    def remove_private_setup(self) -> None:
         self._close_setup(_SETUP)
 
     def _active(self) -> str:

@@ -21,7 +21,11 @@ _SWITCH = {"ON": "1", "OFF": "0"}
 
 
 class Scpi:
-    """Headers are given with their leading colon, so that they can share a line."""
+    """Sends commands and checks the error queue after each, and remembers what it read back.
+
+    `relied_on` holds every setting that was read back since it was last cleared, so that a sweep
+    can check that none has changed. Headers need their leading colon, in order to share a line.
+    """
 
     def __init__(self, link: VisaLink, *, binary: bool) -> None:
         self.link = link
@@ -46,6 +50,7 @@ class Scpi:
         self._check(command)
 
     def accepts(self, command: str) -> bool:
+        """Send a command, and return whether it left no error."""
         try:
             self.send(command)
         except Refused:
@@ -91,8 +96,8 @@ class Scpi:
                 self._unanswered.add(query)
         return None
 
-    def try_joining(self) -> None:
-        """IEEE 488.2 wants replies joined, but not every VNA is known to do so."""
+    def detect_joined_replies(self) -> None:
+        """Find out whether replies share a line. IEEE 488.2 asks it, but not every VNA may obey."""
         if self.joins_replies and ";" not in self.link.query(f"{NEXT_ERROR};{NEXT_ERROR}"):
             self.joins_replies = False
             self._reopen()  # a second reply may be on its way
@@ -146,7 +151,7 @@ class Scpi:
         return self.number(f"{header}?", self.read_back(f"{header}?"))
 
     def errors(self) -> list[str]:
-        """Empty the error queue."""
+        """Empty the error queue, and return what it held."""
         errors: list[str] = []
         while is_error(reply := self.link.query(NEXT_ERROR)):
             errors.append(reply)

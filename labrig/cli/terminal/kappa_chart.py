@@ -16,7 +16,10 @@ _SIDE = _DECADES * _COLUMNS_A_DECADE
 
 
 def chart(tuning: Tuning) -> Iterator[str]:
-    """Each row shows the worst point of its part of the band, so that no null hides."""
+    """The lines of a bar chart of |κ| on a logarithmic scale, and a summary of where it is usable.
+
+    Each row shows the worst point of its part of the band, so that no null hides between rows.
+    """
     with np.errstate(divide="ignore"):
         decades = np.log10(tuning.kappa_abs)
     yield f"{'GHz':>9} {'|kappa|':>9}  {'0.01':<{_SIDE}}1{'100':>{_SIDE}}"

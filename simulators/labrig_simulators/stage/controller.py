@@ -1,4 +1,4 @@
-"""What every simulated controller shares: a motor, a wire, and the ways that both go wrong."""
+"""What every simulated controller shares: a motor, a serial link, and the faults of both."""
 
 import math
 import select
@@ -14,7 +14,7 @@ _OPENING_S = 0.01  # pyserial discards whatever arrives while it opens a port
 _TICK_S = 0.01
 _FALSE_IDLE_S = 0.05
 _WRONG_TARGET_M = 0.04  # one bit turns 25 mm into 65 mm
-_SILENCE_S = 4.0  # for which replies are then lost
+_SILENCE_S = 4.0  # after that fault, replies are lost for this long
 _SILENCE_AT_REST_SPEED = 20  # how much faster than real time a fast clock runs through it
 _FAULTS_OF_A_MOVE = tuple(
     f"stage-{kind}" for kind in ("drop", "late", "cut", "garble", "reboot", "alarm")
@@ -174,7 +174,7 @@ class Controller(ABC):
 
         However fast the clock runs, a move is seen first as not begun and then as under way.
         A clock that stands still is pushed on, so that the third poll finds the move over,
-        except in a move gone astray: how far that gets must depend on the host alone.
+        except in a move to a wrong target: how far that gets must depend on the host alone.
         """
         if self._silence_is_due:
             self._silence_is_due, self._silent_until = False, self.clock.now() + _SILENCE_S

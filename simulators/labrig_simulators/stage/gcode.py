@@ -38,7 +38,7 @@ class Modes:
 
 
 @dataclass(frozen=True)
-class Block:
+class GcodeBlock:
     modes: Modes
     action: int | None
     """4 dwells, 10 sets the work offset, 53 moves in machine coordinates."""
@@ -47,7 +47,7 @@ class Block:
     seconds: float = 0.0
 
 
-def parse(line: str, modes: Modes) -> Block:
+def parse(line: str, modes: Modes) -> GcodeBlock:
     """`line` is in capitals, without blanks or comments."""
     commands, values = _words(line)
     units = commands.get("units", modes.units)
@@ -75,7 +75,7 @@ def parse(line: str, modes: Modes) -> Block:
             raise GrblError(20)
     if set(values) - set("NST"):
         raise GrblError(36)
-    return Block(modes, action, axes, seconds)
+    return GcodeBlock(modes, action, axes, seconds)
 
 
 def _words(line: str) -> tuple[dict[str, int], dict[str, float]]:

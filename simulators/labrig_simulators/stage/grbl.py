@@ -16,6 +16,8 @@ _RESET, _JOG_CANCEL = 0x18, 0x85
 
 
 class GrblController(Controller):
+    """Parses GRBL's lines and real-time commands, and leaves the motion to its `Machine`."""
+
     def __init__(self, world: World, build: Build) -> None:
         self.build = build
         self.machine = Machine(world, build)

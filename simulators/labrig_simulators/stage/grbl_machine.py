@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Generator, Iterator
 
 from labrig_simulators.carriage import Carriage
-from labrig_simulators.stage.gcode import AXES, Block
+from labrig_simulators.stage.gcode import AXES, GcodeBlock
 from labrig_simulators.stage.grbl_builds import (
     FACTORY_HOMING_PASSES,
     FACTORY_SETTINGS,
@@ -22,7 +22,7 @@ Waits = Iterator[float]
 
 
 class Machine:
-    """Coordinates are in mm, and feeds in mm/min."""
+    """The axes, move queue and state of a simulated GRBL. Coordinates are mm, and feeds mm/min."""
 
     def __init__(self, world: World, build: Build) -> None:
         self.build = build
@@ -120,7 +120,7 @@ class Machine:
         while self.moving:
             yield max(motor.ends for motor in self.motors.values())
 
-    def targets(self, block: Block) -> dict[str, float]:
+    def targets(self, block: GcodeBlock) -> dict[str, float]:
         """Where a block leads, in machine coordinates."""
         if block.action == 53:
             return block.axes

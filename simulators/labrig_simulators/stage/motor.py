@@ -41,7 +41,11 @@ class _Profile:
 
 
 class Motor:
-    """`count_m` is what the controller believes: steps sent, times their length."""
+    """Runs one move at a time on the world's clock, and turns the carriage's screw.
+
+    `count_m` is what the controller believes: the steps sent, times their length. Only the carriage
+    knows the true position.
+    """
 
     def __init__(
         self, clock: Clock, carriage: Carriage, step_m: float, travel_m: tuple[float, float]
@@ -97,9 +101,9 @@ class Motor:
         distance = self.direction * (place_m - self.carriage.motor_m)
         self.start(self.count_m + distance, speed, acceleration, homing=True)
 
-    def half_way(self, mishap: Callable[[], None]) -> None:
-        """Have the move in progress end abruptly at half its time, and `mishap` happen."""
-        self._mishap = ((self._clock.now() + self.ends) / 2, mishap)
+    def half_way(self, fault: Callable[[], None]) -> None:
+        """Have the move in progress end abruptly at half its time, and `fault` happen."""
+        self._mishap = ((self._clock.now() + self.ends) / 2, fault)
 
     def brake(self, delay_s: float = 0.0) -> None:
         if (profile := self._profile) is None:

@@ -24,7 +24,7 @@ class NewportModel:
     homes_in_place: bool = False
     """`HT` is 1."""
     tells_unhomed_position: bool = False
-    """Unverified either way, as are the rest."""
+    """Public sources do not settle this field or those below it."""
     exponents: bool = False
     repeats_closed_switch: bool = True
     """Whether an end switch's fault bit comes back after `TS` for as long as it is closed."""
@@ -38,6 +38,8 @@ class _Refusal(Exception):
 
 
 class NewportController(Controller):
+    """Follows the state diagram of the manual. An error gets no reply, and waits for `TE`."""
+
     def __init__(self, world: World, model: NewportModel) -> None:
         super().__init__(world, Motor(world.clock, world.carriage, model.step_m, model.travel_m))
         self.model = model

@@ -17,11 +17,11 @@ from labrig_simulators.stage.thorlabs import AptController, AptModel
 from labrig_simulators.stage.zaber import ZaberController, ZaberModel
 from labrig_simulators.world import World
 
-Block = Mapping[str, Any]
+StageBlock = Mapping[str, Any]
 """The `stage` block of a bench, in SI units."""
 
 
-def grbl_build(settings: Block) -> Build:
+def grbl_build(settings: StageBlock) -> Build:
     """A one-axis rig, set up as the docs advise, with a work offset left by its last user."""
     axis, firmware = settings.get("axis", "X"), settings.get("firmware") or "grbl"
     index, homes = AXES.index(axis), settings.get("homing") != "never"
@@ -45,12 +45,12 @@ def grbl_build(settings: Block) -> Build:
     )
 
 
-def _zaber(world: World, settings: Block) -> Controller:
+def _zaber(world: World, settings: StageBlock) -> Controller:
     keys = (settings[key] for key in ("microstep", "travel", "device", "axis"))
     return ZaberController(world, ZaberModel(*keys))
 
 
-def _newport(world: World, settings: Block) -> Controller:
+def _newport(world: World, settings: StageBlock) -> Controller:
     low, high = settings["limits"]
     low, high = min(low, 0.0), max(high, 0.0) + 2e-3
     in_place = settings["homing"] == "never"
@@ -64,7 +64,7 @@ def _newport(world: World, settings: Block) -> Controller:
     return NewportController(world, model)
 
 
-def _thorlabs(world: World, settings: Block) -> Controller:
+def _thorlabs(world: World, settings: StageBlock) -> Controller:
     counts, travel_m = settings["counts_per_mm"], settings["travel"]
     model = AptModel(name="LTS150" if travel_m <= 0.15 else "LTS300", travel_m=travel_m)
     if counts > 1e6:
@@ -74,7 +74,7 @@ def _thorlabs(world: World, settings: Block) -> Controller:
     return AptController(world, replace(model, left_homed=settings["homing"] == "never"))
 
 
-_CONTROLLERS: dict[str, Callable[[World, Block], Controller]] = {
+_CONTROLLERS: dict[str, Callable[[World, StageBlock], Controller]] = {
     "grbl": lambda world, settings: GrblController(world, grbl_build(settings)),
     "zaber": _zaber,
     "newport-smc100": _newport,
@@ -83,7 +83,7 @@ _CONTROLLERS: dict[str, Callable[[World, Block], Controller]] = {
 }
 
 
-def make_controller(world: World, settings: Block) -> Controller:
+def make_controller(world: World, settings: StageBlock) -> Controller:
     if (driver := settings["driver"]) not in _CONTROLLERS:
         raise bad_input(
             f"the stage driver {driver!r} has no simulator",
@@ -93,7 +93,7 @@ def make_controller(world: World, settings: Block) -> Controller:
 
 
 @contextmanager
-def serve_stage(world: World, settings: Block) -> Iterator[dict[str, Any]]:
+def serve_stage(world: World, settings: StageBlock) -> Iterator[dict[str, Any]]:
     """Yields the keys of the `stage` block that lead to the simulator."""
     if settings["driver"] == "manual":
         yield {}

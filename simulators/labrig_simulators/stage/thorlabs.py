@@ -23,7 +23,7 @@ class AptModel:
     speed: float = 0.02
     left_homed: bool = False
     address: int = 0x50
-    """Unverified either way, as are the rest. Some LTS stages may heed only 0x21."""
+    """Some LTS stages may heed only 0x21. Public sources settle neither this nor those below."""
     needs_server_alive: bool = True
     bare_completion: bool = False
     """Whether "move completed" comes without its status."""
@@ -33,7 +33,7 @@ class AptModel:
 
 
 class AptController(Controller):
-    """It starts as its last user left it: streaming its status."""
+    """Starts as its last user left it, streaming its status."""
 
     def __init__(self, world: World, model: AptModel) -> None:
         step_m = 1e-3 / model.counts_per_mm

@@ -24,7 +24,7 @@ class ZaberModel:
     checksums: bool = True
     alerts: bool = True
     moves_unhomed: bool = False
-    """Unverified either way, as are the rest."""
+    """Public sources do not settle this field or those below it."""
     rejects_bad_checksum: bool = True
     latches_recovered_stall: bool = True
     """Whether `WS` lasts until it is cleared, or only until the next move."""
@@ -35,6 +35,8 @@ class _Rejected(Exception):
 
 
 class ZaberController(Controller):
+    """Answers each command addressed to it with one reply, which shows its gravest flag."""
+
     def __init__(self, world: World, model: ZaberModel) -> None:
         motor = Motor(world.clock, world.carriage, model.microstep_m, (0, model.travel_m))
         super().__init__(world, motor)

@@ -1,17 +1,17 @@
-"""The commands that all makers spell alike, and the means to define those that they do not."""
+"""The commands that all makers spell alike, and helpers to define a maker's own."""
 
 import re
 from collections.abc import Callable
 from typing import ClassVar
 
 from labrig_simulators.vna.instrument import Instrument
-from labrig_simulators.vna.scpi import Call, ScpiError
-from labrig_simulators.vna.setup import Channel, Segment, Trace, s_parameter
+from labrig_simulators.vna.scpi import ScpiCall, ScpiError
+from labrig_simulators.vna.setup import Channel, SimulatedSegment, Trace, s_parameter
 
-Options = Callable[[Call], dict[str, str]]
+Options = Callable[[ScpiCall], dict[str, str]]
 
 
-class Analyser(Instrument):
+class SimulatedAnalyser(Instrument):
     clips_silently: ClassVar[bool] = False
     """Whether a value out of range is moved to the limit, rather than refused."""
     if_steps: ClassVar[tuple[float, ...]] = (1, 1.5, 2, 3, 5, 7)
@@ -22,21 +22,21 @@ class Analyser(Instrument):
         self.setting("SENSe#:FREQuency:STOP", "stop", self._stop)
         self.setting("SENSe#:BWIDth[:RESolution]", "if_bandwidth", self.if_bandwidth)
         self.setting("SENSe#:BANDwidth[:RESolution]", "if_bandwidth", self.if_bandwidth)
-        self.setting("SENSe#:AVERage[:STATe]", "averaging", Call.switch)
+        self.setting("SENSe#:AVERage[:STATe]", "averaging", ScpiCall.switch)
         self.setting("SENSe#:CORRection[:STATe]", "correction", self.correction)
         self.commands.add("FORMat:BORDer", self._set_byte_order)
         self.commands.add("FORMat:BORDer?", lambda _: self.interface.byte_order)
 
     # Ways to define a command with its query
 
-    def setting(self, pattern: str, name: str, parse: Callable[[Call], object]) -> None:
+    def setting(self, pattern: str, name: str, parse: Callable[[ScpiCall], object]) -> None:
         """One of a channel's attributes. Changing it discards the channel's data."""
 
-        def change(call: Call) -> None:
+        def change(call: ScpiCall) -> None:
             setattr(self.channel(call), name, parse(call))
             self.channel(call).forget_data()
 
-        def ask(call: Call) -> str:
+        def ask(call: ScpiCall) -> str:
             value = getattr(self.channel(call), name)
             if isinstance(value, bool):
                 return str(int(value))
@@ -48,29 +48,29 @@ class Analyser(Instrument):
     def option(self, pattern: str, where: Options, name: str, *choices: str) -> None:
         """A choice, of which the first is the default. `1` and `0` make a switch."""
 
-        def change(call: Call) -> None:
+        def change(call: ScpiCall) -> None:
             is_switch = set(choices) == {"0", "1"}
             where(call)[name] = str(int(call.switch())) if is_switch else call.choice(*choices)
             if where(call)[name] == default:
                 del where(call)[name]
 
-        default = Call((), choices).choice(*choices)
+        default = ScpiCall((), choices).choice(*choices)
         self.commands.add(pattern, change)
         self.commands.add(f"{pattern}?", lambda call: where(call).get(name, default))
 
-    def of_channel(self, call: Call) -> dict[str, str]:
+    def of_channel(self, call: ScpiCall) -> dict[str, str]:
         return self.channel(call).options
 
-    def of_setup(self, _: Call) -> dict[str, str]:
+    def of_setup(self, _: ScpiCall) -> dict[str, str]:
         return self.setup.options
 
-    def of_interface(self, _: Call) -> dict[str, str]:
+    def of_interface(self, _: ScpiCall) -> dict[str, str]:
         return self.interface.options
 
     def define_format(self, bits: dict[str, int]) -> None:
         """`bits` has every spelling of a format; the first of each is what the query gives."""
 
-        def change(call: Call) -> None:
+        def change(call: ScpiCall) -> None:
             spelling = ",".join(call.arguments).upper().replace("ASCII", "ASC").replace("+", "")
             for name, size in bits.items():
                 if spelling == name.replace("+", ""):
@@ -85,10 +85,10 @@ class Analyser(Instrument):
     def define_power(self, pattern: str, *, coupled: bool) -> None:
         """The header's second suffix, if it has one, is the port."""
 
-        def port(call: Call) -> int:
+        def port(call: ScpiCall) -> int:
             return self.port(call.suffixes[1]) if len(call.suffixes) > 1 else 1
 
-        def change(call: Call) -> None:
+        def change(call: ScpiCall) -> None:
             power = self.channel(call).power
             level = round(self.limit(call.number(), *self.model.power), 2)
             power.update(dict.fromkeys(power if coupled else [port(call)], level))
@@ -111,7 +111,7 @@ class Analyser(Instrument):
 
     # What a command refers to
 
-    def channel(self, call: Call) -> Channel:
+    def channel(self, call: ScpiCall) -> Channel:
         if call.suffixes[0] not in self.setup.channels:
             raise ScpiError(-114)
         return self.setup.channels[call.suffixes[0]]
@@ -121,16 +121,16 @@ class Analyser(Instrument):
             raise ScpiError(-224)
         return int(number)
 
-    def selected_trace(self, call: Call) -> Trace:
+    def selected_trace(self, call: ScpiCall) -> Trace:
         channel = self.channel(call)
         if not 0 <= channel.selected < len(channel.traces):
             raise ScpiError(-200, "No measurement is selected")
         return channel.traces[channel.selected]
 
-    def stimulus(self, call: Call) -> str | bytes:
+    def stimulus(self, call: ScpiCall) -> str | bytes:
         return self.array(self.channel(call).frequency)
 
-    def selected_data(self, call: Call) -> str | bytes:
+    def selected_data(self, call: ScpiCall) -> str | bytes:
         return self.array(self.read_trace(self.channel(call), self.selected_trace(call)))
 
     def s_trace(self, definition: str) -> Trace | None:
@@ -144,47 +144,47 @@ class Analyser(Instrument):
             raise ScpiError(-222)
         return min(max(value, low), high)
 
-    def points(self, call: Call) -> int:
+    def points(self, call: ScpiCall) -> int:
         return int(self.limit(call.number(), 2, self.model.points))
 
-    def segment(self, start: float, stop: float, points: float) -> Segment:
+    def segment(self, start: float, stop: float, points: float) -> SimulatedSegment:
         band = self.setup.band
         count = int(self.limit(points, 1, self.model.points))
-        return Segment(self.limit(start, *band), self.limit(stop, *band), count)
+        return SimulatedSegment(self.limit(start, *band), self.limit(stop, *band), count)
 
-    def if_bandwidth(self, call: Call) -> float:
+    def if_bandwidth(self, call: ScpiCall) -> float:
         wanted = self.limit(call.number(), 1, 1e6)
         return min(step for step in self.if_bandwidths() if step >= wanted)
 
     def if_bandwidths(self) -> list[float]:
         return [float(step * 10**decade) for decade in range(7) for step in self.if_steps]
 
-    def correction(self, call: Call) -> bool:
+    def correction(self, call: ScpiCall) -> bool:
         if call.switch() and not self.channel(call).calibrated:
             raise ScpiError(-221, "No calibration to apply")
         return call.switch()
 
-    def _start(self, call: Call) -> float:
+    def _start(self, call: ScpiCall) -> float:
         start = self.limit(call.number(), *self.setup.band)
         self.channel(call).stop = max(self.channel(call).stop, start)
         return start
 
-    def _stop(self, call: Call) -> float:
+    def _stop(self, call: ScpiCall) -> float:
         stop = self.limit(call.number(), *self.setup.band)
         self.channel(call).start = min(self.channel(call).start, stop)
         return stop
 
-    def _sweep_type(self, call: Call) -> str:
+    def _sweep_type(self, call: ScpiCall) -> str:
         sweep_type = call.choice("LINear", "LOGarithmic", "SEGMent", "CW")
         if sweep_type == "SEGM" and not self.channel(call).segments:
             raise ScpiError(-221)
         return sweep_type
 
-    def _set_byte_order(self, call: Call) -> None:
+    def _set_byte_order(self, call: ScpiCall) -> None:
         self.interface.byte_order = call.choice("NORMal", "SWAPped")
 
 
-class NumberedTraces(Analyser):
+class NumberedTraces(SimulatedAnalyser):
     """An analyser with a fixed set of channels, whose traces go by number."""
 
     clips_silently = True
@@ -202,28 +202,28 @@ class NumberedTraces(Analyser):
         add("MMEMory:STORe[:STATe]", lambda call: self.store(call.text()))
         add("MMEMory:LOAD[:STATe]", lambda call: self.load(call.text()))
 
-    def wave_trace(self, call: Call) -> Trace | None:
+    def wave_trace(self, call: ScpiCall) -> Trace | None:
         """The trace for a definition that is no S-parameter, if the instrument has it."""
         return None
 
-    def trace(self, call: Call) -> Trace:
+    def trace(self, call: ScpiCall) -> Trace:
         traces = self.channel(call).traces
         if not 1 <= call.suffixes[1] <= len(traces):
             raise ScpiError(-114)
         return traces[call.suffixes[1] - 1]
 
-    def _set_trace_count(self, call: Call) -> None:
+    def _set_trace_count(self, call: ScpiCall) -> None:
         channel, count = self.channel(call), int(self.limit(call.number(), 1, self.model.traces))
         channel.traces = (channel.traces + [s_parameter(1, 1) for _ in range(count)])[:count]
         channel.selected = min(channel.selected, count - 1)
 
-    def _define(self, call: Call) -> None:
+    def _define(self, call: ScpiCall) -> None:
         before = self.trace(call)
         if not (trace := self.s_trace(call.word()) or self.wave_trace(call)):
             raise ScpiError(-224)
         trace.format, trace.smoothed = before.format, before.smoothed
         self.channel(call).traces[call.suffixes[1] - 1] = trace
 
-    def _select(self, call: Call) -> None:
+    def _select(self, call: ScpiCall) -> None:
         self.trace(call)
         self.channel(call).selected = call.suffixes[1] - 1

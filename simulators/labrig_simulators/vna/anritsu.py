@@ -9,8 +9,8 @@ import numpy as np
 from labrig.arrays import Real
 from labrig_simulators.vna.analyser import NumberedTraces
 from labrig_simulators.vna.instrument import Model
-from labrig_simulators.vna.scpi import Call, ScpiError
-from labrig_simulators.vna.setup import Channel, Setup, Trace, Wave, s_parameter
+from labrig_simulators.vna.scpi import ScpiCall, ScpiError
+from labrig_simulators.vna.setup import Channel, Setup, SimulatedWave, Trace, s_parameter
 
 MS4647B = Model(
     "ANRITSU,MS4647B,1416530,V2023.9.1", (10e6, 70e9), points=25_000, extender_band=(10e6, 220e9)
@@ -20,7 +20,7 @@ MS46522B = Model("ANRITSU,MS46522B,2543302,V2025.4.3,V2.3.20", (50e3, 43.5e9), p
 _LAYOUTS = (1, 2, 3, 4, 6, 8, 9, 10, 12, 16)
 
 
-class ShockLine(NumberedTraces):
+class SimulatedShockLine(NumberedTraces):
     """It has only what both families are known to have: no waves and no binary arrays."""
 
     default_byte_order = "SWAP"
@@ -39,7 +39,7 @@ class ShockLine(NumberedTraces):
         self.define_power("SOURce#:POWer:PORT#", coupled=False)
         self.setting("SENSe#:SWEep:POINt", "points", self.points)
         self.setting("SENSe#:SWEep:TYPe", "sweep_type", lambda call: call.choice("LINear", "LOG"))
-        self.setting("SENSe#:SWEep:CW[:STATe]", "cw", Call.switch)
+        self.setting("SENSe#:SWEep:CW[:STATe]", "cw", ScpiCall.switch)
         self.option("TRIGger[:SEQuence]:SOURce", self.of_setup, "trigger", "AUTO", "MANual", "EXT")
         add("SENSe:HOLD:FUNCtion", self._hold_all)
         self.setting("SENSe#:HOLD:FUNCtion", "mode", self._hold_function)
@@ -62,8 +62,8 @@ class ShockLine(NumberedTraces):
         channels = {number: channel() for number in range(1, 17)}
         return Setup(self.model.band, channels, options={"displayed": "1", "active": "1"})
 
-    def leave_untidy(self) -> None:
-        super().leave_untidy()
+    def apply_last_users_setup(self) -> None:
+        super().apply_last_users_setup()
         self.setup.options.update(displayed="2", active="2", trigger="MAN")
         self.setup.channels[1].cw = True
         self.setup.channels[1].traces[2].format = "SMIT"
@@ -89,48 +89,48 @@ class ShockLine(NumberedTraces):
     def has_factory_correction(self, channel: Channel) -> bool:
         return False
 
-    def channel(self, call: Call) -> Channel:
+    def channel(self, call: ScpiCall) -> Channel:
         if call.suffixes[0] > int(self.setup.options["displayed"]):
             raise ScpiError(-114)
         return super().channel(call)
 
-    def if_bandwidth(self, call: Call) -> float:
+    def if_bandwidth(self, call: ScpiCall) -> float:
         wanted = self.limit(call.number(), 1, 1e6)
         return min(self.if_bandwidths(), key=lambda step: abs(math.log(step / wanted)))
 
     def _displayed(self) -> list[Channel]:
         return list(self.setup.channels.values())[: int(self.setup.options["displayed"])]
 
-    def _hold_function(self, call: Call) -> str:
+    def _hold_function(self, call: ScpiCall) -> str:
         return call.choice("CONTinuous", "HOLD")
 
-    def _hold_all(self, call: Call) -> None:
+    def _hold_all(self, call: ScpiCall) -> None:
         for channel in self._displayed():
             channel.mode = self._hold_function(call)
 
-    def _single(self, _: Call) -> None:
+    def _single(self, _: ScpiCall) -> None:
         if "trigger" in self.setup.options:
             raise ScpiError(-211)
         first, *others = self._displayed()
         self.start_sweep(first, others)
-        self.finish_sweep()  # the parser waits
+        self.finish_sweep()  # an Anritsu takes no further command until the sweep ends
 
-    def _display(self, call: Call) -> None:
+    def _display(self, call: ScpiCall) -> None:
         count = min(n for n in _LAYOUTS if n >= self.limit(call.number(), 1, 16))
         active = min(int(self.setup.options["active"]), count)
         self.setup.options.update(displayed=str(count), active=str(active))
 
-    def _activate(self, call: Call) -> None:
+    def _activate(self, call: ScpiCall) -> None:
         self.channel(call)
         self.setup.options["active"] = str(call.suffixes[0])
 
-    def _set_trace_format(self, call: Call) -> None:
+    def _set_trace_format(self, call: ScpiCall) -> None:
         self.trace(call).format = call.choice("MLOGarithmic", "SMITh", "REIMaginary")
 
-    def _complex_data(self, call: Call) -> str | bytes:
+    def _complex_data(self, call: ScpiCall) -> str | bytes:
         return self.array(self.read_trace(self.channel(call), self.trace(call)))
 
-    def _formatted_data(self, call: Call) -> str | bytes:
+    def _formatted_data(self, call: ScpiCall) -> str | bytes:
         trace = self.selected_trace(call)
         data = self.read_trace(self.channel(call), trace)
         if trace.smoothed:
@@ -138,7 +138,7 @@ class ShockLine(NumberedTraces):
         return self.array(20 * np.log10(np.abs(data) + 1e-20) if trace.format == "MLOG" else data)
 
 
-class VectorStar(ShockLine):
+class SimulatedVectorStar(SimulatedShockLine):
     status_bits: ClassVar = {"vna-unlevelled": 2, "vna-unlocked": 3}
     fault_errors: ClassVar = {"vna-overload": (-300, "Receiver overload")}
 
@@ -161,8 +161,8 @@ class VectorStar(ShockLine):
         add("STATus:QUEStionable:CONDition?", lambda _: self.show(self.condition))
         add("RTL", self.go_to_local)
 
-    def leave_untidy(self) -> None:
-        super().leave_untidy()
+    def apply_last_users_setup(self) -> None:
+        super().apply_last_users_setup()
         self.interface.options["header"] = "2"
         self.interface.byte_order = "NORM"
 
@@ -175,20 +175,20 @@ class VectorStar(ShockLine):
         switches = ("receiver calibration", "RF calibration")
         return any(self.interface.options.get(name) != "0" for name in switches)
 
-    def wave_trace(self, call: Call) -> Trace | None:
+    def wave_trace(self, call: ScpiCall) -> Trace | None:
         definition = ",".join(call.arguments).upper()
         if not (match := re.fullmatch(r"USR,([AB]\d),([AB]\d|1),PORT(\d)", definition)):
             return None
 
-        def wave(name: str) -> Wave:
-            return Wave(name[0].lower(), self.port(name[1]), self.port(match[3]))
+        def wave(name: str) -> SimulatedWave:
+            return SimulatedWave(name[0].lower(), self.port(name[1]), self.port(match[3]))
 
         return Trace(definition, wave(match[1]), None if match[2] == "1" else wave(match[2]))
 
-    def _set_module_power(self, call: Call) -> None:
+    def _set_module_power(self, call: ScpiCall) -> None:
         level = self.show(self.limit(call.number(), *self.model.power))
         self.channel(call).options[f"module {self.port(call.suffixes[1])}"] = level
 
-    def _module_power(self, call: Call) -> str:
+    def _module_power(self, call: ScpiCall) -> str:
         options = self.channel(call).options
         return options.get(f"module {self.port(call.suffixes[1])}", self.show(-10.0))

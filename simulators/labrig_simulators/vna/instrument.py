@@ -12,18 +12,18 @@ import numpy as np
 from labrig.arrays import Complex, Real
 from labrig_simulators.servers.messages import Reply
 from labrig_simulators.vna import receivers
-from labrig_simulators.vna.scpi import Call, Commands, ScpiError
+from labrig_simulators.vna.scpi import CommandTree, ScpiCall, ScpiError
 from labrig_simulators.vna.setup import Channel, Interface, Setup, Trace
 from labrig_simulators.world import World
 
 _OVERRUN = 1.4  # a sweep takes this much longer than announced
-_RECONNECT_S = 15.0  # what a turned-away client is taken to wait, where waiting takes no time
+_RECONNECT_S = 15.0  # a fast clock advances by this for each client that is turned away
 _LONGEST_ERROR_QUEUE = 100
 
 
 @dataclass(frozen=True)
 class Quirks:
-    """The other way that a real instrument may behave, where public sources leave it open."""
+    """Ways in which a real instrument may behave, where public sources do not settle it."""
 
     lacks: Collection[str] = ()
     """Commands that it does not know, in short form without suffixes, like `SYST:CORR`."""
@@ -56,7 +56,11 @@ class Model:
 
 
 class Instrument:
-    """A maker's subclass gives its commands, its preset and its way of reporting trouble."""
+    """A simulated VNA's state: its setup, error queue, state files and the sweep under way.
+
+    The state outlasts a connection, as on a real instrument. A maker's subclass gives its commands,
+    its preset and its way of reporting faults.
+    """
 
     default_byte_order: ClassVar[str] = "NORM"
     no_error: ClassVar[str] = '+0,"No error"'
@@ -74,8 +78,8 @@ class Instrument:
         self._away_until = -math.inf
         self._reply_fault = ""
         self._switch_on()
-        self.leave_untidy()
-        self.commands = Commands(without=quirks.lacks)
+        self.apply_last_users_setup()
+        self.commands = CommandTree(without=quirks.lacks)
         self.define_commands()
 
     def define_commands(self) -> None:
@@ -89,7 +93,7 @@ class Instrument:
     def default_setup(self) -> Setup:
         return Setup(self.model.band, {1: Channel(*self.model.band, [])})
 
-    def leave_untidy(self) -> None:
+    def apply_last_users_setup(self) -> None:
         """Take on the state that the last user left."""
         for channel in self.setup.channels.values():
             channel.start, channel.stop, channel.points = 1.234567891e9, 2.5e9, 37
@@ -204,14 +208,14 @@ class Instrument:
     def show_error(self, error: ScpiError) -> str:
         return f'{self.show(error.code)},"{error.text}"'
 
-    def _next_error(self, _: Call) -> str:
+    def _next_error(self, _: ScpiCall) -> str:
         return self.show_error(self.errors.pop(0)) if self.errors else self.no_error
 
-    def clear_status(self, _: Call) -> None:
+    def clear_status(self, _: ScpiCall) -> None:
         self.errors.clear()
         self.latched = 0
 
-    def read_latched(self, _: Call) -> str:
+    def read_latched(self, _: ScpiCall) -> str:
         latched, self.latched = self.latched, 0
         return self.show(latched)
 
@@ -223,7 +227,7 @@ class Instrument:
         if fault in self.fault_errors:
             self.queue(ScpiError(*self.fault_errors[fault]))
 
-    def go_to_local(self, _: Call) -> None:
+    def go_to_local(self, _: ScpiCall) -> None:
         self.remote = False
 
     # Sweeping
@@ -251,7 +255,7 @@ class Instrument:
             self.world.clock.sleep(max(self._sweep_ends - self.world.clock.now(), 0))
             self._sweep_ends = None
 
-    def _operation_complete(self, _: Call) -> str:
+    def _operation_complete(self, _: ScpiCall) -> str:
         self.finish_sweep()
         while self._errors_to_come:
             self.queue(self._errors_to_come.pop())

@@ -4,8 +4,8 @@ from typing import ClassVar
 
 from labrig_simulators.vna.analyser import NumberedTraces
 from labrig_simulators.vna.instrument import Model
-from labrig_simulators.vna.scpi import Call, ScpiError
-from labrig_simulators.vna.setup import Channel, Setup, Trace, Wave, s_parameter
+from labrig_simulators.vna.scpi import ScpiCall, ScpiError
+from labrig_simulators.vna.setup import Channel, Setup, SimulatedWave, Trace, s_parameter
 
 E5071C = Model(
     "Agilent Technologies,E5071C,MY46524088,B.13.01", (300e3, 14e9), points=1601, power=(-55, 10)
@@ -24,7 +24,7 @@ E5063A = Model(
 _RECEIVERS = {"R1": ("a", 1), "R2": ("a", 2), "A": ("b", 1), "B": ("b", 2)}
 
 
-class Ena(NumberedTraces):
+class SimulatedEna(NumberedTraces):
     if_steps = (1, 1.5, 2, 3, 4, 5, 7)
     fault_errors: ClassVar = {
         "vna-overload": (221, "Overload detected on port 1, turning off the stimulus"),
@@ -58,8 +58,8 @@ class Ena(NumberedTraces):
         band = self.model.band
         return Setup(band, {n: Channel(*band, [s_parameter(1, 1)]) for n in (1, 2)})
 
-    def leave_untidy(self) -> None:
-        super().leave_untidy()
+    def apply_last_users_setup(self) -> None:
+        super().apply_last_users_setup()
         self.setup.options["split"] = "D12"
         self.setup.output = False
         self.setup.channels[1].traces = [s_parameter(2, 1), s_parameter(2, 2)]
@@ -83,36 +83,36 @@ class Ena(NumberedTraces):
         if self.interface.options.get("content") != "CST":
             _clear_calibrations(self.files[name])
 
-    def wave_trace(self, call: Call) -> Trace | None:
+    def wave_trace(self, call: ScpiCall) -> Trace | None:
         name = call.word().upper()
         if name not in _RECEIVERS or not self.quirks.has_waves or self.model.traces == 4:
             return None
-        return Trace(name, Wave(*_RECEIVERS[name], source=1))
+        return Trace(name, SimulatedWave(*_RECEIVERS[name], source=1))
 
-    def _set_source(self, call: Call) -> None:
+    def _set_source(self, call: ScpiCall) -> None:
         trace = self.trace(call)
         if trace.is_s_parameter:
             raise ScpiError(-221)
         trace.numerator = trace.numerator._replace(source=self.port(int(call.number())))
 
-    def _set_system_correction(self, call: Call) -> None:
+    def _set_system_correction(self, call: ScpiCall) -> None:
         if call.switch() == ("system" in self.interface.options):
             _clear_calibrations(self.setup)
         self.interface.options["system"] = "0"
         if call.switch():
             del self.interface.options["system"]
 
-    def _initiate(self, call: Call) -> None:
+    def _initiate(self, call: ScpiCall) -> None:
         channel = self.channel(call)
         if "continuous" not in channel.options or channel.mode == "ARMED":
             raise ScpiError(-213)
         channel.mode = "ARMED"
 
-    def _abort(self, _: Call) -> None:
+    def _abort(self, _: ScpiCall) -> None:
         for channel in self.setup.channels.values():
             channel.mode = "CONT"
 
-    def _single(self, call: Call) -> None:
+    def _single(self, call: ScpiCall) -> None:
         displayed = list(self.setup.channels.values())[: 2 if "split" in self.setup.options else 1]
         waiting = [c for c in displayed if c.mode == "ARMED" or "continuous" not in c.options]
         if self.setup.options.get("trigger") != "BUS" or not waiting:
@@ -120,7 +120,7 @@ class Ena(NumberedTraces):
         self._abort(call)
         self.start_sweep(waiting[0], waiting[1:])
 
-    def _set_segments(self, call: Call) -> None:
+    def _set_segments(self, call: ScpiCall) -> None:
         """Only the plainest table: start, stop and points, with nothing set per segment."""
         if self.interface.bits:
             raise ScpiError(-104)

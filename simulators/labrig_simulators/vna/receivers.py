@@ -3,7 +3,7 @@
 import numpy as np
 
 from labrig.arrays import Complex, Real
-from labrig_simulators.vna.setup import Channel, Trace, Wave
+from labrig_simulators.vna.setup import Channel, SimulatedWave, Trace
 from labrig_simulators.world import World
 
 _MISSING = 9.91e37
@@ -24,7 +24,7 @@ def measure(
         b = _distorted(b, fault)
     waves = dict(zip("ab", np.array([a, b]) * 10 ** ((power - power[0]) / 20), strict=True))
 
-    def received(wave: Wave) -> Complex:
+    def received(wave: SimulatedWave) -> Complex:
         if wave.port in ports and wave.source in ports:
             return waves[wave.receiver][:, ports.index(wave.port), ports.index(wave.source)]
         # An open port reflects its own source, and hears next to nothing of the others.
@@ -64,7 +64,7 @@ def corrected(trace: Trace, frequency: Real, *, factory: bool, user: bool) -> Co
     return data.astype(np.complex64).astype(complex)
 
 
-def _receiver_gain(wave: Wave, frequency: Real) -> Complex:
+def _receiver_gain(wave: SimulatedWave, frequency: Real) -> Complex:
     delay = (2 * wave.port + (wave.receiver == "b")) * 1e-10
     gain = 1.2 if wave.receiver == "b" else 1.0
     return np.asarray(gain * np.exp(2j * np.pi * frequency * delay), dtype=complex)

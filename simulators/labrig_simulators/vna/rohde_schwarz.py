@@ -5,10 +5,17 @@ from collections.abc import Callable, Iterable
 from pathlib import PureWindowsPath
 from typing import ClassVar
 
-from labrig_simulators.vna.analyser import Analyser
+from labrig_simulators.vna.analyser import SimulatedAnalyser
 from labrig_simulators.vna.instrument import Model
-from labrig_simulators.vna.scpi import Call, ScpiError
-from labrig_simulators.vna.setup import Channel, Segment, Setup, Trace, Wave, s_parameter
+from labrig_simulators.vna.scpi import ScpiCall, ScpiError
+from labrig_simulators.vna.setup import (
+    Channel,
+    Setup,
+    SimulatedSegment,
+    SimulatedWave,
+    Trace,
+    s_parameter,
+)
 
 ZNA67 = Model(
     "Rohde-Schwarz,ZNA67-4Port,1332450064101810,2.73",
@@ -28,7 +35,7 @@ ZVA50 = Model(
 _WAVE = r"([AB])(\d)D(\d)(?:SAM)?"
 
 
-class _RohdeSchwarz(Analyser):
+class _RohdeSchwarz(SimulatedAnalyser):
     """It holds several setups, of which `setup` is the active one."""
 
     default_byte_order = "SWAP"
@@ -72,15 +79,15 @@ class _RohdeSchwarz(Analyser):
         add("MMEMory:LOAD:STATe", lambda call: self.load(call.text(1)))
 
     def _define_segments(self) -> None:
-        def setting(node: str, name: str, parse: Callable[[Call], float]) -> None:
-            def change(call: Call) -> None:
+        def setting(node: str, name: str, parse: Callable[[ScpiCall], float]) -> None:
+            def change(call: ScpiCall) -> None:
                 setattr(self._segment(call), name, parse(call))
                 self.channel(call).forget_data()
 
             add(f"SENSe#:SEGMent#:{node}", change)
             add(f"SENSe#:SEGMent#:{node}?", lambda c: self.show(getattr(self._segment(c), name)))
 
-        def frequency(call: Call) -> float:
+        def frequency(call: ScpiCall) -> float:
             return self.limit(call.number(), *self.setup.band)
 
         add = self.commands.add
@@ -102,11 +109,11 @@ class _RohdeSchwarz(Analyser):
         self.setups = {"Set1": self.default_setup()}
         self._activate("Set1")
 
-    def leave_untidy(self) -> None:
+    def apply_last_users_setup(self) -> None:
         self.setups["Filter"] = self.default_setup()
         self._activate("Filter")
         self.setup.channels[2] = Channel(*self.model.band, [s_parameter(1, 1, "Trc2")])
-        super().leave_untidy()
+        super().apply_last_users_setup()
         self.setup.channels[1].options.update(sweeps="16", trigger="MAN")
         self.interface.bits, self.interface.byte_order = 32, "NORM"
 
@@ -130,18 +137,18 @@ class _RohdeSchwarz(Analyser):
     def _activate(self, name: str) -> None:
         self.active, self.setup = name, self.setups[name]
 
-    def _setup_name(self, call: Call) -> str:
+    def _setup_name(self, call: ScpiCall) -> str:
         if call.text() not in self.setups:
             raise ScpiError(-224)
         return call.text()
 
-    def _new_setup(self, call: Call) -> None:
+    def _new_setup(self, call: ScpiCall) -> None:
         if call.text() in self.setups:
             raise ScpiError(-221)
         self.setups[call.text()] = self.default_setup()
         self._activate(call.text())
 
-    def _close_setup(self, call: Call) -> None:
+    def _close_setup(self, call: ScpiCall) -> None:
         name = self._setup_name(call)
         if len(self.setups) == 1:
             raise ScpiError(-221)
@@ -149,21 +156,21 @@ class _RohdeSchwarz(Analyser):
         if name == self.active:
             self._activate(next(iter(self.setups)))
 
-    def hold(self, call: Call, channels: Iterable[Channel]) -> None:
+    def hold(self, call: ScpiCall, channels: Iterable[Channel]) -> None:
         for channel in channels:
             channel.mode = "CONT" if call.switch() else "HOLD"
 
-    def _initiate(self, call: Call) -> None:
+    def _initiate(self, call: ScpiCall) -> None:
         channel = self.channel(call)
         if channel.mode == "CONT":
             raise ScpiError(-213)
         if "trigger" not in channel.options:
             self.start_sweep(channel, [channel] * (int(channel.options.get("sweeps", 1)) - 1))
 
-    def _channels(self, _: Call) -> str:
+    def _channels(self, _: ScpiCall) -> str:
         return _listed(f"{number},Ch{number}" for number in self.setup.channels)
 
-    def _define(self, call: Call) -> None:
+    def _define(self, call: ScpiCall) -> None:
         channel, parameter = self.channel(call), call.text(1).upper()
         trace = self.s_trace(parameter) or self._wave_trace(parameter)
         trace.name = call.text(0)
@@ -177,45 +184,45 @@ class _RohdeSchwarz(Analyser):
         for part in parameter.split("/", 1):
             if not (match := re.fullmatch(_WAVE, part)):
                 raise ScpiError(-224)
-            waves.append(Wave(match[1].lower(), self.port(match[2]), self.port(match[3])))
+            waves.append(SimulatedWave(match[1].lower(), self.port(match[2]), self.port(match[3])))
         definition = parameter.removesuffix("SAM") + "SAM"
         return Trace(definition, waves[0], waves[1] if len(waves) > 1 else None)
 
-    def _select(self, call: Call) -> None:
+    def _select(self, call: ScpiCall) -> None:
         names = [trace.name.upper() for trace in self.channel(call).traces]
         if call.text().upper() not in names:
             raise ScpiError(-224)
         self.channel(call).selected = names.index(call.text().upper())
 
-    def _catalogue(self, call: Call) -> str:
+    def _catalogue(self, call: ScpiCall) -> str:
         return _listed(f"{t.name.upper()},{t.definition}" for t in self.channel(call).traces)
 
-    def _data(self, call: Call) -> str | bytes:
+    def _data(self, call: ScpiCall) -> str | bytes:
         trace, raw = self.selected_trace(call), call.choice(*self.data_kinds) == "UCD"
         if raw and trace.is_s_parameter:
             raise ScpiError(-200)
         return self.array(self.read_trace(self.channel(call), trace, raw=raw))
 
-    def _segment(self, call: Call) -> Segment:
+    def _segment(self, call: ScpiCall) -> SimulatedSegment:
         channel = self.channel(call)
         if not 1 <= call.suffixes[1] <= len(channel.segments):
             raise ScpiError(-114)
         return channel.segments[call.suffixes[1] - 1]
 
-    def _clear_segments(self, call: Call) -> None:
+    def _clear_segments(self, call: ScpiCall) -> None:
         channel = self.channel(call)
         channel.segments, channel.sweep_type = [], "LIN"
         channel.forget_data()
 
-    def _add_segment(self, call: Call) -> None:
+    def _add_segment(self, call: ScpiCall) -> None:
         segments = self.channel(call).segments
         if call.suffixes[1] != len(segments) + 1:
             raise ScpiError(-114)
-        segments.append(Segment(*self.setup.band, points=51))
+        segments.append(SimulatedSegment(*self.setup.band, points=51))
         self.channel(call).forget_data()
 
 
-class Zna(_RohdeSchwarz):
+class SimulatedZna(_RohdeSchwarz):
     """Its factory correction cannot be switched off, only bypassed when reading."""
 
     data_kinds = ("SDATa", "UCData")
@@ -227,10 +234,10 @@ class Zna(_RohdeSchwarz):
         add("INITiate:CONTinuous:ALL", lambda call: self.hold(call, self.setup.channels.values()))
 
 
-class Zva(_RohdeSchwarz):
+class SimulatedZva(_RohdeSchwarz):
     def define_commands(self) -> None:
         super().define_commands()
-        self.setting("SENSe#:CORRection:FACTory[:STATe]", "factory_correction", Call.switch)
+        self.setting("SENSe#:CORRection:FACTory[:STATe]", "factory_correction", ScpiCall.switch)
         self.option("INITiate#[:IMMediate]:SCOPe", self.of_setup, "scope", "ALL", "SINGle")
         self.commands.add(
             "INITiate#:CONTinuous", lambda call: self.hold(call, self.setup.channels.values())

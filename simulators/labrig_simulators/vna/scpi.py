@@ -37,7 +37,7 @@ class ScpiError(Exception):
 
 
 @dataclass(frozen=True)
-class Call:
+class ScpiCall:
     """One command as it was sent."""
 
     suffixes: tuple[int, ...]
@@ -75,10 +75,10 @@ class Call:
 
 
 Answer = str | bytes | None
-Handler = Callable[[Call], Answer]
+CommandHandler = Callable[[ScpiCall], Answer]
 
 
-class Commands:
+class CommandTree:
     """An instrument's commands, spelt as in its manual: `SENSe#:AVERage[:STATe]?`.
 
     A name without a colon, like `*IDN?` or `RTL`, stands outside the tree. `without` names
@@ -87,14 +87,14 @@ class Commands:
 
     def __init__(self, without: Collection[str] = ()) -> None:
         self._without = without
-        self._handlers: dict[str, Handler] = {}
-        self._found: dict[str, tuple[Handler, tuple[int, ...]]] = {}
+        self._handlers: dict[str, CommandHandler] = {}
+        self._found: dict[str, tuple[CommandHandler, tuple[int, ...]]] = {}
 
-    def add(self, pattern: str, handler: Handler) -> None:
+    def add(self, pattern: str, handler: CommandHandler) -> None:
         if _short(re.sub(r"\[.*?\]|[#?]", "", pattern)) not in self._without:
             self._handlers[pattern] = handler
 
-    def parse(self, message: str) -> Iterator[tuple[Handler, Call]]:
+    def parse(self, message: str) -> Iterator[tuple[CommandHandler, ScpiCall]]:
         """Each command of a message in turn, up to the first that raises `ScpiError`."""
         path = ":"
         for unit in _split(message, ";"):
@@ -104,14 +104,14 @@ class Commands:
             header = header.upper()
             arguments = tuple(_split(rest[0], ",")) if rest else ()
             if ":" not in header and header in self._handlers:
-                yield self._handlers[header], Call((), arguments)
+                yield self._handlers[header], ScpiCall((), arguments)
                 continue
             header = header if header.startswith(":") else path + header
             path = header[: header.rindex(":") + 1]
             handler, suffixes = self._find(header)
-            yield handler, Call(suffixes, arguments)
+            yield handler, ScpiCall(suffixes, arguments)
 
-    def _find(self, header: str) -> tuple[Handler, tuple[int, ...]]:
+    def _find(self, header: str) -> tuple[CommandHandler, tuple[int, ...]]:
         if header not in self._found:
             for pattern, handler in self._handlers.items():
                 if ":" in pattern and (match := _compile(pattern).fullmatch(header)):

@@ -17,16 +17,16 @@ from labrig_simulators.vna.instrument import Instrument, Model, Quirks
 from labrig_simulators.world import World
 
 SIMULATORS: dict[str, tuple[type[Instrument], Model]] = {
-    "anritsu-vectorstar": (anritsu.VectorStar, anritsu.MS4647B),
-    "anritsu-shockline": (anritsu.ShockLine, anritsu.MS46522B),
-    "rs-zna": (rohde_schwarz.Zna, rohde_schwarz.ZNA67),
-    "rs-znb": (rohde_schwarz.Zna, rohde_schwarz.ZNB20),
-    "rs-zva": (rohde_schwarz.Zva, rohde_schwarz.ZVA50),
-    "keysight-pna": (keysight_pna.Pna, keysight_pna.N5245A),
-    "keysight-e5080": (keysight_pna.E5080, keysight_pna.E5080B),
-    "keysight-ena": (keysight_ena.Ena, keysight_ena.E5071C),
-    "keysight-e5061b": (keysight_ena.Ena, keysight_ena.E5061B),
-    "keysight-e5063a": (keysight_ena.Ena, keysight_ena.E5063A),
+    "anritsu-vectorstar": (anritsu.SimulatedVectorStar, anritsu.MS4647B),
+    "anritsu-shockline": (anritsu.SimulatedShockLine, anritsu.MS46522B),
+    "rs-zna": (rohde_schwarz.SimulatedZna, rohde_schwarz.ZNA67),
+    "rs-znb": (rohde_schwarz.SimulatedZna, rohde_schwarz.ZNB20),
+    "rs-zva": (rohde_schwarz.SimulatedZva, rohde_schwarz.ZVA50),
+    "keysight-pna": (keysight_pna.SimulatedPna, keysight_pna.N5245A),
+    "keysight-e5080": (keysight_pna.SimulatedE5080, keysight_pna.E5080B),
+    "keysight-ena": (keysight_ena.SimulatedEna, keysight_ena.E5071C),
+    "keysight-e5061b": (keysight_ena.SimulatedEna, keysight_ena.E5061B),
+    "keysight-e5063a": (keysight_ena.SimulatedEna, keysight_ena.E5063A),
 }
 TRANSPORTS = {
     "socket": (scpi_socket.serve, scpi_socket.ADDRESS),

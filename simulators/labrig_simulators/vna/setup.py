@@ -8,7 +8,7 @@ import numpy as np
 from labrig.arrays import Complex, Real
 
 
-class Wave(NamedTuple):
+class SimulatedWave(NamedTuple):
     receiver: str
     """`a` for the reference receiver, `b` for the test receiver."""
     port: int
@@ -19,8 +19,8 @@ class Wave(NamedTuple):
 class Trace:
     definition: str
     """In the maker's words."""
-    numerator: Wave
-    denominator: Wave | None = None
+    numerator: SimulatedWave
+    denominator: SimulatedWave | None = None
     name: str = ""
     number: int = 0
     format: str = "MLOG"
@@ -34,12 +34,12 @@ class Trace:
 
 
 def s_parameter(port: int, source: int, name: str = "", number: int = 0) -> Trace:
-    waves = Wave("b", port, source), Wave("a", source, source)
+    waves = SimulatedWave("b", port, source), SimulatedWave("a", source, source)
     return Trace(f"S{port}{source}", *waves, name=name, number=number)
 
 
 @dataclass
-class Segment:
+class SimulatedSegment:
     start: float
     stop: float
     points: int
@@ -55,7 +55,7 @@ class Channel:
     points: int = 201
     sweep_type: str = "LIN"
     cw: bool = False
-    segments: list[Segment] = field(default_factory=list)
+    segments: list[SimulatedSegment] = field(default_factory=list)
     if_bandwidth: float = 10e3
     power: dict[int, float] = field(default_factory=lambda: dict.fromkeys(range(1, 5), -10.0))
     mode: str = "CONT"

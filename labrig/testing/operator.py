@@ -3,7 +3,9 @@
 from labrig.instruments import Refused
 
 
-class Nobody:
+class AbsentOperator:
+    """Refuses every request, as happens when nobody is at the bench."""
+
     def confirm(self, request: str) -> None:
         raise Refused(f"Nobody is there to answer this: {request}")
 
