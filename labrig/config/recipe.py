@@ -1,7 +1,7 @@
 """A recipe: one device under test, and how to measure it."""
 
 from datetime import datetime, time, timedelta
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import AfterValidator, Field
@@ -57,6 +57,14 @@ class Conditions(Settings):
     humidity: Annotated[Fraction, Field(ge=0, le=1)] | None = None
 
 
+class Analysis(Settings):
+    """How the sweeps become a result."""
+
+    estimator: Literal["paper", "band"] = "paper"
+    """`paper` solves each frequency by itself. `band` also fits how the slider changes from place
+    to place, over the whole band, which leaves less ripple."""
+
+
 def deadline(text: str, now: float) -> float:
     """The time of a recipe's `finish_by`. It and `now` are in seconds since the epoch.
 
@@ -95,4 +103,5 @@ class Recipe(Settings):
     """The wait between the checks and the first sweep."""
     finish_by: Annotated[Label, AfterValidator(_a_time)] | None = None
     """A local time, like 07:30. The run ends early, after a whole mirrored pair of passes."""
+    analysis: Analysis = Analysis()
     simulation: Simulation = Simulation()
