@@ -134,6 +134,11 @@ CONDUCTIVITY = Dimension(
 )
 FRACTION = Dimension("a fraction", "50 ppm", {"%": 1e-2, "ppm": 1e-6, "um/m": 1e-6})
 EXPANSION = Dimension("an expansion coefficient", "11.5 ppm/K", {"ppm/K": 1e-6, "/K": 1})
+PRESSURE = Dimension(
+    "a pressure",
+    "1013 hPa",
+    {"Pa": 1, "hPa": 1e2, "kPa": 1e3, "mbar": 1e2, "bar": 1e5, "mmHg": 133.322, "inHg": 3386.39},
+)
 TEMPERATURE = Dimension("a temperature", "23 degC", {"degC": 1, "°C": 1, "C": 1})
 TEMPERATURE_STEP = Dimension("a temperature difference", "0.5 K", {"K": 1, "degC": 1, "°C": 1})
 
@@ -149,6 +154,7 @@ Loss = Annotated[float, LOSS]  # Np/m
 Conductivity = Annotated[float, CONDUCTIVITY]
 Fraction = Annotated[float, FRACTION]
 Expansion = Annotated[float, EXPANSION]
+Pressure = Annotated[float, PRESSURE]
 Temperature = Annotated[float, TEMPERATURE]  # degrees Celsius
 TemperatureStep = Annotated[float, TEMPERATURE_STEP]
 

@@ -7,13 +7,14 @@ import numpy as np
 from pydantic import AfterValidator, Field
 
 from labrig.arrays import Real
+from labrig.config.conditions import Conditions
 from labrig.config.line import LineDescription
 from labrig.config.offsets import Offsets
 from labrig.config.simulation import Simulation
 from labrig.config.sweep import SweepBlock
 from labrig.config.text import FileName, Label, Text
 from labrig.errors import bad_input
-from labrig.units import Duration, Fraction, Length, Loss, Number, Settings, Temperature
+from labrig.units import Duration, Length, Loss, Number, Settings
 
 
 def _rising(travel: tuple[float, float]) -> tuple[float, float]:
@@ -47,14 +48,6 @@ class Dut(Settings):
         if self.eps_eff is not None:
             return np.full(len(frequency), self.eps_eff)
         return self.line.eps_eff(frequency) if self.line else None
-
-
-class Conditions(Settings):
-    """Recorded with the run, and shown in the report."""
-
-    operator: Label | None = None
-    temperature: Temperature | None = None
-    humidity: Annotated[Fraction, Field(ge=0, le=1)] | None = None
 
 
 class Analysis(Settings):

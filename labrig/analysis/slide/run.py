@@ -16,7 +16,8 @@ from labrig.analysis.slide.averaged import (
 from labrig.analysis.slide.history import CheckedPart, check_part
 from labrig.analysis.slide.parts import AveragedRun, average_run
 from labrig.analysis.slide.stage_record import StageRecord
-from labrig.config.recipe import Conditions, Dut
+from labrig.config.conditions import Conditions
+from labrig.config.recipe import Dut
 from labrig.errors import InputError, Problem, bad_input
 from labrig.extraction.pooling import pool
 from labrig.rf.propagation import Note
@@ -200,11 +201,5 @@ def _joined_drift(parts: Sequence[CheckedPart]) -> Drift | None:
 
 
 def _about(recipe: _StoredRecipe) -> dict[str, str]:
-    temperature, humidity = recipe.conditions.temperature, recipe.conditions.humidity
-    about = {
-        "description": recipe.description,
-        "operator": recipe.conditions.operator,
-        "temperature": None if temperature is None else f"{temperature:g} °C",
-        "humidity": None if humidity is None else f"{100 * humidity:g} %",
-    }
-    return {key: text for key, text in about.items() if text}
+    described = {"description": recipe.description} if recipe.description else {}
+    return described | recipe.conditions.about()

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from labrig.arrays import Real
+from labrig.config.conditions import Conditions
 from labrig.config.line import LineDescription
 from labrig.config.line.waveguide import Waveguide
 from labrig.config.simulation import Simulation
@@ -122,6 +123,8 @@ class Kit(Settings):
     """How far beyond the thru's ends to put both planes; half its length is its centre."""
     temperature: UncertainTemperature | None = None
     """Of the lines while they are measured. Their lengths are stated at 20 °C."""
+    conditions: Conditions = Conditions()
+    """Of the air. Without a temperature of its own, it has that of the lines."""
     expansion: UncertainExpansion | None = None
     test_ports: tuple[TestPort, TestPort] | None = None
     flanges: Flanges | None = None
