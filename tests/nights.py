@@ -146,8 +146,13 @@ class Night:
 
     def said(self, kind):
         """The stored messages of a kind, without the warnings that came before the run."""
-        messages = (event["message"] for event in self.run.events if event["kind"] == kind)
-        return [message for message in messages if message not in self.plan_warnings]
+        messages, is_starting = [], False
+        for event in self.run.events:
+            from_the_plan = is_starting and event["message"] in self.plan_warnings
+            is_starting = event["kind"] == "started" or from_the_plan
+            if event["kind"] == kind and not from_the_plan:
+                messages.append(event["message"])
+        return messages
 
     def go(self, observer=None, before=None, make=make_driver):
         """Start or resume. `before(world, instruments)` may meddle with the bench first."""

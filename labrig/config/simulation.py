@@ -1,8 +1,8 @@
 """The `simulation` block of a recipe or kit. Only the simulators read it."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
 from labrig.units import (
     Angle,
@@ -62,6 +62,13 @@ class SimulatedLine(Settings):
     """Where it is half way there."""
     cutoff: Annotated[Frequency, Field(ge=0)] = 0.0
     """Of the empty waveguide."""
+
+
+class TabulatedLine(SimulatedLine):
+    """A line whose γ, in 1/m, is given at rising frequencies. No file can state one."""
+
+    frequency_hz: tuple[float, ...]
+    gamma: tuple[complex, ...]
 
 
 class SimulatedSlider(Settings):
@@ -127,6 +134,7 @@ class RandomFaults(Settings):
 class Simulation(Settings):
     seed: Annotated[int, Field(ge=0)] = 0
     line: SimulatedLine = SimulatedLine(eps_eff=1.006, skin_loss=0.0016 * 11.513)
+    """By default the line that the recipe or kit describes, or else an airline."""
     slider: SimulatedSlider = SimulatedSlider()
     noise: Annotated[Number, Field(ge=0, le=1)] = 1e-4
     """Of each part of each wave, relative to the source, at 100 Hz and 0 dBm."""
@@ -139,3 +147,14 @@ class Simulation(Settings):
     transport: Literal["socket", "vxi11", "hislip"] = "socket"
     faults: tuple[Fault, ...] = ()
     random_faults: RandomFaults | None = None
+
+    @property
+    def states_its_line(self) -> bool:
+        return "line" in self.model_fields_set
+
+    @model_serializer(mode="wrap")
+    def _store_only_a_stated_line(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """A resume must simulate the same line as the run's start did."""
+        return {
+            key: value for key, value in dump(self).items() if key != "line" or self.states_its_line
+        }

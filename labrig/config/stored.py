@@ -49,7 +49,7 @@ def read_stored(model: type[FileSchema], stored: Any, path: Path) -> FileSchema:
         raise bad_input(
             f"the stored {model.__name__.lower()} cannot be used: "
             f"{'.'.join(map(str, first['loc']))}: {first['msg']}",
-            "Install the driver that it names, or restore the file from a backup",
+            "Install the driver that it names, or undo any change that was made to this file",
             path,
         ) from None
 

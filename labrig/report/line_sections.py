@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from labrig.analysis.results.verdict import Flagged
-from labrig.arrays import Index, Mask, Real
+from labrig.arrays import Complex, Index, Mask, Real
 from labrig.report.content import Chart, Row, Section, Table
 from labrig.report.draw import COLOURS, INK, Curve, plot_curves
 from labrig.report.wording import NO_VALUE, fixed, number, plus_minus, scientific
-from labrig.rf.propagation import Propagation
+from labrig.rf.propagation import DB_PER_CM, Propagation, eps_eff_from_gamma
 from labrig.uncertainty.budget import Budget
 from labrig.units import hz
 
@@ -29,14 +29,28 @@ _NEGLIGIBLE = 20
 """A contribution this many times below the total moves it by a thousandth."""
 
 
-def value_charts(line: Propagation, eps_eff: Budget, loss: Budget) -> list[Chart]:
+def value_charts(
+    line: Propagation, eps_eff: Budget, loss: Budget, true_gamma: Complex | None = None
+) -> list[Chart]:
     """The plots of ε_eff and the loss. The two budgets are the line's own, each of shape (F,)."""
+    truth = {}
+    if true_gamma is not None:
+        true_eps_eff = eps_eff_from_gamma(line.frequency, true_gamma).real
+        truth = {EPS_EFF: true_eps_eff, LOSS: DB_PER_CM * true_gamma.real}
     key = " Flagged ranges are shaded: × is a flagged point, and ▲ ▼ one that is off the scale."
     key = "" if line.ok.all() else key
 
     def chart(title: str, label: str, budget: Budget, caption: str, stem: str) -> Chart:
-        curve = Curve(line.frequency, budget.value, budget.u95, line.ok)
-        return Chart(title, caption, partial(plot_curves, curves=[curve], label=label), stem)
+        curves = [
+            Curve(line.frequency, budget.value, budget.u95, line.ok, "result" if truth else "")
+        ]
+        if truth:
+            curves.append(
+                Curve(
+                    line.frequency, truth[label], label="simulated truth", colour=INK, dashes="--"
+                )
+            )
+        return Chart(title, caption, partial(plot_curves, curves=curves, label=label), stem)
 
     return [
         chart(
@@ -60,10 +74,14 @@ def _band_caption(budget: Budget, ok: Mask) -> str:
 
 
 def values_section(
-    line: Propagation, eps_eff: Budget, loss: Budget, flagged: Sequence[Flagged]
+    line: Propagation,
+    eps_eff: Budget,
+    loss: Budget,
+    flagged: Sequence[Flagged],
+    true_gamma: Complex | None,
 ) -> Section:
     tables = [_values_table(line, eps_eff, loss), _flags_table(flagged)]
-    return Section("Result", charts=value_charts(line, eps_eff, loss), tables=tables)
+    return Section("Result", charts=value_charts(line, eps_eff, loss, true_gamma), tables=tables)
 
 
 def spread_points(frequency: Real, among: Mask, count: int = 6) -> Index:

@@ -27,7 +27,7 @@ def write_report(result: Result, out_dir: Path, more: Sequence[Section] = ()) ->
     line, found = result.line, verdict(result)
     eps_eff, loss = line.budget("eps_eff"), line.budget("loss_db_per_cm")
     sections = [
-        line_sections.values_section(line, eps_eff, loss, found.flagged),
+        line_sections.values_section(line, eps_eff, loss, found.flagged, result.true_gamma),
         line_sections.budget_section(line, eps_eff, loss),
         *more,
         record_sections.events_section(result.events),

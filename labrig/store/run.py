@@ -1,8 +1,10 @@
 """Reading a run folder, also while it is being written."""
 
+import json
 import os
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, TypeVar, get_args
@@ -280,6 +282,15 @@ class SweepVerifier:
 def read_check_sweep(run: Run, number: int) -> StoredSweep:
     """The check sweep to which `RunWriter.add_sweep` gave `number`. Raises `DamagedSweep`."""
     return read_sweep(run.path / layout.SWEEPS / layout.sweep_name("check", number))
+
+
+def true_gamma(run: Run, frequency: Real) -> Complex | None:
+    """The γ in 1/m that `--simulate` gave this run's line, for plots alone. None if not known."""
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        line = json.loads((run.path / layout.TRUE_LINE).read_text(encoding="utf-8"))
+        gamma = np.array(line["alpha_np_per_m"]) + 1j * np.array(line["beta_rad_per_m"])
+        return np.interp(frequency, line["frequency_hz"], gamma)
+    return None
 
 
 def journal_is_cut(run: Run) -> bool:

@@ -14,6 +14,7 @@ from labrig.arrays import Complex, Real
 from labrig.config.bench import Bench
 from labrig.config.job import Source
 from labrig.config.loader import Document
+from labrig.config.simulation import Simulation
 from labrig.instruments import SweepSettings
 from labrig.sequencer.plan import Plan
 from labrig.sequencer.procedure import Procedure
@@ -126,6 +127,10 @@ class Workflow(ABC, Generic[AnySource]):
     def request_before_resuming(self) -> str | None:
         """What a person should see to after a stop. None if the run asks at every step anyway."""
         return None
+
+    def simulation(self) -> Simulation:
+        """The bench that a rehearsal simulates."""
+        return self.source.simulation
 
     @abstractmethod
     def simulated_setup(self, plan: Plan, line_gamma: Callable[[Real], Complex]) -> SimulatedSetup:

@@ -11,11 +11,15 @@ import numpy as np
 from scipy.constants import speed_of_light
 
 from labrig.arrays import Complex, Real
-from labrig.config.simulation import SimulatedLine, SimulatedSlider
+from labrig.config.simulation import SimulatedLine, SimulatedSlider, TabulatedLine
 
 
 def gamma(line: SimulatedLine, frequency: Real) -> Complex:
     """The true propagation constant in 1/m, for (F,) frequencies in Hz."""
+    if isinstance(line, TabulatedLine):
+        # γ over frequency changes slowly, so it also serves between the points and beyond them.
+        known = np.array(line.frequency_hz)
+        return frequency * np.interp(frequency, known, np.array(line.gamma) / known)
     eps = np.full(len(frequency), line.eps_eff, dtype=complex)
     if line.eps_eff_high is not None:
         rise = (frequency / line.dispersion_frequency) ** 2

@@ -110,6 +110,10 @@ class World:
         a, b = both.astype(np.complex64).astype(complex)
         return a, b
 
+    def gamma(self, frequency: Real) -> Complex:
+        """The line's true γ as it is now, in 1/m."""
+        return physics.gamma(self.simulation.line, frequency)
+
     def true_position_m(self) -> float:
         """Where the slider is, with the errors of the rail."""
         self.carriage.catch_up()
@@ -141,7 +145,7 @@ class World:
 
     def _line(self, frequency: Real) -> Complex:
         x = self.true_position_m()
-        gamma = physics.gamma(self.simulation.line, frequency)
+        gamma = self.gamma(frequency)
         # Both sides changing alike would cancel in α, which they do not on a real slider.
         change, lean = (
             self.simulation.slider.change

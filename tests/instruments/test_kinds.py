@@ -20,6 +20,8 @@ from labrig.instruments.settings import InstrumentSettings
 from labrig.instruments.transcript import Transcript
 from labrig.sequencer.identity import require_same
 from labrig.sequencer.locks import lock_instruments
+from labrig.store.manifest import Manifest
+from labrig.store.writer import RunWriter
 from labrig.testing import FastClock, replay
 from labrig_drivers.links.serial import SerialLink
 from labrig_simulators.serve import SERVERS, serve_instrument
@@ -150,18 +152,22 @@ def test_their_shared_port_is_locked(write_bench):
         pass
 
 
+def new_manifest(bench):
+    return Manifest.new(name="run", simulated=False, bench=bench, plan={"sweeps": 1})
+
+
 def test_a_resume_may_change_the_port_but_not_the_channel(write_bench, tmp_path):
     stored = json.loads(load_bench(write_bench()).bench.model_dump_json())
-    manifest = {"bench": stored, "simulated": False}
+    manifest = new_manifest(stored)
     moved = bench_to_resume(manifest, tmp_path, write_bench(air={"port": "COM9"}))
     assert moved.thermometers["air"].port == "COM9"
     with pytest.raises(InputError, match=r"`thermometers\.air\.channel` is 'A'"):
         bench_to_resume(manifest, tmp_path, write_bench(air={"channel": "A"}))
 
 
-def test_each_keeps_its_own_identity(write_bench):
-    manifest = {}
-    writer = SimpleNamespace(run=SimpleNamespace(manifest=manifest), update=manifest.update)
+def test_each_keeps_its_own_identity(write_bench, tmp_path, request):
+    writer = RunWriter(tmp_path / "run", new_manifest({}))
+    request.addfinalizer(writer.close)
     events = SimpleNamespace(emit=lambda *event: None)
     require_same("thermometers.board", Identity("Acme", "T1", "1"), writer, events)
     require_same("thermometers.air", Identity("Acme", "T1", "2"), writer, events)

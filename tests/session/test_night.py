@@ -15,6 +15,7 @@ from labrig.store.writer import RunWriter
 from tests import nights
 from tests.cli.lab import lab
 from tests.nights import IMPATIENT, refusing_bench, write_recipe
+from tests.released.commands import FIXTURES, INTERRUPTED_RUN
 from tests.session.people import SHORT, Person, interrupt_at
 
 pytestmark = pytest.mark.usefixtures("no_plots")
@@ -83,9 +84,8 @@ def test_kills_within_a_run_in_an_analysis_and_between_runs(tmp_path):
 
 def test_a_night_of_the_first_release_has_no_queue_and_resumes(tmp_path):
     out = tmp_path / "night"
-    fixtures = nights.CONFIGS.parent / "tests" / "released" / "fixtures" / "runs"
-    for name in ("01-interrupted", "02-kit"):
-        shutil.copytree(fixtures / name[3:], out / name)
+    shutil.copytree(INTERRUPTED_RUN, out / "01-interrupted")
+    shutil.copytree(FIXTURES / "runs" / "kit", out / "02-kit")
     result = nights.labrig("resume", out)
     assert result.exit_code == 0 and "02-kit: complete" in result.stderr
     assert read_state(out).headline == "Complete"

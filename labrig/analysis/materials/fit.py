@@ -65,7 +65,7 @@ def fit_line(
         from_beta = ["permittivity"]
         if "loss_tangent" not in stated:
             losses["loss_tangent"] = 0.0
-    model = partial(_modelled_gamma, description, frequency)
+    model = partial(modelled_gamma, description, frequency)
     return fit(model, gamma, {**start, **losses, **stated}, list(losses), from_beta)
 
 
@@ -85,7 +85,7 @@ def reference_hz(frequency: Real) -> float:
     return float(f"{np.exp(np.average(np.log(frequency), weights=frequency**2)):.3g}")
 
 
-def _modelled_gamma(description: LineDescription, frequency: Real, inputs: LineInputs) -> Complex:
+def modelled_gamma(description: LineDescription, frequency: Real, inputs: LineInputs) -> Complex:
     permittivity = causal_permittivity(
         frequency, inputs["permittivity"], inputs["loss_tangent"], reference_hz(frequency)
     )

@@ -87,6 +87,8 @@ class Result:
     sources: tuple[OffsetSource, ...] = ()
     raw: Complex | None = None
     """(N, F, 2, 2): the averaged raw S at each of the line's offsets. It is not saved."""
+    true_gamma: Complex | None = None
+    """(F,): what a simulated run's line really had. It is only drawn, and is not saved."""
     drift: Drift | None = None
     materials: tuple[MaterialValue, ...] = ()
     devices: tuple[DeviceResult, ...] = ()

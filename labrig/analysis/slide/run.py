@@ -21,7 +21,7 @@ from labrig.config.recipe import Dut
 from labrig.errors import InputError, Problem, bad_input
 from labrig.extraction.pooling import pool
 from labrig.rf.propagation import Note
-from labrig.store.run import Run
+from labrig.store.run import Run, true_gamma
 
 _MOST_NAMED = 10
 """A message lists at most so many files or offsets."""
@@ -78,6 +78,7 @@ def analyse_run(
         about=_about(recipe),
         sources=(*_sources(parts), *averaged.excluded),
         raw=parts[main].part.data.s,
+        true_gamma=true_gamma(run, line.frequency),
         drift=_joined_drift(parts),
         events=tuple(run.events),
         provenance={"run": run.manifest},

@@ -43,7 +43,7 @@ def command(
     path = path or Path(f"labrig-doctor-{datetime.now():%Y%m%d-%H%M%S}.txt")
     with (
         open_bench_at_terminal(
-            file, simulate, run.job.source.simulation if run else None
+            file, simulate, run.job.workflow.simulation() if run else None
         ) as opened,
         recording(path, warn) as transcript,
     ):

@@ -37,7 +37,9 @@ def command(recipe: Path, bench: Path | None, rounds: int | None, simulate: bool
         show(f"Round {number}{' (simulated)' if simulate or run.job.bench.simulated else ''}")
         show("\n".join(chart(tuning)))
 
-    with open_bench_at_terminal(run.job.bench_file, simulate, run.job.source.simulation) as opened:
+    with open_bench_at_terminal(
+        run.job.bench_file, simulate, run.job.workflow.simulation()
+    ) as opened:
         if simulate:
             rounds = rounds or 1  # a simulated operator would never decline another
         else:

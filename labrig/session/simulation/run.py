@@ -16,7 +16,7 @@ from labrig.sequencer.rig import Instruments
 from labrig.sequencer.slider import StageLink
 from labrig.session.connecting import Connection, last_time
 from labrig.session.simulation.bench import SimulatedOperator, make_world, simulated_bench
-from labrig.session.simulation.truth import recording_truth
+from labrig.session.simulation.truth import record_true_line, recording_truth
 from labrig.store.journal import FaultSimulated
 from labrig.store.writer import RunWriter
 from labrig.workflows.base import Workflow
@@ -35,10 +35,11 @@ class SimulatedRun:
     def __init__(
         self, workflow: Workflow[Source], bench: Bench, plan: Plan, writer: RunWriter
     ) -> None:
-        simulation, run = workflow.source.simulation, writer.run
+        simulation, run = workflow.simulation(), writer.run
         self._bench = bench
         self._folder = writer.path
-        self._points = len(plan.sweep.frequency)
+        self._frequency = plan.sweep.frequency
+        self._true_line_is_recorded = False
         self._setup = workflow.simulated_setup(plan, partial(gamma, simulation.line))
         clock = FastClock(last_time(run))
         self.world = make_world(
@@ -54,7 +55,7 @@ class SimulatedRun:
         """Serve the simulators on loopback, and make the bench's own drivers for them."""
         simulation = self.world.simulation
         has_faults = simulation.faults or simulation.random_faults
-        timeout_s = _TIMEOUT_S + _TIMEOUT_PER_POINT_S * self._points if has_faults else None
+        timeout_s = _TIMEOUT_S + _TIMEOUT_PER_POINT_S * len(self._frequency) if has_faults else None
         carriage = self.world.carriage if self._bench.stage else None
         with (
             recording_truth(self._folder, carriage),
@@ -76,9 +77,13 @@ class SimulatedRun:
             self.world.begin(details["step"], details["attempt"], check=details["role"] == "check")
             if self._setup.standard:
                 self.world.connected = partial(self._setup.standard, details["standard"])
-        elif event.kind == "stored" and details["done"] == details["planned"]:
-            # Parking counts as the step after the last, so that a fault can strike it too.
-            self.world.begin(details["planned"], 0)
+        elif event.kind == "stored":
+            if details["done"] == details["planned"]:
+                # Parking counts as the step after the last, so that a fault can strike it too.
+                self.world.begin(details["planned"], 0)
+            if not (self._true_line_is_recorded or self._setup.standard):
+                record_true_line(self._folder, self._frequency, self.world.gamma(self._frequency))
+                self._true_line_is_recorded = True
 
 
 def _keep_faults_in_the_run(world: World, writer: RunWriter) -> None:

@@ -42,7 +42,7 @@ def serving(
         raise bad_input("--speed is not a number", "Give one, like 100")
 
     out.unlink(missing_ok=True)  # Whoever waits for it must not find the ports of an earlier time.
-    simulation, stage = job.source.simulation, job.bench.stage
+    simulation, stage = job.workflow.simulation(), job.bench.stage
     start_m = rail.nearest(rail.origin_m) if rail and stage and stage.homing == "never" else None
     world = make_world(
         job.bench, simulation, clock_at(speed), sweeps=run.plan.sweeps, start_m=start_m

@@ -1,4 +1,4 @@
-"""`truth.json`: where the simulated carriage really went, for whoever tests labrig's safety."""
+"""What really happened on a simulated bench: where the carriage went, and what the line was."""
 
 import json
 from collections.abc import Iterator
@@ -6,8 +6,9 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from labrig.store.files import OverwrittenFile
-from labrig.store.layout import TRUTH
+from labrig.arrays import Complex, Real
+from labrig.store.files import OverwrittenFile, write_whole
+from labrig.store.layout import TRUE_LINE, TRUTH
 from labrig_simulators.carriage import Carriage
 
 _TRUTH_BYTES = 80  # the key and two numbers of at most 24 characters
@@ -46,6 +47,16 @@ def recording_truth(folder: Path, carriage: Carriage | None) -> Iterator[None]:
         finally:
             carriage.catch_up()
             carriage.drive = drive  # type: ignore[method-assign]
+
+
+def record_true_line(folder: Path, frequency: Real, gamma: Complex) -> None:
+    """Write the simulated γ, which the report draws beside the result."""
+    columns = {
+        "frequency_hz": frequency,
+        "alpha_np_per_m": gamma.real,
+        "beta_rad_per_m": gamma.imag,
+    }
+    write_whole(folder / TRUE_LINE, json.dumps({key: x.tolist() for key, x in columns.items()}))
 
 
 def _earlier_extremes(path: Path) -> list[float]:

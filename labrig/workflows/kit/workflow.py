@@ -11,12 +11,14 @@ from labrig.arrays import Complex, Real
 from labrig.config.bench import Bench
 from labrig.config.kit import Kit, load_kit, validate_kit
 from labrig.config.loader import Document
+from labrig.config.simulation import Simulation
 from labrig.instruments import SweepSettings
 from labrig.sequencer.plan import Plan, connect
 from labrig.sequencer.rig import Rig
 from labrig.workflows.base import Planned, SimulatedSetup, Workflow
 from labrig.workflows.kit.outputs import KitOutputs
 from labrig.workflows.kit.procedure import KitProcedure
+from labrig.workflows.rehearsal import with_described_line
 
 
 class KitWorkflow(Workflow[Kit]):
@@ -61,6 +63,9 @@ class KitWorkflow(Workflow[Kit]):
 
     def procedure(self, rig: Rig) -> KitProcedure:
         return KitProcedure(rig, BenchJudge())
+
+    def simulation(self) -> Simulation:
+        return with_described_line(self.source.simulation, self.source.sweep, self.source.line)
 
     def simulated_setup(self, plan: Plan, line_gamma: Callable[[Real], Complex]) -> SimulatedSetup:
         from labrig.analysis.kit import modelled_networks

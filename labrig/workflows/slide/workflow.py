@@ -9,6 +9,7 @@ from labrig.arrays import Complex, Real
 from labrig.config.bench import Bench
 from labrig.config.loader import Document
 from labrig.config.recipe import Recipe
+from labrig.config.simulation import Simulation
 from labrig.instruments import SweepSettings
 from labrig.sequencer.plan import Plan, offsets_of
 from labrig.sequencer.rig import Rig
@@ -16,6 +17,7 @@ from labrig.store.journal import SliderParked
 from labrig.store.run import Run
 from labrig.units import mm
 from labrig.workflows.base import Planned, SimulatedSetup, Workflow
+from labrig.workflows.rehearsal import with_described_line
 from labrig.workflows.slide.checks import read_recipe
 from labrig.workflows.slide.outputs import SlideOutputs
 from labrig.workflows.slide.planning import homing_hazard, plan_slide
@@ -81,6 +83,10 @@ class SlideWorkflow(Workflow[Recipe]):
     def request_before_resuming(self) -> str:
         device = self._device_name or "its device"
         return f"See that {device} is still mounted, and that the slider is free."
+
+    def simulation(self) -> Simulation:
+        recipe, dut = self.source, self.source.dut
+        return with_described_line(recipe.simulation, recipe.sweep, dut.line, dut.eps_eff, dut.loss)
 
     def simulated_setup(self, plan: Plan, line_gamma: Callable[[Real], Complex]) -> SimulatedSetup:
         assert plan.rail is not None
