@@ -18,7 +18,7 @@ from labrig.calibration.trl import (
 from labrig.errors import bad_input
 from labrig.models.media import wavenumber
 from labrig.rf.algebra import centred, orthonormal, power
-from labrig.rf.branch import Branch, choose_probes, find_branch, unwrap
+from labrig.rf.branch import Branch, Witnesses, choose_probes, find_branch, unwrap
 
 _NO_PHASE = np.radians(1)
 """Lines that differ by less at every frequency are taken for copies of one measurement."""
@@ -81,8 +81,11 @@ def line_phases(
     # To the sliding network's branch finder, a line is a round trip over half of its length.
     offsets = lengths / 2
     level, phase, k = centred(logs.real), logs.imag, wavenumber(frequency)
-    probes = choose_probes(k, conditioning * _smoothness(z) * _is_reciprocal(skew))
-    branch = find_branch(k, probes, level[:, probes], phase[:, probes], offsets, estimate)
+    quality = conditioning * _smoothness(z) * _is_reciprocal(skew)
+    probes, witnesses = choose_probes(k, quality), Witnesses.among(level, phase, quality > 0)
+    branch = find_branch(
+        k, probes, level[:, probes], phase[:, probes], offsets, estimate, witnesses
+    )
     unwrapped = unwrap(level, phase, offsets, branch.gamma)[0]
     return LinePhases(unwrapped[0] - unwrapped, conditioning, branch)
 

@@ -138,6 +138,26 @@ class CorrectedDevice:
     monte_carlo: Spread | None = None
     """Of the `departure` from `s.value` that the stated inputs cause."""
     check: ModelCheck | None = None
+    port: int | None = None
+    """1 or 2 for a one-port device. The other three entries of `s` are then NaN."""
+
+    @property
+    def quantities(self) -> tuple[DeviceQuantity, ...]:
+        """Those of `QUANTITIES` that this device has."""
+        return tuple(q for q in QUANTITIES if not self.port or q.key == f"s{11 * self.port}")
+
+    def among(self, wanted: tuple[DeviceQuantity, ...]) -> tuple[DeviceQuantity, ...]:
+        """A choice of quantities for a two-port. A one-port has its reflection in their place."""
+        return self.quantities if self.port else wanted
+
+    def measured_part(self, s: Complex) -> Complex:
+        """`s`, (..., 2, 2), as the device's file holds it: (..., 1, 1) for a one-port."""
+        return s[..., self.port - 1 : self.port, self.port - 1 : self.port] if self.port else s
+
+    @property
+    def suffix(self) -> str:
+        """That of its Touchstone file."""
+        return ".s1p" if self.port else ".s2p"
 
     @cached_property
     def ok(self) -> Mask:
@@ -188,3 +208,19 @@ class CorrectedDevice:
         if self.check is None:
             return None
         return min(self.agreement.values(), default=0) >= CHECK_SHARE
+
+
+def as_one_port(device: CorrectedDevice, port: int | None) -> CorrectedDevice:
+    """Keep only the reflection at `port`, 1 or 2. With None, the device stays a two-port.
+
+    A one-port is corrected as a two-port with zeros in the other places. As nothing passes between
+    the ports, those have no effect on its reflection.
+    """
+    if port is None:
+        return device
+    blank = np.full((2, 2), complex(np.nan, np.nan))
+    blank[port - 1, port - 1] = 0
+    parts = tuple(replace(part, shifts=part.shifts + blank) for part in device.s.contributions)
+    return replace(
+        device, s=replace(device.s, value=device.s.value + blank, contributions=parts), port=port
+    )

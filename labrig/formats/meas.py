@@ -25,7 +25,7 @@ def write_meas(
     (support / "Covariance").mkdir(parents=True, exist_ok=True)
 
     def write(folder: Path, number: int, s: Complex) -> list[str]:
-        file = folder / f"{path.stem}_{number}.s2p"
+        file = folder / f"{path.stem}_{number}.s{s.shape[-1]}p"
         write_touchstone(file, frequency, s, comments, unit="GHz")
         return [file.stem, str(file)]
 

@@ -91,10 +91,11 @@ def _device_section(result: KitResult, device: CorrectedDevice) -> Section:
     frequency, stem = result.line.frequency, result.stems[device.name]
     text = (
         f"The reference planes are {result.reference_plane}. The reference impedance is "
-        f"{result.reference_impedance}. {stem}.s2p has every point."
+        f"{result.reference_impedance}. {stem}{device.suffix} has every point."
     )
-    charts = [_value_chart(frequency, device, q) for q in _WITH_VALUES]
-    charts[0] = replace(charts[0], file_stem=f"{stem}-s21")
+    charts = [_value_chart(frequency, device, q) for q in device.among(_WITH_VALUES)]
+    if not device.port:
+        charts[0] = replace(charts[0], file_stem=f"{stem}-s21")
     tables = [_values_table(frequency, device)]
     if device.check is not None:
         text += f" As a check standard it {check_in_words(device)}"
@@ -133,12 +134,12 @@ def _check_chart(
 
 
 def _values_table(frequency: Real, device: CorrectedDevice) -> Table:
-    columns = [(device.budget(q).value, device.u95(q)) for q in _WITH_VALUES]
+    columns = [(device.budget(q).value, device.u95(q)) for q in device.among(_WITH_VALUES)]
     rows = [
         Row([hz(frequency[at]), *(plus_minus(value[at], u95[at]) for value, u95 in columns)])
         for at in spread_points(frequency, device.ok)
     ]
-    header = ["Frequency", *map(_label, _WITH_VALUES)]
+    header = ["Frequency", *map(_label, device.among(_WITH_VALUES))]
     caption = "Sound points, with 95 % intervals."
     return Table("Across the band", header, rows, range(len(header)), caption)
 
@@ -163,7 +164,7 @@ def _budget_section(frequency: Real, device: CorrectedDevice) -> Section:
     if device.s.missing:
         text = f"Not evaluated, and so in no interval: {'; '.join(device.s.missing)}."
     charts, tables = [], []
-    for quantity in _WITH_BUDGET:
+    for quantity in device.among(_WITH_BUDGET):
         budget = device.budget(quantity)
         if not budget.contributions:
             continue

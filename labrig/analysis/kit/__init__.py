@@ -9,6 +9,7 @@ from labrig.analysis.kit.output import (
     write_devices,
     write_meas_files,
 )
+from labrig.analysis.kit.reading import read_device
 
 __all__ = [
     "KitData",
@@ -17,6 +18,7 @@ __all__ = [
     "check_in_words",
     "json_fields",
     "modelled_networks",
+    "read_device",
     "read_kit_files",
     "read_kit_run",
     "refuse_to_write_among_data",

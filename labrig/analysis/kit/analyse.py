@@ -13,6 +13,7 @@ from labrig.analysis.results.device import DeviceResult
 from labrig.analysis.results.result import MaterialValue, Result
 from labrig.arrays import Complex, Real
 from labrig.calibration.calibrate import calibrate
+from labrig.calibration.devices import as_one_port
 from labrig.calibration.standards import KitModel
 from labrig.calibration.sweeps import KitSweeps
 from labrig.config.kit import Kit, model_of
@@ -66,6 +67,7 @@ def modelled_networks(kit: Kit, frequency: Real, gamma: Complex) -> dict[str, Co
     """
     model = model_of(kit)
     networks = {name: np.tile(_SIMULATED_DEVICE, (len(frequency), 1, 1)) for name in kit.duts}
+    networks |= {name: networks[name] * np.eye(2) for name, dut in kit.duts.items() if dut.port}
     for section in (*model.lines, *model.checks.values()):
         networks[section.name] = model.network(section, frequency, gamma, NOMINAL)[0]
     if kit.reflect and (reflect := model.reflect_network(gamma, NOMINAL)) is not None:
@@ -102,7 +104,8 @@ def analyse_kit(data: KitData) -> KitResult:
         sweeps, standards, estimate, kit.reference_plane, monte_carlo.trials, monte_carlo.seed
     )
     values, material_notes = kit_materials(kit, standards, found.line)
-    of_devices = (note for device in found.devices for note in device_notes(device, found.line))
+    devices = [as_one_port(device, kit.duts[device.name].port) for device in found.devices]
+    of_devices = (note for device in devices for note in device_notes(device, found.line))
     plane = _plane_in_words(kit)
     about = {"description": kit.description} if kit.description else {}
     if found.devices:
@@ -117,7 +120,7 @@ def analyse_kit(data: KitData) -> KitResult:
         materials=values,
         events=data.events,
         provenance=data.provenance,
-        devices=tuple(map(DeviceResult.of, found.devices)),
+        devices=tuple(map(DeviceResult.of, devices)),
         inputs=standards.inputs,
         reference_plane=plane,
         gamma_monte_carlo=found.gamma_monte_carlo,

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -12,18 +12,16 @@ import numpy as np
 from pydantic import ValidationError
 
 from labrig.analysis.damage import unreadable_settings
+from labrig.analysis.kit.reading import at_port, joined, read_ports, screened
+from labrig.analysis.screening import Role, exactness
 from labrig.arrays import Complex, Real
 from labrig.calibration.sweeps import Connections
 from labrig.config.kit import Kit, SwitchTermFiles, band_refusal, locations, validate_kit
+from labrig.config.kit.schema import PortFiles
 from labrig.config.loader import Document, raise_problems
 from labrig.errors import InputError, bad_input
-from labrig.formats.grids import common_frequency
-from labrig.formats.measurement import (
-    FileMeasurement,
-    check_alike,
-    read_measurement,
-    transmission_problem,
-)
+from labrig.formats.grids import WHOLE_BAND, Band, common_frequency
+from labrig.formats.measurement import FileMeasurement, check_alike
 from labrig.formats.switch_terms import SwitchTerms, read_switch_term_pair, read_switch_terms
 from labrig.formats.trace import as_notes
 from labrig.rf.propagation import Note
@@ -78,13 +76,11 @@ def read_kit_files(path: Path) -> KitData:
     assert kit is not None
 
     paths = {
-        name: [document.resolve(file) for file in part.data or ()]
+        name: [document.resolve(file) for file in _files_of(part.data)]
         for name, part in zip(kit.standards(), kit.parts, strict=True)
     }
-    measured = {name: _read_all(document, files) for name, files in paths.items()}
+    measured = _read_standards(kit, document, WHOLE_BAND)
     terms = _note_errors(document, lambda: _switch_terms(kit.switch_terms, document))
-    for name in kit.line_names:
-        document.problems += filter(None, map(transmission_problem, measured[name]))
     raise_problems(document)
 
     everything = [measurement for each in measured.values() for measurement in each]
@@ -133,9 +129,39 @@ def _note_errors(document: Document, read: Callable[[], Loaded]) -> Loaded | Non
         return None
 
 
-def _read_all(document: Document, files: list[Path]) -> list[FileMeasurement]:
-    found = (_note_errors(document, partial(read_measurement, file)) for file in files)
-    return [measurement for measurement in found if measurement is not None]
+def _files_of(data: tuple[str, ...] | PortFiles | None) -> tuple[str, ...]:
+    return (*data.port1, *data.port2) if isinstance(data, PortFiles) else data or ()
+
+
+def _read_standards(kit: Kit, document: Document, band: Band) -> dict[str, list[FileMeasurement]]:
+    """Each standard's screened connections. One that is refused is noted on `document`."""
+
+    def each(reads: Iterable[Callable[[], FileMeasurement]]) -> list[FileMeasurement]:
+        return list(filter(None, (_note_errors(document, read) for read in reads)))
+
+    def read(file: str, role: Role, port: int | None = None) -> FileMeasurement:
+        return read_ports(document.resolve(file), role, port, kit.pairs, band)
+
+    def read_screened(file: str, role: Role, port: int | None = None) -> FileMeasurement:
+        return screened(read(file, role, port), role, port, usual)
+
+    def read_by_port(first: str, second: str) -> FileMeasurement:
+        return joined(read_screened(first, "reflect", 1), read_screened(second, "reflect", 2))
+
+    # The lines come first, since they show what is usual in this kit.
+    lines = [each(partial(read, file, "line") for file in line.data or ()) for line in kit.lines]
+    usual = exactness([connection.s for line in lines for connection in line])
+    found = [each(partial(screened, one, "line", None, usual) for one in line) for line in lines]
+    if kit.reflect and isinstance(data := kit.reflect.data, PortFiles):
+        by_port = zip(data.port1, data.port2, strict=True)
+        found.append(each(partial(read_by_port, *files) for files in by_port))
+    elif kit.reflect:
+        files = _files_of(kit.reflect.data)
+        found.append(each(partial(read_screened, file, "reflect") for file in files))
+    for device in kit.duts.values():
+        files = device.data or ()
+        found.append(each(partial(read_screened, file, "device", device.port) for file in files))
+    return dict(zip(kit.standards(), found, strict=True))
 
 
 def _switch_terms(stated: SwitchTermFiles | None, document: Document) -> SwitchTerms | None:
@@ -197,7 +223,10 @@ def read_kit_run(run: Run) -> KitData:
     frequency, has_switch_terms = np.empty(0), False
     for sweep in run.sweeps():
         standards = parts.setdefault(sweep.part, defaultdict(lambda: defaultdict(list)))
-        standards[sweep.standard or ""][sweep.pass_index or 0].append(sweep.s)
+        name, s = sweep.standard or "", sweep.s
+        if name in kit.duts and (port := kit.duts[name].port):
+            s = at_port(s[:, port - 1, port - 1], port)
+        standards[name][sweep.pass_index or 0].append(s)
         frequency, has_switch_terms = sweep.frequency, has_switch_terms or sweep.kind == "raw_s"
     whole = [part for part in parts.values() if set(kit.standards()) <= part.keys()]
     if not whole:

@@ -55,7 +55,7 @@ def device_notes(device: CorrectedDevice, line: Propagation) -> Iterator[Note]:
     if more := [text for text in device.s.missing if text not in line.gamma_budget.missing]:
         yield Note(f"Also not evaluated for {device.name}: {'; '.join(more)}.")
     phase = QUANTITIES[1]
-    if bias := _known_bias(device, phase):
+    if not device.port and (bias := _known_bias(device, phase)):
         yield Note(
             f"{device.name}: the stated differences between the lines move {phase.label} by up to "
             f"{bias:.2g}°, more than all other inputs together. That is counted in the "
@@ -63,7 +63,7 @@ def device_notes(device: CorrectedDevice, line: Propagation) -> Iterator[Note]:
         )
     if larger := [
         f"{ratio:.1f} times for {quantity.label}"
-        for quantity in _MAIN
+        for quantity in device.among(_MAIN)
         if (ratio := _understatement(device, quantity)) > _NOTABLY_LARGER
     ]:
         yield Note(

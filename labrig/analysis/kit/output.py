@@ -12,7 +12,7 @@ from labrig.analysis.kit.analyse import KitResult, file_stems
 from labrig.analysis.kit.data import KitData
 from labrig.analysis.results.writing import budget_fields, write_table
 from labrig.arrays import Complex, Real
-from labrig.calibration.devices import QUANTITIES, CorrectedDevice, DeviceQuantity
+from labrig.calibration.devices import CorrectedDevice, DeviceQuantity
 from labrig.errors import bad_input
 from labrig.formats.meas import write_meas
 from labrig.formats.touchstone import write_touchstone
@@ -21,8 +21,8 @@ from labrig.formats.trace import SIMULATED
 
 def refuse_to_write_among_data(data: KitData, out_dir: Path) -> None:
     """Raise `InputError` if a device's file would replace raw data, or later be read as such."""
-    for stem in file_stems(data.kit.duts).values():
-        target = out_dir / f"{stem}.s2p"
+    for name, stem in file_stems(data.kit.duts).items():
+        target = out_dir / f"{stem}.s{1 if data.kit.duts[name].port else 2}p"
         for file in data.files:
             replaces = target.exists() and target.samefile(file)
             if replaces or target.resolve().is_relative_to(file.resolve()):
@@ -32,11 +32,12 @@ def refuse_to_write_among_data(data: KitData, out_dir: Path) -> None:
 
 @np.errstate(all="ignore")
 def write_devices(result: KitResult, out_dir: Path) -> None:
-    """Write `NAME.s2p` and `NAME-uncertainty.csv` for each device."""
+    """Write `NAME.s2p`, or `.s1p`, and `NAME-uncertainty.csv` for each device."""
     frequency = result.line.frequency
     for device in result.devices:
         stem, comments = result.stems[device.name], _comments(result, device)
-        write_touchstone(out_dir / f"{stem}.s2p", frequency, device.s.value, comments)
+        s = device.measured_part(device.s.value)
+        write_touchstone(out_dir / f"{stem}{device.suffix}", frequency, s, comments)
         columns = {"frequency_hz": frequency, **_uncertainties(device)}
         write_table(out_dir / f"{stem}-uncertainty.csv", columns, device.flags)
 
@@ -47,7 +48,7 @@ def write_meas_files(result: KitResult, out_dir: Path) -> None:
         write_meas(
             out_dir / f"{result.stems[device.name]}.meas",
             result.line.frequency,
-            device.s.value,
+            device.measured_part(device.s.value),
             _perturbed(result, device),
             list(_comments(result, device)),
         )
@@ -64,8 +65,8 @@ def _comments(result: KitResult, device: CorrectedDevice) -> Iterator[str]:
 
 
 def _uncertainties(device: CorrectedDevice) -> dict[str, Real]:
-    budgets = {q.key: device.budget(q) for q in QUANTITIES}
-    drawn = {q.key: device.u_monte_carlo(q) for q in QUANTITIES}
+    budgets = {q.key: device.budget(q) for q in device.quantities}
+    drawn = {q.key: device.u_monte_carlo(q) for q in device.quantities}
     return {
         **{f"u_{key}": budget.u for key, budget in budgets.items()},
         **{f"u_{key}_systematic": budget.only("systematic").u for key, budget in budgets.items()},
@@ -83,7 +84,7 @@ def _perturbed(result: KitResult, device: CorrectedDevice) -> Iterator[tuple[str
     for part, names in zip(device.s.contributions, device.mechanisms, strict=True):
         for name, shift in zip(names, part.shifts, strict=True):
             label = f"{result.name}: {name}{tag if part.category == 'random' else ''}"
-            yield label, device.s.value + shift
+            yield label, device.measured_part(device.s.value + shift)
 
 
 @np.errstate(all="ignore")
@@ -98,10 +99,11 @@ def json_fields(result: KitResult) -> dict[str, Any]:
         "monte_carlo": drawn,
         "devices": {
             device.name: {
-                "file": f"{result.stems[device.name]}.s2p",
+                "file": f"{result.stems[device.name]}{device.suffix}",
+                "port": device.port,
                 "missing": device.s.missing,
                 "check": _check(device),
-                **{quantity.key: _quantity(device, quantity) for quantity in QUANTITIES},
+                **{quantity.key: _quantity(device, quantity) for quantity in device.quantities},
             }
             for device in result.devices
         },

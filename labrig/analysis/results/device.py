@@ -19,6 +19,7 @@ class DeviceResult(CorrectedDevice):
     Attributes:
         name: As in the kit.
         s: `s.value` is the complex S, (F, 2, 2), where `s.value[:, 1, 0]` is S21.
+        port: 1 or 2 for a one-port device, whose other three entries of S are NaN. Otherwise None.
         ok: (F,), False where a point is flagged.
         passed: Whether a check standard agrees with its model. None for any other device.
 

@@ -86,6 +86,7 @@ class _Packer:
         }
         return {
             "name": device.name,
+            "port": device.port,
             "s": self.budget(f"{name}/s", device.s),
             "mechanisms": device.mechanisms,
             "flags": [
@@ -159,6 +160,7 @@ def _device(entry: Mapping[str, Any], arrays: Mapping[str, Array]) -> DeviceResu
         ),
         monte_carlo=_spread(entry["monte_carlo"], arrays),
         check=check,
+        port=entry.get("port"),
     )
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from labrig.config.kit.model import model_of
-from labrig.config.kit.schema import Kit, KitReflect
+from labrig.config.kit.schema import Kit, KitReflect, PortFiles
 from labrig.config.loader import Document, raise_problems
 from labrig.config.uncertain import UncertainLength
 from labrig.config.yaml_text import Location
@@ -67,6 +67,7 @@ def validate_kit(document: Document) -> Kit | None:
             _lengths,
             _names,
             _keys_that_go_together,
+            _ports,
             _temperature,
             _apertures,
             _pins,
@@ -133,16 +134,14 @@ def _lengths(kit: Kit) -> Iterator[KitProblem]:
             "Multiline TRL needs at least two different lengths",
         )
     for where, part in zip(locations(kit), kit.parts, strict=True):
-        if (
-            not isinstance(part, KitReflect)
-            and part.length
-            and not 0 <= part.length.nominal <= _LONGEST_LINE_M
-        ):
-            cause = (
-                f"a length of {mm(part.length.nominal)} is not between 0 and {_LONGEST_LINE_M} m"
-            )
+        if isinstance(part, KitReflect) or part.length is None:
+            continue
+        # A line may be shorter than a thru that counts as 0. A shim's model takes its true length.
+        least = 0 if kit.empty_guide else -_LONGEST_LINE_M
+        if not least <= (length := part.length.nominal) <= _LONGEST_LINE_M:
+            cause = f"a length of {mm(length)} is not between {least} and {_LONGEST_LINE_M} m"
             yield (*where, "length"), cause, "Check its sign and its unit"
-    if abs(kit.reference_plane) > _FARTHEST_PLANE * max(lengths) > 0:
+    if abs(kit.reference_plane) > _FARTHEST_PLANE * max(map(abs, lengths)) > 0:
         cause = f"{mm(kit.reference_plane)} is over {_FARTHEST_PLANE} times the longest line"
         yield ("reference_plane",), cause, "Check its unit"
 
@@ -166,6 +165,23 @@ def _keys_that_go_together(kit: Kit) -> Iterator[KitProblem]:
         yield (given,), "`temperature` and `expansion` work only together", "Give both, or neither"
     if kit.monte_carlo.trials == 1:
         yield ("monte_carlo", "trials"), "one trial has no scatter", "Give more, or 0 for none"
+
+
+def _ports(kit: Kit) -> Iterator[KitProblem]:
+    for name, device in kit.duts.items():
+        if device.port and device.length:
+            cause = "a device with a `length` is a line, and has two ports"
+            yield ("duts", name, "port"), cause, "Remove `port` or `length`"
+    data = kit.reflect.data if kit.reflect else None
+    if isinstance(data, PortFiles) and len(data.port1) != len(data.port2):
+        cause = "`port1` and `port2` list different numbers of connections"
+        yield ("reflect", "data"), cause, "Give as many for each"
+    if kit.pairs and sorted((*kit.pairs.input, *kit.pairs.output)) != [1, 2, 3, 4]:
+        cause = "`pairs` must name each of the ports 1 to 4 once"
+        yield ("pairs",), cause, "Write it like `{input: [1, 3], output: [2, 4]}`"
+    if kit.pairs and kit.switch_terms:
+        cause = "two switch terms cannot be removed from four-port data"
+        yield ("switch_terms",), cause, "Remove them, and give files that the VNA has corrected"
 
 
 def _temperature(kit: Kit) -> Iterator[KitProblem]:
@@ -287,11 +303,11 @@ def _input_names(kit: Kit) -> Iterator[KitProblem]:
 
 
 def _files(kit: Kit, document: Document) -> Iterator[KitProblem]:
-    named: list[tuple[Location, str]] = [
-        ((*where, "data", index), name)
-        for where, part in zip(locations(kit), kit.parts, strict=True)
-        for index, name in enumerate(part.data or ())
-    ]
+    named: list[tuple[Location, str]] = []
+    for where, part in zip(locations(kit), kit.parts, strict=True):
+        lists = dict(part.data) if isinstance(part.data, PortFiles) else {"": part.data or ()}
+        for key, names in lists.items():
+            named += [((*where, "data", key, index), name) for index, name in enumerate(names)]
     if kit.switch_terms:
         named += [(("switch_terms", key), name) for key, name in kit.switch_terms.files.items()]
     for where, name in named:

@@ -119,8 +119,15 @@ def _joint(flanges: Flanges, name: str, port: int) -> Joint:
 def _not_evaluated(kit: Kit) -> Iterator[str]:
     """The inputs for which the kit states no uncertainty, in words."""
     lines = [line for line in kit.lines if not kit.is_flush(line)]
-    if any(line.length.exact for line in lines):
+    exact = [
+        name
+        for name, line in zip(kit.line_names, kit.lines, strict=True)
+        if line.length.exact and not kit.is_flush(line)
+    ]
+    if len(exact) == len(lines):
         yield "the lines' lengths"
+    elif exact:
+        yield f"the length{'s' * (len(exact) > 1)} of {', '.join(exact)}"
     if kit.temperature is None or kit.temperature.exact:
         yield "the lines' temperature"
     guide = kit.empty_guide

@@ -3,7 +3,7 @@
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from labrig.arrays import Real
 from labrig.config.conditions import Conditions
@@ -48,11 +48,37 @@ class KitLine(_ShimKeys):
 class KitDevice(_ShimKeys):
     length: UncertainLength | None = None
     """That of a device which is one more of the kit's lines. It is then a check standard."""
+    port: Annotated[int, Field(ge=1, le=2)] | None = None
+    """Where a one-port device was connected."""
+
+
+class PortFiles(Settings):
+    """A reflect that was measured on each port in turn."""
+
+    port1: DataFiles
+    port2: DataFiles
+
+
+def _kind_of_data(given: Any) -> str:
+    return "by port" if isinstance(given, dict | PortFiles) else "two-port"
+
+
+ReflectFiles = Annotated[
+    Annotated[DataFiles, Tag("two-port")] | Annotated[PortFiles, Tag("by port")],
+    Discriminator(_kind_of_data),
+]
+
+
+class Pairs(Settings):
+    """The ports of four-port files at each end of a differential line, the positive one first."""
+
+    input: tuple[int, int]
+    output: tuple[int, int]
 
 
 class KitReflect(Settings):
     kind: Literal["short", "open"]
-    data: DataFiles | None = None
+    data: ReflectFiles | None = None
     offset: Length = 0.0
     """Roughly how far beyond the thru's ends it reflects; negative towards the VNA."""
     asymmetry: UncertainLength = UncertainLength(value=0.0)
@@ -115,6 +141,8 @@ class Kit(Settings):
     ] = Field(default_factory=dict)
     switch_terms: SwitchTermFiles | None = None
     """Not needed with waves."""
+    pairs: Pairs | None = None
+    """With it, the files have four ports, and are read as their differential mode."""
     line: LineDescription | None = None
     """The lines' cross-section. It gives material properties, and a waveguide's model."""
     eps_eff: Annotated[Number, Field(gt=0, le=1e4)] | None = None

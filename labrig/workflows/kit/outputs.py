@@ -30,9 +30,10 @@ class KitOutputs:
         from labrig.report.figures import figure_files
 
         signatures: dict[str, bytes | None] = {}
-        for stem in result.stems.values():
-            signatures[f"{stem}.s2p"] = b"The R 50 below is only a form"
-            signatures[f"{stem}-uncertainty.csv"] = b"u_s21_db_systematic"
+        for device in result.devices:
+            stem = result.stems[device.name]
+            signatures[f"{stem}{device.suffix}"] = b"The R 50 below is only a form"
+            signatures[f"{stem}-uncertainty.csv"] = b"_systematic,"
             signatures |= dict.fromkeys(figure_files(f"{stem}-s21"))
             if self.meas:
                 signatures[f"{stem}.meas"] = None
@@ -44,7 +45,10 @@ class KitOutputs:
         write_devices(result, folder)
         if self.meas:
             write_meas_files(result, folder)
-        return {f"Device {name}": folder / f"{stem}.s2p" for name, stem in result.stems.items()}
+        return {
+            f"Device {device.name}": folder / f"{result.stems[device.name]}{device.suffix}"
+            for device in result.devices
+        }
 
     def csv_columns(self, result: "KitResult") -> dict[str, Real]:
         return {}
