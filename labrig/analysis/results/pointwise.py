@@ -114,11 +114,15 @@ def pointwise_device(
 ) -> PointwiseDevice | None:
     """None if the device's own two files, which hold its complex S and its flags, are not there."""
     missing = tuple(entry["missing"])
-    budgets = {q: pointwise_budget(entry[q.key], missing, refusal) for q in QUANTITIES}
+    port = entry.get("port")
+    quantities = [q for q in QUANTITIES if not port or q.key in entry]
+    budgets = {q: pointwise_budget(entry[q.key], missing, refusal) for q in quantities}
     touchstone = folder / Path(entry["file"]).name
     table = touchstone.with_name(f"{touchstone.stem}-uncertainty.csv")
     try:
-        s = read_measurement(touchstone).s[0]
+        s = read_measurement(touchstone, 1 if port else 2).s[0]
+        if port:
+            s = s * np.where(np.diag([1, 2]) == port, 1, complex(np.nan, np.nan))
         with table.open(encoding="utf-8", newline="") as file:
             flagged = [row["flags"].split() for row in csv.DictReader(file)]
     except (OSError, ValueError, LookupError, AttributeError, csv.Error):
@@ -134,7 +138,8 @@ def pointwise_device(
             for flag in dict.fromkeys(flag for names in flagged for flag in names)
         ),
         saved=budgets,
-        saved_u95={q: np.array(entry[q.key]["u95"], dtype=float) for q in QUANTITIES},
+        saved_u95={q: np.array(entry[q.key]["u95"], dtype=float) for q in quantities},
+        port=port,
         saved_verdict=bool(entry["check"]["passed"]) if entry["check"] else None,
     )
 
@@ -156,5 +161,5 @@ def _budget_of_s(
         variance[at] += (scale * budget.u) ** 2
         dof[at] = np.minimum(dof[at], budget.dof)
     total = Contribution("all sources", np.sqrt(variance)[None])
-    missing = budgets[QUANTITIES[0]].missing
+    missing = next(iter(budgets.values())).missing
     return PointwiseBudget(s, (total,), missing, total_dof=dof, refusal=refusal)
