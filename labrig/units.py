@@ -142,6 +142,13 @@ PRESSURE = Dimension(
 TEMPERATURE = Dimension("a temperature", "23 degC", {"degC": 1, "°C": 1, "C": 1})
 TEMPERATURE_STEP = Dimension("a temperature difference", "0.5 K", {"K": 1, "degC": 1, "°C": 1})
 
+READING_UNITS = {
+    "temperature": ("°C", 1.0, 2),
+    "humidity": ("%", 0.01, 1),
+    "pressure": ("hPa", 100, 1),
+}
+"""How each quantity that a sensor measures is shown: the unit, its size, and the decimals."""
+
 Number = Annotated[float, NUMBER]
 Frequency = Annotated[float, FREQUENCY]
 Length = Annotated[float, LENGTH]
@@ -194,6 +201,12 @@ def hz(frequency_hz: float) -> str:
         if abs(frequency_hz) >= FREQUENCY.units[unit]:
             return f"{frequency_hz / FREQUENCY.units[unit]:.9g} {unit}"
     return f"{frequency_hz:.9g} Hz"
+
+
+def reading(quantity: str, value: float) -> str:
+    """A temperature in °C, a humidity from 0 to 1 or a pressure in Pa, as text for a message."""
+    unit, size, decimals = READING_UNITS[quantity]
+    return f"{round(value / size, decimals) + 0.0:.10g} {unit}"
 
 
 def duration(seconds: float) -> str:

@@ -15,12 +15,15 @@ from labrig.units import (
     Length,
     Number,
     Speed,
+    Temperature,
     TemperatureStep,
     mm,
 )
 
 SCALE_RANGE = (0.9, 1.1)
 """A scale outside this is a wrong step size or unit, which no calibration should hide."""
+SCALE_TEMPERATURE = 20.0
+"""In °C. Lengths are stated at this temperature unless another is named (ISO 1)."""
 
 
 class StageSettings(InstrumentSettings):
@@ -54,7 +57,11 @@ class StageSettings(InstrumentSettings):
     expansion: Annotated[Expansion, Field(ge=0)] | None = None
     """The thermal expansion coefficient of the screw."""
     temperature_uncertainty: Annotated[TemperatureStep, Field(ge=0)] | None = None
-    """Of the screw's temperature, against that at which its scale holds."""
+    """Of the screw's temperature, against that at which its scale holds, if no sensor reads it."""
+    scale_temperature: Temperature = SCALE_TEMPERATURE
+    """The temperature at which `scale` holds. A sensor on the stage corrects for the difference."""
+    expansion_uncertainty: Annotated[Expansion, Field(ge=0)] | None = None
+    """The standard uncertainty of `expansion`, for that correction."""
 
     @model_validator(mode="after")
     def _origin_within_limits(self) -> Self:

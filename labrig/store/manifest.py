@@ -19,6 +19,7 @@ from pydantic import (
 from labrig.errors import bad_input
 from labrig.instruments import Identity
 from labrig.store import layout
+from labrig.store.series import SeriesStep
 
 NO_COPY_REMEDY = (
     "labrig has no sound copy of it, so without one of your own this run cannot be resumed or "
@@ -57,6 +58,7 @@ class Manifest(BaseModel):
     """Only `${NAME}` references to the environment, never an address."""
     plan: dict[str, Any]
     """It is rewritten when the plan grows, so a reader that lives long opens the run again."""
+    series: SeriesStep | None = None
     identities: dict[str, Identity] = {}
     """By the instrument's name in the bench, from its first answer on."""
     settings: dict[str, Any] | None = None

@@ -6,7 +6,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any, Literal
 
@@ -58,6 +58,8 @@ class SweepHeader:
     """What the VNA gave: all eight `waves`, their `ratios` to the source, or only `raw_s`."""
     simulated: bool
     """Whether a simulator made the sweep."""
+    readings: dict[str, float] = field(default_factory=dict, hash=False)
+    """By the sensor's name, in °C, as a fraction or in Pa. A sensor that failed is absent."""
 
 
 @dataclass(frozen=True, kw_only=True)

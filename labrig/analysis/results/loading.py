@@ -10,6 +10,7 @@ from typing import Any, get_args
 import numpy as np
 
 from labrig.analysis.results import pointwise
+from labrig.analysis.results.conditions import conditions_from_json
 from labrig.analysis.results.mechanisms import SavedBudgets, read_mechanisms, why_not_usable
 from labrig.analysis.results.result import Drift, MaterialValue, OffsetSource, Result
 from labrig.analysis.results.writing import FORMAT_VERSION, JSON
@@ -100,6 +101,7 @@ def _result(file: Path, document: ResultJson, budgets: SavedBudgets, line: Propa
         simulated=bool(document["simulated"]),
         complete=bool(document["complete"]),
         about={key: str(text) for key, text in document["about"].items()},
+        conditions=conditions_from_json(document.get("conditions", {})),
         sources=tuple(
             OffsetSource(each["label"], each["offset_m"], each["sweeps"], each["excluded"])
             for each in document["sources"]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+from labrig.analysis.results.conditions import Condition, SensorLog
 from labrig.analysis.results.device import DeviceResult
 from labrig.arrays import Complex, Real
 from labrig.extraction.line import Line
@@ -64,6 +65,8 @@ class Result:
         warnings: The texts of all that casts doubt on the result.
         line: γ, ε_eff and the loss at F frequencies, with their uncertainties and flags.
         materials: The properties fitted to γ, if the line was described.
+        conditions: The line's `temperature`, the `humidity` and the `pressure`, as far as they
+            were typed or measured. Each has a `value` and a `u`, in °C, as a fraction or in Pa.
         devices: What a kit corrected. It is empty for a slide.
         name, simulated, complete: `complete` is False if planned sweeps are missing.
 
@@ -84,6 +87,9 @@ class Result:
     """What the analysis found beyond `line.notes`."""
     about: Mapping[str, str] = field(default_factory=dict)
     """Description, device, serial number, operator, temperature and humidity, as text."""
+    conditions: Mapping[str, Condition] = field(default_factory=dict)
+    sensor_logs: tuple[SensorLog, ...] = ()
+    """They are only drawn, and are not saved."""
     sources: tuple[OffsetSource, ...] = ()
     raw: Complex | None = None
     """(N, F, 2, 2): the averaged raw S at each of the line's offsets. It is not saved."""

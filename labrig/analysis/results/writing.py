@@ -9,6 +9,7 @@ from typing import Any, get_args
 
 import numpy as np
 
+from labrig.analysis.results.conditions import conditions_to_json
 from labrig.analysis.results.result import Result
 from labrig.analysis.results.verdict import verdict
 from labrig.arrays import Real
@@ -85,6 +86,7 @@ def _document(result: Result) -> dict[str, Any]:
         "simulated": result.simulated,
         "complete": result.complete,
         "about": result.about,
+        "conditions": conditions_to_json(result.conditions),
         "verdict": asdict(verdict(result)),
         "materials": {
             m.key: {**budget_fields(m.budget), "assumption": m.assumption} for m in result.materials
