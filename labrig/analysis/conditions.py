@@ -56,7 +56,8 @@ class RunConditions:
 
 def conditions_of(run: Run, typed: Conditions, sweeps: Sequence[SweepHeader]) -> RunConditions:
     """The mean conditions over these sweeps. Raises `InputError` if the stored bench is damaged."""
-    logs, notes = [], []
+    logs: list[SensorLog] = []
+    notes: list[Note] = []
     for log in sensor_logs(run, sweeps):
         wild = _is_wild(log)
         logs.append(replace(log, values=np.where(wild, np.nan, log.values)))
