@@ -5,7 +5,7 @@ carry the correlation across frequency, so no covariance matrix is ever formed.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -15,10 +15,15 @@ from labrig.arrays import Real
 
 Array = NDArray[Any]
 
-_UPPER_QUANTILE = 0.975
-"""Of a two-sided 95 % interval."""
 _MOST_DOF = 1e6
 """Stands in for infinity. Student's t is then the normal distribution to six digits."""
+
+
+def coverage_factor(dof: float | Real, chance: float = 0.05) -> Real:
+    """Student's t: the standard uncertainties that an error exceeds with this `chance`."""
+    from scipy.special import stdtrit
+
+    return np.asarray(-stdtrit(np.minimum(dof, _MOST_DOF), chance / 2))
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,12 @@ class Contribution:
     """The degrees of freedom of its size, as one number or one for each frequency."""
     white: bool = False
     """Whether each frequency draws these mechanisms afresh, as with noise."""
+    identity: str = ""
+    """What these errors belong to, such as one stage. Lines of two results that have the same name
+    and identity hold the same mechanisms, row by row. Without one, a line is its result's own."""
+    pattern: Real | None = field(default=None, repr=False)
+    """Only for errors of place, which repeat if a device is measured again at the same offsets: a
+    unit vector of how they showed in the data. See `labrig.uncertainty.sharing`."""
 
     @property
     def u(self) -> Real:
@@ -117,6 +128,4 @@ class Budget:
     @property
     def u95(self) -> Real:
         """Half the width of the 95 % interval, from Student's t."""
-        from scipy.special import stdtrit
-
-        return stdtrit(np.minimum(self.dof, _MOST_DOF), _UPPER_QUANTILE) * self.u
+        return coverage_factor(self.dof) * self.u

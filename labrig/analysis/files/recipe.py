@@ -33,5 +33,6 @@ def with_recipe(options: SlideOptions, path: Path) -> SlideOptions:
         options,
         dut=recipe.dut,
         scale_uncertainty=stage.scale_uncertainty,
+        stage=stage.model_dump(mode="json", include={"driver", "port", "axis", "scale"}),
         expansion_uncertainty=expansion_uncertainty(stage.expansion, stage.temperature_uncertainty),
     )

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from labrig.analysis.results.device import DeviceResult
+from labrig.analysis.results.identities import with_identities
 from labrig.analysis.results.result import Result
 from labrig.arrays import Complex
 from labrig.calibration.devices import ModelCheck
@@ -31,7 +32,7 @@ INDEX = "labrig"
 
 def write_mechanisms(result: Result, folder: Path) -> dict[str, str]:
     """Write the file. Returns the field of `result.json` that ties the two together."""
-    packer = _Packer()
+    packer, result = _Packer(), with_identities(result)
     index = {
         "gamma": packer.budget("gamma", result.line.gamma_budget),
         "materials": {
@@ -66,6 +67,10 @@ class _Packer:
                 "white": part.white,
                 "shifts": self.array(f"{name}/{n}/shifts", part.shifts),
                 "dof": self.array(f"{name}/{n}/dof", part.dof),
+                "identity": part.identity,
+                "pattern": None
+                if part.pattern is None
+                else self.array(f"{name}/{n}/pattern", part.pattern),
             }
             for n, part in enumerate(budget.contributions)
         ]
@@ -138,6 +143,8 @@ def _budget(entry: Mapping[str, Any], arrays: Mapping[str, Array]) -> Budget:
             part["category"],
             arrays[part["dof"]][()],
             part["white"],
+            part.get("identity", ""),
+            arrays[part["pattern"]] if part.get("pattern") else None,
         )
         for part in entry["contributions"]
     )

@@ -1,7 +1,7 @@
 """From averaged raw S to a result: the step that stored runs and users' files share."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from typing import Any
@@ -27,6 +27,8 @@ class SlideOptions:
     scale_uncertainty: float | None = None
     expansion_uncertainty: float | None = None
     """This and the one above are relative standard uncertainties of the offsets."""
+    stage: Mapping[str, Any] | None = None
+    """For files, the keys of a bench that say which stage that scale belongs to."""
     exclude: tuple[float, ...] = ()
     """Offsets to leave out, in metres."""
     exclude_sweeps: tuple[range, ...] = ()
@@ -42,6 +44,7 @@ class SlideOptions:
             "dut": self.dut.model_dump(mode="json", exclude_none=True) if self.dut else None,
             "scale_uncertainty": self.scale_uncertainty,
             "expansion_uncertainty": self.expansion_uncertainty,
+            "stage": self.stage,
             "exclude_m": list(self.exclude),
             "exclude_sweeps": [[span.start, span.stop - 1] for span in self.exclude_sweeps],
             "split_at": list(self.split_at),

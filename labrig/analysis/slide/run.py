@@ -81,9 +81,14 @@ def analyse_run(
         true_gamma=true_gamma(run, line.frequency),
         drift=_joined_drift(parts),
         events=tuple(run.events),
-        provenance={"run": run.manifest},
+        provenance={"run": run.manifest, "measured_at": _mean_time(parts)},
     )
     return with_materials_and_record(result, options)
+
+
+def _mean_time(parts: Sequence[CheckedPart]) -> float:
+    """Of the visits that were used, in seconds since the epoch."""
+    return float(np.concatenate([checked.part.visits.time_s for checked in parts]).mean())
 
 
 def _weight_in_sweeps(checked: CheckedPart) -> float:

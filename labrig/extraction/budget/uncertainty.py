@@ -22,6 +22,7 @@ from labrig.extraction.fit import GammaFit
 from labrig.extraction.per_frequency import PerFrequency
 from labrig.extraction.slide import Slide
 from labrig.uncertainty.budget import Budget, Contribution
+from labrig.uncertainty.sharing import IN_THE_SHIFTS, pattern_of
 
 
 def gamma_budget(
@@ -67,13 +68,18 @@ def _random_contributions(
         Contribution(
             "sweep noise", _alpha_and_beta(u_noise, u_noise), "random", noise.dof, white=True
         ),
-        Contribution("position scatter", position, "random", phase.correlated_dof),
-        Contribution("level scatter", level.correlated, "random", level.correlated_dof),
+        Contribution(
+            "position scatter", position, "random", phase.correlated_dof, pattern=IN_THE_SHIFTS
+        ),
+        Contribution(
+            "level scatter", level.correlated, "random", level.correlated_dof, pattern=IN_THE_SHIFTS
+        ),
         Contribution(
             "slider changes",
             np.concatenate([slider.mechanisms, _alpha_and_beta(*excess)]),
             "random",
             slider.dof,
+            pattern=pattern_of(solved.kappa_change, slide.frequency, sound),
         ),
         Contribution(
             "ripple",
