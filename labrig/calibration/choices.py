@@ -18,7 +18,15 @@ from labrig.calibration.trl import (
 from labrig.errors import bad_input
 from labrig.models.media import wavenumber
 from labrig.rf.algebra import centred, orthonormal, power
-from labrig.rf.branch import Branch, Witnesses, choose_probes, find_branch, unwrap
+from labrig.rf.branch import (
+    HIGHEST_EPS_EFF,
+    Branch,
+    branch_along,
+    choose_probes,
+    find_branch,
+    unwrap,
+)
+from labrig.rf.low_end import follow_from_zero
 
 _NO_PHASE = np.radians(1)
 """Lines that differ by less at every frequency are taken for copies of one measurement."""
@@ -82,10 +90,14 @@ def line_phases(
     offsets = lengths / 2
     level, phase, k = centred(logs.real), logs.imag, wavenumber(frequency)
     quality = conditioning * _smoothness(z) * _is_reciprocal(skew)
-    probes, witnesses = choose_probes(k, quality), Witnesses.among(level, phase, quality > 0)
-    branch = find_branch(
-        k, probes, level[:, probes], phase[:, probes], offsets, estimate, witnesses
-    )
+    probes = choose_probes(k, quality)
+    probed = k, probes, level[:, probes], phase[:, probes], offsets
+    branch = find_branch(*probed, estimate)
+    if branch.rival is not None:
+        read = quality > 0
+        beta = follow_from_zero(k[read], phase[:, read], offsets, np.sqrt(HIGHEST_EPS_EFF))
+        if beta is not None:
+            branch = branch_along(*probed, np.interp(k[probes], k[read], beta))
     unwrapped = unwrap(level, phase, offsets, branch.gamma)[0]
     return LinePhases(unwrapped[0] - unwrapped, conditioning, branch)
 

@@ -7,12 +7,20 @@ from itertools import pairwise, product
 import numpy as np
 
 from labrig.arrays import Complex
+from labrig.formats.column_units import in_known_units
 from labrig.formats.entries import FileEntry
 from labrig.formats.grids import same_frequencies
 from labrig.formats.rows import Rows, read_columns_of
 from labrig.formats.text import TextFile, TextLine, read_text
 from labrig.formats.touchstone import UNITS
-from labrig.formats.trace import FileTrace, NumberFormat, complex_columns, from_text, make_trace
+from labrig.formats.trace import (
+    FileTrace,
+    NumberFormat,
+    Remark,
+    complex_columns,
+    from_text,
+    make_trace,
+)
 
 _STIMULUS = re.compile(r"\W*(?:freq|stimulus)", re.I)
 _HAS_STIMULUS = re.compile(r'(?:^|[,;|\t])[ "#%]*(?:freq|stimulus)', re.I)
@@ -21,17 +29,20 @@ _PARTS = {
     "re": r"\breal|\bre(?:\b|trc|s\d)",
     "im": r"\bimag|\bim(?:\b|trc|s\d)",
     "rad": r"\brad",
-    "deg": r"\bdeg|\bang|\bphase",
+    "deg": r"\bdeg|°",
+    "phase": r"\bang|\bphase",
     "db": r"\bdb|\blog ?mag",
-    "mag": r"\bmag|\blin",
+    "lin": r"\blin",
+    "mag": r"\bmag",
 }
 _FORMS: dict[tuple[str, str], NumberFormat] = {
     ("re", "im"): "RI",
     ("db", "deg"): "DB",
-    ("mag", "deg"): "MA",
+    ("lin", "deg"): "MA",
 }
 _RECEIVERS = {"r1": "a1", "r2": "a2", "a": "b1", "b": "b2"}  # Keysight's names
 _HEADER_WITHIN_LINES = 500  # a table with no header so far down is not a VNA's export
+_LOWEST_STOP_UNSTATED = 1e6  # with no unit, a sweep that ends lower is more likely in MHz than Hz
 
 
 @dataclass
@@ -48,9 +59,9 @@ def has_named_columns(entry: FileEntry) -> bool:
 def read_columns(entry: FileEntry) -> FileTrace:
     text = read_text(entry)
     blocks, comments = _split_blocks(text)
-    first, unit_hz, found = _read_block(text, blocks[0], comments)
+    first, unit_hz, found, remarks = _read_block(text, blocks[0], comments)
     for block in blocks[1:]:
-        rows, unit, more = _read_block(text, block, comments)
+        rows, unit, more, further = _read_block(text, block, comments)
         if not same_frequencies(first.values[:, 0] * unit_hz, rows.values[:, 0] * unit):
             cause = "this channel has other frequencies than the first"
             raise text.error(cause, "Save one channel", block.header[0])
@@ -58,8 +69,10 @@ def read_columns(entry: FileEntry) -> FileTrace:
             cause = f"{min(twice)} is in two channels"
             raise text.error(cause, "Save one channel", block.header[0])
         found |= more
+        remarks += further
     values, incident = assemble(text, blocks[0].header[0], found)
-    return from_text(make_trace(text.name, first, unit_hz, values, incident), text, comments)
+    trace = make_trace(text.name, first, unit_hz, values, incident).with_remarks(*remarks)
+    return from_text(trace, text, comments)
 
 
 def assemble(
@@ -123,8 +136,8 @@ def _split_blocks(text: TextFile) -> tuple[list[_ChannelBlock], list[TextLine]]:
 
 def _read_block(
     text: TextFile, block: _ChannelBlock, comments: list[TextLine]
-) -> tuple[Rows, float, dict[str, Complex]]:
-    """The frequency column, its unit, and each parameter that has both of its parts."""
+) -> tuple[Rows, float, dict[str, Complex], list[Remark]]:
+    """The frequency column, its unit, each parameter that has both parts, and remarks on units."""
     line, (separator, names) = block.header[0], _column_names(block.header[1])
     stimulus = [k for k, name in enumerate(names) if _STIMULUS.match(name)]
     traces = _anritsu_traces(comments) if names[0].upper() == "PNT" else []
@@ -141,13 +154,20 @@ def _read_block(
             cause = f"{names[earlier]} and {names[k]} are two different traces of {meanings[k][0]}"
             raise text.error(cause, "Save each parameter once", line)
     found: dict[str, Complex] = {}
-    for (parameter, _), (parts, form) in product(first, _FORMS.items()):
-        picked = [columns[first[parameter, part]] for part in parts if (parameter, part) in first]
-        if parameter and parameter not in found and len(picked) == 2:
+    known, doubts = in_known_units(
+        {(str(p), str(kind)): columns[k] for (p, kind), k in first.items()}
+    )
+    for (parameter, _), (parts, form) in product(known, _FORMS.items()):
+        picked = [known[parameter, part] for part in parts if (parameter, part) in known]
+        if parameter not in found and len(picked) == 2:
             table = Rows(np.column_stack([columns[stimulus[0]], *picked]), rows.lines)
             found[parameter] = complex_columns(text.name, table, form)[:, 0]
     unit = re.search(r"[KMGT]?HZ", names[stimulus[0]].upper())
-    return Rows(rows.values[:, :1], rows.lines), UNITS[unit[0]] if unit else 1.0, found
+    if not unit and rows.values[:, 0].max() < _LOWEST_STOP_UNSTATED:
+        doubt = "its frequencies name no unit, and are taken as Hz, but look like MHz or kHz"
+        doubts.append((f"{doubt}. Add the unit to the column's name", True))
+    remarks = [Remark(doubt, text.name, line, warning) for doubt, warning in doubts]
+    return Rows(rows.values[:, :1], rows.lines), UNITS[unit[0]] if unit else 1.0, found, remarks
 
 
 def _column_names(header: str) -> tuple[str, list[str]]:

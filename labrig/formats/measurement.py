@@ -171,6 +171,8 @@ def _s_parameters(trace: FileTrace) -> Complex:
     a, b = trace.incident, trace.values
     if a is None:
         return b
+    if b.shape[-1] > 2:
+        raise bad_input("labrig reads waves of one or two ports", "Save S-parameters", trace.name)
     s = b / a if b.shape[-1] == 1 else s_from_waves(a, b)
     if not np.isfinite(s).all(axis=(1, 2)).any():
         raise bad_input(

@@ -12,6 +12,8 @@ from labrig.formats.measurement import NOT_MEASURED, read_measurement
 from labrig.rf.propagation import Note
 
 SLOTS = {"S11": (0, 0), "S21": (1, 0), "S12": (0, 1), "S22": (1, 1)}
+_NEGLIGIBLE = 1e-3
+"""Smaller terms only stand in for none, and may well be the same in both directions."""
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,7 @@ def read_switch_term_pair(forward: Path, reverse: Path, band: Band = WHOLE_BAND)
 
 def _checked(terms: SwitchTerms) -> SwitchTerms:
     grid, forward, reverse = terms.grid, terms.forward, terms.reverse
-    if np.array_equal(forward, reverse):
+    if np.array_equal(forward, reverse) and (abs(forward) > _NEGLIGIBLE).any():
         raise bad_input("the forward and reverse terms are the same", "Give both", grid.name)
     if np.mean(abs(forward * reverse) > 1) > 0.5:
         raise bad_input(

@@ -13,6 +13,7 @@ from typing import cast
 import numpy as np
 
 from labrig.arrays import Complex, Real
+from labrig.formats.column_units import look_like_radians
 from labrig.formats.entries import FileEntry
 from labrig.formats.rows import no_data, read_rows, splitter, write_rows
 from labrig.formats.text import TextFile, TextLine, read_text
@@ -30,6 +31,7 @@ UNITS = {unit.upper(): float(size) for unit, size in FREQUENCY.units.items()}
 
 _MAX_PORTS = 32
 _OPTION_WORDS = {*UNITS, "S", "Y", "Z", "G", "H", "RI", "MA", "DB", "R"}
+_IMPEDANCE = re.compile(r"R?\(?[-+.\dEJ]+\)?")  # scikit-rf writes a complex one as (50+0j)
 _KEYWORD = re.compile(r"\[([^\]]*)\](.*)")
 _SKIPPED_SECTIONS = {"begin information", "reference", "noise data"}
 _ROW_ORDER = (["11", "12", "21", "22"], ["1,1", "1,2", "2,1", "2,2"])
@@ -39,7 +41,6 @@ _LONGEST_COMMENT = 1000
 
 # Signs that the numbers are not in the format that the option line names. They only cause warnings.
 _ANGLE_NOT_IMAGINARY = 90  # no raw S has so large an imaginary part, but most sweeps reach 90°
-_RADIANS, _FEWEST_FOR_RADIANS = 3.2, 20  # just over π; a short sweep's angles may well be small
 _MAGNITUDE_NOT_DB = 3  # in dB, some parameter of a passive two-port would be negative
 
 _EXAMPLE = "such as # GHz S RI R 50"
@@ -78,12 +79,18 @@ def read_touchstone(entry: FileEntry) -> FileTrace:
     ports = _ports(text, sections, entry.suffix)
     positions = _positions(text, sections, ports)
     data = _without_noise(sections.data) if ports == 2 else sections.data
-    rows = read_rows(text, data, 3 + 2 * positions.max(), f"a {ports}-port row")
+    second_pair = ports == 1 and _has_second_pair(data)
+    width = 5 if second_pair else 3 + 2 * positions.max()
+    rows = read_rows(text, data, width, f"a {ports}-port row")
     _check_whole(text, sections, len(rows.values))
     values = complex_columns(text.name, rows, options.form or "MA")[:, positions]
     trace = make_trace(text.name, rows, options.unit_hz or 1e9, values)
     doubts = _doubts(options, rows.values)
     trace = trace.with_remarks(*(Remark(doubt, text.name, option_line) for doubt in doubts))
+    if second_pair:
+        remark = "each row holds two values, as PicoVNA's do. The first is taken as the reflection"
+        is_picovna = any("ref plane" in comment.lower() for _, comment in sections.comments)
+        trace = trace.with_remarks(Remark(remark, text.name, rows.line(0), warning=not is_picovna))
     return from_text(trace, text, sections.comments)
 
 
@@ -116,7 +123,7 @@ def split_sections(text: TextFile) -> TouchstoneSections:
 
 def _take_options(text: TextFile, sections: TouchstoneSections, number: int, line: str) -> None:
     words = re.sub(r"[,;]", " ", line[1:].upper()).split()
-    unknown = [w for w in words if w not in _OPTION_WORDS and not re.fullmatch(r"R?[-+.\dE]+", w)]
+    unknown = [w for w in words if w not in _OPTION_WORDS and not _IMPEDANCE.fullmatch(w)]
     unknown = [word for word in unknown if not word.startswith("OHM")]
     bare = not words and sections.options is None
     if 2 * len(unknown) > len(words) or not (bare or _OPTION_WORDS.intersection(words)):
@@ -200,6 +207,12 @@ def _two_port_order(text: TextFile, sections: TouchstoneSections) -> str:
     return "21_12"
 
 
+def _has_second_pair(data: list[TextLine]) -> bool:
+    """Whether a one-port file's first rows have five numbers. A wrapped two-port row has not."""
+    split = splitter(data)
+    return all(len(split(line)) == 5 for _, line in data[:2])
+
+
 def _without_noise(data: list[TextLine]) -> list[TextLine]:
     """Drop the noise parameters of version 1: rows of five numbers that start lower again."""
     split, end = splitter(data), len(data)
@@ -224,8 +237,8 @@ def _check_whole(text: TextFile, sections: TouchstoneSections, points: int) -> N
             "It was cut short or edited: copy it again",
             sections.keywords["number of frequencies"][0],
         )
-    if "network data" in sections.keywords and "end" not in sections.keywords:
-        cause = "the file ends without [End]"
+    if announced is None and sections.keywords.keys() & {"network data", "end"} == {"network data"}:
+        cause = "the file ends without [End], and does not say how many rows it should have"
         raise text.error(cause, "It was cut short: copy it again", text.lines[-1][0])
 
 
@@ -238,8 +251,8 @@ def _doubts(options: OptionLine, table: Real) -> Iterable[str]:
     one_sign = (first >= 0).all(axis=0) | (first <= 0).all(axis=0)
     if options.form == "RI" and one_sign.all() and _ANGLE_NOT_IMAGINARY < second.max() <= 360:
         yield "the option line says RI, but the numbers look like magnitudes and angles"
-    if options.form == "DB" and len(table) > _FEWEST_FOR_RADIANS and 0 < second.max() < _RADIANS:
-        yield "the option line says DB, but the angles are too small to be degrees"
+    if options.form in ("DB", "MA") and look_like_radians(second):
+        yield f"the option line says {options.form}, but the angles are too small to be degrees"
     elif (
         options.form == "DB"
         and first.shape[1] > 1
@@ -277,6 +290,8 @@ def comment_lines(comments: Iterable[str]) -> list[str]:
     for comment in comments:
         plain = re.sub(r"[^ -~]", lambda m: ascii(m[0])[1:-1], " ".join(comment.split()))
         # scikit-rf takes the first words for a field solver's data, and labrig heeds the others.
-        misleading = re.search(r"^(gamma|port|modal|terminal)|s_?1,?2|correct", plain, re.I)
+        misleading = re.search(
+            r"^(gamma|port|modal|terminal)|s_?1,?2|correct|[._]data", plain, re.I
+        )
         lines.append(f"!{_QUOTED if misleading else ' '}{plain[:_LONGEST_COMMENT]}")
     return lines

@@ -25,13 +25,14 @@ SIMULATED = "labrig: SIMULATED data, not a measurement"
 
 _NO_READING = 1e30  # SCPI writes 9.9e37 for infinity and 9.91e37 for not-a-number
 _CORRECTION_ON = re.compile(
-    r"S\d\d\s*\((?:Full|C[* ]|ON\b|\d.Port|Resp|Enh)"  # Keysight PNA and FieldFox
+    r"S\d\d\s*\((?:Full|C[* ?Δ]|Cdelta|ON\b|\d.Port|Resp|Enh)"  # Keysight PNA and FieldFox
     r"|S\d\d:\w+\(ON\)"  # Keysight ENA
     r"|S\d\d:[^\[]{0,20}\[F[12]\]"  # Copper Mountain
-    r"|\bcorrection\s*[:=]?\s*on\b|\(CORRECTED_DATA\)",
+    r"|\bcorrection\s*[:=]?\s*on\b"
+    r"|\b(?:CORRECTED|CALIBRATED)[._]DATA\b",  # Anritsu and WinCal
     re.I,
 )
-_CORRECTION_OFF = re.compile(r"S\d\d(?:\(Off\)|:NONE)|\(RAW_DATA\)", re.I)
+_CORRECTION_OFF = re.compile(r"S\d\d(?:\(Off\)|:NONE)|\b(?:RAW|UNCORRECTED)[._]DATA\b", re.I)
 
 
 @dataclass(frozen=True)

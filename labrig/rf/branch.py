@@ -10,12 +10,12 @@ The costs are a heuristic, and their constants have no derivation unless one is 
 wrong branches against branches left undecided. `benchmarks.right_or_flagged` measures both.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from labrig.arrays import Complex, Index, Mask, Real
+from labrig.arrays import Complex, Index, Real
+from labrig.rf.algebra import centred, slope_weights
 from labrig.rf.tracks import Tracks, find_tracks, nearest_turn
 
 PROBES = 24
@@ -41,15 +41,6 @@ _FEWEST_PROBES_TO_POOL = 4
 """From this many probes on, their mean misfit gets one more degree of freedom."""
 _TRIMMED_ONE_IN = 6
 """One probe in six may be a bad one, and is left out of a mean."""
-
-# Testing tracks between the probes.
-_WITNESSES = 100
-"""Points that are read for it, drawn at random so that no alias can keep step with them."""
-_REFUTING_MISS_RAD, _REFUTING_SHARE = 0.3, 0.25
-"""A track is refuted if it misses the phases by this rms at this share of the witnesses. An alias
-that fits only every second point misses half of them, by about 1 rad."""
-_MOST_TESTED = 300
-"""Tracks, cheapest first. Any beyond them count as not refuted."""
 
 # The prior for physical lines. `dispersion` is defined in `_LineModel`.
 _TEM_PRIOR, _TEM_DISPERSION = 0.6, 0.03
@@ -91,28 +82,6 @@ class Branch:
     """Its rms phase residual in radians, as the median over the probes."""
 
 
-@dataclass(frozen=True)
-class Witnesses:
-    """Points besides the probes. An alias can fit evenly spaced probes, but misses these."""
-
-    points: Index
-    level: Real
-    phase: Real
-    """log τ there, (N, points), as for `find_branch`."""
-
-    @classmethod
-    def among(cls, level: Real, phase: Real, usable: Mask) -> "Witnesses":
-        """Choose them from log τ of the whole sweep, (N, F), where `usable`, (F,), holds."""
-        points = np.random.default_rng(0).permutation(np.flatnonzero(usable))[:_WITNESSES]
-        return cls(points, level[:, points], phase[:, points])
-
-    def refute(self, predicted: Complex, offsets: Real) -> bool:
-        """Whether too many of them disagree with this γ, which is given at their points."""
-        found = unwrap(self.level, self.phase, offsets, predicted)[0].imag
-        miss = (found - 2 * np.outer(offsets, predicted.imag)).std(axis=0)
-        return bool(np.sum(miss > _REFUTING_MISS_RAD) > _REFUTING_SHARE * len(miss))
-
-
 def choose_probes(wavenumber: Real, quality: Real) -> Index:
     """The indices of the best point in each part of the band, by rising frequency.
 
@@ -127,13 +96,7 @@ def choose_probes(wavenumber: Real, quality: Real) -> Index:
 
 
 def find_branch(
-    wavenumber: Real,
-    probes: Index,
-    level: Real,
-    phase: Real,
-    offsets: Real,
-    estimate: Real | None,
-    witnesses: Witnesses | None = None,
+    wavenumber: Real, probes: Index, level: Real, phase: Real, offsets: Real, estimate: Real | None
 ) -> Branch:
     """Search for the branch on which log τ = ±2γl + constant.
 
@@ -143,7 +106,6 @@ def find_branch(
         level, phase: log τ at the probes, (N, probes), in nepers and wrapped radians.
         offsets: l in metres, (N,).
         estimate: of ε_eff, (F,), with NaN where there is none.
-        witnesses: further points, against which the best tracks are tested.
     """
     k = wavenumber[probes]
     guess = None if estimate is None or np.isnan(estimate[probes]).all() else estimate[probes]
@@ -154,19 +116,15 @@ def find_branch(
     implausibility = _implausibility(model)
     cost = implausibility + _misfit_cost(model, misfit, offsets) + _gain_cost(gamma, model)
     cost += _estimate_cost(gamma, k, guess) + (~tracks.followed).sum(axis=0)
-
-    def predict(track: int, points: Index | slice = slice(None)) -> Complex:
-        kept = tracks.followed[:, track]
-        return _interpolate(wavenumber[points], k[kept], gamma[kept, track])
-
-    if witnesses is not None:
-        cost = _without_refuted(
-            cost, lambda track: witnesses.refute(predict(track, witnesses.points), offsets)
-        )
     best = int(np.argmin(cost))
     apart = np.abs(gamma.imag - gamma[:, [best]].imag) > _DISTINCT_PHASE_RAD / np.ptp(offsets)
     rival_cost = np.where(apart.mean(axis=0) > 1 / 2, cost, np.inf)
     rival = int(np.argmin(rival_cost))
+
+    def predict(track: int) -> Complex:
+        kept = tracks.followed[:, track]
+        return _interpolate(wavenumber, k[kept], gamma[kept, track])
+
     typical = float(np.median(misfit[:, best]))
     rival_left_out = tracks.best_left_out < _RIVAL_MISFIT_RATIO * typical + _MISFIT_FLOOR_RAD
     undecided = rival_left_out or rival_cost[rival] - cost[best] < DECISIVE
@@ -178,16 +136,17 @@ def find_branch(
     )
 
 
-def _without_refuted(cost: Real, is_refuted: Callable[[int], bool]) -> Real:
-    """Give an infinite cost to the refuted tracks, among those that could be the best or its rival.
-
-    If every such track is refuted, the data are at fault, and the costs stay as they are.
-    """
-    contenders = np.argsort(cost)[:_MOST_TESTED]
-    contenders = contenders[cost[contenders] < cost.min() + 2 * DECISIVE]
-    tested = cost.copy()
-    tested[[track for track in contenders if is_refuted(track)]] = np.inf
-    return tested if tested.min() < cost.min() + DECISIVE else cost
+def branch_along(
+    wavenumber: Real, probes: Index, level: Real, phase: Real, offsets: Real, beta: Real
+) -> Branch:
+    """The branch that is nearest to a known β at the probes. The rest is as for `find_branch`."""
+    logs = centred(unwrap(level, phase, offsets, 1j * beta.astype(complex))[0])
+    gamma = slope_weights(2 * offsets) @ logs
+    misfit = (logs - 2 * np.outer(offsets, gamma)).imag.std(axis=0)
+    k, followed = wavenumber[probes], np.ones((len(probes), 1), dtype=bool)
+    model = _fit_line_model(k, Tracks(gamma[:, None], misfit[:, None], followed, np.inf), offsets)
+    physical = bool(_implausibility(model)[0] < _UNPHYSICAL_COST)
+    return Branch(_interpolate(wavenumber, k, gamma), None, physical, float(np.median(misfit)))
 
 
 def unwrap(level: Real, phase: Real, offsets: Real, predicted: Complex) -> tuple[Complex, Real]:

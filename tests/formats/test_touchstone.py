@@ -71,6 +71,8 @@ SOUND = {
         "[End Information]",
         end=("[Noise Data]", *NOISE, "[End]"),
     ),
+    "all its rows but no end": version_2(ORDER, end=()),
+    "a complex reference": text("# GHz S RI R (50+0j)", *ROWS),
     "wrapped rows": version_2(
         ORDER, body=["{} {} {} {} {}\n{} {} {} {}".format(*row.split()) for row in ROWS]
     ),
@@ -107,7 +109,11 @@ REFUSED = {
     "a word among the numbers": (text(OPTIONS, ROWS[0], "overload", *ROWS[1:]), 3, "not a number"),
     "an empty cell": (text(OPTIONS, "1,,0.2,3,4,5,6,7,8,9"), 2, "empty"),
     "too few rows": (version_2(ORDER, body=ROWS[:9], end=()), 5, "is 12, but the file has 9"),
-    "no end": (version_2(ORDER, end=()), 18, "without [End]"),
+    "no end and no count": (
+        version_2(ORDER, end=()).replace("[Number of Frequencies] 12", "!"),
+        18,
+        "without [End]",
+    ),
     "no data order": (version_2(), 1, "order of S21 and S12"),
     "half a matrix": (version_2(ORDER, "[Matrix Format] Upper"), 5, "half of the matrix"),
     "order in a comment": (text("! f S11, S12, S21, S22", OPTIONS, *ROWS), 1, "swapped"),
