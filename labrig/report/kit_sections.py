@@ -19,8 +19,9 @@ from labrig.calibration.devices import (
 from labrig.models.waveguide import Guide
 from labrig.report.content import Chart, Row, Section, Table
 from labrig.report.draw import COLOURS, INK, Curve, plot_curves
-from labrig.report.line_sections import budget_chart, spread_points
+from labrig.report.line_sections import budget_chart
 from labrig.report.wording import NO_VALUE, fixed, number, plus_minus
+from labrig.rf.bands import spread_points
 from labrig.rf.propagation import Propagation, eps_eff_from_gamma
 from labrig.uncertainty.inputs import Input
 from labrig.units import hz

@@ -6,10 +6,11 @@ from functools import partial
 import numpy as np
 
 from labrig.analysis.results.verdict import Flagged
-from labrig.arrays import Complex, Index, Mask, Real
+from labrig.arrays import Complex, Mask, Real
 from labrig.report.content import Chart, Row, Section, Table
 from labrig.report.draw import COLOURS, INK, Curve, plot_curves
 from labrig.report.wording import NO_VALUE, fixed, number, plus_minus, scientific
+from labrig.rf.bands import spread_points
 from labrig.rf.propagation import DB_PER_CM, Propagation, eps_eff_from_gamma
 from labrig.uncertainty.budget import Budget
 from labrig.units import hz
@@ -82,16 +83,6 @@ def values_section(
 ) -> Section:
     tables = [_values_table(line, eps_eff, loss), _flags_table(flagged)]
     return Section("Result", charts=value_charts(line, eps_eff, loss, true_gamma), tables=tables)
-
-
-def spread_points(frequency: Real, among: Mask, count: int = 6) -> Index:
-    """The indices of up to `count` points where `among` is True, evenly spread in frequency."""
-    at = np.flatnonzero(among)
-    if not at.size:
-        return at
-    at = at[np.argsort(frequency[at])]
-    wanted = np.linspace(frequency[at[0]], frequency[at[-1]], count)
-    return at[np.unique(np.abs(frequency[at] - wanted[:, None]).argmin(axis=1))]
 
 
 def _values_table(line: Propagation, eps_eff: Budget, loss: Budget) -> Table:

@@ -76,12 +76,17 @@ def refuse_to_overwrite(folder: Path, further: Mapping[str, bytes | None] | None
         folder: It need not exist.
         further: A workflow's `file_signatures`, once its result is known.
     """
+    refuse_users_files(folder, {**_SIGNATURES, **(further or {})})
+
+
+def refuse_users_files(folder: Path, signatures: Mapping[str, bytes | None]) -> None:
+    """Raise `InputError` if any of these files is in `folder`, and lacks its signature."""
     remedy = "Choose another folder for the results"
     if folder.exists() and not folder.is_dir():
         raise bad_input("this is a file, not a folder", remedy, folder)
     problems = [
         Problem("this file is not from labrig, and would be overwritten", remedy, folder / name)
-        for name, signature in {**_SIGNATURES, **(further or {})}.items()
+        for name, signature in signatures.items()
         if _is_users_own(folder, name, signature)
     ]
     if problems:

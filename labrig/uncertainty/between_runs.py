@@ -88,7 +88,7 @@ def fit_slope(x: Real, budgets: Sequence[Budget]) -> Slope:
     values, errors = _values(budgets), covariance(budgets)
     centre, span = float(x.mean()), float(np.ptp(x))
     fit = _fit(np.column_stack([np.ones_like(x), (x - centre) / span]), values, errors)
-    fit = replace(fit, gain=fit.gain / [[1], [span]])
+    fit = replace(fit, gain=fit.gain / np.array([[1], [span]]))
     return Slope(
         slope=fit.budget(1, budgets),
         level=float(fit.gain[0] @ values),
@@ -113,7 +113,7 @@ def pool_repeats(budgets: Sequence[Budget]) -> Repeats:
         inside, limits = _within_limits(values, errors, _own_dof(budgets))
     errors = errors[np.ix_(inside, inside)]
     fit = _fit(np.ones((inside.sum(), 1)), values[inside], errors)
-    kept = [_not_averaging_down(budgets[at]) for at in np.flatnonzero(inside)]
+    kept = [_not_averaging_down(budgets[at]) for at in range(count) if inside[at]]
     expected = (np.trace(errors) - errors.mean() * len(errors)) / (len(errors) - 1)
     return Repeats(
         pooled=fit.budget(0, kept),

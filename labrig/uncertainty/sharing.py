@@ -83,6 +83,14 @@ def covariance(budgets: Sequence[Budget]) -> Real:
     return total
 
 
+def sizes_by_name(budget: Budget) -> dict[str, float]:
+    """The standard uncertainty of a single number from each kind of line, the largest first."""
+    sizes: dict[str, float] = {}
+    for part in budget.contributions:
+        sizes[part.name] = float(np.hypot(sizes.get(part.name, 0.0), part.u))
+    return dict(sorted(sizes.items(), key=lambda entry: -entry[1]))
+
+
 def _groups(budgets: Sequence[Budget]) -> list[tuple[list[int], list[Contribution]]]:
     """Each set of lines that hold the same mechanisms, with the indices of their budgets."""
     groups: dict[Hashable, tuple[list[int], list[Contribution]]] = {}
@@ -101,4 +109,4 @@ def _loadings(parts: Sequence[Contribution]) -> Real:
     """(n, k): unit rows whose scalar products are the correlations between n shared lines."""
     if len(parts) == 1 or parts[0].pattern is None:
         return np.ones((len(parts), 1))
-    return np.linalg.qr(np.array([part.pattern for part in parts]).T, mode="r").T
+    return np.transpose(np.linalg.qr(np.array([part.pattern for part in parts]).T, mode="r"))

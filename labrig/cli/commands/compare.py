@@ -23,27 +23,35 @@ if TYPE_CHECKING:
     help="A frequency for the table, such as 10GHz. Repeat it for more. By default there are six.",
 )
 @click.option(
+    "--against",
+    type=click.Choice(["time", "temperature", "humidity", "power"], case_sensitive=False),
+    help="Fit ε_eff, the loss and the material properties against this, and write trend.json.",
+)
+@click.option(
     "--out", type=PATH, default="comparison", show_default=True, help="The folder to write to."
 )
-def command(results: tuple[Path, ...], frequencies: tuple[float, ...], out: Path) -> None:
-    """Overlay RESULTS, and tabulate how far each is from the first.
+def command(
+    results: tuple[Path, ...], frequencies: tuple[float, ...], against: str | None, out: Path
+) -> None:
+    """Overlay RESULTS, say how far each is from the first, and pool them or fit a trend.
 
-    Each is a folder that holds a result.json, or that file.
+    Each is a folder that holds a result.json, that file, or the folder of a whole night.
     """
-    from labrig.analysis.results.loading import read_result
-    from labrig.report.agreement import compare
-    from labrig.report.comparison import KEY, tables, write_comparison
+    from labrig.analysis.comparing.comparison import MOST_WITH_BANDS
+    from labrig.report.comparison import KEY, tables
+    from labrig.report.findings import findings, verdict
+    from labrig.session.comparing import compare_results
 
-    comparison = compare([read_result(path) for path in results], frequencies)
-    page = write_comparison(comparison, out)
-    for table in tables(comparison):
-        _show_table(table)
-    show(f"{KEY}\n")
-    if all(result.simulated for result in comparison.results):
+    comparison, page = compare_results(results, out, against=against, frequencies=frequencies)
+    if frequencies or not (against or len(comparison.members) > MOST_WITH_BANDS):
+        for table in tables(comparison):
+            _show_table(table)
+        show(f"{KEY}\n")
+    if comparison.simulated:
         show("These results are simulated, not measured.")
-    show(comparison.verdict[1])
-    for finding in comparison.findings:
-        show(f"  {finding}")
+    show(verdict(comparison)[1].replace("−", "-"))
+    for finding in findings(comparison):
+        show(f"  {finding}".replace("−", "-"))
     show(f"Plots and tables: {page}")
 
 

@@ -1,20 +1,20 @@
 import numpy as np
 import pytest
 
-from labrig.analysis.results.loading import read_result
+from labrig.analysis.comparing.compare import compare
 from labrig.errors import InputError
-from labrig.report.agreement import compare
+from labrig.report.findings import agreements, verdict
 from tests.report.results import BAND, saved
 
 
 @pytest.fixture
 def result(tmp_path):
-    return lambda folder, **line: read_result(saved(tmp_path / folder, **line))
+    return lambda folder, **line: saved(tmp_path / folder, **line)
 
 
 def second(comparison):
     """The entries for the second result's permittivity."""
-    name = comparison.results[1].name
+    name = comparison.members[1].name
     return [e for e in comparison.entries if (e.quantity, e.result) == ("eps_eff", name)]
 
 
@@ -35,14 +35,15 @@ def test_a_difference_is_held_against_both_uncertainties(result, dof, t):
 def test_agreement_is_judged_over_all_shared_points(result):
     a, near = result("a"), result("near", eps_eff=4.02)
     far = result("far", eps_eff=np.where(BAND > 7e9, 4.1, 4.0))
-    assert compare([a, near]).verdict[0] == "sound"
+    assert verdict(compare([a, near]))[0] == "sound"
     comparison = compare([a, far, near], [2e9, 9e9])
-    assert comparison.verdict == (
+    assert verdict(comparison) == (
         "caution",
         "Not every result agrees with a within the uncertainties.",
     )
-    assert comparison.findings[0] == (
-        "far: of 9 sound points in common, 66 % agree in permittivity and 100 % in loss."
+    assert agreements(comparison)[0] == (
+        "far: of 9 sound points in common (2 GHz to 10 GHz), 66 % agree in permittivity and "
+        "100 % in loss. Its permittivity differs at 8 GHz to 10 GHz."
     )
     assert [entry.remark for entry in second(comparison)] == ["", "differs"]
 
@@ -67,21 +68,47 @@ def test_the_default_frequencies_are_sound_in_every_result(result):
 @pytest.mark.parametrize("line", [{"frequency": BAND * 10}, {"flagged": True}])
 def test_with_nothing_in_common_no_agreement_is_claimed(result, line):
     comparison = compare([result("a"), result("b", **line)])
-    assert comparison.verdict == ("caution", "Not every result can be compared with a.")
+    assert verdict(comparison) == ("caution", "Not every result can be compared with a.")
 
 
 def test_names_tell_results_apart_and_mark_a_simulated_one(result):
     def names(*results):
-        return [each.name for each in compare(results).results]
+        return [each.name for each in compare(results).members]
 
     monday, tuesday = result("monday", name="x"), result("tuesday", name="x", simulated=True)
     assert names(monday, tuesday) == ["monday", "tuesday (simulated)"]
     assert names(result("a/out", name="x"), result("b/out", name="x")) == ["x (1)", "x (2)"]
 
 
-def test_more_results_than_a_legend_holds_are_refused(result):
-    with pytest.raises(InputError, match="16 results at most"):
-        compare([result(f"run {number}") for number in range(17)])
+@pytest.mark.parametrize(
+    "line",
+    [{"flagged": BAND > 3e9}, {"frequency": BAND + 7e9}, {"frequency": BAND[[0, -1]]}],
+    ids=["flagged elsewhere", "bands that barely meet", "a sweep of two points"],
+)
+def test_two_points_in_common_are_too_little_to_say(result, line):
+    comparison = compare([result("a"), result("b", **line)])
+    assert verdict(comparison) == ("caution", "There is too little in common with a to say.")
+    assert "only 2 sound points in common" in agreements(comparison)[0]
+    assert not comparison.repeated
+
+
+def test_a_narrow_difference_is_named_though_most_points_agree(result):
+    band = np.linspace(2e9, 10e9, 81)
+    # At 3 GHz the two are 2.5 standard uncertainties apart, as chance would have it.
+    eps_eff = 4 + 0.2 * (np.abs(band - 7.05e9) < 1e8) + 0.035 * (np.abs(band - 3e9) < 1e6)
+    comparison = compare(
+        [result("a", frequency=band), result("b", frequency=band, eps_eff=eps_eff)]
+    )
+    assert verdict(comparison)[0] == "caution"
+    assert agreements(comparison)[0].endswith("Its permittivity differs at 7 GHz to 7.1 GHz.")
+
+
+def test_the_error_of_interpolating_a_curved_line_is_no_difference(result):
+    def curved(folder, band):
+        return result(folder, frequency=band, eps_eff=4 + (band / 1e10) ** 2, u_eps_eff=1e-6)
+
+    comparison = compare([curved("a", np.linspace(2e9, 10e9, 81)), curved("b", BAND)])
+    assert verdict(comparison)[0] == "sound"
 
 
 def test_a_frequency_that_no_result_covers_is_refused(result):

@@ -1,0 +1,1 @@
+"""Saved results side by side: differences, trends and repeats. See docs/comparing.md."""
