@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, SerializeAsAny, StringConstraints, field_validator
 
-from labrig.instruments import StageSettings, VnaSettings
+from labrig.instruments import ControllerSettings, SensorSettings, StageSettings, VnaSettings
 from labrig.instruments.kinds import KINDS, BenchInstrument
 from labrig.instruments.registry import driver_class
 from labrig.instruments.settings import InstrumentSettings
@@ -15,7 +15,7 @@ from labrig.units import Duration, Number, Settings
 PLACEHOLDER = re.compile(r"<[^<>]*>")
 FROM_ENVIRONMENT = re.compile(r"\$\{(\w+)\}")
 
-InstrumentName = Annotated[str, StringConstraints(pattern=r"^[\w-]+$")]
+InstrumentName = Annotated[str, StringConstraints(pattern=r"^[\w-]{1,40}$")]
 """The name of one instrument of a named kind. Transcripts need it without spaces or dots."""
 
 
@@ -44,6 +44,15 @@ class Bench(Settings):
     vna: Annotated[SerializeAsAny[VnaSettings], read_by_driver("vna")]
     stage: Annotated[SerializeAsAny[StageSettings] | None, read_by_driver("stage")] = None
     """A bench that only measures kits needs none."""
+    sensors: dict[
+        InstrumentName, Annotated[SerializeAsAny[SensorSettings], read_by_driver("sensors")]
+    ] = Field(default={})
+    """By a name of your choice. Each measures one quantity, and several may share a link."""
+    controllers: dict[
+        Literal["temperature"],
+        Annotated[SerializeAsAny[ControllerSettings], read_by_driver("controllers")],
+    ] = Field(default={})
+    """Only a series over temperature uses the controller."""
     patience: Annotated[Duration, Field(ge=0)] = 900.0
     """How long to keep trying after a fault before the run stops."""
     notify: tuple[str, ...] = Field(default=(), exclude=True, repr=False)
@@ -54,6 +63,10 @@ class Bench(Settings):
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:
         return [value] if isinstance(value, str) else value
+
+    @property
+    def controller(self) -> ControllerSettings | None:
+        return self.controllers.get("temperature")
 
     @property
     def instruments(self) -> list[BenchInstrument]:

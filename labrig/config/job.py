@@ -45,7 +45,7 @@ class BenchFile:
 def load_bench(path: Path) -> BenchFile:
     """Read and check a bench file. Raises one `InputError` with all of its problems."""
     document = _read_bench(path)
-    bench = document.validate(Bench)
+    bench = _validate_bench(document)
     raise_problems(document)
     assert bench is not None
     return _bench_file(document, bench)
@@ -69,7 +69,7 @@ def read_with_bench(
     if "vna" in document.data and "sweep" not in document.data:
         raise bad_input("this is a bench", "Name a recipe; --bench takes the bench", document.path)
     bench_document = _bench_document(document, bench_path)
-    bench = bench_document.validate(Bench) if bench_document else None
+    bench = _validate_bench(bench_document) if bench_document else None
     source = read(document, bench_document)
     if bench_document:
         _check_power(document, bench_document)
@@ -85,6 +85,17 @@ def _read_bench(path: Path) -> Document:
     if "sweep" in document.data and "vna" not in document.data:
         raise bad_input("this is a recipe or a kit", "Name a bench here, which has a `vna`", path)
     return document
+
+
+def _validate_bench(document: Document) -> Bench | None:
+    bench = document.validate(Bench)
+    if bench and bench.controller and (name := bench.controller.sensor) is not None:
+        where = ("controllers", "temperature", "sensor")
+        known = [key for key, sensor in bench.sensors.items() if sensor.quantity == "temperature"]
+        if name not in known:
+            remedy = f"Name one of {', '.join(known)}" if known else "Add one under `sensors`"
+            document.refuse(where, f"the bench has no temperature sensor {name[:60]!r}", remedy)
+    return bench
 
 
 def _bench_file(document: Document, bench: Bench) -> BenchFile:

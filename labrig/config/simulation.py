@@ -8,12 +8,15 @@ from labrig.units import (
     Angle,
     Decibels,
     Duration,
+    Expansion,
     Fraction,
     Frequency,
     Length,
     Loss,
     Number,
+    Pressure,
     Settings,
+    Temperature,
 )
 
 FaultKind = Literal[
@@ -43,6 +46,20 @@ FaultKind = Literal[
 ]
 LASTING_FAULTS = ("stage-alarm", "lost-steps", "cable-moved", "stage-wrong-target")
 """The faults that do not simply pass."""
+ClimateFaultKind = Literal[
+    "sensor-drop",
+    "sensor-late",
+    "sensor-garble",
+    "sensor-nonsense",
+    "sensor-dead",
+    "controller-drop",
+    "controller-rejected",
+    "controller-dead",
+    "heater-dead",
+    "heater-runaway",
+]
+LINE_TEMPERATURE = 23.0
+"""In °C. A simulated line has its stated values here."""
 
 
 class SimulatedLine(Settings):
@@ -62,6 +79,8 @@ class SimulatedLine(Settings):
     """Where it is half way there."""
     cutoff: Annotated[Frequency, Field(ge=0)] = 0.0
     """Of the empty waveguide."""
+    temperature_coefficient: Annotated[Expansion, Field(ge=-2e-3, le=2e-3)] = 0.0
+    """The relative change of ε_eff, from 23 °C."""
 
 
 class TabulatedLine(SimulatedLine):
@@ -89,6 +108,20 @@ class PositionErrors(Settings):
     independent: Annotated[Length, Field(ge=0)] = 0.0
     smooth: Annotated[Length, Field(ge=0)] = 0.0
     correlation_length: Annotated[Length, Field(gt=0)] = 10e-3
+    scale: Annotated[Fraction, Field(ge=-0.01, le=0.01)] = 0.0
+    """Not a deviation, but the share by which every true distance is longer than stated."""
+
+
+class SimulatedRoom(Settings):
+    """What simulated sensors read. The line starts at the room's temperature."""
+
+    temperature: Annotated[Temperature, Field(ge=-273, le=400)] = LINE_TEMPERATURE
+    humidity: Annotated[Fraction, Field(ge=0, le=1)] = 0.5
+    pressure: Annotated[Pressure, Field(ge=0)] = 101325.0
+    time_constant: Annotated[Duration, Field(gt=0)] = 240.0
+    """With which the line's temperature follows its set point."""
+    stage_share: Annotated[Fraction, Field(ge=0, le=1)] = 0.1
+    """How much of the line's warming reaches the stage."""
 
 
 class SimulatedDrift(Settings):
@@ -116,18 +149,24 @@ class SimulatedCableBend(Settings):
 
 
 class Fault(Settings):
-    kind: FaultKind
+    kind: Literal[FaultKind, ClimateFaultKind]
     at_sweep: Annotated[int, Field(ge=0)]
     """Counted from 0. A fault of the stage waits for the next move."""
     duration: Annotated[Duration, Field(ge=0)] = 90.0
-    """How long a rebooting VNA is away."""
+    """How long a rebooting VNA is away, or a sensor, a controller or a heater fails."""
     distance: Annotated[Length, Field(gt=0)] = 0.3e-3
     """How much travel `lost-steps` loses."""
+    sensor: str | None = None
+    """The name of the sensor whose instrument it strikes. By default the next that is read."""
+    in_run: Annotated[int, Field(ge=1)] | None = None
+    """The run of a series that it strikes, from 1. By default it strikes each."""
 
 
 class RandomFaults(Settings):
     count: Annotated[int, Field(ge=0, le=10_000)]
-    kinds: Annotated[tuple[FaultKind, ...], Field(min_length=1)] | None = None
+    kinds: (
+        Annotated[tuple[Literal[FaultKind, ClimateFaultKind], ...], Field(min_length=1)] | None
+    ) = None
     """By default, every fault that passes, except `stage-rejected`."""
 
 
@@ -144,6 +183,8 @@ class Simulation(Settings):
     position_errors: PositionErrors = PositionErrors()
     drift: SimulatedDrift = SimulatedDrift()
     cable_bend: SimulatedCableBend = SimulatedCableBend()
+    room: SimulatedRoom | None = None
+    """By default it has the recipe's `conditions`."""
     transport: Literal["socket", "vxi11", "hislip"] = "socket"
     faults: tuple[Fault, ...] = ()
     random_faults: RandomFaults | None = None

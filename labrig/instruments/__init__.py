@@ -7,6 +7,7 @@ write a driver with them.
 from labrig.errors import InputError, LabrigError, bad_input
 from labrig.instruments.clock import Clock
 from labrig.instruments.context import Context, Identity, Operator
+from labrig.instruments.controller import Controller, ControllerSettings
 from labrig.instruments.errors import (
     BadSweep,
     InstrumentError,
@@ -15,6 +16,7 @@ from labrig.instruments.errors import (
     Refused,
     Unsafe,
 )
+from labrig.instruments.sensor import Sensor, SensorSettings
 from labrig.instruments.stage import Stage, StageInfo, StageSettings
 from labrig.instruments.vna import (
     AppliedSweep,
@@ -32,6 +34,8 @@ __all__ = [
     "BadSweep",
     "Clock",
     "Context",
+    "Controller",
+    "ControllerSettings",
     "Duration",
     "Frequency",
     "Identity",
@@ -46,6 +50,8 @@ __all__ = [
     "Power",
     "Refused",
     "Segment",
+    "Sensor",
+    "SensorSettings",
     "Speed",
     "Stage",
     "StageInfo",

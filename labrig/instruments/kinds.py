@@ -8,6 +8,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from labrig.instruments.controller import Controller, ControllerSettings
+from labrig.instruments.sensor import Sensor, SensorSettings
 from labrig.instruments.settings import InstrumentSettings
 from labrig.instruments.stage import Stage, StageSettings
 from labrig.instruments.vna import Vna, VnaSettings, sweep_settings_from_json
@@ -65,8 +67,29 @@ STAGE = InstrumentKind(
     address_keys=("port",),
     may_change_on_resume=CONNECTION_KEYS | {"homing", "speed"},
 )
+_TEXT_LINK_KEYS = CONNECTION_KEYS | {"framing", "line_end", "boot_time"}
+SENSOR = InstrumentKind(
+    key="sensors",
+    label="sensor",
+    entry_point_group="labrig.sensors",
+    settings=SensorSettings,
+    protocol=Sensor,
+    address_keys=("address", "port"),
+    may_change_on_resume=_TEXT_LINK_KEYS | {"query", "field", "setup", "unit", "range"},
+    is_named=True,
+)
+CONTROLLER = InstrumentKind(
+    key="controllers",
+    label="controller",
+    entry_point_group="labrig.controllers",
+    settings=ControllerSettings,
+    protocol=Controller,
+    address_keys=("address", "port"),
+    may_change_on_resume=_TEXT_LINK_KEYS | {"set", "reply", "query", "field", "limits", "idle"},
+    is_named=True,
+)
 
-KINDS: dict[str, InstrumentKind] = {kind.key: kind for kind in (VNA, STAGE)}
+KINDS: dict[str, InstrumentKind] = {kind.key: kind for kind in (VNA, STAGE, SENSOR, CONTROLLER)}
 """Every kind by its key, in the order in which a bench lists its instruments."""
 
 

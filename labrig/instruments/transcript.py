@@ -6,6 +6,7 @@ Each line is `TIME DEVICE KIND TEXT`. `labrig.testing.replay` reads them back.
 import json
 import platform
 import re
+import threading
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -56,6 +57,7 @@ class Transcript:
         self._clocks: dict[str, Clock] = {}
         self._partial_replies: dict[str, bytes] = {}
         self._file: BinaryIO | None = None
+        self._writing = threading.Lock()  # a heater is watched from a thread of its own
         try:
             self._begin()
         except OSError as error:
@@ -118,13 +120,14 @@ class Transcript:
         self._write(f"{'' if start else HEADING}\n# {software}, {platform.system()}\n")
 
     def _write(self, text: str) -> None:
-        if self._file is None:
+        if (file := self._file) is None:
             return
         try:
-            self._file.write(text.encode("utf-8", "replace"))
-            self._file.flush()
-            if self._file.tell() > self._most_bytes:
-                self._drop_the_middle(self._file)
+            with self._writing:
+                file.write(text.encode("utf-8", "replace"))
+                file.flush()
+                if file.tell() > self._most_bytes:
+                    self._drop_the_middle(file)
         except OSError as error:
             self._stop_recording(error)
 

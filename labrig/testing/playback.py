@@ -46,6 +46,8 @@ def replay(path: str | PathLike[str], *, timeout: float = 1.0) -> int:
         with closing(_Player(script, path)) as player:
             keys = player.address() | {"timeout": timeout}
             settings = driver_type.Settings.model_validate(script.settings | keys)
+            if not getattr(settings, "can_be_replayed", True):
+                continue
             context = Context(player, AbsentOperator(), player.hear)
             with closing(driver_type(settings, context)) as driver:
                 for call in script.calls:

@@ -7,6 +7,7 @@ from typing import Any
 from labrig.errors import bad_input
 from labrig.instruments.kinds import BenchInstrument
 from labrig_simulators.stage.serve import serve_stage
+from labrig_simulators.text_instrument import serve_text
 from labrig_simulators.vna.serve import serve_vna
 from labrig_simulators.world import World
 
@@ -16,6 +17,8 @@ Serving = AbstractContextManager[dict[str, Any]]
 SERVERS: dict[str, Callable[[World, Mapping[str, Any]], Serving]] = {
     "vna": lambda world, block: serve_vna(world, block, world.simulation.transport),
     "stage": serve_stage,
+    "sensors": lambda world, block: serve_text(world.climate, block),
+    "controllers": lambda world, block: serve_text(world.climate, block),
 }
 """For each kind of instrument, what serves a simulator for its block, which is in SI units."""
 
@@ -32,4 +35,7 @@ def serve_instrument(world: World, instrument: BenchInstrument) -> Serving:
             f"there is no simulator for a {instrument.kind.label}",
             f"Simulate with a bench that has no `{instrument.kind.key}`",
         )
-    return SERVERS[instrument.kind.key](world, instrument.settings.model_dump())
+    block = instrument.settings.model_dump()
+    if instrument.kind.is_named:
+        block["name"] = instrument.location[-1]
+    return SERVERS[instrument.kind.key](world, block)

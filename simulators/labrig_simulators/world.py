@@ -6,10 +6,11 @@ from enum import IntEnum, auto
 import numpy as np
 
 from labrig.arrays import Complex, Real
-from labrig.config.simulation import Simulation
+from labrig.config.simulation import LINE_TEMPERATURE, SimulatedRoom, Simulation
 from labrig.instruments.clock import Clock
 from labrig_simulators import physics
 from labrig_simulators.carriage import Carriage
+from labrig_simulators.climate import Climate
 from labrig_simulators.faults import Faults, schedule
 
 # These describe a plausible bench. They are not fitted to any real one.
@@ -59,11 +60,16 @@ class World:
         start_m: float = 0.05,
         length_m: float = 0.2,
         sweeps: int = 100,
+        run_index: int = 0,
     ) -> None:
         self.simulation = simulation
         self.clock = clock
         self.carriage = Carriage(start_m, simulation.backlash)
-        self.faults = Faults(schedule(simulation, sweeps))
+        self.faults = Faults(schedule(simulation, sweeps, run_index))
+        self.climate = Climate(simulation.room or SimulatedRoom(), clock, self.faults)
+        self.stage_growth: Callable[[float], float] | None = None
+        """By what share the stage is longer than stated, at its temperature in °C."""
+        self._run_key = (run_index,) if run_index else ()  # each run of a series has its own noise
         self.switched_on = clock.now()
         self.cable_moves = 0
         self.connected: Callable[[Real], Complex] | None = None
@@ -100,7 +106,7 @@ class World:
         )
         both = np.array(physics.waves(s, forward, reverse))
 
-        rng = self._rng(*self._key, self._count)
+        rng = self._rng(*self._key, self._count, *self._run_key)
         both *= 10 ** (power_dbm / 20) * np.exp(2j * np.pi * rng.random((len(frequency), 1, 2)))
         noise = self.simulation.noise * np.sqrt(if_bandwidth_hz / _NOISE_BANDWIDTH_HZ)
         both += noise * (rng.standard_normal(both.shape) + 1j * rng.standard_normal(both.shape))
@@ -112,13 +118,18 @@ class World:
 
     def gamma(self, frequency: Real) -> Complex:
         """The line's true γ as it is now, in 1/m."""
-        return physics.gamma(self.simulation.line, frequency)
+        line = self.simulation.line
+        gamma = physics.gamma(line, frequency)
+        warming = self.climate.line_temperature() - LINE_TEMPERATURE
+        return gamma.real + 1j * gamma.imag * np.sqrt(1 + line.temperature_coefficient * warming)
 
     def true_position_m(self) -> float:
         """Where the slider is, with the errors of the rail."""
         self.carriage.catch_up()
         x = self.carriage.slider_m
         errors = self.simulation.position_errors
+        growth = self.stage_growth(self.climate.stage_temperature()) if self.stage_growth else 0.0
+        x *= (1 + errors.scale) * (1 + growth)
         rail = self._rng(_Stream.RAIL)
         ripples = rail.standard_normal(_RAIL_RIPPLES) / errors.correlation_length
         phases = rail.uniform(0, 2 * np.pi, _RAIL_RIPPLES)

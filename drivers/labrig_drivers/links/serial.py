@@ -29,6 +29,7 @@ class SerialLink:
         baud: The baud rate.
         rtscts: Use hardware flow control.
         xonxoff: Use software flow control.
+        framing: The data bits, the parity and the stop bits, such as `7O1`.
         label: What error messages call the instrument.
 
     Example:
@@ -49,6 +50,7 @@ class SerialLink:
         baud: int,
         rtscts: bool = False,
         xonxoff: bool = False,
+        framing: str = "8N1",
         label: str = "stage",
     ) -> None:
         self.port = port
@@ -56,6 +58,7 @@ class SerialLink:
         self._label = label
         self._report = partial(context.wire, context.name or "stage")
         self._baud, self._rtscts, self._xonxoff = baud, rtscts, xonxoff
+        self._framing = int(framing[0]), framing[1], int(framing[2])
         self._serial: serial.SerialBase | None = None
         self._buffer = bytearray()
         self._last_sent = b""
@@ -76,6 +79,7 @@ class SerialLink:
             self._serial = (_Socket if name.startswith("socket://") else serial.Serial)(
                 name,
                 self._baud,
+                *self._framing,
                 timeout=_SLICE_S,
                 write_timeout=self.timeout,
                 rtscts=self._rtscts,

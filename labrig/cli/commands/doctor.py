@@ -16,7 +16,9 @@ from labrig.cli.terminal.console import say, show, warn
 @click.option(
     "--recipe", type=PATH, help="Try this recipe's or kit's sweep, and keep to its travel."
 )
-@click.option("--move", is_flag=True, help="Also move the stage, asking before each new move.")
+@click.option(
+    "--move", is_flag=True, help="Also move the stage and set a controller to idle, asking first."
+)
 @click.option(
     "--transcript",
     "path",

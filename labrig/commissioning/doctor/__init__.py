@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+from labrig.commissioning.doctor.climate import ControllerDiagnosis, SensorDiagnosis
 from labrig.commissioning.doctor.diagnosis import Diagnosis, Finding, TrialScope
 from labrig.commissioning.doctor.stage import StageDiagnosis
 from labrig.commissioning.doctor.vna import VnaDiagnosis, trial_sweep
@@ -14,7 +15,12 @@ from labrig.sequencer.plan import Plan
 
 __all__ = ["DIAGNOSES", "Finding", "examine_bench"]
 
-DIAGNOSES: dict[str, type[Diagnosis]] = {"vna": VnaDiagnosis, "stage": StageDiagnosis}
+DIAGNOSES: dict[str, type[Diagnosis]] = {
+    "vna": VnaDiagnosis,
+    "stage": StageDiagnosis,
+    "sensors": SensorDiagnosis,
+    "controllers": ControllerDiagnosis,
+}
 """The steps for each kind of instrument. A kind that is not listed is only connected to."""
 
 
@@ -35,7 +41,7 @@ def examine_bench(
         transcript: Records all traffic, and the findings.
         on_finding: Is given each finding as soon as it is made.
         plan: A run whose sweep is to be tried, and whose travel is to be kept to.
-        move: Whether the stage may move.
+        move: Whether the stage may move, and a controller be set to idle.
 
     Returns:
         All findings, in order.
@@ -46,7 +52,7 @@ def examine_bench(
     rail = plan.rail if plan else None
     if rail is None and bench.stage:
         rail = Rail.of(bench.stage, None, None)
-    scope = TrialScope(plan.sweep if plan else trial_sweep(bench.vna), rail if move else None)
+    scope = TrialScope(plan.sweep if plan else trial_sweep(bench.vna), rail if move else None, move)
     findings: list[Finding] = []
 
     def report(finding: Finding) -> None:

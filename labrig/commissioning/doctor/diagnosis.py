@@ -32,6 +32,7 @@ class TrialScope:
     """None if no band is known that the VNA can sweep."""
     rail: Rail | None
     """The range in which the stage may move. None if it may not move at all."""
+    may_change_set_points: bool = False
 
 
 class StepSkipped(Exception):

@@ -36,6 +36,7 @@ def make_world(
     *,
     sweeps: int = 100,
     start_m: float | None = None,
+    run_index: int = 0,
 ) -> World:
     """The carriage starts wherever the last user left it, unless `start_m` says where."""
     if bench.stage is None:
@@ -43,7 +44,13 @@ def make_world(
     low, high = bench.stage.limits
     if start_m is None:
         start_m = bench.stage.origin if bench.stage.homing == "never" else 0.7 * low + 0.3 * high
-    return World(simulation, clock, start_m=start_m, length_m=high, sweeps=sweeps)
+    world = World(
+        simulation, clock, start_m=start_m, length_m=high, sweeps=sweeps, run_index=run_index
+    )
+    expansion, holds_at = bench.stage.expansion, bench.stage.scale_temperature
+    if expansion and any(sensor.of == "stage" for sensor in bench.sensors.values()):
+        world.stage_growth = lambda celsius: expansion * (celsius - holds_at)
+    return world
 
 
 @contextmanager
