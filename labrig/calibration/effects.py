@@ -73,7 +73,7 @@ class CorrectedKit:
         trials.
         """
         moved = solve(lines, self.standards.lengths, reflect, self.choices)
-        trials = moved.boxes.scale.shape[:-2]
+        trials = moved.boxes.tracking[0].shape
         gamma = np.broadcast_to(moved.gamma - self.solution.gamma, trials)
         devices = {name: moved.boxes.correct(s) for name, s in self.devices.items()}
         return Effect(

@@ -13,10 +13,10 @@ from typing import Literal
 import numpy as np
 
 from labrig.arrays import Complex, Real
+from labrig.calibration.boxes import ErrorBoxes
 from labrig.calibration.devices import KNOWN_DIFFERENCES, departure
 from labrig.calibration.effects import CorrectedKit, Effect
 from labrig.calibration.sweeps import Connections, KitSweeps, shows_noise
-from labrig.calibration.trl import ErrorBoxes
 from labrig.uncertainty.budget import Contribution
 from labrig.uncertainty.inputs import stepped
 from labrig.uncertainty.repeats import condensed, scatter_of_mean, unexplained, variances

@@ -11,21 +11,20 @@ data, so that a trial with one input moved differs from it smoothly. Waves go as
 Lines have shape (..., N, F, 2, 2), the thru first, and are free of switch terms.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from labrig.arrays import Complex, Real
+from labrig.calibration.boxes import Entries, ErrorBoxes, entries, from_entries
 from labrig.rf.algebra import (
     ComplexPair,
     centred,
     ordered_like,
-    orthonormal,
     rank_one_pair,
     slope_weights,
 )
-from labrig.rf.waves import matrix
 
 
 @dataclass(frozen=True)
@@ -41,6 +40,10 @@ class Choices:
     def weights(self) -> ComplexPair:
         return line_weights(np.exp(self.exponents))
 
+    @cached_property
+    def inverse_transmissions(self) -> Complex:
+        return np.exp(-self.exponents)
+
 
 @np.errstate(all="ignore")
 def line_weights(z: Complex) -> ComplexPair:
@@ -48,48 +51,13 @@ def line_weights(z: Complex) -> ComplexPair:
 
     The first weighted sum keeps only the part of T that goes as z_i, and the second that in 1/z_i.
     """
-    z = np.moveaxis(z, -2, 0)
-    y = 1 / z
-    forward, backward = orthonormal(y, z)[1], orthonormal(z, y)[1]
-    return np.moveaxis(forward.conj(), 0, -2), np.moveaxis(backward.conj(), 0, -2)
-
-
-@dataclass(frozen=True)
-class ErrorBoxes:
-    """The seven error terms. Pairs hold port 1 and port 2, each of shape (..., F)."""
-
-    directivity: ComplexPair
-    match: ComplexPair
-    """Source match, over that port's entry of `scale`."""
-    scale: Complex
-    """(..., F, 2, 2): the factor on each S-parameter that the lines alone leave open."""
-
-    @np.errstate(all="ignore")
-    def correct(self, raw: Complex) -> Complex:
-        """A device's S from its raw S, both (..., F, 2, 2). It need not transmit."""
-        (d1, d2), (m1, m2) = self.directivity, self.match
-        tracking1, tracking2 = 1 / (1 + d1 * m1), 1 / (1 + d2 * m2)
-        n11, n22 = (raw[..., 0, 0] - d1) * tracking1, (raw[..., 1, 1] - d2) * tracking2
-        n12, n21 = raw[..., 0, 1] * (tracking1 * tracking2), raw[..., 1, 0]
-        determinant = n11 * n22 - n12 * n21
-        loops = 1 / (1 + m1 * n11 + m2 * n22 + m1 * m2 * determinant)
-        s = matrix(n11 + m2 * determinant, n12, n21, n22 + m1 * determinant)
-        return s * loops[..., None, None] * (1 / self.scale)
-
-    @np.errstate(all="ignore")
-    def measure(self, s: Complex) -> Complex:
-        """The raw S-parameters that `correct` turns into `s`."""
-        (d1, d2), (m1, m2) = self.directivity, self.match
-        s = s * self.scale
-        determinant = _determinant(s)
-        loops = 1 / (1 - m1 * s[..., 0, 0] - m2 * s[..., 1, 1] + m1 * m2 * determinant)
-        tracking1, tracking2 = 1 + d1 * m1, 1 + d2 * m2
-        return matrix(
-            d1 + (s[..., 0, 0] - m2 * determinant) * loops * tracking1,
-            s[..., 0, 1] * loops * tracking1 * tracking2,
-            s[..., 1, 0] * loops,
-            d2 + (s[..., 1, 1] - m1 * determinant) * loops * tracking2,
-        )
+    y = np.reciprocal(z)
+    z_conj, y_conj = z.conj(), y.conj()
+    zz, yy, zy = (
+        (a * b).sum(axis=-2, keepdims=True) for a, b in ((z_conj, z), (y_conj, y), (z_conj, y))
+    )
+    # Each is what is left of one vector once its part along the other is taken out.
+    return z_conj - y_conj * (zy / yy), y_conj - z_conj * (zy.conj() / zz)
 
 
 @dataclass(frozen=True)
@@ -99,43 +67,64 @@ class Solution:
     gamma: Complex
     """(..., F)"""
     boxes: ErrorBoxes
-    misfit: Complex
-    """(..., N, F, 2, 2): how far each corrected line is from a matched line with this γ. The
-    transmissions are relative errors."""
+    lines: Complex
+    """(..., N, F, 2, 2): what it was solved from."""
+    residuals: Complex
+    """(..., N, F): the relative error of each line's transmission, in the mean of both ways."""
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def misfit(self) -> Complex:
+        """(..., N, F, 2, 2): how far each corrected line is from a matched line with this γ.
+
+        The transmissions are relative errors. A Monte Carlo never asks for it.
+        """
+        corrected, skew = correct_lines(self.boxes, self.lines), centred(_imbalance(self.lines))
+        residuals = self.residuals
+        return from_entries(
+            corrected[..., 0, 0], residuals - skew, residuals + skew, corrected[..., 1, 1]
+        )
 
 
-def _determinant(m: Complex) -> Complex:
-    return m[..., 0, 0] * m[..., 1, 1] - m[..., 0, 1] * m[..., 1, 0]
+def _imbalance(lines: Complex) -> Complex:
+    """(..., N, F): the root of each line's S21 over its S12, relative to that of the thru.
+
+    Error boxes do not change it.
+    """
+    _, s12, s21, _ = entries(lines)
+    if np.array_equal(s12, s21):  # as in every model, where the roots would cost the most time
+        return np.ones((lines.shape[-4], 1), dtype=complex)
+    ratio = s21 / s12
+    return np.sqrt(ratio / ratio[..., :1, :])
 
 
 @np.errstate(all="ignore")
-def balanced_t(lines: Complex) -> Complex:
-    """The lines' T11, T12, T21 and T22, shape (4, ..., N, F).
+def balanced_t(lines: Complex) -> Entries:
+    """The lines' T11, T12, T21 and T22, each of shape (..., N, F).
 
     Each line's are scaled to the thru's determinant, so that S21 and S12 count alike.
     """
-    imbalance = lines[..., 1, 0] / lines[..., 0, 1]
-    t22 = np.sqrt(imbalance / imbalance[..., :1, :]) / lines[..., 1, 0]
-    return np.stack(
-        [-_determinant(lines) * t22, lines[..., 0, 0] * t22, -lines[..., 1, 1] * t22, t22]
-    )
+    s11, s12, s21, s22 = entries(lines)
+    t22 = _imbalance(lines) / s21
+    return (s12 * s21 - s11 * s22) * t22, s11 * t22, -s22 * t22, t22
 
 
 @np.errstate(all="ignore")
-def boxes_from_lines(t: Complex, weights: ComplexPair) -> ErrorBoxes:
-    """The four error terms that need no thru, reflect or length, from `balanced_t`."""
-    plane = np.sum(t * weights[0], axis=-2), np.sum(t * weights[1], axis=-2)
-    forward, backward = ordered_like(rank_one_pair(plane), plane)
-    forward, backward = forward * (1 / forward[0]), backward * (1 / backward[3])
-    return ErrorBoxes(
-        directivity=(backward[1], -backward[2]),
-        match=(-forward[2], forward[1]),
-        scale=np.ones((2, 2), dtype=complex),
-    )
+def boxes_from_lines(t: Entries, weights: ComplexPair) -> ErrorBoxes:
+    """The boxes as far as they need no thru, reflect or length, from `balanced_t`.
+
+    They leave each S-parameter off by a factor.
+    """
+    first, second = (np.stack([(x * each).sum(axis=-2) for x in t]) for each in weights)
+    forward, backward = ordered_like(rank_one_pair((first, second)), (first, second))
+    d1, d2 = backward[1] / backward[3], -backward[2] / backward[3]
+    m1, m2 = -forward[2] / forward[0], forward[1] / forward[0]
+    r1, r2 = 1 + d1 * m1, 1 + d2 * m2
+    return ErrorBoxes((d1, d2), (m1, m2), (r1, r2), (np.ones_like(r1), r1 * r2))
 
 
 def correct_lines(boxes: ErrorBoxes, lines: Complex) -> Complex:
-    return np.stack([boxes.correct(line) for line in np.moveaxis(lines, -4, 0)], axis=-4)
+    return boxes.inverse().at((..., None, slice(None), slice(None))).measure(lines)
 
 
 @np.errstate(all="ignore")
@@ -146,10 +135,9 @@ def transmissions(matched: Complex) -> ComplexPair:
     mean of both directions. The skew is the fraction by which S21 exceeds that mean, and is zero
     for reciprocal lines.
     """
-    forward = matched[..., 1, 0] / matched[..., :1, :, 1, 0]
-    backward = matched[..., 0, 1] / matched[..., :1, :, 0, 1]
-    skew = np.sqrt(forward / backward)
-    return backward * skew, centred(skew)
+    imbalance = _imbalance(matched)
+    z = matched[..., 0, 1] / matched[..., :1, :, 0, 1] * imbalance
+    return z, np.broadcast_to(centred(imbalance), z.shape)
 
 
 def fit_gamma(exponents: Complex, lengths: Real) -> ComplexPair:
@@ -183,27 +171,32 @@ def solve(
     Example:
         s = solve(lines, lengths, reflect, choices).boxes.correct(raw_device)
     """
-    boxes = boxes_from_lines(balanced_t(lines), weights or choices.weights)
-    matched = correct_lines(boxes, lines)
-    z, skew = transmissions(matched)
-    exponents = choices.exponents + np.log(z * np.exp(-choices.exponents))
+    t = balanced_t(lines)
+    boxes = boxes_from_lines(t, weights or choices.weights)
+    undo = boxes.inverse()
+    # T22 of each line once these boxes are off it, which is 1 / S21 but for a common factor.
+    m1, m2 = (match[..., None, :] for match in undo.match)
+    t22 = t[3] - m1 * t[1] + m2 * (t[2] - m1 * t[0])
+    z = t22[..., :1, :] / t22
+    exponents = choices.exponents + np.log1p(z * choices.inverse_transmissions - 1)
     gamma, residuals = fit_gamma(exponents, lengths)
 
     # The thru sets the scale of the transmissions, and the reflect that of each port's reflection.
-    thru, z_thru = matched[..., 0, :, :, :], np.exp(-gamma * lengths[0])
-    backward, forward = thru[..., 0, 1] / z_thru, thru[..., 1, 0] / z_thru
+    thru, unwind = undo.measure(lines[..., 0, :, :, :]), np.exp(gamma * lengths[0])
+    backward, forward = thru[..., 0, 1] * unwind, thru[..., 1, 0] * unwind
     if reflect is None:
         port1 = port2 = np.sqrt(backward * forward)
     else:
-        seen = boxes.correct(reflect)
+        seen = undo.measure(reflect)
         squared = seen[..., 0, 0] * seen[..., 1, 1] / (backward * forward)
         reflection = choices.reflection * np.sqrt(squared / choices.reflection**2)
         port1, port2 = seen[..., 0, 0] / reflection, seen[..., 1, 1] / reflection
 
-    misfit = matrix(
-        matched[..., 0, 0] / port1[..., None, :],
-        residuals - skew,
-        residuals + skew,
-        matched[..., 1, 1] / port2[..., None, :],
+    (m1, m2), (r1, r2) = boxes.match, boxes.tracking
+    scaled = ErrorBoxes(
+        boxes.directivity,
+        (m1 * port1, m2 * port2),
+        (r1 * port1, r2 * port2),
+        (boxes.transmission[0] * forward, boxes.transmission[1] * backward),
     )
-    return Solution(gamma, replace(boxes, scale=matrix(port1, backward, forward, port2)), misfit)
+    return Solution(gamma, scaled, lines, residuals)

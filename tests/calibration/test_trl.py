@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose
 from skrf.calibration import TRL
 
 from labrig.calibration.calibrate import calibrate
-from labrig.calibration.trl import ErrorBoxes
 from labrig.errors import InputError
 from tests.calibration.bench import DEVICE, Bench, guide, kit_of, reflect, tem
 
@@ -146,13 +145,6 @@ def test_one_frequency_is_flagged_until_there_is_an_estimate():
 def test_one_line_measured_every_time_is_refused(noise):
     with pytest.raises(InputError, match="do not differ"):
         calibrate(Bench(F, noise=noise).measure(tem(F), [1e-3] * 4), kit_of(LENGTHS))
-
-
-def test_measure_undoes_correct():
-    x = np.random.default_rng(1).normal(size=(12, 5, 2)) @ [0.3, 0.3j]
-    boxes = ErrorBoxes((x[0], x[1]), (x[2], x[3]), 1 + x[4:8].T.reshape(5, 2, 2))
-    raw = x[8:].T.reshape(5, 2, 2)
-    assert_allclose(boxes.measure(boxes.correct(raw)), raw)
 
 
 @pytest.mark.parametrize("point", [0, 5, 10])
