@@ -132,6 +132,19 @@ LOSS = Dimension(
 CONDUCTIVITY = Dimension(
     "a conductivity", "58 MS/m", {"S/m": 1, "kS/m": 1e3, "MS/m": 1e6, "%IACS": 5.8e5}, True
 )
+RESISTANCE = Dimension("a resistance", "50 ohm", {"ohm": 1, "ohms": 1, "Ω": 1})
+CAPACITANCE = Dimension(
+    "a capacitance per length",
+    "110 pF/m",
+    {
+        "F/m": 1,
+        "nF/m": 1e-9,
+        "pF/m": 1e-12,
+        "pF/cm": 1e-10,
+        "fF/mm": 1e-12,
+        "pF/in": 1e-12 / 0.0254,
+    },
+)
 FRACTION = Dimension("a fraction", "50 ppm", {"%": 1e-2, "ppm": 1e-6, "um/m": 1e-6})
 EXPANSION = Dimension("an expansion coefficient", "11.5 ppm/K", {"ppm/K": 1e-6, "/K": 1})
 PRESSURE = Dimension(
@@ -159,6 +172,8 @@ Speed = Annotated[float, SPEED]
 Angle = Annotated[float, ANGLE]  # radians
 Loss = Annotated[float, LOSS]  # Np/m
 Conductivity = Annotated[float, CONDUCTIVITY]
+Resistance = Annotated[float, RESISTANCE]
+Capacitance = Annotated[float, CAPACITANCE]  # F/m
 Fraction = Annotated[float, FRACTION]
 Expansion = Annotated[float, EXPANSION]
 Pressure = Annotated[float, PRESSURE]

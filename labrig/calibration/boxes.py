@@ -5,6 +5,7 @@ planes, changing the reference impedance, and the error that any one mechanism l
 of these depends on the device, which is what lets a calibration be kept.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +17,7 @@ from labrig.rf.algebra import ComplexPair
 Entries = tuple[Complex, Complex, Complex, Complex]
 """S11, S12, S21 and S22."""
 
-_NONE, _WHOLE = np.zeros((), dtype=complex), np.ones((), dtype=complex)
+_NONE, _WHOLE = np.zeros(1, dtype=complex), np.ones(1, dtype=complex)
 
 
 def entries(s: Complex) -> Entries:
@@ -57,6 +58,11 @@ class ErrorBoxes:
         """The inverse of `as_array`."""
         e = np.moveaxis(terms, -2, 0)
         return cls((e[0], e[1]), (e[2], e[3]), (e[4], e[5]), (e[6], e[7]))
+
+    @classmethod
+    def stacked(cls, each: Iterable["ErrorBoxes"]) -> "ErrorBoxes":
+        """Boxes of shape (F,), along a new first axis."""
+        return cls.from_array(np.stack([boxes.as_array() for boxes in each]))
 
     def as_array(self) -> Complex:
         """(..., 8, F): the terms, in the order of the fields."""

@@ -1,19 +1,21 @@
 """From a kit's raw sweeps to γ and corrected devices, each with its budget."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from labrig.arrays import Real
 from labrig.calibration import flags
 from labrig.calibration.choices import line_phases, reflect_root
-from labrig.calibration.devices import CorrectedDevice, ModelCheck, departure
-from labrig.calibration.effects import CorrectedKit
+from labrig.calibration.devices import CorrectedDevice, ModelCheck
+from labrig.calibration.effects import CorrectedKit, ModelledKit
+from labrig.calibration.error_model import ErrorModel, unrepeated
 from labrig.calibration.mechanisms import REFLECT, KitBudgets
-from labrig.calibration.monte_carlo import MonteCarloSpreads, monte_carlo
+from labrig.calibration.monte_carlo import MonteCarloSpreads
+from labrig.calibration.quantities import departure
 from labrig.calibration.standards import KitModel
-from labrig.calibration.sweeps import Connections, KitSweeps, mean_s, shows_noise
+from labrig.calibration.sweeps import KitSweeps, mean_s
 from labrig.calibration.trl import Choices, correct_lines, solve
 from labrig.rf.propagation import Flag, Note, Propagation
 from labrig.uncertainty.budget import Budget
@@ -31,6 +33,8 @@ class Calibration:
     devices: tuple[CorrectedDevice, ...]
     gamma_monte_carlo: Spread | None
     """The scatter of γ over the trials, if a Monte Carlo ran."""
+    error_model: ErrorModel | None
+    """It corrects further devices. A kit without a reflect has none."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,6 @@ def calibrate(
     sweeps: KitSweeps,
     standards: KitModel,
     estimate: Real | None = None,
-    plane: float = 0.0,
     trials: int = 0,
     seed: int = 0,
 ) -> Calibration:
@@ -58,7 +61,6 @@ def calibrate(
         sweeps: The raw data of the standards and the devices.
         standards: The kit's model, with its lines in the same order.
         estimate: A rough ε_eff, shape (F,). It is needed only where the data leave γ ambiguous.
-        plane: How far beyond the thru's ends to put both reference planes, in metres.
         trials: The Monte Carlo's draws. With 0, or with no uncertain input, none is run.
         seed: For those draws.
 
@@ -72,16 +74,15 @@ def calibrate(
         found = calibrate(sweeps, model_of(kit), trials=1000)
         s21 = found.devices[0].s.value[:, 1, 0]
     """
-    nominal = calibrate_nominal(sweeps, standards, estimate, plane)
-    corrected = nominal.corrected
+    nominal = calibrate_nominal(sweeps, standards, estimate)
+    corrected, models = nominal.corrected, nominal.corrected.models
     budgets = KitBudgets(corrected, sweeps)
-    spreads = monte_carlo(corrected, trials, seed) if trials and standards.inputs else None
     named = {line.name: raw for line, raw in zip(standards.lines, sweeps.lines, strict=True)}
     caveat = ", beyond what their misfit shows" if len(named) > 2 else ""
-    missing = (*standards.missing, *(text + caveat for text in _unrepeated(named)))
+    missing = (*standards.missing, *(text + caveat for text in unrepeated(named)))
     if len(named) == 2:
         missing += ("the misfit of the lines, which takes a third line",)
-    ranked = sorted(budgets.contributions("gamma"), key=lambda p: -np.median(np.nan_to_num(p.u)))
+    ranked = sorted(budgets.of_gamma, key=lambda p: -np.median(np.nan_to_num(p.u)))
     line = Propagation(
         sweeps.frequency,
         Budget(corrected.solution.gamma, tuple(ranked), missing),
@@ -89,16 +90,31 @@ def calibrate(
         nominal.line_flags,
         tuple(_model_warnings(sweeps.frequency, standards, seed)),
     )
-    devices = tuple(
-        _device(name, nominal, budgets, spreads, _missing_for(name, sweeps, standards, missing))
-        for name in sweeps.devices
+    model = ErrorModel(
+        corrected.solution.boxes.around(models.to_reference.inverse()),
+        budgets.groups,
+        (*nominal.line_flags, *nominal.reflect_flags),
+        (*missing, *_missing_for_devices(sweeps, standards)),
+        models,
+        trials,
+        seed,
     )
-    return Calibration(line, devices, spreads.gamma if spreads else None)
+    spreads = model.monte_carlo(sweeps.devices, with_checks=True)
+    devices = tuple(
+        replace(
+            model.device(name, raw, spreads.devices[name] if spreads else None),
+            check=_check(name, corrected, budgets, spreads),
+        )
+        for name, raw in sweeps.devices.items()
+    )
+    return Calibration(
+        line, devices, spreads.gamma if spreads else None, model if sweeps.reflect else None
+    )
 
 
 @np.errstate(all="ignore")
 def calibrate_nominal(
-    sweeps: KitSweeps, standards: KitModel, estimate: Real | None = None, plane: float = 0.0
+    sweeps: KitSweeps, standards: KitModel, estimate: Real | None = None
 ) -> NominalCalibration:
     """The calibration and its flags, without uncertainties. The arguments are those of `calibrate`.
 
@@ -125,60 +141,36 @@ def calibrate_nominal(
         reflect = solution.boxes.correct(raw)
         reflect_flags = tuple(flags.reflect_flags(reflect[:, 0, 0], sign_is_safe))
     corrected = CorrectedKit(
-        sweeps.frequency,
-        standards,
+        ModelledKit(sweeps.frequency, standards, solution.gamma),
         choices,
         solution,
         correct_lines(solution.boxes, lines),
         reflect,
         {name: solution.boxes.correct(mean_s(raw)) for name, raw in sweeps.devices.items()},
-        plane,
     )
     return NominalCalibration(corrected, phases.conditioning, line_flags, reflect_flags)
 
 
-def _device(
-    name: str,
-    nominal: NominalCalibration,
-    budgets: KitBudgets,
-    spreads: MonteCarloSpreads | None,
-    missing: tuple[str, ...],
-) -> CorrectedDevice:
-    corrected, check = nominal.corrected, None
-    s = corrected.devices[name]
-    if (modelled := corrected.modelled.get(name)) is not None:
-        check = ModelCheck(
-            corrected.at_planes(modelled),
-            Budget(departure(s, modelled), budgets.contributions("check", name)),
-            spreads.checks[name] if spreads else None,
-        )
-    return CorrectedDevice(
-        name,
-        Budget(corrected.at_planes(s), budgets.contributions("device", name), missing),
-        budgets.mechanisms(name),
-        flags.device_flags(s, (*nominal.line_flags, *nominal.reflect_flags)),
-        spreads.devices[name] if spreads else None,
-        check,
+def _check(
+    name: str, corrected: CorrectedKit, budgets: KitBudgets, spreads: MonteCarloSpreads | None
+) -> ModelCheck | None:
+    """A check standard is compared with its model at the thru's ends, whatever the reference."""
+    if (modelled := corrected.models.modelled.get(name)) is None:
+        return None
+    return ModelCheck(
+        corrected.models.to_reference.measure(modelled),
+        Budget(departure(corrected.devices[name], modelled), budgets.of_check(name)),
+        spreads.checks[name] if spreads else None,
     )
 
 
-def _unrepeated(measured: Mapping[str, Connections]) -> Iterator[str]:
-    """The random errors that cannot be evaluated, because a standard was measured only once."""
-    single = [name for name, raw in measured.items() if len(raw) == 1]
-    if unswept := [name for name in single if not shows_noise(measured[name])]:
-        yield f"the noise of {', '.join(unswept)} (one sweep)"
-    if single:
-        yield f"the reconnection of {', '.join(single)} (one connection)"
-
-
-def _missing_for(
-    device: str, sweeps: KitSweeps, standards: KitModel, of_lines: tuple[str, ...]
-) -> tuple[str, ...]:
-    """All that a device's budget does not evaluate, beginning with what the lines' lacks."""
-    assert sweeps.reflect is not None and standards.reflect is not None
-    unrepeated = _unrepeated({f"the {REFLECT}": sweeps.reflect, device: sweeps.devices[device]})
-    asymmetry = [] if standards.reflect.asymmetry.u else ["the reflect's asymmetry"]
-    return (*of_lines, *asymmetry, *unrepeated)
+def _missing_for_devices(sweeps: KitSweeps, standards: KitModel) -> Iterator[str]:
+    """What no device's budget evaluates, beyond what that of the lines lacks."""
+    if sweeps.reflect is not None and standards.reflect is not None:
+        if not standards.reflect.asymmetry.u:
+            yield "the reflect's asymmetry"
+        yield from standards.reference.missing
+        yield from unrepeated({f"the {REFLECT}": sweeps.reflect})
 
 
 def _model_warnings(frequency: Real, standards: KitModel, seed: int) -> Iterator[Note]:

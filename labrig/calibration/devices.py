@@ -1,19 +1,21 @@
 """A corrected device: its S-parameters, their uncertainty, and its verdict as a check standard."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.special import stdtrit
 
 from labrig.arrays import Complex, Mask, Real
+from labrig.calibration.quantities import BY_KEY, POLAR, QUANTITIES, DeviceQuantity, departure
 from labrig.rf.propagation import Flag
-from labrig.rf.waves import matrix
 from labrig.uncertainty.budget import Array, Budget, Contribution
 from labrig.uncertainty.spread import Spread
 
 KNOWN_DIFFERENCES = "unequal cross-sections"
 """The line of the budget for stated differences between the lines, which TRL cannot correct."""
+LINEARITY = "receiver linearity"
+_NOT_DRAWN = (KNOWN_DIFFERENCES, LINEARITY)
 CHECK_COVERAGE = 0.9973
 """A check's limits are three standard uncertainties, widened for few degrees of freedom."""
 CHECK_SHARE = 0.95
@@ -24,81 +26,29 @@ _NORMAL_DOF = 1e6
 """Stands in for infinite degrees of freedom: Student's t is then normal to five digits."""
 
 
-@np.errstate(all="ignore")
-def departure(s: Complex, reference: Complex) -> Complex:
-    """How far `s` is from `reference`. Both, and the result, have shape (..., 2, 2).
-
-    For S11 and S22 it is the difference. For S21 and S12 it is the logarithm of the ratio, whose
-    real part is in nepers and whose imaginary part is in radians.
-    """
-    difference = s - reference
-    forward, backward = (
-        np.log1p(np.where(difference[at] == 0, 0, difference[at] / reference[at]))
-        for at in ((..., 1, 0), (..., 0, 1))
-    )
-    return matrix(difference[..., 0, 0], backward, forward, difference[..., 1, 1])
-
-
-@dataclass(frozen=True)
-class DeviceQuantity:
-    """One quantity that is reported for a device, such as |S21| in dB."""
-
-    key: str
-    label: str
-    unit: str
-    entry: tuple[int, int]
-    """The row and column of its S-parameter."""
-
-    def change(self, departures: Complex) -> Array:
-        """This quantity's part of a `departure`, in its unit.
-
-        That of a reflection stays complex, because near zero its phase means nothing.
-        """
-        entry = departures[..., self.entry[0], self.entry[1]]
-        if self.unit == "dB":
-            return 20 / np.log(10) * entry.real
-        return np.degrees(entry.imag) if self.unit == "°" else entry
-
-    @np.errstate(divide="ignore")
-    def value(self, s: Complex) -> Real:
-        entry = s[..., self.entry[0], self.entry[1]]
-        if self.unit == "dB":
-            return 20 * np.log10(np.abs(entry))
-        return np.angle(entry, deg=True) if self.unit == "°" else np.abs(entry)
-
-
-QUANTITIES = (
-    DeviceQuantity("s21_db", "|S21|", "dB", (1, 0)),
-    DeviceQuantity("s21_deg", "arg S21", "°", (1, 0)),
-    DeviceQuantity("s11", "S11", "", (0, 0)),
-    DeviceQuantity("s12_db", "|S12|", "dB", (0, 1)),
-    DeviceQuantity("s12_deg", "arg S12", "°", (0, 1)),
-    DeviceQuantity("s22", "S22", "", (1, 1)),
-)
-
-
-def _monte_carlo_variance(budget: Budget, quantity: DeviceQuantity, spread: Spread) -> Real:
-    """The trials' variance, plus that of the unequal cross-sections, which no trial varies."""
-    fixed = (part.u**2 for part in budget.contributions if part.name == KNOWN_DIFFERENCES)
-    return sum(fixed, np.abs(quantity.change(spread.u)) ** 2)
-
-
-def _half_width(
-    budget: Budget, quantity: DeviceQuantity, spread: Spread | None, coverage: float
+def _monte_carlo_variance(
+    budget: Budget, quantity: DeviceQuantity, spread: Spread, s: Complex
 ) -> Real:
-    """Half the width of the interval that has the probability `coverage`, shape (F,).
+    """The trials' variance, plus that of the systematic errors which no trial varies."""
+    fixed = (part.u**2 for part in budget.contributions if part.name in _NOT_DRAWN)
+    return sum(fixed, quantity.variance(spread, s))
+
+
+def _total(budget: Budget, quantity: DeviceQuantity, spread: Spread | None, s: Complex) -> Real:
+    """The standard uncertainty from which the intervals are made, shape (F,).
 
     Where inputs do not act linearly, the Monte Carlo's trials lie farther from the result than the
     sensitivity analysis predicts. The larger of the two sets the systematic part.
     """
-    systematic = budget.only("systematic").u
-    if spread is not None:
-        bias = np.abs(quantity.change(spread.mean))
-        systematic = np.fmax(
-            systematic, np.sqrt(_monte_carlo_variance(budget, quantity, spread) + bias**2)
-        )
-    factor = stdtrit(np.minimum(budget.dof, _NORMAL_DOF), (1 + coverage) / 2).astype(float)
-    return factor * np.hypot(systematic, budget.only("random").u)
+    if spread is None:
+        return budget.u
+    bias = np.abs(quantity.change(spread.mean, s))
+    drawn = np.sqrt(_monte_carlo_variance(budget, quantity, spread, s) + bias**2)
+    return np.hypot(np.fmax(budget.only("systematic").u, drawn), budget.only("random").u)
+
+
+def _coverage_factor(budget: Budget, coverage: float) -> Real:
+    return stdtrit(np.minimum(budget.dof, _NORMAL_DOF), (1 + coverage) / 2).astype(float)
 
 
 @dataclass(frozen=True)
@@ -113,11 +63,45 @@ class ModelCheck:
 
     def limit(self, quantity: DeviceQuantity) -> Real:
         """(F,): how far the quantity may depart from the model, in its unit."""
-        budget = self.departures.map(quantity.change)
-        return _half_width(budget, quantity, self.monte_carlo, CHECK_COVERAGE)
+        budget = self.departures.map(lambda moved: quantity.change(moved, self.modelled))
+        total = _total(budget, quantity, self.monte_carlo, self.modelled)
+        return _coverage_factor(budget, CHECK_COVERAGE) * total
+
+    def difference(self, quantity: DeviceQuantity) -> Array:
+        """(F,): the measurement less the model, in the quantity's unit."""
+        return quantity.change(self.departures.value, self.modelled)
 
     def within(self, quantity: DeviceQuantity) -> Mask:
-        return np.abs(quantity.change(self.departures.value)) <= self.limit(quantity) + _ROUNDING
+        return np.abs(self.difference(quantity)) <= self.limit(quantity) + _ROUNDING
+
+
+@dataclass(frozen=True, eq=False)
+class _ByIdentity:
+    """A key under which a budget can be cached."""
+
+    s: Budget
+
+    def __hash__(self) -> int:
+        return id(self.s)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _ByIdentity) and other.s is self.s
+
+
+@lru_cache(maxsize=2)
+@np.errstate(all="ignore")
+def _quantity_budgets(key: _ByIdentity) -> dict[DeviceQuantity, Budget]:
+    """Only the latest devices' are kept, since a waveguide kit's take 8 MB for each device."""
+    s, parts = key.s.value, key.s.contributions
+    moved = departure(s + np.concatenate([s[None][:0], *(part.shifts for part in parts)]), s)
+    ends = np.cumsum([len(part.shifts) for part in parts], dtype=int)
+
+    def budget(quantity: DeviceQuantity) -> Budget:
+        changes = np.split(np.ascontiguousarray(quantity.change(moved, s)), ends)
+        each = (replace(part, shifts=rows) for part, rows in zip(parts, changes, strict=False))
+        return Budget(quantity.value(s), tuple(each), key.s.missing)
+
+    return {quantity: budget(quantity) for quantity in BY_KEY.values()}
 
 
 @dataclass(frozen=True)
@@ -146,6 +130,11 @@ class CorrectedDevice:
         """Those of `QUANTITIES` that this device has."""
         return tuple(q for q in QUANTITIES if not self.port or q.key == f"s{11 * self.port}")
 
+    @property
+    def polar(self) -> tuple[DeviceQuantity, ...]:
+        """Those of `POLAR` that this device has."""
+        return tuple(q for q in POLAR if not self.port or q.entry[0] == self.port - 1)
+
     def among(self, wanted: tuple[DeviceQuantity, ...]) -> tuple[DeviceQuantity, ...]:
         """A choice of quantities for a two-port. A one-port has its reflection in their place."""
         return self.quantities if self.port else wanted
@@ -165,16 +154,9 @@ class CorrectedDevice:
         flagged = [flag.where for flag in self.flags]
         return ~np.any([np.zeros(len(self.s.value), dtype=bool), *flagged], axis=0)
 
-    @cached_property
-    def _budgets(self) -> dict[DeviceQuantity, Budget]:
-        departures = self.s.map(lambda s: departure(s, self.s.value))
-        return {
-            q: replace(departures.map(q.change), value=q.value(self.s.value)) for q in QUANTITIES
-        }
-
     def budget(self, quantity: DeviceQuantity) -> Budget:
-        """One of `QUANTITIES` with its contributions, in its unit, shape (F,)."""
-        return self._budgets[quantity]
+        """One of `quantities` or `polar` with its contributions, in its unit, shape (F,)."""
+        return _quantity_budgets(_ByIdentity(self.s))[quantity]
 
     def ranked(self, quantity: DeviceQuantity) -> list[tuple[Contribution, float]]:
         """The contributions, largest first, each with its RMS over the sound points."""
@@ -189,11 +171,41 @@ class CorrectedDevice:
         """(F,): the systematic standard uncertainty by the Monte Carlo, or None if none ran."""
         if self.monte_carlo is None:
             return None
-        return np.sqrt(_monte_carlo_variance(self.budget(quantity), quantity, self.monte_carlo))
+        budget = self.budget(quantity)
+        return np.sqrt(_monte_carlo_variance(budget, quantity, self.monte_carlo, self.s.value))
 
+    def u_total(self, quantity: DeviceQuantity) -> Real:
+        """(F,): the standard uncertainty, with the larger of the two analyses' systematic parts."""
+        return _total(self.budget(quantity), quantity, self.monte_carlo, self.s.value)
+
+    @np.errstate(all="ignore")
     def u95(self, quantity: DeviceQuantity) -> Real:
-        """Half the width of the 95 % interval, from the larger of the two analyses."""
-        return _half_width(self.budget(quantity), quantity, self.monte_carlo, 0.95)
+        """(F,): half the width of the 95 % interval, from `u_total`.
+
+        A reflection may be so small that its interval reaches round zero. Its phase is then
+        unknown, and an error at right angles to it adds to its magnitude.
+        """
+        width = self._first_order_u95(quantity)
+        if quantity not in POLAR:
+            return width
+        magnitude, phase = (q for q in POLAR if q.entry == quantity.entry)
+        size, along = magnitude.value(self.s.value), self._first_order_u95(magnitude)
+        across = np.nan_to_num(size * np.radians(self._first_order_u95(phase)))
+        if quantity == magnitude:
+            return np.maximum(along, np.hypot(size, across) - size)
+        return np.where(np.maximum(along, across) >= size, 180.0, width)
+
+    def _first_order_u95(self, quantity: DeviceQuantity) -> Real:
+        return _coverage_factor(self.budget(quantity), 0.95) * self.u_total(quantity)
+
+    def covariances(self) -> Real:
+        """(F, 2, 2, 2, 2): for each entry of S, the covariance matrix of its real and imaginary
+        parts, by the sensitivity analysis."""
+        xx, xy, yy = total = np.zeros((3, *self.s.value.shape))
+        for part in self.s.contributions:
+            x, y = part.shifts.real, part.shifts.imag
+            total += [np.einsum("m...,m...->...", a, b) for a, b in ((x, x), (x, y), (y, y))]
+        return np.stack([xx, xy, xy, yy], axis=-1).reshape(*xx.shape, 2, 2)
 
     @cached_property
     def agreement(self) -> dict[DeviceQuantity, float]:

@@ -1,54 +1,47 @@
-"""Collect the effect of every error into the budgets of γ, of each device and of each check.
+"""Collect the effect of every error: on γ, on each check standard, and on any device.
 
-A mechanism is one independent error. It is stored as the signed shift that one standard uncertainty
-of it causes at every frequency. A line of the budget groups one or more mechanisms.
+A mechanism is one independent error. It is stored as the signed change that one standard
+uncertainty of it causes at every frequency. A line of the budget groups one or more mechanisms.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import replace
 from itertools import count
-from typing import Literal
 
 import numpy as np
 
 from labrig.arrays import Complex, Real
+from labrig.calibration.bench_errors import CABLE_MOVEMENT, DRIFT, NamedBoxes, misread
 from labrig.calibration.boxes import ErrorBoxes
-from labrig.calibration.devices import KNOWN_DIFFERENCES, departure
+from labrig.calibration.devices import KNOWN_DIFFERENCES, LINEARITY
 from labrig.calibration.effects import CorrectedKit, Effect
-from labrig.calibration.sweeps import Connections, KitSweeps, shows_noise
+from labrig.calibration.error_model import (
+    ROUNDING,
+    BudgetLine,
+    MechanismGroup,
+    is_felt,
+    repeatability,
+)
+from labrig.calibration.monte_carlo import block_size
+from labrig.calibration.quantities import departure
+from labrig.calibration.sweeps import KitSweeps
 from labrig.uncertainty.budget import Contribution
 from labrig.uncertainty.inputs import stepped
-from labrig.uncertainty.repeats import condensed, scatter_of_mean, unexplained, variances
+from labrig.uncertainty.repeats import unexplained, variances
 
 REFLECT = "reflect"
 MISFIT = "misfit of the lines"
-_POINTS_IN_A_BLOCK = 4000  # so that a block's arrays stay in the processor's cache
-_ROUNDING = 1e-11
-"""A smaller shift, in S or relative to γ, is taken for rounding and gets no line in a budget."""
-
-
-@dataclass(frozen=True)
-class BudgetLine:
-    """The heading of one line of a budget: the fields of a `Contribution` other than its shifts."""
-
-    name: str
-    category: Literal["systematic", "random"] = "systematic"
-    dof: float = np.inf
-    white: bool = False
-
+_MOVED_CABLES = BudgetLine(f"{CABLE_MOVEMENT} between standards", "random")
+_OWN_CABLE_MOVEMENT = BudgetLine(CABLE_MOVEMENT, "random")
 
 Mechanism = tuple[BudgetLine, str]
 """Its line of the budget, and its own name."""
-
-
-def block_size(frequency: Real) -> int:
-    """How many trials to work on at once."""
-    return max(1, _POINTS_IN_A_BLOCK // len(frequency))
+_Rows = defaultdict[BudgetLine, dict[str, Complex]]
 
 
 class KitBudgets:
-    """The budgets of one calibration: of γ, of each device, and of each check standard's departure.
+    """The mechanisms of one calibration.
 
     The constructor works them all out, and nothing changes afterwards. Two things must stay true:
 
@@ -58,64 +51,107 @@ class KitBudgets:
     """
 
     def __init__(self, corrected: CorrectedKit, sweeps: KitSweeps) -> None:
-        self._corrected = corrected
-        self._shifts: dict[tuple[str, str], dict[BudgetLine, dict[str, Complex]]] = {}
+        self._corrected, self._models = corrected, corrected.models
+        standards, boxes = self._models.standards, corrected.solution.boxes
+        self._gamma: _Rows = defaultdict(dict)
+        self._boxes: _Rows = defaultdict(dict)
+        self._checks: dict[str, _Rows] = {name: defaultdict(dict) for name in standards.checks}
+        self._exponents: dict[str, Complex] = {}
         self._counters: dict[BudgetLine, Iterator[int]] = defaultdict(lambda: count(1))
         self._explained_misfit: Real = np.zeros(())
 
         self._add_inputs()
-        for index, line in enumerate(corrected.standards.lines):
-            self._add_line(index, line.name, sweeps.lines[index])
+        for index, line in enumerate(standards.lines):
+            for budget_line, shifts in repeatability(line.name, sweeps.lines[index], boxes):
+                moved = corrected.lines[index] + shifts
+                self._add_moved_line(index, self._numbered(budget_line, shifts), moved)
+        self._add_linearity()
+        self._add_port_changes()
         self._add_misfit()
-        if sweeps.reflect is not None:
-            self._add_reflect(REFLECT, sweeps.reflect)
-        for name, raw in sweeps.devices.items():
-            self._add_device(name, raw)
+        if sweeps.reflect is not None and corrected.reflect is not None:
+            for budget_line, shifts in repeatability(REFLECT, sweeps.reflect, boxes):
+                self._add_moved_reflect(
+                    self._numbered(budget_line, shifts), corrected.reflect + shifts
+                )
+        for name in standards.checks:
+            s = corrected.devices[name]
+            for budget_line, shifts in repeatability(name, sweeps.devices[name], boxes):
+                mechanisms = self._numbered(budget_line, shifts)
+                _keep(self._checks[name], mechanisms, departure(s + shifts, s))
 
-    def contributions(
-        self, kind: Literal["gamma", "device", "check"], name: str = ""
-    ) -> tuple[Contribution, ...]:
-        """The lines of one budget. `name` is the device's, and is empty for γ."""
+    @property
+    def of_gamma(self) -> tuple[Contribution, ...]:
+        return _contributions(self._gamma)
+
+    def of_check(self, name: str) -> tuple[Contribution, ...]:
+        """Those of a check standard's departure from its model."""
+        return _contributions(self._checks[name])
+
+    @property
+    def groups(self) -> tuple[MechanismGroup, ...]:
+        """Those that move a device, but for the device's own repeats."""
         return tuple(
-            Contribution(
-                line.name, np.stack(list(rows.values())), line.category, line.dof, line.white
+            MechanismGroup(
+                line,
+                tuple(rows),
+                ErrorBoxes.from_array(np.stack(list(rows.values()))),
+                np.stack([self._exponents[name] for name in rows])
+                if rows.keys() <= self._exponents.keys()
+                else None,
+                is_per_device=line == _OWN_CABLE_MOVEMENT,
             )
-            for line, rows in self._shifts.get((kind, name), {}).items()
+            for line, rows in self._boxes.items()
         )
-
-    def mechanisms(self, device: str) -> tuple[tuple[str, ...], ...]:
-        """The names of the mechanisms in each of a device's contributions."""
-        return tuple(map(tuple, self._shifts.get(("device", device), {}).values()))
 
     def _add_inputs(self) -> None:
         """The sensitivity analysis: raise each stated input in turn by its standard uncertainty."""
-        corrected = self._corrected
-        for trials in stepped(corrected.standards.inputs, block_size(corrected.frequency)):
+        models = self._models
+        for trials in stepped(models.standards.inputs, block_size(models.frequency)):
             mechanisms = [(BudgetLine(x.group or x.name), x.name) for x in trials.columns]
-            self._keep_with_misfit(mechanisms, corrected.effect_of_inputs(trials))
-        self._keep_with_misfit(
-            [(BudgetLine(KNOWN_DIFFERENCES), KNOWN_DIFFERENCES)],
-            corrected.effect_of_unequal_lines(),
+            self._add(mechanisms, models.effect_of_inputs(trials))
+        unequal = BudgetLine(KNOWN_DIFFERENCES), KNOWN_DIFFERENCES
+        self._add([unequal], models.effect_of_unequal_lines())
+
+    def _add_linearity(self) -> None:
+        """A receiver misreads every standard, and each device too, by one and the same law."""
+        corrected, boxes = self._corrected, self._corrected.solution.boxes
+        stated = self._models.standards.bench.linearity.mechanisms()
+        if not stated:
+            return
+        self._exponents = {f"{LINEARITY}, {name}": each for name, each in stated.items()}
+        exponents = np.stack(list(stated.values()))
+
+        def read(s: Complex) -> Complex:
+            return boxes.correct(misread(boxes.measure(s), exponents))
+
+        effect = corrected.effect_of_readings(
+            read(corrected.lines),
+            None if corrected.reflect is None else read(corrected.reflect),
+            {name: read(corrected.devices[name]) for name in self._checks},
         )
+        self._add([(BudgetLine(LINEARITY), name) for name in self._exponents], effect)
 
-    def _add_line(self, index: int, name: str, raw: Connections) -> None:
-        for budget_line, shifts in _repeatability(name, raw, self._corrected.solution.boxes):
-            self._add_moved_line(index, budget_line, self._corrected.lines[index] + shifts)
+    def _add_port_changes(self) -> None:
+        """The cables move afresh for each standard and device. Drift comes after the standards."""
+        corrected, standards = self._corrected, self._models.standards
+        moves = standards.bench.cable_movement.mechanisms(self._models.frequency)
+        drifts = standards.bench.drift.mechanisms(self._models.frequency)
 
-    def _add_reflect(self, name: str, raw: Connections) -> None:
-        corrected = self._corrected
-        assert corrected.reflect is not None
-        for budget_line, shifts in _repeatability(name, raw, corrected.solution.boxes):
-            effect = corrected.effect_of_readings(corrected.lines, corrected.reflect + shifts)
-            self._keep_all(self._numbered(budget_line, shifts), effect)
+        def named(line: BudgetLine, opening: str, changes: NamedBoxes) -> list[Mechanism]:
+            return [(line, f"{opening}, {name}") for name in changes]
 
-    def _add_device(self, name: str, raw: Connections) -> None:
-        s = self._corrected.devices[name]
-        for budget_line, shifts in _repeatability(name, raw, self._corrected.solution.boxes):
-            mechanisms = self._numbered(budget_line, shifts)
-            self._keep("device", {name: self._corrected.at_planes(shifts)}, mechanisms)
-            if name in self._corrected.standards.checks:
-                self._keep("check", {name: departure(s + shifts, s)}, mechanisms)
+        if moves:
+            boxes = ErrorBoxes.stacked(moves.values())
+            for index, line in enumerate(standards.lines):
+                mechanisms = named(_MOVED_CABLES, f"{line.name} {CABLE_MOVEMENT}", moves)
+                self._add_moved_line(index, mechanisms, boxes.measure(corrected.lines[index]))
+            if corrected.reflect is not None:
+                mechanisms = named(_MOVED_CABLES, f"{REFLECT} {CABLE_MOVEMENT}", moves)
+                self._add_moved_reflect(mechanisms, boxes.measure(corrected.reflect))
+        for own, changes in ((_OWN_CABLE_MOVEMENT, moves), (BudgetLine(DRIFT, "random"), drifts)):
+            if changes:
+                effect = corrected.effect_of_ports(ErrorBoxes.stacked(changes.values()))
+                self._add(named(own, own.name, changes), effect)
 
     def _add_misfit(self) -> None:
         """Add what the lines disagree by, beyond what their inputs and repeats already explain.
@@ -134,21 +170,24 @@ class KitBudgets:
         budget_line = BudgetLine(MISFIT, "random", dof)
         for index, line in enumerate(lines):
             moved = np.where(is_reflection, line + residuals, line * np.exp(residuals))
-            self._add_moved_line(index, budget_line, moved)
-        own = dict.fromkeys(self._corrected.standards.checks, residuals)
-        self._keep("check", own, self._numbered(budget_line, residuals))
+            self._add_moved_line(index, self._numbered(budget_line, moved), moved)
+        own = self._numbered(budget_line, residuals)
+        for rows in self._checks.values():
+            _keep(rows, own, residuals)
 
-    def _add_moved_line(self, index: int, budget_line: BudgetLine, moved: Complex) -> None:
+    def _add_moved_line(self, index: int, mechanisms: list[Mechanism], moved: Complex) -> None:
         """Add a mechanism for each of the readings `moved`, (mechanism, F, 2, 2), of one line."""
-        corrected, block = self._corrected, block_size(self._corrected.frequency)
+        corrected, block = self._corrected, block_size(self._models.frequency)
         for start in range(0, len(moved), block):
             rows = moved[start : start + block]
             lines = np.repeat(corrected.lines[None], len(rows), axis=0)
             lines[:, index] = rows
-            self._keep_with_misfit(
-                self._numbered(budget_line, rows),
-                corrected.effect_of_readings(lines, corrected.reflect),
-            )
+            effect = corrected.effect_of_readings(lines, corrected.reflect)
+            self._add(mechanisms[start : start + block], effect)
+
+    def _add_moved_reflect(self, mechanisms: list[Mechanism], moved: Complex) -> None:
+        effect = self._corrected.effect_of_readings(self._corrected.lines, moved)
+        self._add(mechanisms, replace(effect, solutions=None))
 
     def _numbered(self, budget_line: BudgetLine, rows: Complex) -> list[Mechanism]:
         """Name one mechanism for each row, such as `thru noise 3`."""
@@ -156,40 +195,29 @@ class KitBudgets:
             (budget_line, f"{budget_line.name} {next(self._counters[budget_line])}") for _ in rows
         ]
 
-    def _keep_with_misfit(self, mechanisms: list[Mechanism], effect: Effect) -> None:
+    def _add(self, mechanisms: list[Mechanism], effect: Effect) -> None:
         """Keep an effect, and count the misfit that it would cause as explained."""
-        self._explained_misfit = self._explained_misfit + variances(effect.misfit).sum(axis=0)
-        self._keep_all(mechanisms, effect)
-
-    def _keep_all(self, mechanisms: list[Mechanism], effect: Effect) -> None:
-        self._keep("gamma", {"": effect.gamma}, mechanisms)
-        self._keep("device", effect.devices, mechanisms)
-        self._keep("check", effect.checks, mechanisms)
-
-    def _keep(self, kind: str, shifts: Mapping[str, Complex], mechanisms: list[Mechanism]) -> None:
-        rounding = _ROUNDING * (np.abs(self._corrected.solution.gamma) if kind == "gamma" else 1)
-        for name, rows in shifts.items():
-            kept = self._shifts.setdefault((kind, name), {})
-            for (budget_line, label), row in zip(mechanisms, rows, strict=True):
-                if np.any(np.abs(row) > rounding) or np.isnan(row).all():
-                    kept.setdefault(budget_line, {})[label] = row
+        if effect.solutions:
+            misfit = effect.solutions[0].misfit - effect.solutions[1].misfit
+            self._explained_misfit = self._explained_misfit + variances(misfit).sum(axis=0)
+        _keep(self._gamma, mechanisms, effect.gamma, ROUNDING * np.abs(self._models.gamma))
+        for name, change in effect.checks.items():
+            _keep(self._checks[name], mechanisms, change)
+        terms = effect.boxes.as_array()
+        moves = is_felt(terms - ErrorBoxes().as_array(), ROUNDING)
+        for (budget_line, name), row, felt in zip(mechanisms, terms, moves, strict=True):
+            if felt or name in self._exponents:
+                self._boxes[budget_line][name] = row
 
 
-@np.errstate(all="ignore")
-def _repeatability(
-    name: str, raw: Connections, boxes: ErrorBoxes
-) -> Iterator[tuple[BudgetLine, Complex]]:
-    """Shifts of a standard's corrected mean, (mechanism, F, 2, 2), from its repeats.
+def _keep(
+    kept: _Rows, mechanisms: list[Mechanism], shifts: Complex, rounding: float | Real = ROUNDING
+) -> None:
+    moves = is_felt(shifts, rounding)
+    for (budget_line, name), row, felt in zip(mechanisms, shifts, moves, strict=True):
+        if felt:
+            kept[budget_line][name] = row
 
-    The first are for its noise, and the second for what its connections differ by beyond that
-    noise.
-    """
-    connections = [boxes.correct(sweeps) for sweeps in raw]
-    noise = np.zeros_like(connections[0][:1])
-    if shows_noise(raw):
-        noise = condensed(np.concatenate([scatter_of_mean(s) for s in connections]) / len(raw))
-        yield BudgetLine(f"{name} noise", "random", sum(len(s) - 1 for s in raw), white=True), noise
-    if len(raw) > 1:
-        between = scatter_of_mean(np.stack([sweeps.mean(axis=0) for sweeps in connections]))
-        budget_line = BudgetLine(f"{name} reconnection", "random", len(raw) - 1)
-        yield budget_line, unexplained(between, variances(noise))
+
+def _contributions(kept: _Rows) -> tuple[Contribution, ...]:
+    return tuple(line.contribution(np.stack(list(rows.values()))) for line, rows in kept.items())

@@ -1,12 +1,15 @@
 """The Monte Carlo of a kit: a whole calibration for each draw of all its inputs."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
-from labrig.calibration.devices import departure
-from labrig.calibration.effects import CorrectedKit
-from labrig.calibration.mechanisms import block_size
+from labrig.arrays import Complex, Real
+from labrig.calibration.effects import ModelledKit
+from labrig.calibration.quantities import departure
 from labrig.uncertainty.inputs import drawn
 from labrig.uncertainty.spread import Spread
+
+_POINTS_IN_A_BLOCK = 4000  # so that a block's arrays stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -18,19 +21,28 @@ class MonteCarloSpreads:
     checks: dict[str, Spread]
 
 
-def monte_carlo(corrected: CorrectedKit, trials: int, seed: int) -> MonteCarloSpreads:
-    """Draw all inputs `trials` times. It works in blocks, so memory does not grow with `trials`."""
+def block_size(frequency: Real) -> int:
+    """How many trials to work on at once."""
+    return max(1, _POINTS_IN_A_BLOCK // len(frequency))
+
+
+def monte_carlo(
+    models: ModelledKit, devices: Mapping[str, Complex], trials: int, seed: int, with_checks: bool
+) -> MonteCarloSpreads:
+    """Draw all inputs `trials` times. It works in blocks, so memory does not grow with `trials`.
+
+    `devices` holds each one's result, (F, 2, 2). The draws depend on neither them nor the checks.
+    """
     spreads = MonteCarloSpreads(
         Spread(),
-        {name: Spread() for name in corrected.devices},
-        {name: Spread() for name in corrected.standards.checks},
+        {name: Spread() for name in devices},
+        {name: Spread() for name in models.standards.checks if with_checks},
     )
-    nominal = {name: corrected.at_planes(s) for name, s in corrected.devices.items()}
-    for block in drawn(corrected.standards.inputs, trials, seed, block_size(corrected.frequency)):
-        effect = corrected.effect_of_inputs(block)
+    for block in drawn(models.standards.inputs, trials, seed, block_size(models.frequency)):
+        effect = models.effect_of_inputs(block, with_checks=with_checks)
         spreads.gamma.add(effect.gamma)
-        for name, s in nominal.items():
-            spreads.devices[name].add(departure(s + effect.devices[name], s))
+        for name, s in devices.items():
+            spreads.devices[name].add(departure(effect.boxes.measure(s), s))
         for name, change in effect.checks.items():
             spreads.checks[name].add(change)
     return spreads

@@ -1,20 +1,23 @@
 """A kit as a model: the S-parameters of its standards for any values of its inputs."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from labrig.arrays import Complex, Real
+from labrig.calibration.bench_errors import BenchErrors
+from labrig.calibration.boxes import from_entries
+from labrig.calibration.reference import Reference
 from labrig.calibration.shims import Aperture, Joint, WaveguideShims
 from labrig.models.media import expanded
 from labrig.models.waveguide import mode_warnings
-from labrig.rf.waves import matrix
 from labrig.uncertainty.inputs import NOMINAL, Input, Trials
 
 MEASURED_AT = 20.0
 """The temperature at which lengths are stated, in °C (ISO 1)."""
+_ZERO = np.zeros((), dtype=complex)
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,8 @@ class KitModel:
     """The model of lines of empty waveguide. Any other line is taken as matched."""
     missing: tuple[str, ...] = ()
     """What the kit states no uncertainty for."""
+    reference: Reference = field(default_factory=Reference)
+    bench: BenchErrors = field(default_factory=BenchErrors)
 
     @cached_property
     def all_inputs(self) -> tuple[Input, ...]:
@@ -70,7 +75,7 @@ class KitModel:
         """Those that are uncertain."""
         return tuple(stated for stated in self.all_inputs if stated.u)
 
-    @property
+    @cached_property
     def lengths(self) -> Real:
         """(N,): the lines' stated lengths in metres, at their stated temperature."""
         return np.array([self._length(line, NOMINAL).item() for line in self.lines])
@@ -86,14 +91,19 @@ class KitModel:
         length = self._length(section, trials)
         if self.shims is None:
             transmission = np.exp(-gamma * length)
-            s = matrix(0 * transmission, transmission, transmission, 0 * transmission)
+            s = from_entries(_ZERO, transmission, transmission, _ZERO)
         else:
             s = self.shims.network(section.aperture, section.joints, frequency, length, trials)
         return np.broadcast_to(s, (trials.count, *s.shape[1:]))
 
     def line_networks(self, frequency: Real, gamma: Complex, trials: Trials) -> Complex:
         """(trial, N, F, 2, 2): S of every line."""
-        return np.stack([self.network(line, frequency, gamma, trials) for line in self.lines], 1)
+        # Each entry of S stays in one piece of memory, which halves the solver's time.
+        s = np.empty((2, 2, trials.count, len(self.lines), len(frequency)), dtype=complex)
+        s = s.transpose(2, 3, 4, 0, 1)
+        for index, line in enumerate(self.lines):
+            s[:, index] = self.network(line, frequency, gamma, trials)
+        return s
 
     def reflect_network(self, gamma: Complex, trials: Trials) -> Complex | None:
         """(trial, F, 2, 2): the reflect on both ports, or None if the kit has none."""
@@ -101,7 +111,7 @@ class KitModel:
             return None
         mean = self.reflect.reflection(gamma)
         lead = np.exp(gamma * trials[self.reflect.asymmetry])
-        return matrix(mean * lead, 0 * lead, 0 * lead, mean / lead)
+        return from_entries(mean * lead, _ZERO, _ZERO, mean / lead)
 
     def line_gamma(self, frequency: Real, gamma: Complex, trials: Trials) -> Complex:
         """(trial, F): what a faultless calibration would find."""
@@ -151,7 +161,7 @@ def _inputs_in(part: object) -> Iterator[Input]:
     if isinstance(part, Input):
         yield part
     elif is_dataclass(part):
-        yield from _inputs_in(tuple(getattr(part, field.name) for field in fields(part)))
+        yield from _inputs_in(tuple(getattr(part, each.name) for each in fields(part)))
     elif isinstance(part, Mapping):
         yield from _inputs_in(tuple(part.values()))
     elif isinstance(part, tuple):

@@ -9,7 +9,15 @@ from labrig.config.text import Label
 from labrig.errors import bad_input
 from labrig.models.pooling import linear_pool, rms_deviation
 from labrig.uncertainty.inputs import LIMIT_OVER_U, Distribution, Input
-from labrig.units import Expansion, Length, Settings, Temperature, TemperatureStep
+from labrig.units import (
+    Capacitance,
+    Expansion,
+    Length,
+    Number,
+    Settings,
+    Temperature,
+    TemperatureStep,
+)
 
 StatedUnit = TypeVar("StatedUnit", bound=float)
 DeviationUnit = TypeVar("DeviationUnit", bound=float)
@@ -94,3 +102,11 @@ class UncertainTemperature(Uncertain[Temperature, TemperatureStep]):
 
 class UncertainExpansion(Uncertain[Expansion, Expansion]):
     """An expansion coefficient, like `19 ppm/K` or `{value: 19 ppm/K, u: 1 ppm/K}`."""
+
+
+class UncertainCapacitance(Uncertain[Capacitance, Capacitance]):
+    """A capacitance per length, like `110 pF/m` or `{value: 110 pF/m, u: 1 pF/m}`."""
+
+
+class UncertainNumber(Uncertain[Number, Number]):
+    """A number, like `0.002` or `{value: 0.002, u: 0.0005}`."""

@@ -10,12 +10,8 @@ from matplotlib.axes import Axes
 from labrig.analysis.kit import KitResult, check_in_words
 from labrig.analysis.results.device import device_quantity
 from labrig.arrays import Complex, Real
-from labrig.calibration.devices import (
-    CHECK_SHARE,
-    CorrectedDevice,
-    DeviceQuantity,
-    ModelCheck,
-)
+from labrig.calibration.devices import CHECK_SHARE, CorrectedDevice, ModelCheck
+from labrig.calibration.quantities import DeviceQuantity
 from labrig.models.waveguide import Guide
 from labrig.report.content import Chart, Row, Section, Table
 from labrig.report.draw import COLOURS, INK, Curve, plot_curves
@@ -122,7 +118,7 @@ def _value_chart(frequency: Real, device: CorrectedDevice, quantity: DeviceQuant
 def _check_chart(
     frequency: Real, device: CorrectedDevice, check: ModelCheck, quantity: DeviceQuantity
 ) -> Chart:
-    difference = quantity.change(check.departures.value)
+    difference = check.difference(quantity)
     curves = [
         Curve(frequency, np.zeros(len(frequency)), check.limit(quantity), colour=COLOURS[1]),
         Curve(frequency, difference, ok=device.ok, colour=COLOURS[0]),

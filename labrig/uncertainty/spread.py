@@ -16,13 +16,15 @@ class Spread:
         self.trials = 0
         self._sum: Complex = np.zeros((), dtype=complex)
         self._squares: Complex = np.zeros((), dtype=complex)
+        self._products: Real = np.zeros(())
 
     def add(self, departures: Complex) -> None:
         """Take in more trials, along the first axis."""
         self.trials += len(departures)
         self._sum = self._sum + departures.sum(axis=0)
-        real, imag = (np.sum(part**2, axis=0) for part in (departures.real, departures.imag))
-        self._squares = self._squares + real + 1j * imag
+        x, y = departures.real, departures.imag
+        xx, yy, xy = (np.einsum("t...,t...->...", a, b) for a, b in ((x, x), (y, y), (x, y)))
+        self._squares, self._products = self._squares + xx + 1j * yy, self._products + xy
 
     @property
     def mean(self) -> Complex:
@@ -34,6 +36,11 @@ class Spread:
         return self._deviation(self._squares.real, self._sum.real) + 1j * self._deviation(
             self._squares.imag, self._sum.imag
         )
+
+    @property
+    def covariance(self) -> Real:
+        """That of the real part with the imaginary part."""
+        return (self._products - self._sum.real * self._sum.imag / self.trials) / (self.trials - 1)
 
     def _deviation(self, squares: Real, total: Real) -> Real:
         return np.sqrt(np.maximum(squares - total**2 / self.trials, 0) / (self.trials - 1))

@@ -6,8 +6,9 @@ from numpy.testing import assert_allclose
 
 from labrig.analysis.kit import modelled_networks
 from labrig.calibration.calibrate import calibrate
-from labrig.calibration.devices import KNOWN_DIFFERENCES, QUANTITIES
+from labrig.calibration.devices import KNOWN_DIFFERENCES
 from labrig.calibration.mechanisms import MISFIT
+from labrig.calibration.quantities import QUANTITIES
 from labrig.calibration.sweeps import KitSweeps
 from labrig.calibration.trl import Choices, solve
 from labrig.config.kit import Kit, load_kit, model_of
@@ -93,7 +94,9 @@ def test_reconnection_is_a_contribution_of_its_own():
     bench, turns = Bench(F, 3, 1e-6, 3), np.array([-0.02, 0.01, 0.0, 0.01])
     sweeps = bench.measure(GAMMA, LENGTHS)
     once = calibrate(sweeps, kit_of(LENGTHS)).devices[0]
-    assert "the reconnection of the reflect, dut (one connection)" in once.s.missing
+    assert {f"the reconnection of {x} (one connection)" for x in ("the reflect", "dut")} <= {
+        *once.s.missing
+    }
 
     connections = tuple(bench.connect(DEVICE * np.exp(1j * turn)) for turn in turns)
     device = calibrate(replace(sweeps, devices={"dut": connections}), kit_of(LENGTHS)).devices[0]

@@ -81,7 +81,7 @@ def test_lines_alone_give_gamma():
 def test_the_planes_can_move_to_the_centre_of_the_thru():
     sweeps = Bench(F).measure(tem(F), LENGTHS)
     sweeps = replace(sweeps, devices={"thru": sweeps.lines[0]})
-    s = calibrate(sweeps, kit_of(LENGTHS), plane=0.1e-3).devices[0].s.value
+    s = calibrate(sweeps, kit_of(LENGTHS, reference_plane=0.1e-3)).devices[0].s.value
     assert_allclose(s - [[0, 1], [1, 0]], 0, atol=1e-9)
 
 

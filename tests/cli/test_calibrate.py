@@ -116,7 +116,7 @@ def test_the_minimal_kit_works_with_no_estimate(kit, tmp_path):
     assert set(table["flags"]) == {"", "blind"}
     assert_allclose(read_s(tmp_path / "out" / "attenuator.s2p") - DEVICE, 0, atol=1e-6)
     missing = read_json(tmp_path / "out")["devices"]["attenuator"]["missing"]
-    assert "the reconnection of the reflect, attenuator (one connection)" in missing
+    assert "the reconnection of attenuator (one connection)" in missing
 
 
 def test_a_devices_name_stays_text(kit, tmp_path):

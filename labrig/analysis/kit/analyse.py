@@ -100,9 +100,7 @@ def analyse_kit(data: KitData) -> KitResult:
         kit.expected_eps_eff(data.frequency),
     )
     monte_carlo = kit.monte_carlo
-    found = calibrate(
-        sweeps, standards, estimate, kit.reference_plane, monte_carlo.trials, monte_carlo.seed
-    )
+    found = calibrate(sweeps, standards, estimate, monte_carlo.trials, monte_carlo.seed)
     values, material_notes = kit_materials(kit, standards, found.line)
     devices = [as_one_port(device, kit.duts[device.name].port) for device in found.devices]
     of_devices = (note for device in devices for note in device_notes(device, found.line))
@@ -155,7 +153,7 @@ def _fitted_walls(standards: KitModel, values: tuple[MaterialValue, ...]) -> Gui
 
 
 def _plane_in_words(kit: Kit) -> str:
-    thru, shift = mm(kit.lines[0].length.nominal), kit.reference_plane
+    thru, shift = mm(kit.lines[0].length.nominal), kit.planes[0].nominal
     if shift == 0:
         return f"at the ends of the thru, which is {thru} long"
     way = "away from" if shift > 0 else "towards"

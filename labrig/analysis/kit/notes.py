@@ -6,12 +6,8 @@ import numpy as np
 
 from labrig.analysis.results.verdict import describe_ranges
 from labrig.arrays import Real
-from labrig.calibration.devices import (
-    KNOWN_DIFFERENCES,
-    QUANTITIES,
-    CorrectedDevice,
-    DeviceQuantity,
-)
+from labrig.calibration.devices import KNOWN_DIFFERENCES, CorrectedDevice
+from labrig.calibration.quantities import QUANTITIES, DeviceQuantity
 from labrig.rf.bands import ranges
 from labrig.rf.propagation import Note, Propagation
 

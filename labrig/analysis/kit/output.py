@@ -12,7 +12,8 @@ from labrig.analysis.kit.analyse import KitResult, file_stems
 from labrig.analysis.kit.data import KitData
 from labrig.analysis.results.writing import budget_fields, write_table
 from labrig.arrays import Complex, Real
-from labrig.calibration.devices import CorrectedDevice, DeviceQuantity
+from labrig.calibration.devices import CorrectedDevice
+from labrig.calibration.quantities import DeviceQuantity
 from labrig.errors import bad_input
 from labrig.formats.meas import write_meas
 from labrig.formats.touchstone import write_touchstone
@@ -130,5 +131,5 @@ def _mean_shift(device: CorrectedDevice, quantity: DeviceQuantity) -> Real | Non
     """How far the mean of the trials is from the result."""
     if device.monte_carlo is None:
         return None
-    shift = quantity.change(device.monte_carlo.mean)
-    return shift if quantity.unit else np.abs(shift)
+    shift = quantity.change(device.monte_carlo.mean, device.s.value)
+    return np.abs(shift) if quantity.is_complex else shift

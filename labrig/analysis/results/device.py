@@ -4,7 +4,8 @@ from dataclasses import dataclass, fields
 from typing import Self
 
 from labrig.arrays import Real
-from labrig.calibration.devices import QUANTITIES, CorrectedDevice, DeviceQuantity
+from labrig.calibration.devices import CorrectedDevice
+from labrig.calibration.quantities import QUANTITIES, DeviceQuantity
 from labrig.errors import bad_input
 from labrig.uncertainty.budget import Budget
 

@@ -18,7 +18,7 @@ import numpy as np
 from labrig.analysis.results.device import DeviceResult
 from labrig.analysis.results.identities import with_identities
 from labrig.analysis.results.result import Result
-from labrig.arrays import Complex
+from labrig.arrays import Complex, Real
 from labrig.calibration.devices import ModelCheck
 from labrig.rf.propagation import Flag
 from labrig.store.files import write_whole
@@ -81,7 +81,8 @@ class _Packer:
         if spread is None:
             return None
         mean, u = self.array(f"{name}/mean", spread.mean), self.array(f"{name}/u", spread.u)
-        return {"trials": int(spread.trials), "mean": mean, "u": u}
+        covariance = self.array(f"{name}/covariance", spread.covariance)
+        return {"trials": int(spread.trials), "mean": mean, "u": u, "covariance": covariance}
 
     def device(self, name: str, device: DeviceResult) -> dict[str, Any]:
         check = device.check and {
@@ -174,14 +175,20 @@ def _device(entry: Mapping[str, Any], arrays: Mapping[str, Array]) -> DeviceResu
 def _spread(entry: Mapping[str, Any] | None, arrays: Mapping[str, Array]) -> Spread | None:
     if entry is None:
         return None
-    return _FinishedSpread(entry["trials"], arrays[entry["mean"]], arrays[entry["u"]])
+    return _FinishedSpread(
+        entry["trials"], *(arrays[entry[k]] for k in ("mean", "u", "covariance"))
+    )
 
 
 class _FinishedSpread(Spread):
     """A Monte Carlo of which only the outcome was kept. No trial can be added to it."""
 
-    def __init__(self, trials: int, mean: Complex, u: Complex) -> None:
-        self.trials, self._mean, self._u = trials, mean, u
+    def __init__(self, trials: int, mean: Complex, u: Complex, covariance: Real) -> None:
+        self.trials, self._mean, self._u, self._covariance = trials, mean, u, covariance
+
+    @property
+    def covariance(self) -> Real:
+        return self._covariance
 
     @property
     def mean(self) -> Complex:

@@ -15,7 +15,7 @@ import numpy as np
 
 from labrig.analysis.results.device import DeviceResult, device_quantity
 from labrig.arrays import Real
-from labrig.calibration.devices import QUANTITIES, DeviceQuantity
+from labrig.calibration.quantities import QUANTITIES, DeviceQuantity
 from labrig.errors import InputError, Problem
 from labrig.extraction.line import Line
 from labrig.formats.measurement import read_measurement

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from labrig.config.kit.impedance_checks import impedance_problems
 from labrig.config.kit.model import model_of
 from labrig.config.kit.schema import Kit, KitReflect, PortFiles
 from labrig.config.loader import Document, raise_problems
@@ -68,6 +69,7 @@ def validate_kit(document: Document) -> Kit | None:
             _names,
             _keys_that_go_together,
             _ports,
+            impedance_problems,
             _temperature,
             _apertures,
             _pins,
@@ -141,8 +143,10 @@ def _lengths(kit: Kit) -> Iterator[KitProblem]:
         if not least <= (length := part.length.nominal) <= _LONGEST_LINE_M:
             cause = f"a length of {mm(length)} is not between {least} and {_LONGEST_LINE_M} m"
             yield (*where, "length"), cause, "Check its sign and its unit"
-    if abs(kit.reference_plane) > _FARTHEST_PLANE * max(map(abs, lengths)) > 0:
-        cause = f"{mm(kit.reference_plane)} is over {_FARTHEST_PLANE} times the longest line"
+    planes = [plane.input("") for plane in kit.planes]
+    farthest = max((size for x in planes for size in (x.value, x.u)), key=abs)
+    if abs(farthest) > _FARTHEST_PLANE * max(map(abs, lengths)) > 0:
+        cause = f"{mm(farthest)} is over {_FARTHEST_PLANE} times the longest line"
         yield ("reference_plane",), cause, "Check its unit"
 
 

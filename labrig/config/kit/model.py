@@ -3,9 +3,20 @@
 import math
 from collections.abc import Iterator
 
+from labrig.calibration.bench_errors import BenchErrors
+from labrig.calibration.reference import Reference
 from labrig.calibration.shims import Aperture, Flange, InputPair, Joint, WaveguideShims
 from labrig.calibration.standards import MEASURED_AT, KitModel, LineSection, Reflect
-from labrig.config.kit.schema import Flanges, Kit, KitDevice, KitLine, KitReflect, TestPort
+from labrig.config.kit.schema import (
+    Flanges,
+    Kit,
+    KitDevice,
+    KitLine,
+    KitReflect,
+    PortPlanes,
+    TestPort,
+)
+from labrig.config.kit.stated_errors import StatedLinearity, StatedPortChange
 from labrig.config.line.waveguide import Waveguide
 from labrig.config.uncertain import UncertainExpansion, UncertainLength, UncertainTemperature
 from labrig.models.media import COPPER
@@ -32,8 +43,33 @@ def model_of(kit: Kit) -> KitModel:
         temperature=temperature.input("temperature", unit="°C"),
         expansion=expansion.input("expansion coefficient", unit="1/K"),
         shims=_shims(kit, kit.empty_guide) if kit.empty_guide else None,
-        missing=tuple(_not_evaluated(kit)),
+        missing=(*_not_evaluated(kit), *_unstated_bench_errors(kit)),
+        reference=_reference(kit),
+        bench=BenchErrors(
+            (kit.cable_movement or StatedPortChange()).model(),
+            (kit.drift or StatedPortChange()).model(),
+            (kit.linearity or StatedLinearity()).model(),
+        ),
     )
+
+
+def _reference(kit: Kit) -> Reference:
+    """The planes alone. The impedance needs the measured γ, so the analysis adds it."""
+    by_port = isinstance(kit.reference_plane, PortPlanes)
+    first, second = (
+        plane.input(f"reference plane of port {port}" if by_port else "reference planes")
+        for port, plane in enumerate(kit.planes, 1)
+    )
+    return Reference((first, second))
+
+
+def _unstated_bench_errors(kit: Kit) -> Iterator[str]:
+    stated = {
+        "cable movement": kit.cable_movement,
+        "drift": kit.drift,
+        "receiver linearity": kit.linearity,
+    }
+    return (words for words, block in stated.items() if block is None)
 
 
 def _reflect(reflect: KitReflect) -> Reflect:

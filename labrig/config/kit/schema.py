@@ -1,19 +1,28 @@
 """A kit: the standards of a multiline TRL calibration, and the devices to correct with it."""
 
+from datetime import datetime
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Discriminator, Field, Tag
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
 
 from labrig.arrays import Real
 from labrig.config.conditions import Conditions
+from labrig.config.kit.stated_errors import StatedLinearity, StatedPortChange
 from labrig.config.line import LineDescription
 from labrig.config.line.waveguide import Waveguide
 from labrig.config.simulation import Simulation
 from labrig.config.sweep import SweepBlock
 from labrig.config.text import FileName, Label, Text
-from labrig.config.uncertain import UncertainExpansion, UncertainLength, UncertainTemperature
-from labrig.units import Length, Number, Settings
+from labrig.config.uncertain import (
+    UncertainCapacitance,
+    UncertainExpansion,
+    UncertainLength,
+    UncertainNumber,
+    UncertainTemperature,
+)
+from labrig.errors import bad_input
+from labrig.units import Length, Number, Resistance, Settings
 
 MAX_LINES = 30
 
@@ -34,7 +43,15 @@ class TestPort(Settings):
     height: UncertainLength | None = None
 
 
-class _ShimKeys(TestPort):
+class Certified(Settings):
+    """What identifies a standard, a device or a whole kit. It is shown in the report."""
+
+    serial: Label | None = None
+    certificate: Text | None = None
+    """Such as its number, who issued it, and its date."""
+
+
+class _ShimKeys(TestPort, Certified):
     corner_radius: UncertainLength | None = None
     data: DataFiles | None = None
     """A file, archive or folder of sweeps; or a list of them, one for each connection."""
@@ -76,7 +93,7 @@ class Pairs(Settings):
     output: tuple[int, int]
 
 
-class KitReflect(Settings):
+class KitReflect(Certified):
     kind: Literal["short", "open"]
     data: ReflectFiles | None = None
     offset: Length = 0.0
@@ -125,7 +142,49 @@ def _data_alone(given: Any) -> Any:
     return {"data": given or None} if isinstance(given, str | list) else given
 
 
-class Kit(Settings):
+class PortPlanes(Settings):
+    """How far beyond the thru's end the reference plane of each port is."""
+
+    port1: UncertainLength = UncertainLength(value=0.0)
+    port2: UncertainLength = UncertainLength(value=0.0)
+
+
+def _kind_of_plane(given: Any) -> str:
+    if isinstance(given, PortPlanes) or (isinstance(given, dict) and {"port1", "port2"} & {*given}):
+        return "by port"
+    return "uncertain" if isinstance(given, dict | UncertainLength) else "exact"
+
+
+def _planes_by_port(given: Any) -> Any:
+    """A list of two holds the planes of port 1 and port 2."""
+    is_pair = isinstance(given, list | tuple) and len(given) == 2
+    return {"port1": given[0], "port2": given[1]} if is_pair else given
+
+
+Planes = Annotated[
+    Annotated[Length, Tag("exact")]
+    | Annotated[UncertainLength, Tag("uncertain")]
+    | Annotated[PortPlanes, Tag("by port")],
+    Discriminator(_kind_of_plane),
+    BeforeValidator(
+        _planes_by_port,
+        json_schema_input_type=UncertainLength
+        | PortPlanes
+        | tuple[UncertainLength, UncertainLength],
+    ),
+]
+
+
+def _a_date(text: str) -> str:
+    try:
+        datetime.fromisoformat(text).timestamp()
+    except (ValueError, OverflowError, OSError):
+        remedy = "Write it like 2027-01-05 or 2027-01-05 07:30"
+        raise bad_input(f"{text!r} is not a date", remedy) from None
+    return text
+
+
+class Kit(Certified):
     name: Label
     description: Text | None = None
     lines: Annotated[tuple[KitLine, ...], Field(min_length=2, max_length=MAX_LINES)]
@@ -147,8 +206,25 @@ class Kit(Settings):
     """The lines' cross-section. It gives material properties, and a waveguide's model."""
     eps_eff: Annotated[Number, Field(gt=0, le=1e4)] | None = None
     """A rough estimate, needed only where the result says that the data leave γ open."""
-    reference_plane: Length = 0.0
-    """How far beyond the thru's ends to put both planes; half its length is its centre."""
+    reference_plane: Planes = 0.0
+    """How far beyond the thru's ends to put both planes, or `port1` and `port2`. Half the thru's
+    length is its centre."""
+    reference_impedance: Annotated[Resistance, Field(ge=0.1, le=1e4)] | None = None
+    """To renormalise the devices to. It needs `capacitance` or `line`."""
+    capacitance: UncertainCapacitance | None = None
+    """The lines', for each metre."""
+    loss_tangent: UncertainNumber | None = None
+    """The lines' G/ωC. It goes with `capacitance`."""
+    cable_movement: StatedPortChange | None = None
+    """What each connection changes."""
+    drift: StatedPortChange | None = None
+    """What changes between the calibration and a device's measurement."""
+    linearity: StatedLinearity | None = None
+    measured_on: Annotated[Label, AfterValidator(_a_date)] | None = None
+    """For a kit of files: the local date, and perhaps the time. A run knows its own."""
+    vna_model: Label | None = None
+    vna_serial: Label | None = None
+    """For a kit of files. A run records what the VNA says that it is."""
     temperature: UncertainTemperature | None = None
     """Of the lines while they are measured. Their lengths are stated at 20 °C."""
     conditions: Conditions = Conditions()
@@ -179,6 +255,15 @@ class Kit(Settings):
     def parts(self) -> tuple[KitLine | KitReflect | KitDevice, ...]:
         """In the order of `standards`."""
         return (*self.lines, *([self.reflect] if self.reflect else []), *self.duts.values())
+
+    @property
+    def planes(self) -> tuple[UncertainLength, UncertainLength]:
+        """The reference plane of each port."""
+        stated = self.reference_plane
+        if isinstance(stated, PortPlanes):
+            return stated.port1, stated.port2
+        both = stated if isinstance(stated, UncertainLength) else UncertainLength(value=stated)
+        return both, both
 
     @property
     def empty_guide(self) -> Waveguide | None:

@@ -60,7 +60,11 @@ def test_each_way_to_state_an_input(read, written, value, u, distribution):
 
 def test_what_is_not_stated_is_named(read):
     assert {"the lines' widths", "the test ports' widths"} <= set(model_of(read(GOOD)).missing)
-    assert model_of(load_kit(KITS / "nist-wr15.yaml")).missing == ()
+    assert model_of(load_kit(KITS / "nist-wr15.yaml")).missing == (
+        "cable movement",
+        "drift",
+        "receiver linearity",
+    )
 
 
 @pytest.mark.parametrize(
