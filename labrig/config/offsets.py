@@ -20,7 +20,7 @@ from labrig.units import LENGTH, Length, Settings
 
 MAX_OFFSETS = 2000
 
-_FORMS = ({"values"}, {"start", "stop", "step"}, {"span", "count"}, {"start", "span", "count"})
+_FORMS = ({"values"}, {"start", "stop", "step"}, {"span", "count"}, {"start", "span", "count"}, {"span"}, {"start", "span"})
 
 
 def _known_unit(unit: str) -> str:
@@ -43,7 +43,10 @@ _Offset = Annotated[
 
 
 class Offsets(Settings):
-    """`values`; or `start`, `stop` and `step`; or `span` and `count`, from `start` or 0."""
+    """`values`; or `start`, `stop` and `step`; or a `span`, from `start` or 0.
+
+    labrig chooses `count` offsets in a span. Without a `count`, it adds offsets in rounds.
+    """
 
     unit: Annotated[str, AfterValidator(_known_unit)] | None = Field(None, exclude=True)
     """For the numbers here that have none."""
@@ -94,6 +97,10 @@ class Offsets(Settings):
                 f"that makes {count} offsets; the most is {MAX_OFFSETS}", "Raise `step`"
             )
         return tuple(round(self.start + i * self.step, 12) for i in range(count))
+
+    @property
+    def in_rounds(self) -> bool:
+        return self.span is not None and self.count is None
 
     @property
     def extremes(self) -> tuple[float, float]:

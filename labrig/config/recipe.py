@@ -12,6 +12,7 @@ from labrig.config.line import LineDescription
 from labrig.config.offsets import Offsets
 from labrig.config.simulation import Simulation
 from labrig.config.sweep import SweepBlock
+from labrig.config.target import Target
 from labrig.config.text import FileName, Label, Text
 from labrig.errors import bad_input
 from labrig.units import Duration, Length, Loss, Number, Settings
@@ -90,11 +91,13 @@ class Recipe(Settings):
     conditions: Conditions = Conditions()
     sweep: SweepBlock
     offsets: Offsets
+    target: Target | None = None
+    """With `offsets: {span: ...}` labrig measures until it is met. Otherwise it is only judged."""
     passes: Annotated[int, Field(ge=1, le=200)] | None = None
     """Over how many passes the averages are spread. 1 is a single rising pass."""
     warm_up: Annotated[Duration, Field(ge=0, le=7 * 86400)] = 0.0
     """The wait between the checks and the first sweep."""
     finish_by: Annotated[Label, AfterValidator(_a_time)] | None = None
-    """A local time, like 07:30. The run ends early, after a whole mirrored pair of passes."""
+    """A local time, like 07:30, by which the run ends. Rounds with no target use all the time."""
     analysis: Analysis = Analysis()
     simulation: Simulation = Simulation()

@@ -2,30 +2,26 @@
 
 import errno
 import shutil
-from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any
 
 from labrig.instruments.errors import unforeseen
 from labrig.sequencer.ending import BugReporter, CleanUp, Ending
 from labrig.sequencer.plan import AnyVisit, Plan
+from labrig.sequencer.planner import Planner
 from labrig.sequencer.procedure import Procedure
 from labrig.sequencer.progress import disk_bytes, sweep_seconds
 from labrig.sequencer.rig import BRIEFLY_S, Rig
-from labrig.sequencer.timetable import Timetable, clock_time
+from labrig.sequencer.timetable import Pace, Timetable, clock_time
 from labrig.store.journal import DeadlineReached, MeasuringBegan
 from labrig.store.layout import SWEEPS
 from labrig.units import duration
-
-Planner = Callable[[Plan], Sequence[AnyVisit]]
-"""Once every sweep of a plan is stored, it gives the visits of a further round, or none."""
 
 
 class Engine:
     """Runs one start of a run, once. It knows no workflow: `procedure` makes each measurement.
 
     Args:
-        planner: May add rounds to the plan. Each is stored before its first sweep.
+        planner: May fit the plan to its deadline, and add rounds to it.
         attended: Whether a person has just started this run, and so should not be kept waiting.
         report_bug: Turns an exception that nobody foresaw into the message for the user.
     """
@@ -35,18 +31,19 @@ class Engine:
         rig: Rig,
         procedure: Procedure[Any],
         *,
-        planner: Planner = lambda plan: (),
+        planner: Planner | None = None,
         attended: bool = True,
         report_bug: BugReporter = unforeseen,
     ) -> None:
         self._rig = rig
         self._procedure = procedure
-        self._planner = planner
+        self._planner = planner or Planner()
         self._attended = attended
         self._report_bug = report_bug
         self._events = rig.events
         self._sweeps_stored = 0
-        self._sweep_s = 0.0
+        stage = rig.instruments.stage
+        self._pace = Pace(stage.settings if stage else None, sweep_seconds(rig.plan.sweep))
 
     def run(self) -> Ending:
         """Measure, and however that ends: stop the stage, restore the VNA and keep the data."""
@@ -62,9 +59,10 @@ class Engine:
         missing = self._take_stock() or self._add_round()
         measured = bool(missing)
         if measured:
-            timetable = self._get_ready(missing)
-            while self._measure_all(timetable, missing) and (missing := self._add_round()):
-                timetable = self._timetable(replace(self._rig.plan, warm_up_s=0.0), missing)
+            missing = self._get_ready(missing)
+            while missing and self._measure_all(missing):
+                missing = self._add_round()
+            self._say_if_late()
         self._procedure.finish(measured=measured)
 
     def _take_stock(self) -> set[int]:
@@ -82,42 +80,47 @@ class Engine:
 
     def _add_round(self) -> set[int]:
         """Store the planner's next round, if it has one, and return its steps."""
-        rig, before = self._rig, self._rig.plan
+        before = self._rig.plan
         # Fewer sweeps than were planned mean that the deadline has ended the run.
-        if self._sweeps_stored == before.sweeps and (visits := self._planner(before)):
-            rig.plan = before.with_round(visits)
-            rig.writer.update(plan=rig.plan.as_json())
-        return set(range(before.sweeps, rig.plan.sweeps))
+        if self._sweeps_stored == before.sweeps:
+            self._adopt(self._planner.after_last_sweep(before, self._pace))
+        return set(range(before.sweeps, self._rig.plan.sweeps))
 
-    def _get_ready(self, missing: set[int]) -> Timetable:
-        """Everything before the first measurement: connecting, the checks and the warm-up."""
+    def _adopt(self, plan: Plan) -> None:
+        if plan != self._rig.plan:
+            self._rig.writer.update(plan=plan.as_json())
+            self._rig.plan = plan
+
+    def _get_ready(self, missing: set[int]) -> set[int]:
+        """Connect, check the bench and let it warm up. Returns the steps that are then left."""
         rig, procedure, plan = self._rig, self._procedure, self._rig.plan
         self._require_disk_space(len(missing))
         # Somebody who has just typed a wrong address should not have to wait out the patience.
         patience_s = BRIEFLY_S if self._attended else None
         procedure.connect(patience_s)
-        self._sweep_s = max(rig.set_up_vna(patience_s), sweep_seconds(plan.sweep))
+        self._pace.sweep_s = max(rig.set_up_vna(patience_s), sweep_seconds(plan.sweep))
         procedure.check_bench(min(missing), resuming=bool(self._sweeps_stored))
-        timetable = self._timetable(plan, missing)
-        self._say_ready(plan.warm_up_s + timetable.seconds_left, timetable.ends_early)
+        if not self._sweeps_stored and len(missing) == plan.sweeps:
+            self._adopt(self._planner.before_first_sweep(plan, self._pace))
+            missing = set(range(rig.plan.sweeps))
+        seconds, ends_early = self._timetable(missing).forecast(plan.warm_up_s)
+        self._say_ready(plan.warm_up_s + seconds, ends_early)
         if plan.warm_up_s:
             message = f"Waiting {duration(plan.warm_up_s)} for the bench to warm up."
             self._events.emit("warming", message)
             rig.clock.sleep(plan.warm_up_s)
             procedure.after_warm_up(min(missing))
-        return timetable
+        return missing
 
-    def _timetable(self, plan: Plan, missing: set[int]) -> Timetable:
-        stage = self._rig.instruments.stage
-        settings = stage.settings if stage else None
-        return Timetable(plan, missing, settings, self._sweep_s, self._rig.clock)
+    def _timetable(self, missing: set[int]) -> Timetable:
+        return Timetable(self._rig.plan, missing, self._pace, self._rig.clock)
 
-    def _measure_all(self, timetable: Timetable, missing: set[int]) -> bool:
+    def _measure_all(self, missing: set[int]) -> bool:
         """Returns False if the deadline came first."""
-        rig, clock = self._rig, self._rig.clock
+        rig, clock, timetable = self._rig, self._rig.clock, self._timetable(missing)
         began = clock.now()
         for visit in timetable.visits:
-            if timetable.is_too_late_for(visit, self._sweeps_stored):
+            if timetable.is_too_late_for(visit):
                 self._record_deadline(visit)
                 return False
             for step in filter(missing.__contains__, visit.steps):
@@ -135,7 +138,7 @@ class Engine:
                     level="debug",
                     done=self._sweeps_stored,
                     planned=rig.plan.sweeps,
-                    seconds_left=timetable.seconds_left,
+                    seconds_left=timetable.forecast()[0],
                 )
         return True
 
@@ -147,17 +150,29 @@ class Engine:
 
     def _record_deadline(self, visit: AnyVisit) -> None:
         plan = self._rig.plan
-        message = (
-            f"Ending after {visit.pass_index} of {plan.passes} passes, to finish by "
-            f"{clock_time(plan.deadline or 0.0)}."
-        )
+        deadline = plan.deadline or 0.0
+        if self._rig.clock.now() > deadline:
+            why = "since `finish_by` has passed"
+        else:
+            why = f"to finish by {clock_time(deadline)}"
+        message = f"Ending after {visit.pass_index} of {plan.passes} passes, {why}."
         self._events.record(DeadlineReached(message=message, sweeps=visit.first_step))
+
+    def _say_if_late(self) -> None:
+        deadline = self._rig.plan.deadline
+        if deadline is not None and (late_s := self._rig.clock.now() - deadline) > 0:
+            self._events.warn(f"The run ends {duration(late_s)} after its `finish_by`.")
 
     def _say_ready(self, seconds: float, ends_early: bool) -> None:
         end = self._rig.clock.now() + seconds
         message = f"The run will finish at about {clock_time(end)}, in {duration(seconds)}"
-        if ends_early:
+        deadline = self._rig.plan.deadline
+        if deadline is not None and end > deadline + 1:
+            message += f", which is {duration(end - deadline)} after its `finish_by`"
+        elif ends_early:
             message += ", with fewer passes because of `finish_by`"
+        elif self._rig.plan.later and (deadline is None or end < deadline - 1):
+            message += ", if the bench is as good as expected"
         if self._procedure.needs_a_person:
             message += ". It needs you at the bench throughout."
         elif self._sweeps_stored:

@@ -20,7 +20,7 @@ _TIME_CONSTANTS = np.array([0.07, 0.1, 0.2, 0.5])
 _LEAK = 0.03
 """The leak of an order is the error that drift leaves, over that in one rising pass. This much is
 good enough, and less would cost more travel. benchmarks/drift_and_stalls.py measures it."""
-_SWEEPS_IN_A_VISIT = 15
+SWEEPS_IN_A_VISIT = 15
 """At most, where labrig chooses the passes. Longer visits save travel, but cancel less drift."""
 _MOST_PASSES = 40
 _MOST_LEGS = 24
@@ -55,7 +55,7 @@ def _usual_counts(averages: int) -> Sequence[int]:
     """Four passes or more, so that a stall stands out and a deadline has somewhere to fall."""
     if averages < 4:
         return [min(averages, 2)]
-    fewest = min(max(4, 2 * math.ceil(averages / (2 * _SWEEPS_IN_A_VISIT))), _MOST_PASSES)
+    fewest = min(max(4, 2 * math.ceil(averages / (2 * SWEEPS_IN_A_VISIT))), _MOST_PASSES)
     return range(fewest, min(averages, fewest + 8) + 1, 2)
 
 

@@ -45,11 +45,19 @@ AnyVisit = OffsetVisit | StandardVisit
 
 
 @dataclass(frozen=True)
+class LaterRounds:
+    """What the rounds that are not planned yet are expected to take."""
+
+    sweeps: int
+    seconds: float
+
+
+@dataclass(frozen=True)
 class Plan:
     """What a run measures, in order.
 
-    Its visits are numbered from 0, and so are their steps, without a gap. A plan can only grow, so
-    a stored sweep always keeps its meaning.
+    Its visits are numbered from 0, and so are their steps, without a gap. From its first sweep on, a
+    plan can only grow, so a stored sweep always keeps its meaning.
     """
 
     sweep: SweepSettings
@@ -59,6 +67,8 @@ class Plan:
     warm_up_s: float = 0.0
     deadline: float | None = None
     """Seconds since the epoch."""
+    later: LaterRounds | None = None
+    """None once no further round will be added."""
 
     @property
     def sweeps(self) -> int:

@@ -23,7 +23,8 @@ _RETUNING_S, _TRANSFER_S = 30e-6, 0.05  # for each point, and for each sweep
 
 
 def disk_bytes(plan: Plan, sweeps: int) -> int:
-    """The room that so many of the plan's sweeps need, with the result."""
+    """The room that so many of the plan's sweeps need, with its later rounds and the result."""
+    sweeps += plan.later.sweeps if plan.later else 0
     points = len(plan.sweep.frequency)
     result_bytes = _BYTES_FOR_RESULTS + points * _RESULT_BYTES_A_POINT
     return sweeps * (points * _BYTES_A_POINT + _BYTES_A_FILE) + result_bytes
@@ -51,11 +52,16 @@ def visit_seconds(visits: Sequence[Visit], stage: StageSettings | None, sweep_s:
 
 def run_seconds(plan: Plan, stage: StageSettings | None) -> float:
     """From the first check to the last sweep."""
-    total = plan.warm_up_s + visit_seconds(plan.visits, stage, sweep_seconds(plan.sweep))
-    if stage is not None and not stage.manual:
-        span_m = plan.offsets_m[-1] - plan.offsets_m[0]
-        total += _HOMING_S + _TRIAL_TRIP_SPANS * span_m / stage.speed
-    return total
+    measuring_s = visit_seconds(plan.visits, stage, sweep_seconds(plan.sweep))
+    return getting_ready_seconds(plan, stage) + measuring_s + (plan.later.seconds if plan.later else 0)
+
+
+def getting_ready_seconds(plan: Plan, stage: StageSettings | None) -> float:
+    """From the first check to the first sweep."""
+    if stage is None or stage.manual:
+        return plan.warm_up_s
+    span_m = plan.offsets_m[-1] - plan.offsets_m[0]
+    return plan.warm_up_s + _HOMING_S + _TRIAL_TRIP_SPANS * span_m / stage.speed
 
 
 def last_position(run: Run) -> float | None:

@@ -1,12 +1,13 @@
 """From a recipe or kit to its plan, and what its user should hear before the night is spent."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from labrig.errors import InputError, Problem
 from labrig.sequencer.plan import Plan
 from labrig.sequencer.progress import run_seconds
+from labrig.workflows.base import Forecast
 from labrig.workflows.registry import Job, load_job
 
 
@@ -19,6 +20,7 @@ class Prepared:
     offsets_m: tuple[float, ...]
     """As the recipe lists them, or as they were chosen."""
     warnings: tuple[str, ...]
+    forecast: Forecast | None = None
 
     @property
     def seconds(self) -> float:
@@ -55,3 +57,11 @@ def prepare(path: Path, bench: Path | None, now: float, wait_s: float = 0.0) -> 
         warnings.append("The bench forbids labrig to set the power, so `power` is not applied.")
     planned = job.workflow.plan(sweep, job.bench, path, now, wait_s)
     return Prepared(job, planned.plan, planned.offsets_m, (*warnings, *planned.warnings))
+
+
+def with_forecast(run: Prepared, now: float, like: Path | None) -> Prepared:
+    """Add what the run is expected to give, on a bench like that of the earlier run `like`."""
+    forecast = run.job.workflow.forecast(run.plan, run.job.bench, now, like)
+    if forecast is None:
+        return run
+    return replace(run, plan=replace(run.plan, later=forecast.later), forecast=forecast)

@@ -57,6 +57,18 @@ class DeadlineReached(Fact):
     sweeps: int
 
 
+EndOfRounds = Literal["target", "time", "no gain", "no result"]
+"""The target is met; the time is up; more rounds cannot help; or the analysis gave nothing to go by."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class RoundsEnded(Fact):
+    """No further round is added to the plan."""
+
+    kind = "rounds-ended"
+    because: EndOfRounds
+
+
 @dataclass(frozen=True, kw_only=True)
 class BenchChanged(Fact):
     """The bench read differently after a gap, so `part` begins at `step`."""

@@ -15,8 +15,10 @@ from labrig.config.bench import Bench
 from labrig.config.job import Source
 from labrig.config.loader import Document
 from labrig.config.simulation import Simulation
+from labrig.errors import bad_input
 from labrig.instruments import SweepSettings
-from labrig.sequencer.plan import Plan
+from labrig.sequencer.plan import LaterRounds, Plan
+from labrig.sequencer.planner import Planner
 from labrig.sequencer.procedure import Procedure
 from labrig.sequencer.rig import Rig
 from labrig.store.run import Run
@@ -34,6 +36,22 @@ class Planned:
     warnings: tuple[str, ...] = ()
     offsets_m: tuple[float, ...] = ()
     """As the file lists them, or as they were chosen."""
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The 95 % intervals that a plan is expected to give, as medians over the band."""
+
+    eps_eff_u95: float
+    loss_u95_db_per_cm: float
+    limited_by: str
+    text: str
+    """The same in words, with what was assumed and what becomes of any target."""
+    later: LaterRounds | None = None
+    warnings: tuple[str, ...] = ()
+
+    def as_json(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in ("eps_eff_u95", "loss_u95_db_per_cm", "limited_by")}
 
 
 @dataclass(frozen=True)
@@ -93,6 +111,16 @@ class Workflow(ABC, Generic[AnySource]):
             now: The time, in seconds since the epoch.
             wait_s: How long the runs before this one will take.
         """
+
+    def forecast(self, plan: Plan, bench: Bench, now: float, like: Path | None) -> Forecast | None:
+        """What a plan that starts `now` will give, on a bench like that of the run `like`."""
+        if like is not None:
+            raise bad_input(f"--like cannot forecast a {self.key}", "Leave it out")
+        return None
+
+    def planner(self, rig: Rig) -> Planner:
+        """What may change the plan during one start of a run."""
+        return Planner()
 
     @abstractmethod
     def describe_order(self, plan: Plan) -> str:

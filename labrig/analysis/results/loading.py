@@ -12,7 +12,7 @@ import numpy as np
 from labrig.analysis.results import pointwise
 from labrig.analysis.results.conditions import conditions_from_json
 from labrig.analysis.results.mechanisms import SavedBudgets, read_mechanisms, why_not_usable
-from labrig.analysis.results.result import Drift, MaterialValue, OffsetSource, Result
+from labrig.analysis.results.result import Drift, MaterialValue, OffsetSource, Result, TargetOutcome
 from labrig.analysis.results.writing import FORMAT_VERSION, JSON
 from labrig.arrays import Real
 from labrig.errors import InputError, Problem, bad_input
@@ -107,6 +107,7 @@ def _result(file: Path, document: ResultJson, budgets: SavedBudgets, line: Propa
             for each in document["sources"]
         ),
         drift=_drift(document["drift"]) if document["drift"] else None,
+        target=TargetOutcome(**document["target"]) if document.get("target") else None,
         materials=materials,
         devices=budgets.devices,
         provenance=document["provenance"],

@@ -56,6 +56,23 @@ class MaterialValue:
     """What was taken as known, such as which loss is the metal's."""
 
 
+@dataclass(frozen=True)
+class TargetOutcome:
+    """What became of a recipe's `target`, or of rounds that had only a `finish_by`."""
+
+    met: bool | None
+    """None if the recipe has no target."""
+    limited_by: str | None
+    """What leads the budget. None if the result is unusable."""
+    stopped_because: str | None
+    """Why no further round was added. None if there were no rounds, or they have not ended."""
+    wanted: Mapping[str, float]
+    reached: Mapping[str, float]
+    """The 95 % half-widths at nine sound points in ten: `eps_eff`, and `loss` as a fraction."""
+    text: str
+    """All this in a few sentences, with what would help."""
+
+
 @dataclass(frozen=True, repr=False)
 class Result:
     """What `labrig.analyse`, `labrig.calibrate` and `labrig.load_result` return.
@@ -96,6 +113,7 @@ class Result:
     true_gamma: Complex | None = None
     """(F,): what a simulated run's line really had. It is only drawn, and is not saved."""
     drift: Drift | None = None
+    target: TargetOutcome | None = None
     materials: tuple[MaterialValue, ...] = ()
     devices: tuple[DeviceResult, ...] = ()
     events: tuple[Mapping[str, Any], ...] = ()

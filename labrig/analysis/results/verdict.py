@@ -106,6 +106,8 @@ def summary(result: Result) -> str:
         sentences = [f"Do not use this result: of {measured}, {flagged} are flagged."]
     if not result.complete:
         sentences.append("The run is not complete.")
+    if result.target:
+        sentences.append(result.target.text)
     if warnings:
         sentences.append("Read the warning." if warnings == 1 else f"Read the {warnings} warnings.")
     if result.simulated:

@@ -93,6 +93,7 @@ def _document(result: Result) -> dict[str, Any]:
         },
         "sources": [asdict(source) for source in result.sources],
         "drift": asdict(result.drift) if result.drift else None,
+        "target": asdict(result.target) if result.target else None,
         "frequency_hz": line.frequency,
         "flags": _flag_names(line.flags, len(line.frequency)),
         "conditioning": line.conditioning,

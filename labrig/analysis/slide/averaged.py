@@ -35,6 +35,8 @@ class SlideOptions:
     """A run's sweeps to leave out, by the numbers of their files."""
     split_at: tuple[int, ...] = ()
     """A run's sweeps that each begin a new part."""
+    finds_materials: bool = True
+    """False saves the time of fitting the described line, where only γ is wanted."""
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -106,7 +108,7 @@ def extract_line(data: Averaged, options: SlideOptions) -> Line:
 def with_materials_and_record(result: SlideResult, options: SlideOptions) -> SlideResult:
     """Add the material properties, the device's identity, and a record of the options used."""
     dut = options.dut or Dut()
-    values, notes = materials(result.line, dut.line) if dut.line else ((), ())
+    values, notes = materials(result.line, dut.line) if dut.line and options.finds_materials else ((), ())
     device = {"device": dut.id, "device description": dut.description, "serial number": dut.serial}
     software = {name: version(name) for name in ("labrig", "numpy", "scipy")}
     return replace(

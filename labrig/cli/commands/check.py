@@ -1,5 +1,6 @@
 """`labrig check`."""
 
+import textwrap
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,20 +14,24 @@ from labrig.units import duration, hz
 if TYPE_CHECKING:
     from labrig.session.preparing import Prepared
 
+_WIDTH = 100
+
 
 @click.command()
 @click.argument("recipe", type=PATH)
 @bench_option
+@click.option("--like", type=PATH, metavar="RUN", help="Forecast from this earlier run's noise and scatter.")
 @json_option
-def command(recipe: Path, bench: Path | None, as_json: bool) -> None:
-    """Validate a RECIPE or kit with its bench and estimate the run. No instrument is touched."""
+def command(recipe: Path, bench: Path | None, like: Path | None, as_json: bool) -> None:
+    """Validate a RECIPE or kit with its bench and forecast the run. No instrument is touched."""
     from labrig.sequencer.progress import disk_bytes
     from labrig.session.notifications import Notifier
-    from labrig.session.preparing import prepare
+    from labrig.session.preparing import prepare, with_forecast
 
     if bench is None and _check_without_bench(recipe, as_json):
         return
-    run = prepare(recipe, bench, time.time())
+    now = time.time()
+    run = with_forecast(prepare(recipe, bench, now), now, like)
     placeholders = map(str, run.job.bench_file.placeholders)
     warnings = [*placeholders, *run.warnings, *Notifier(run.job.bench.notify).problems]
     plan, frequency = run.plan, run.plan.sweep.frequency
@@ -39,15 +44,16 @@ def command(recipe: Path, bench: Path | None, as_json: bool) -> None:
                 "stop_hz": float(frequency[-1]),
                 "points": len(frequency),
                 "passes": plan.passes,
-                "sweeps": plan.sweeps,
+                "sweeps": plan.sweeps + (plan.later.sweeps if plan.later else 0),
                 "duration_s": run.seconds,
                 "disk_bytes": disk,
+                "forecast": run.forecast and run.forecast.as_json(),
                 "warnings": warnings,
             }
         )
     else:
         for label, text in _summary(run, disk).items():
-            show(f"{label:<10}{text}")
+            show(textwrap.fill(text, _WIDTH, initial_indent=f"{label:<10}", subsequent_indent=" " * 10) if label == "Forecast" else f"{label:<10}{text}")
     for warning in warnings:
         warn(warning)
 
@@ -73,13 +79,16 @@ def _summary(run: "Prepared", disk: int) -> dict[str, str]:
     frequency = sweep.frequency
     power = "the power as it is" if sweep.power_dbm is None else f"{sweep.power_dbm:g} dBm"
     drivers = [each.settings.driver for each in workflow.bench_in_use(run.job.bench).instruments]
+    sweeps = f"{plan.sweeps}, in {plan.passes} pass{'es' * (plan.passes > 1)}"
+    if plan.later:
+        sweeps += f"; then about {plan.later.sweeps} more, in rounds that labrig plans as it goes"
     return {
         "Name": run.job.source.name,
         "Bench": " and ".join(drivers),
         "Sweep": f"{hz(frequency[0])} to {hz(frequency[-1])}, {len(frequency)} points, "
         f"IF bandwidth {hz(sweep.if_bandwidth_hz)}, {power}",
         "Order": workflow.describe_order(plan),
-        "Sweeps": f"{plan.sweeps}, in {plan.passes} pass{'es' * (plan.passes > 1)}",
+        "Sweeps": sweeps,
         "Duration": f"about {duration(run.seconds)}",
         "Disk": f"about {disk / 1e6:.0f} MB",
-    }
+    } | ({"Forecast": run.forecast.text} if run.forecast else {})

@@ -46,7 +46,7 @@ class Display:
         left = f"{duration(event.details['seconds_left'])} left"
         if self._wants_bar:
             bar = self._bar or self._start_bar(planned)
-            bar.update(bar.task_ids[0], completed=done, description=left)
+            bar.update(bar.task_ids[0], completed=done, total=planned, description=left)
             return
         line = done * _LINES_A_RUN // planned
         if line > self._last_line[0] or event.time > self._last_line[1] + _SECONDS_BETWEEN_LINES:

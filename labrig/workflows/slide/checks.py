@@ -71,6 +71,12 @@ def _offsets_with_locations(offsets: Offsets) -> list[tuple[Location, float]]:
 
 
 def _check_recipe(document: Document, recipe: Recipe) -> None:
+    if recipe.offsets.in_rounds and not (recipe.target or recipe.finish_by):
+        document.refuse(
+            ("offsets",),
+            "with a `span` and no `count`, nothing says when to stop",
+            "Add a `count` here, or give the recipe a `target` or a `finish_by`",
+        )
     sweeps = len(recipe.offsets.listed or range(recipe.offsets.count or 0)) * recipe.sweep.averages
     if sweeps > MAX_SWEEPS:
         document.refuse(

@@ -1,6 +1,7 @@
 """From a recipe to its plan, with warnings of weak bands, lateness and tight places."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,12 +10,16 @@ from labrig.arrays import Real
 from labrig.config.rail import UNGUARDED_M, Rail
 from labrig.config.recipe import Recipe, deadline
 from labrig.errors import InputError, bad_input
+from labrig.extraction.planning.rounds import FIRST_OFFSETS
 from labrig.instruments import StageSettings, SweepSettings
-from labrig.sequencer.plan import Plan, slide
-from labrig.sequencer.progress import run_seconds
+from labrig.sequencer.plan import LaterRounds, Plan, slide
+from labrig.sequencer.progress import getting_ready_seconds, sweep_seconds
 from labrig.sequencer.slider import shortened_run_up
-from labrig.units import duration, mm
+from labrig.sequencer.timetable import Pace
+from labrig.units import mm
 from labrig.workflows.base import Planned
+from labrig.workflows.slide.deadline import fitted_to_deadline, lateness, most_averages
+from labrig.workflows.slide.forecast import expected_eps_eff, forecast
 
 
 def plan_slide(
@@ -28,26 +33,29 @@ def plan_slide(
     """Choose the offsets if the recipe lists none, and order the visits. See `Workflow.plan`."""
     offsets = recipe.offsets.listed or _choose_offsets(recipe, stage, sweep.frequency, path)
     rail = Rail.of(stage, recipe.dut.origin, recipe.dut.travel)
-    passes = recipe.passes or (1 if stage.manual else None)
+    in_rounds = recipe.offsets.in_rounds
+    passes = recipe.passes or (1 if stage.manual and not in_rounds else None)
     plan = Plan(
         sweep,
-        slide(offsets, recipe.sweep.averages, passes),
+        slide(offsets, most_averages(recipe), passes),
         rail,
         recipe.warm_up,
         deadline(recipe.finish_by, now) if recipe.finish_by else None,
+        LaterRounds(0, 0.0) if in_rounds else None,
     )
+    pace = Pace(stage, sweep_seconds(sweep))
+    start = now + wait_s + getting_ready_seconds(plan, stage)
+    plan = fitted_to_deadline(recipe, plan, pace, start)
     warnings = [
         *_weaknesses(recipe, sweep.frequency, offsets),
-        *_lateness(plan, now + wait_s + run_seconds(plan, stage), now),
+        *lateness(recipe, plan, pace, start, now),
     ]
     if not stage.manual:
         warnings += _tight_places(stage, rail, plan.offsets_m)
+    if (in_rounds or recipe.target) and (expected := forecast(recipe, plan, stage, now + wait_s, None)):
+        plan = replace(plan, later=expected.later)
+        warnings += expected.warnings
     return Planned(plan, tuple(warnings), tuple(offsets))
-
-
-def _expected_eps_eff(recipe: Recipe, frequency: Real) -> Real:
-    expected = recipe.dut.expected_eps_eff(frequency)
-    return np.ones_like(frequency) if expected is None else expected
 
 
 def _choose_offsets(
@@ -56,10 +64,11 @@ def _choose_offsets(
     from labrig.extraction.planning.offsets import plan_offsets
 
     wanted = recipe.offsets
-    assert wanted.span is not None and wanted.count is not None
-    eps_eff, loss = _expected_eps_eff(recipe, frequency), recipe.dut.loss or 0.0
+    assert wanted.span is not None
+    count = wanted.count or max(min(FIRST_OFFSETS, int(wanted.span / stage.step) // 2), 3)
+    eps_eff, loss = expected_eps_eff(recipe, frequency), recipe.dut.loss or 0.0
     try:
-        chosen = plan_offsets(frequency, eps_eff, loss, wanted.span, wanted.count, stage.step)
+        chosen = plan_offsets(frequency, eps_eff, loss, wanted.span, count, stage.step)
     except InputError as error:
         problem = error.problems[0]
         raise bad_input(f"`offsets`: {problem.cause}", problem.remedy, path) from None
@@ -70,21 +79,11 @@ def _weaknesses(recipe: Recipe, frequency: Real, offsets: Sequence[float]) -> It
     from labrig.analysis.slide.weaknesses import weaknesses
 
     assumed = recipe.dut.expected_eps_eff(frequency) is None
-    for weakness in weaknesses(frequency, _expected_eps_eff(recipe, frequency), np.array(offsets)):
+    for weakness in weaknesses(frequency, expected_eps_eff(recipe, frequency), np.array(offsets)):
         yield (
             f"{weakness}{', if the line is air (see `dut.eps_eff`)' if assumed else ''}. "
             "Add offsets, or let labrig choose them with `offsets: {span: ..., count: ...}`."
         )
-
-
-def _lateness(plan: Plan, end: float, now: float) -> Iterator[str]:
-    if plan.deadline is None or end <= plan.deadline:
-        return
-    late = "has passed" if plan.deadline < now else f"is {duration(end - plan.deadline)} too early"
-    if plan.passes > 2:
-        yield f"`finish_by` {late}: the run will end after fewer passes, but at least two."
-    else:
-        yield f"`finish_by` {late}, but the run has no passes to spare: it will end late."
 
 
 def _tight_places(stage: StageSettings, rail: Rail, offsets: Sequence[float]) -> Iterator[str]:

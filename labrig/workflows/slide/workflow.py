@@ -16,10 +16,12 @@ from labrig.sequencer.rig import Rig
 from labrig.store.journal import SliderParked
 from labrig.store.run import Run
 from labrig.units import mm
-from labrig.workflows.base import Planned, SimulatedSetup, Workflow
+from labrig.workflows.base import Forecast, Planned, SimulatedSetup, Workflow
 from labrig.workflows.rehearsal import with_described_line
 from labrig.workflows.slide.checks import read_recipe
+from labrig.workflows.slide.forecast import forecast
 from labrig.workflows.slide.outputs import SlideOutputs
+from labrig.workflows.slide.planner import SlidePlanner
 from labrig.workflows.slide.planning import homing_hazard, plan_slide
 from labrig.workflows.slide.procedure import SlideProcedure
 
@@ -48,6 +50,13 @@ class SlideWorkflow(Workflow[Recipe]):
     ) -> Planned:
         assert bench.stage is not None
         return plan_slide(self.source, sweep, bench.stage, path, now, wait_s)
+
+    def forecast(self, plan: Plan, bench: Bench, now: float, like: Path | None) -> Forecast | None:
+        assert bench.stage is not None
+        return forecast(self.source, plan, bench.stage, now, like)
+
+    def planner(self, rig: Rig) -> SlidePlanner:
+        return SlidePlanner(self.source, rig)
 
     def describe_order(self, plan: Plan) -> str:
         offsets_m = offsets_of([visit for visit in plan.visits if visit.pass_index == 0])

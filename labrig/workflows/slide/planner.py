@@ -1,0 +1,53 @@
+"""How a slide's plan changes during its run: it is fitted to `finish_by`, and grows by rounds."""
+
+from labrig.config.recipe import Recipe
+from labrig.errors import LabrigError
+from labrig.extraction.planning.error_model import ErrorModel
+from labrig.sequencer.plan import Plan
+from labrig.sequencer.planner import Planner
+from labrig.sequencer.rig import Rig
+from labrig.sequencer.timetable import Pace
+from labrig.workflows.slide.deadline import fitted_to_deadline, shortened, time_left_s
+from labrig.workflows.slide.forecast import round_chooser
+from labrig.workflows.slide.rounds import sweeps_by_offset
+
+
+class SlidePlanner(Planner):
+    def __init__(self, recipe: Recipe, rig: Rig) -> None:
+        self._recipe = recipe
+        self._rig = rig
+
+    def before_first_sweep(self, plan: Plan, pace: Pace) -> Plan:
+        """The VNA's true sweep time is known by now, and so is the time at which the run starts."""
+        fitted = fitted_to_deadline(self._recipe, plan, pace, self._rig.clock.now() + plan.warm_up_s)
+        if fitted.sweeps != plan.sweeps:
+            self._rig.events.emit("replanned", shortened(self._recipe, fitted))
+        return fitted
+
+    def after_last_sweep(self, plan: Plan, pace: Pace) -> Plan:
+        if plan.later is None:
+            return plan
+        rig, model = self._rig, self._errors_so_far(plan)
+        left_s = time_left_s(plan, pace, rig.clock.now())
+        decision = round_chooser(self._recipe, plan, pace).decide(plan, model, left_s)
+        if decision.ending:
+            rig.events.record(decision.ending)
+        else:
+            rig.events.emit("round", decision.message)
+        return decision.plan
+
+    def _errors_so_far(self, plan: Plan) -> ErrorModel | None:
+        """Whatever goes wrong here, the measuring goes on."""
+        from labrig.analysis.slide.averaged import SlideOptions
+        from labrig.analysis.slide.run import analyse_run
+
+        try:
+            result = analyse_run(self._rig.writer.run, SlideOptions(finds_materials=False))
+            if result.level != "unusable":
+                return ErrorModel.of(result.line, sweeps_by_offset(plan))
+            trouble = " ".join(["Nearly every point is flagged.", *result.warnings[:1]])
+        except Exception as error:
+            cause = error if isinstance(error, LabrigError) else repr(error)
+            trouble = f"The analysis of the rounds so far failed: {cause}"
+        self._rig.events.warn(f"{trouble} The rounds go on without a result to go by.")
+        return None
