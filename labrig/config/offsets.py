@@ -20,7 +20,14 @@ from labrig.units import LENGTH, Length, Settings
 
 MAX_OFFSETS = 2000
 
-_FORMS = ({"values"}, {"start", "stop", "step"}, {"span", "count"}, {"start", "span", "count"}, {"span"}, {"start", "span"})
+_FORMS = (
+    {"values"},
+    {"start", "stop", "step"},
+    {"span", "count"},
+    {"start", "span", "count"},
+    {"span"},
+    {"start", "span"},
+)
 
 
 def _known_unit(unit: str) -> str:

@@ -56,8 +56,8 @@ class LaterRounds:
 class Plan:
     """What a run measures, in order.
 
-    Its visits are numbered from 0, and so are their steps, without a gap. From its first sweep on, a
-    plan can only grow, so a stored sweep always keeps its meaning.
+    Its visits are numbered from 0, and so are their steps, without a gap. From its first sweep on,
+    a plan can only grow, so a stored sweep always keeps its meaning.
     """
 
     sweep: SweepSettings

@@ -53,7 +53,9 @@ def visit_seconds(visits: Sequence[Visit], stage: StageSettings | None, sweep_s:
 def run_seconds(plan: Plan, stage: StageSettings | None) -> float:
     """From the first check to the last sweep."""
     measuring_s = visit_seconds(plan.visits, stage, sweep_seconds(plan.sweep))
-    return getting_ready_seconds(plan, stage) + measuring_s + (plan.later.seconds if plan.later else 0)
+    return (
+        getting_ready_seconds(plan, stage) + measuring_s + (plan.later.seconds if plan.later else 0)
+    )
 
 
 def getting_ready_seconds(plan: Plan, stage: StageSettings | None) -> float:

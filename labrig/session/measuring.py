@@ -115,7 +115,9 @@ class Measurement:
             self._record_start(events)
             rig = Rig(instruments, pending.plan, self.writer, events)
             procedure, planner = pending.workflow.procedure(rig), pending.workflow.planner(rig)
-            return Engine(rig, procedure, planner=planner, attended=attended, report_bug=self._report_bug).run()
+            return Engine(
+                rig, procedure, planner=planner, attended=attended, report_bug=self._report_bug
+            ).run()
         except KeyboardInterrupt:
             return self._ending_after_interrupt(events)
 

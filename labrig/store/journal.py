@@ -58,7 +58,7 @@ class DeadlineReached(Fact):
 
 
 EndOfRounds = Literal["target", "time", "no gain", "no result"]
-"""The target is met; the time is up; more rounds cannot help; or the analysis gave nothing to go by."""
+"""The target is met; the time is up; more rounds cannot help; or no analysis was usable."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -51,7 +51,9 @@ class Forecast:
     warnings: tuple[str, ...] = ()
 
     def as_json(self) -> dict[str, Any]:
-        return {key: getattr(self, key) for key in ("eps_eff_u95", "loss_u95_db_per_cm", "limited_by")}
+        return {
+            key: getattr(self, key) for key in ("eps_eff_u95", "loss_u95_db_per_cm", "limited_by")
+        }
 
 
 @dataclass(frozen=True)

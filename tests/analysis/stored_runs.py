@@ -65,14 +65,21 @@ class Night(Run):
         self.recorded = [{"time": 0, "level": "info", "message": "", **event} for event in events]
         self.world = World(Simulation.model_validate(simulation), FastClock(1.8e9))
         self.gamma = physics.gamma(self.world.simulation.line, self.frequency)
-        self.taken = list(self._measure(mishaps or {}, kind, room_m))
+        # As after the trial trip, the slider rests at the lowest offset, reached from above.
+        self._move(self.world.carriage.motor_m - ORIGIN_M, min(offsets), room_m)
+        self.taken = list(self._measure(mishaps or {}, kind, room_m, min(offsets)))
         self.duration_s = self.world.clock.now() - self.world.switched_on
 
-    def _measure(self, mishaps, kind, room_m):
-        # As after the trial trip, the slider rests at the lowest offset, reached from above.
-        world, step, at_m = self.world, 0, min(offset_m for _, offset_m, _ in self.plan)
-        self._move(world.carriage.motor_m - ORIGIN_M, at_m, room_m)
-        for visit, (number, offset_m, sweeps) in enumerate(self.plan):
+    def add_round(self, visits):
+        """Go on with these visits of a sequencer's plan, with no mishaps."""
+        first_visit, at_m = len(self.plan), self.plan[-1][1]
+        self.plan += [(visit.pass_index, visit.offset_m, visit.sweeps) for visit in visits]
+        self.taken += self._measure({}, "waves", ORIGIN_M, at_m, first_visit, len(self.taken))
+        self.sweeps_planned = len(self.taken)
+
+    def _measure(self, mishaps, kind, room_m, at_m, first_visit=0, step=0):
+        world = self.world
+        for visit, (number, offset_m, sweeps) in enumerate(self.plan[first_visit:], first_visit):
             for _ in range(sweeps):
                 world.begin(step, 0)
                 mishaps.get(step, lambda world: None)(world)

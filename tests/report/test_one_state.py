@@ -247,7 +247,6 @@ def test_time_left_is_on_the_run_s_clock_at_any_speed(tmp_path, measured):
             assert words.encode() in eager_view(tmp_path).page()
 
 
-@pytest.mark.xfail(strict=True, reason="The engine cuts its forecast before it knows its pace.")
 def test_a_slow_bench_is_not_said_to_end_after_a_deadline_that_it_keeps(tmp_path):
     deadline = datetime.now() + timedelta(minutes=30)
     finish_by = f"{deadline:%Y-%m-%d %H:%M:%S}"

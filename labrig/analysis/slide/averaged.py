@@ -108,7 +108,9 @@ def extract_line(data: Averaged, options: SlideOptions) -> Line:
 def with_materials_and_record(result: SlideResult, options: SlideOptions) -> SlideResult:
     """Add the material properties, the device's identity, and a record of the options used."""
     dut = options.dut or Dut()
-    values, notes = materials(result.line, dut.line) if dut.line and options.finds_materials else ((), ())
+    values, notes = (
+        materials(result.line, dut.line) if dut.line and options.finds_materials else ((), ())
+    )
     device = {"device": dut.id, "device description": dut.description, "serial number": dut.serial}
     software = {name: version(name) for name in ("labrig", "numpy", "scipy")}
     return replace(

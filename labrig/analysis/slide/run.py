@@ -16,8 +16,10 @@ from labrig.analysis.slide.averaged import (
 from labrig.analysis.slide.history import CheckedPart, check_part
 from labrig.analysis.slide.parts import AveragedRun, average_run
 from labrig.analysis.slide.stage_record import StageRecord
+from labrig.analysis.slide.target import with_target
 from labrig.config.conditions import Conditions
 from labrig.config.recipe import Dut
+from labrig.config.target import Target
 from labrig.errors import InputError, Problem, bad_input
 from labrig.extraction.pooling import pool
 from labrig.rf.propagation import Note
@@ -36,6 +38,7 @@ class _StoredRecipe(BaseModel):
     description: str | None = None
     dut: Dut = Dut()
     conditions: Conditions = Conditions()
+    target: Target | None = None
 
 
 class _StoredStage(BaseModel):
@@ -83,7 +86,7 @@ def analyse_run(
         events=tuple(run.events),
         provenance={"run": run.manifest, "measured_at": _mean_time(parts)},
     )
-    return with_materials_and_record(result, options)
+    return with_target(with_materials_and_record(result, options), run, recipe.target)
 
 
 def _mean_time(parts: Sequence[CheckedPart]) -> float:

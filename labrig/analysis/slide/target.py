@@ -37,9 +37,15 @@ def with_target(result: SlideResult, run: Run, target: Target | None) -> SlideRe
         model = ErrorModel.of(result.line, np.ones(len(result.line.offsets)))
         met, limit = (model.shortfall(goals) <= 1 if goals else None), model.limited_by(goals)
         reached = {key: model.width(key) for key in model.quantities}
-        sentences = [f"The target is {'' if met else 'not '}met: {against(model, goals)}."] * bool(goals)
+        sentences = [f"The target is {'' if met else 'not '}met: {against(model, goals)}."] * bool(
+            goals
+        )
         if not met:
-            stop = _ENDINGS.get(ending, "") if goals else "It measured until `finish_by`." * (ending == "time")
+            stop = (
+                _ENDINGS.get(ending, "")
+                if goals
+                else "It measured until `finish_by`." * (ending == "time")
+            )
             sentences += [stop, limit_and_remedy(limit)]
     outcome = TargetOutcome(met, limit, ending, goals, reached, " ".join(filter(None, sentences)))
     return replace(result, target=outcome, complete=result.complete and not awaits_rounds)
@@ -55,7 +61,11 @@ def against(model: ErrorModel, goals: Goals) -> str:
 
 
 def width_text(key: str, width: float) -> str:
-    return f"{float(f'{100 * width:.3g}'):g} %" if key == "loss" else f"{width:.2e}".replace("0e", "e").replace("e-0", "e-")
+    return (
+        f"{float(f'{100 * width:.3g}'):g} %"
+        if key == "loss"
+        else f"{width:.2e}".replace("0e", "e").replace("e-0", "e-")
+    )
 
 
 def limit_and_remedy(limit: str) -> str:

@@ -20,7 +20,9 @@ _WIDTH = 100
 @click.command()
 @click.argument("recipe", type=PATH)
 @bench_option
-@click.option("--like", type=PATH, metavar="RUN", help="Forecast from this earlier run's noise and scatter.")
+@click.option(
+    "--like", type=PATH, metavar="RUN", help="Forecast from this earlier run's noise and scatter."
+)
 @json_option
 def command(recipe: Path, bench: Path | None, like: Path | None, as_json: bool) -> None:
     """Validate a RECIPE or kit with its bench and forecast the run. No instrument is touched."""
@@ -53,7 +55,13 @@ def command(recipe: Path, bench: Path | None, like: Path | None, as_json: bool) 
         )
     else:
         for label, text in _summary(run, disk).items():
-            show(textwrap.fill(text, _WIDTH, initial_indent=f"{label:<10}", subsequent_indent=" " * 10) if label == "Forecast" else f"{label:<10}{text}")
+            show(
+                textwrap.fill(
+                    text, _WIDTH, initial_indent=f"{label:<10}", subsequent_indent=" " * 10
+                )
+                if label == "Forecast"
+                else f"{label:<10}{text}"
+            )
     for warning in warnings:
         warn(warning)
 

@@ -18,7 +18,7 @@ from labrig.uncertainty.budget import Budget
 PLACE, NOISE = "errors of place", "sweep noise"
 """New offsets reduce both of these, and more sweeps the second."""
 SMOOTH, SCALE = "smooth errors", "length scale"
-"""Nothing that is measured reduces these, nor the other systematic lines, which keep their names."""
+"""No measuring reduces these, nor the other systematic lines, which keep their names."""
 
 Goals = Mapping[str, float]
 """The 95 % half-widths that are wanted: of `eps_eff` as it is, and of `loss` as a fraction."""
@@ -79,7 +79,9 @@ class ErrorModel:
     @classmethod
     def unknown(cls, sweeps: Real) -> Self:
         """Where no result tells better, errors of place and noise are taken to be alike."""
-        errors = QuantityErrors(np.ones(1), {PLACE: np.ones(1), NOISE: np.ones(1)}, np.ones(1) * _NORMAL_COVERAGE)
+        errors = QuantityErrors(
+            np.ones(1), {PLACE: np.ones(1), NOISE: np.ones(1)}, np.ones(1) * _NORMAL_COVERAGE
+        )
         return cls({"eps_eff": errors, "loss": errors}, sweeps)
 
     def with_sweeps(self, sweeps: Real) -> Self:
@@ -117,7 +119,7 @@ class ErrorModel:
         return max(self.width(key) / goal for key, goal in goals.items())
 
     def limited_by(self, goals: Goals | None = None) -> str:
-        """The limit that leads at the worse half of the points, for the goal that is furthest off."""
+        """The limit that leads at the worse half of the points, for the goal furthest off."""
         key = max(goals, key=lambda key: self.width(key) / goals[key]) if goals else "eps_eff"
         widths, variances = self._widths(key), self.quantities[key].variances
         worse, total = widths >= np.median(widths), sum(variances.values()) + np.finfo(float).tiny

@@ -20,7 +20,7 @@ from labrig.extraction.planning.error_model import (
 )
 from labrig.extraction.slide import Slide
 from labrig.extraction.solve import solve
-from labrig.rf.propagation import eps_eff_from_gamma
+from labrig.rf.propagation import C0
 
 # The typical bench. With the paper's offsets it gives the intervals of the paper's real data.
 _POSITION_M = 19e-6
@@ -71,10 +71,14 @@ def expected_errors(planned: SlideSetup) -> ErrorModel | None:
     if not sound.any():
         return None
     draws = [ErrorModel.of(line, planned.sweeps, sound).quantities for line in lines]
-    return ErrorModel({key: _mean([draw[key] for draw in draws]) for key in draws[0]}, planned.sweeps)
+    return ErrorModel(
+        {key: _mean([draw[key] for draw in draws]) for key in draws[0]}, planned.sweeps
+    )
 
 
-def expected_errors_like(planned: SlideSetup, earlier: SlideSetup, found: Line) -> ErrorModel | None:
+def expected_errors_like(
+    planned: SlideSetup, earlier: SlideSetup, found: Line
+) -> ErrorModel | None:
     """On the bench on which `earlier` was measured and gave `found`.
 
     The typical bench is made rougher and noisier by the factors that explain that result.
@@ -119,7 +123,7 @@ def _made_up(planned: SlideSetup, rng: np.random.Generator) -> Slide:
         frequency=planned.frequency,
         s=s + noise * white(*s.shape),
         offsets=x,
-        eps_eff_estimate=eps_eff_from_gamma(planned.frequency, 1j * planned.gamma.imag).real,
+        eps_eff_estimate=(C0 * planned.gamma.imag / (2 * np.pi * planned.frequency)) ** 2,
         kappa_estimate=None,
         switch_terms="none",
         s_noise=noise,

@@ -22,7 +22,7 @@ _SWEEPS = (2, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768,
 _SIZES_TRIED = 24
 _PARTS = (1, 2, 4, 8, 16, 32)
 _AIM = 0.9
-"""A round aims at this share of the target, so that it seldom falls just short and needs another."""
+"""A round aims at this share of the target, so that it seldom falls just short."""
 _CROWDING = 0.7
 """Fresh offsets are 1/(1 − this) times as dense at the ends as on average. The ends have the most
 leverage, and those between let smooth errors and stalls show."""
@@ -40,7 +40,7 @@ class Round:
     """Of the earlier offsets that have fewer sweeps, only one in so many is measured again."""
 
     def adds(self, sweeps: Real) -> Real:
-        """The sweeps to take at each earlier offset, in rising order, and then at each fresh one."""
+        """The sweeps to take at each earlier offset, in rising order, then at each fresh one."""
         more = np.zeros(len(sweeps))
         again = np.flatnonzero(sweeps < self.sweeps)[self.one_in // 2 :: self.one_in]
         more[again] = self.sweeps - sweeps[again]
@@ -98,8 +98,8 @@ def fresh_offsets(earlier: Index, count: int, beta: Real) -> Index:
     """Offsets that complement the earlier ones. Lengths are in steps of the stage, from the first.
 
     The span is cut into `count` stretches, and each gets one offset. A round is thus balanced about
-    the middle, so that drift between rounds does not tilt the fit. Of the places in its stretch that
-    are far from any earlier offset, it takes the one that leaves the least error in the band.
+    the middle, so that drift between rounds does not tilt the fit. Of the places in its stretch
+    that are far from any earlier offset, it takes the one that leaves the least error.
 
     Args:
         earlier: (N,), from 0 to the end of the span.
@@ -107,7 +107,9 @@ def fresh_offsets(earlier: Index, count: int, beta: Real) -> Index:
         beta: The phase constants in the band, in rad per step.
     """
     span = int(earlier.max())
-    beta = np.linspace(beta.min(), beta.max(), min(math.ceil(np.ptp(beta) * span * 3) + 1, _MOST_BETAS))
+    beta = np.linspace(
+        beta.min(), beta.max(), min(math.ceil(np.ptp(beta) * span * 3) + 1, _MOST_BETAS)
+    )
     even = np.linspace(0, 1, count + 1)
     edges = span * (even - _CROWDING * np.sin(2 * np.pi * even) / (2 * np.pi))
     offsets, sums = earlier, _terms(earlier, beta).sum(axis=1)

@@ -12,6 +12,8 @@ from labrig.workflows.slide.rounds import LONGEST_S
 
 FIRST_ROUND_SWEEPS = 4
 """At each offset, at most. The first analysis then shows whether more are worth their time."""
+_SHARE_FOR_ONE_PAIR = 0.85
+"""Of the time left. The rest allows for a bench that is slower than expected."""
 _CLEAN_UP_S = 30.0
 """For restoring the VNA and analysing. The way to the parking place is added to it."""
 
@@ -40,22 +42,20 @@ def fitted_to_deadline(recipe: Recipe, plan: Plan, pace: Pace, start: float) -> 
     if plan.deadline is None or recipe.passes:
         return plan
     offsets_m = sorted(offsets_of([visit for visit in plan.visits if visit.pass_index == 0]))
-    passes = 1 if plan.passes == 1 else None
     most, left_s = most_averages(recipe), time_left_s(plan, pace, start)
 
-    def seconds(averages: int) -> float:
-        return pace.seconds(slide(offsets_m, averages, passes))
+    def fitting(passes: int | None, seconds: float) -> tuple[OffsetVisit, ...]:
+        """With the most averages that take at most so long, or else with the fewest."""
+        step = 1 if passes == 1 else 2  # so that a pass is as long as its mirror
+        choices = [*range(step, most, step), most]
+        at = bisect_right(choices, seconds, key=lambda n: pace.seconds(slide(offsets_m, n, passes)))
+        return slide(offsets_m, choices[max(at - 1, 0)], passes)
 
-    choices = range(min(passes or 2, most), most + 1)
-    if seconds(most) <= left_s:
-        averages = most
-    else:
-        # An odd sweep would leave one pass of a pair longer than its mirror.
-        choices = choices[:: 1 if passes else 2]
-        averages = choices[max(bisect_right(choices, left_s, key=seconds) - 1, 0)]
-    if averages * len(offsets_m) == plan.sweeps:
-        return plan
-    return replace(plan, visits=slide(offsets_m, averages, passes))
+    visits = fitting(1 if plan.passes == 1 else None, left_s)
+    if visits[-1].pass_index == 1:
+        # The travel of four passes is too long. Two can hold more sweeps, but cannot be cut short.
+        visits = fitting(2, _SHARE_FOR_ONE_PAIR * left_s)
+    return replace(plan, visits=visits)
 
 
 def shortened(recipe: Recipe, plan: Plan) -> str:
@@ -68,7 +68,7 @@ def shortened(recipe: Recipe, plan: Plan) -> str:
 
 
 def lateness(recipe: Recipe, plan: Plan, pace: Pace, start: float, now: float) -> Iterator[str]:
-    """Warnings for a plan that is fitted as far as it can be, and whose first sweep is at `start`."""
+    """Warnings for a fitted plan whose first sweep comes at `start`."""
     if plan.deadline is None:
         return
     first_pair = [visit for visit in plan.visits if visit.pass_index < 2]

@@ -57,14 +57,20 @@ def forecast(
         model, bench = _errors_like(recipe, setup, like), f"that of {like}"
     if model is None:
         return None
-    goals, later, pace = recipe.target.goals if recipe.target else {}, None, Pace(stage, sweep_seconds(plan.sweep))
+    goals, later, pace = (
+        recipe.target.goals if recipe.target else {},
+        None,
+        Pace(stage, sweep_seconds(plan.sweep)),
+    )
     if recipe.offsets.in_rounds:
         end = now + getting_ready_seconds(plan, stage) + pace.seconds(plan.visits)
         left_s = time_left_s(plan, pace, end)
         later, model = round_chooser(recipe, plan, pace).outlook(plan, model, left_s)
     eps_eff, loss = (float(np.median(model.quantities[key].u95)) for key in ("eps_eff", "loss"))
     limit = model.limited_by(goals)
-    sentences = [f"ε_eff ± {eps_eff:.2g} and loss ± {loss:.2g} dB/cm (95 %), on a bench like {bench}."]
+    sentences = [
+        f"ε_eff ± {eps_eff:.2g} and loss ± {loss:.2g} dB/cm (95 %), on a bench like {bench}."
+    ]
     if goals:
         verdict = "is within reach" if model.shortfall(goals) <= 1 else "is unlikely to be met"
         sentences.append(f"The target {verdict}: {against(model, goals)}.")
@@ -99,7 +105,9 @@ def _setup(plan: Plan, gamma: Complex, stage: StageSettings | None = None) -> Sl
     if stage is None:
         return setup
     expansion = expansion_uncertainty(stage.expansion, stage.temperature_uncertainty)
-    return replace(setup, scale_uncertainty=stage.scale_uncertainty, expansion_uncertainty=expansion)
+    return replace(
+        setup, scale_uncertainty=stage.scale_uncertainty, expansion_uncertainty=expansion
+    )
 
 
 def _expected_gamma(recipe: Recipe, frequency: Real) -> Complex:
@@ -129,7 +137,9 @@ def _errors_like(recipe: Recipe, setup: SlideSetup, folder: Path) -> ErrorModel 
     line, stored = result.line, Plan.from_json(run.metadata.plan)
     sweeps = np.array([source.sweeps for source in result.sources if not source.excluded], float)
     sweeps = np.full(len(line.offsets), 1 / np.mean(1 / sweeps) * len(sweeps) / len(line.offsets))
-    earlier = _on_the_line_of(line, replace(_setup(stored, line.gamma), offsets=line.offsets, sweeps=sweeps))
+    earlier = _on_the_line_of(
+        line, replace(_setup(stored, line.gamma), offsets=line.offsets, sweeps=sweeps)
+    )
     planned = _on_the_line_of(line, setup)
     dut = recipe.dut
     alpha = (setup if dut.loss is not None else planned).gamma.real

@@ -19,7 +19,9 @@ class SlidePlanner(Planner):
 
     def before_first_sweep(self, plan: Plan, pace: Pace) -> Plan:
         """The VNA's true sweep time is known by now, and so is the time at which the run starts."""
-        fitted = fitted_to_deadline(self._recipe, plan, pace, self._rig.clock.now() + plan.warm_up_s)
+        fitted = fitted_to_deadline(
+            self._recipe, plan, pace, self._rig.clock.now() + plan.warm_up_s
+        )
         if fitted.sweeps != plan.sweeps:
             self._rig.events.emit("replanned", shortened(self._recipe, fitted))
         return fitted

@@ -52,7 +52,9 @@ def plan_slide(
     ]
     if not stage.manual:
         warnings += _tight_places(stage, rail, plan.offsets_m)
-    if (in_rounds or recipe.target) and (expected := forecast(recipe, plan, stage, now + wait_s, None)):
+    if (in_rounds or recipe.target) and (
+        expected := forecast(recipe, plan, stage, now + wait_s, None)
+    ):
         plan = replace(plan, later=expected.later)
         warnings += expected.warnings
     return Planned(plan, tuple(warnings), tuple(offsets))

@@ -13,7 +13,7 @@ from labrig.config.job import MAX_SWEEPS
 from labrig.extraction.planning.error_model import ErrorModel, Goals
 from labrig.extraction.planning.rounds import MOST_OFFSETS, Round, best_round, fresh_offsets
 from labrig.sequencer.order import SWEEPS_IN_A_VISIT
-from labrig.sequencer.plan import LaterRounds, OffsetVisit, Plan, slide
+from labrig.sequencer.plan import LaterRounds, OffsetVisit, Plan
 from labrig.sequencer.timetable import Pace
 from labrig.store.journal import EndOfRounds, RoundsEnded
 from labrig.units import duration
@@ -30,8 +30,8 @@ _NEAR_THE_FLOOR = 1.25
 that any number of rounds could give."""
 _MOST_SWEEPS_WITHOUT_A_RESULT = 500
 """Without a `finish_by`. This is the paper's whole measurement."""
-_CROSSINGS_A_PASS, _STOPS_A_VISIT = 3, 1.5
-"""A zigzag crosses the span about so often, and every second visit needs a run-up."""
+_CROSSINGS_A_PASS, _STOPS_A_VISIT = 2, 1.5
+"""A pass goes up the line and down again, and every second visit needs a run-up."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,8 @@ class RoundChooser:
     pace: Pace
 
     def decide(self, plan: Plan, model: ErrorModel | None, time_left_s: float) -> Decision:
-        """What follows a plan whose sweeps are all stored. `model` is None without a usable result."""
+        """What follows a plan that is measured. `model` is None without a usable result."""
+        goals: Goals
         if model is None:
             if plan.deadline is None and plan.sweeps >= _MOST_SWEEPS_WITHOUT_A_RESULT:
                 return _end(plan, "no result", "There is still no usable result.")
@@ -77,7 +78,10 @@ class RoundChooser:
                 left = errors.with_sweeps(sweeps_by_offset(grown))
                 rest_s = time_left_s - seconds if model or plan.deadline else 0.0
                 later = self.outlook(grown, left, rest_s, uses_all_the_time=not goals)[0]
-                fresh, sweeps = len(grown.offsets_m) - len(plan.offsets_m), grown.sweeps - plan.sweeps
+                fresh, sweeps = (
+                    len(grown.offsets_m) - len(plan.offsets_m),
+                    grown.sweeps - plan.sweeps,
+                )
                 message = (
                     f"{state}The next round takes {sweeps} sweeps in {duration(seconds)}, with "
                     f"{fresh} new offsets."
@@ -91,7 +95,7 @@ class RoundChooser:
     def outlook(
         self, plan: Plan, model: ErrorModel, time_left_s: float, *, uses_all_the_time: bool = False
     ) -> tuple[LaterRounds, ErrorModel]:
-        """What the rounds after `plan` are expected to take and to give. `model` is that of `plan`."""
+        """What the rounds after `plan` should take and give. `model` is that of `plan`."""
         goals = {} if uses_all_the_time else self._within_reach(plan, model)
         is_enough = bool(goals) and model.shortfall(goals) <= 1
         rest = None if is_enough else self._best_round(plan, model, goals, time_left_s)
@@ -110,7 +114,9 @@ class RoundChooser:
             for key, goal in self.goals.items()
         }
 
-    def _best_round(self, plan: Plan, model: ErrorModel, goals: Goals, most_s: float) -> Round | None:
+    def _best_round(
+        self, plan: Plan, model: ErrorModel, goals: Goals, most_s: float
+    ) -> Round | None:
         span_m = plan.offsets_m[-1] - plan.offsets_m[0]
         costs = self._costs(span_m)
 
@@ -126,7 +132,8 @@ class RoundChooser:
         """A quick estimate of the time that it takes to add so many sweeps at each offset."""
         sweep_s = self.pace.sweep_s * self.pace.factor
         stop_s, crossing_s = (
-            self.pace.seconds([OffsetVisit(0, 0, 0, 0, offset_m)]) for offset_m in (self.step_m, span_m)
+            self.pace.seconds([OffsetVisit(0, 0, 0, 0, offset_m)])
+            for offset_m in (self.step_m, span_m)
         )
 
         def seconds(added: Real) -> float:
@@ -145,19 +152,27 @@ class RoundChooser:
         earlier_m = np.array(plan.offsets_m)
         added = chosen.adds(sweeps_by_offset(plan))
         steps = np.round((earlier_m - earlier_m[0]) / self.step_m).astype(np.intp)
-        fresh = fresh_offsets(steps, chosen.fresh, self.beta * self.step_m) if chosen.fresh else steps[:0]
+        fresh = (
+            fresh_offsets(steps, chosen.fresh, self.beta * self.step_m)
+            if chosen.fresh
+            else steps[:0]
+        )
         offsets_m = [*plan.offsets_m, *(earlier_m[0] + fresh * self.step_m).round(12).tolist()]
         wanted = dict(zip(offsets_m, added, strict=False))
         # Every round visits both ends, which shows the drift from one round to the next.
         for end_m in (plan.offsets_m[0], plan.offsets_m[-1]):
             wanted[end_m] = max(wanted[end_m], 1)
-        wanted = {offset_m: sweeps for offset_m, sweeps in wanted.items() if sweeps}
-        passes = _passes(added)
-        visits, step = [], 0
-        for visit in slide(list(wanted), passes, passes):
-            sweeps = math.ceil(wanted[visit.offset_m] / passes)
-            visits.append(replace(visit, first_step=step, sweeps=sweeps))
-            step += sweeps
+        rising = sorted(offset_m for offset_m, sweeps in wanted.items() if sweeps)
+        # The bench is warm by now, so once up and down the line cancels what drift is left.
+        order, passes = rising[::2] + rising[1::2][::-1], _passes(added)
+        visits: list[OffsetVisit] = []
+        for number in range(passes):
+            for offset_m in order[::-1] if number % 2 else order:
+                step, sweeps = (
+                    visits[-1].steps.stop if visits else 0,
+                    math.ceil(wanted[offset_m] / passes),
+                )
+                visits.append(OffsetVisit(len(visits), number, step, sweeps, offset_m))
         return visits
 
 
@@ -175,4 +190,6 @@ def _passes(added: Real) -> int:
 
 
 def _end(plan: Plan, because: EndOfRounds, message: str) -> Decision:
-    return Decision(replace(plan, later=None), message, RoundsEnded(message=message, because=because))
+    return Decision(
+        replace(plan, later=None), message, RoundsEnded(message=message, because=because)
+    )
