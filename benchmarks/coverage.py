@@ -1,34 +1,54 @@
-"""How often the 95 % intervals hold the truth: python -m benchmarks.coverage [TRIALS].
+"""How often the 95 % intervals hold the truth: python -m benchmarks.coverage [TRIALS [ESTIMATOR]].
 
-Targets: 92 to 98 % of points, for α and for β; and 85 % with position errors that are correlated
-over 10 mm. Band averages and longer correlations are shown too.
+Targets, for each estimator: 92 to 98 % of points, for α and for β; and 85 % with position errors
+that are correlated over 10 mm. Band averages and longer correlations are shown too.
 """
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 from tests.extraction.studies import ERRORS, coverage
 
 COUNTS, LOSSES_DB_PER_CM = (5, 10, 100), (0.005, 0.5)
 SMOOTH = [(mm / 1000, shape) for shape in ("gaussian", "exponential") for mm in (10, 20, 50)]
+BARELY_ENOUGH = {
+    "3 offsets": {"count": 3},
+    "5 offsets, 19 points": {"count": 5, "points": 19},
+    "10 offsets, 4.3 turns": {"count": 10, "top": 5.3e9},
+}
+"""At the limits of the whole-band fit."""
 
 
-def main(trials=1000):
-    met = True
+def independent_cases(estimator):
+    cases = {
+        f"{name}, {count} offsets, {loss} dB/cm": {"count": count, "db_per_cm": loss, **errors}
+        for name, errors in ERRORS.items()
+        for count in COUNTS
+        for loss in LOSSES_DB_PER_CM
+    }
+    if estimator == "band":
+        cases |= {
+            f"{name}, {limit}": {**settings, **ERRORS[name]}
+            for name in ("all", "slider wavy")
+            for limit, settings in BARELY_ENOUGH.items()
+        }
+    return cases
+
+
+def check(estimator, trials):
+    met, study = True, partial(coverage, trials=trials, estimator=estimator)
     with ProcessPoolExecutor() as pool:
         independent = {
-            f"{name}, {count} offsets, {loss} dB/cm": pool.submit(
-                coverage, count, trials, db_per_cm=loss, **errors
-            )
-            for name, errors in ERRORS.items()
-            for count in COUNTS
-            for loss in LOSSES_DB_PER_CM
+            case: pool.submit(study, **settings)
+            for case, settings in independent_cases(estimator).items()
         }
         smooth = {
-            (count, *model): pool.submit(coverage, count, trials, smooth=model, noise=1e-5)
+            (count, *model): pool.submit(study, count, smooth=model, noise=1e-5)
             for model in SMOOTH
             for count in COUNTS
         }
+        print(f"With `estimator: {estimator}`:")
         for case, job in independent.items():
             alpha, beta, *means = 100 * job.result()
             print(
@@ -42,5 +62,10 @@ def main(trials=1000):
     return met
 
 
+def main(trials=1000, *estimators):
+    outcomes = [check(estimator, int(trials)) for estimator in estimators or ("paper", "band")]
+    return all(outcomes)
+
+
 if __name__ == "__main__":
-    sys.exit(not main(*map(int, sys.argv[1:])))
+    sys.exit(not main(*sys.argv[1:]))

@@ -40,8 +40,8 @@ def store_run(folder):
 
 
 def peak_bytes(*arguments):
-    """The largest resident size that is seen, looking every 5 ms."""
-    process = psutil.Popen([sys.executable, "-m", "labrig", *arguments], stdout=subprocess.DEVNULL)
+    """The largest resident size of a Python with these arguments, looking every 5 ms."""
+    process = psutil.Popen([sys.executable, *arguments], stdout=subprocess.DEVNULL)
     peak = 0
     while process.poll() is None:
         with suppress(psutil.NoSuchProcess):
@@ -55,7 +55,7 @@ def main():
         run, out = Path(name, "run"), Path(name, "out")
         gamma = store_run(run)
         size = sum(path.stat().st_size for path in run.rglob("*.npz"))
-        peak = peak_bytes("extract", run, "--out", out)
+        peak = peak_bytes("-m", "labrig", "extract", run, "--out", out)
         result = read_result(out)
     error = np.abs(result.curves["beta"].value / gamma.imag - 1).max()
     print(f"A run of {size / 1e9:.2f} GB was extracted in {peak / 1e6:.0f} MB.")

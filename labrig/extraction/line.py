@@ -3,11 +3,16 @@
 from dataclasses import dataclass, field
 
 from labrig.arrays import Complex, Real
+from labrig.extraction.slide import Estimator
 from labrig.rf.propagation import Note, Propagation
 
 
 class OffsetNote(Note):
     """A note that doubts the stated offsets. A run drops it where a stall explains the errors."""
+
+
+class FallBackNote(Note):
+    """A note that says why the whole-band fit, which was asked for, was not used."""
 
 
 @dataclass(frozen=True)
@@ -57,3 +62,5 @@ class Line(Propagation):
     """Internal: the error boxes and the rest of the solution."""
     suspects: tuple[int, ...] = ()
     """Indices of the offsets that seem to be mislabelled or misplaced."""
+    estimator: Estimator = "paper"
+    """The one that gave γ. It is "paper" also where the whole-band fit had to fall back."""

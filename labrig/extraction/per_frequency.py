@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from labrig.arrays import Complex, Real
+from labrig.arrays import Complex, Index, Real
 from labrig.extraction import estimator, switch_terms
 from labrig.extraction.budget import sensitivity
 from labrig.extraction.slide import Slide
@@ -87,7 +87,7 @@ def _solve_block(slide: Slide, choice: SwitchTermChoice, block: slice) -> PerFre
     weights = slope_weights(2 * slide.offsets)
     leak = sensitivity.leak(seen, weights)
     noise = sensitivity.noise_variances(
-        s, boxes, seen, leak, weights, _variance_of_s(slide, block), choice.recovers
+        s, boxes, seen, leak, weights, variance_of_s(slide, block), choice.recovers
     )
     return PerFrequency(
         switch_terms=terms,
@@ -113,7 +113,7 @@ def _solve_block(slide: Slide, choice: SwitchTermChoice, block: slice) -> PerFre
     )
 
 
-def _variance_of_s(slide: Slide, block: slice) -> Real:
+def variance_of_s(slide: Slide, block: slice | Index) -> Real:
     """The stated variance of raw S, or else 1.
 
     An offset with one sweep has no variance of its own. It gets the mean variance of one sweep at

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from labrig.arrays import Mask, Real
-from labrig.extraction.line import Line
+from labrig.extraction.line import FallBackNote, Line
 from labrig.rf.algebra import TINY
-from labrig.rf.propagation import Flag
+from labrig.rf.propagation import Flag, Note
 from labrig.uncertainty.budget import Budget, Contribution
 
 _AGREEMENT = 2.5
@@ -47,9 +47,20 @@ def pool(lines: Sequence[Line], sweeps: Sequence[float]) -> tuple[Line, int]:
         conditioning=(weights * [line.conditioning for line in lines]).sum(axis=0),
         kappa=np.array([line.kappa for line in lines])[weights.argmax(axis=0), range(len(gamma))],
         flags=(*_flags(lines, none_sound), _disagreement(lines, weights * sound)),
-        notes=tuple(dict.fromkeys(note for line in lines for note in line.notes)),
+        notes=_notes(lines),
     )
     return pooled, main
+
+
+def _notes(lines: Sequence[Line]) -> tuple[Note, ...]:
+    """The parts' notes, each once. A fall-back that only some parts needed says so."""
+    mixed = len({line.estimator for line in lines}) > 1
+    return tuple(
+        Note(f"For one part of the run, {note.text[0].lower()}{note.text[1:]}")
+        if mixed and isinstance(note, FallBackNote)
+        else note
+        for note in dict.fromkeys(note for line in lines for note in line.notes)
+    )
 
 
 def _contributions(lines: Sequence[Line], weights: Real) -> tuple[Contribution, ...]:

@@ -9,6 +9,8 @@ import numpy as np
 from labrig.arrays import Complex, Real
 from labrig.rf.propagation import C0
 
+Estimator = Literal["paper", "band"]
+
 
 @dataclass(frozen=True)
 class Slide:
@@ -32,6 +34,7 @@ class Slide:
     """(N,): how many sweeps that was estimated from."""
     scale_uncertainty: float | None
     expansion_uncertainty: float | None
+    estimator: Estimator = "paper"
 
     @cached_property
     def wavenumber(self) -> Real:

@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from labrig.extraction.band.estimate import band_budget, why_no_band_fit
 from labrig.extraction.budget.uncertainty import gamma_budget
 from labrig.extraction.diagnostics import flags, notes, positions, refusals
 from labrig.extraction.diagnostics.cable_bend import CableBend, find_cable_bend
 from labrig.extraction.diagnostics.mislabelled import errors_with_mislabelled, robust_branch
 from labrig.extraction.diagnostics.transmission import check_transmission
 from labrig.extraction.fit import fit_gamma
-from labrig.extraction.line import Frame, Line
+from labrig.extraction.line import FallBackNote, Frame, Line
 from labrig.extraction.per_frequency import solve_each_frequency
 from labrig.extraction.slide import Slide
 from labrig.extraction.switch_terms import choose_switch_terms
@@ -46,13 +47,8 @@ def solve(slide: Slide) -> Line:
     if not mislabelled:
         failed["poor-fit"] |= flags.poor_fit(slide.frequency, solved, fit, trusted)
 
-    # Its uncertainty. Switch terms that are left in would ripple the cable's test.
-    sound = flags.most_trusted(failed)
-    budget = gamma_budget(slide, solved, fit, sound, switch_terms.recovers)
-    bend = CableBend() if switch_terms.left_in else find_cable_bend(slide, solved, sound)
-    budget = replace(budget, contributions=(*budget.contributions, *bend.contributions))
-
     # Where the slider truly stood.
+    sound = flags.most_trusted(failed)
     if mislabelled:
         errors = errors_with_mislabelled(offsets, solved, branch.gamma, mislabelled, sound)
     else:
@@ -60,13 +56,30 @@ def solve(slide: Slide) -> Line:
     placement = positions.check_positions(offsets, errors, fit.gamma.imag[sound].max())
 
     everywhere = np.ones_like(sound)
-    failed["gain"] = flags.gain(budget, failed["poor-fit"])
     failed["branch"] = flags.off_branch(
         offsets, branch, fit.gamma, failed["weak"] | failed["poor-fit"]
     )
     failed["offset"] = everywhere & bool(mislabelled or placement.moves_result)
     failed["switch-terms"] = everywhere & switch_terms.left_in
     removed = solved.switch_terms if switch_terms.removes else None
+    frame = Frame(removed, solved.boxes, solved.reference, fit.sign, fit.intercept)
+
+    # γ from the estimator that was asked for, with its uncertainty.
+    unflagged = ~np.any(list(failed.values()), axis=0)
+    estimator, fall_back = slide.estimator, []
+    if estimator == "band" and (reason := why_no_band_fit(offsets, fit.gamma, unflagged)):
+        text = f"The paper's estimator was used in place of the whole-band fit, since {reason}."
+        estimator, fall_back = "paper", [FallBackNote(text)]
+    if estimator == "band":
+        budget = band_budget(slide, solved, fit, frame, unflagged, switch_terms.recovers)
+        turned = 2 * offsets.mean() * (budget.value - fit.gamma)
+        frame = replace(frame, intercept=fit.intercept - turned)
+    else:
+        budget = gamma_budget(slide, solved, fit, sound, switch_terms.recovers)
+    # Switch terms that are left in would ripple the cable's test.
+    bend = CableBend() if switch_terms.left_in else find_cable_bend(slide, solved, sound)
+    budget = replace(budget, contributions=(*budget.contributions, *bend.contributions))
+    failed["gain"] = flags.gain(budget, failed["poor-fit"])
     return Line(
         frequency=slide.frequency,
         gamma_budget=budget,
@@ -79,10 +92,12 @@ def solve(slide: Slide) -> Line:
             *notes.about_estimates(slide, fit.gamma, solved.kappa, sound),
             *notes.about_offsets(offsets, placement),
             *bend.notes,
+            *fall_back,
         ),
         kappa=solved.kappa,
         offsets=offsets,
         position_errors=errors,
-        frame=Frame(removed, solved.boxes, solved.reference, fit.sign, fit.intercept),
+        frame=frame,
         suspects=tuple(suspect.index for suspect in placement.suspects),
+        estimator=estimator,
     )

@@ -29,6 +29,10 @@ ERRORS = {
     "slider depth": {"noise": 1e-5, "slider_change": 4e-3, "change_kind": "depth"},
     "slider tilt": {"noise": 1e-5, "slider_change": 4e-3, "change_kind": "tilt"},
     "slider ragged": {"noise": 1e-5, "slider_change": 4e-3, "change_kind": "ragged"},
+    "slider ragged depth": {"noise": 1e-5, "slider_change": 4e-3, "change_kind": "ragged depth"},
+    "slider wavy": {"noise": 1e-5, "slider_change": 4e-3, "change_kind": "wavy"},
+    "slider echo": {"noise": 1e-5, "slider_change": 4e-3, "change_kind": "echo"},
+    "slider resonant": {"noise": 1e-5, "slider_change": 4e-3, "change_kind": "resonant"},
     "all": {"noise": 3e-4, "position": 3e-6, "slider_change": 1e-3},
 }
 
@@ -124,12 +128,14 @@ def awkward(seeds):
     return Tally(*np.mean(tallies, axis=0))
 
 
-def coverage(count, trials, *, db_per_cm=0.005, smooth=None, points=61, **errors):
+def coverage(
+    count, trials, *, db_per_cm=0.005, smooth=None, points=61, top=18e9, estimator="paper", **errors
+):
     """How often the 95 % intervals hold the truth: α, β, and the band averages of both.
 
     `smooth` is the correlation length and kernel of position errors of 20 µm.
     """
-    frequency, offsets = np.linspace(3e9, 18e9, points), spread_offsets(count)
+    frequency, offsets = np.linspace(3e9, top, points), spread_offsets(count)
     gamma = made.tem(frequency, 2.1, db_per_cm)
     hits, totals = np.zeros(4), np.zeros(4)
     for seed in range(trials):
@@ -138,12 +144,51 @@ def coverage(count, trials, *, db_per_cm=0.005, smooth=None, points=61, **errors
             rng = np.random.default_rng([seed, 1])
             at = offsets + made.smooth_errors(offsets, 20e-6, smooth[0], rng, smooth[1])
         s = made.measure(frequency, gamma, at, seed=seed, **errors)
-        line = labrig.extract(frequency, s, offsets)
+        line = labrig.extract(frequency, s, offsets, estimator=estimator)
         if not line.ok.any():
             continue
+        assert line.estimator == estimator
         for index, (name, truth) in enumerate((("alpha", gamma.real), ("beta", gamma.imag))):
             each, mean = line.budget(name), line.band_average(name)
             hits[index] += np.sum((np.abs(each.value - truth) <= each.u95)[line.ok])
             hits[index + 2] += np.abs(mean.value - truth[line.ok].mean()) <= mean.u95
         totals += line.ok.sum(), line.ok.sum(), 1, 1
     return hits / totals
+
+
+PAPERS_CASES_MM = {
+    "case 3": (0, 21, 66, 117, 192),
+    "case 4": (0, 21, 81, 93, 117, 123, 192),
+    "all": (0, 21, 66, 81, 84, 93, 117, 123, 171, 192),
+}
+"""The offsets of the paper's Table 1."""
+
+
+def ripple_of_real_data(real_data, vna, case, estimator):
+    """The rms of ε_eff, and of the loss in dB/cm, about a + b/√f + c·f. It is over all points from
+    3 to 18 GHz, flagged or not."""
+    frequency, s, offsets = made.read_airline(real_data, vna, 3e9, 18e9)
+    used = np.isin(np.rint(offsets * 1e3), PAPERS_CASES_MM[case])
+    line = labrig.extract(frequency, s[used], offsets[used], estimator=estimator)
+    trend = (frequency[:, None] / 1e9) ** np.array([0, -0.5, 1])
+    values = np.stack([line.eps_eff.real, line.loss_db_per_cm], axis=1)
+    return np.std(values - trend @ np.linalg.lstsq(trend, values)[0], axis=0)
+
+
+def absorption_line(seed, count=10):
+    """The height that the whole-band fit finds for a line 200 MHz wide, over its true height.
+
+    The line adds 0.1 dB/cm at its centre, with the dispersion that belongs to that. The bench is
+    as rough as the paper's.
+    """
+    frequency, offsets = np.linspace(3e9, 18e9, 301), spread_offsets(count)
+    centre = np.random.default_rng(seed).integers(20, 280)
+    peak = 1.15 / (1 + 1j * (frequency - frequency[centre]) / 100e6)
+    base = made.tem(frequency)
+    bench = {"noise": 1e-4, "position": 20e-6, "slider_change": 0.01}
+    s = made.measure(frequency, base + peak, offsets, seed=seed, **bench)
+    line = labrig.extract(frequency, s, offsets, estimator="band")
+    assert line.estimator == "band" and line.ok[centre]
+    away = np.abs(frequency - frequency[centre]) > 1e9
+    excess = (line.gamma - base).real
+    return (excess[centre] - np.median((excess - peak.real)[away & line.ok])) / peak[centre].real

@@ -113,14 +113,28 @@ def smooth_errors(offsets, size, length, rng, kernel="gaussian"):
 def changed(network, count, size, kind, rng):
     """(N, F, 2, 2): a slider whose reflections change from offset to offset.
 
-    `depth` scales both reflections alike, `tilt` moves each by itself in level and phase, and
-    `ragged` draws that afresh at each frequency.
+    `depth` scales both reflections alike, and `tilt` moves each by itself in level and phase. The
+    other kinds are not smooth in frequency. `ragged` and `ragged depth` draw those two afresh at
+    each point. `wavy` is a tilt that is correlated over a twentieth of the band, `echo` one that
+    turns up to ten times across it, and `resonant` one with a peak a thirtieth of it wide.
     """
     networks = np.repeat(network[None], count, axis=0)
-    if kind == "depth":
-        changes = np.repeat(rng.standard_normal((1, count, 1)), 2, axis=0)
+    across = np.linspace(0, 1, len(network))
+    shape = count, len(network) if kind.startswith("ragged") else 1
+    if kind.endswith("depth"):
+        changes = np.repeat(rng.standard_normal((1, *shape)), 2, axis=0)
+    elif kind == "wavy":
+        bumps = np.exp(-(((across - np.linspace(-0.1, 1.1, 49)[:, None]) / 0.05) ** 2))
+        changes = complex_normal(rng, (2, count, len(bumps))) @ (
+            bumps / np.linalg.norm(bumps, axis=0)
+        )
     else:
-        changes = complex_normal(rng, (2, count, len(network) if kind == "ragged" else 1))
+        changes = complex_normal(rng, (2, *shape))
+    if kind == "echo":
+        changes = changes * np.exp(-2j * np.pi * across * rng.uniform(0, 10, (2, count, 1)))
+    if kind == "resonant":
+        peak = 1 / (1 + 60j * (across - rng.uniform(0.1, 0.9)))
+        changes = changes + 2 * complex_normal(rng, (2, count, 1)) * peak
     networks[..., 0, 0] *= 1 + size * changes[0]
     networks[..., 1, 1] *= 1 + size * changes[1]
     return networks

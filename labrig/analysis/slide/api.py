@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,7 +11,7 @@ from threadpoolctl import ThreadpoolController
 from labrig.arrays import Complex, Real
 from labrig.errors import bad_input
 from labrig.extraction.line import Line
-from labrig.extraction.slide import Slide
+from labrig.extraction.slide import Estimator, Slide
 from labrig.extraction.solve import solve
 from labrig.rf.propagation import C0
 
@@ -42,6 +42,7 @@ def extract(
     sweeps: ArrayLike | None = None,
     scale_uncertainty: float | None = None,
     expansion_uncertainty: float | None = None,
+    estimator: str = "paper",
 ) -> Line:
     """A line's propagation constant, from raw measurements of a network slid along it.
 
@@ -63,6 +64,9 @@ def extract(
         sweeps: how many sweeps `s_noise` was estimated from at each offset, a number or (N,).
         scale_uncertainty: the relative standard uncertainty of the stage's length scale.
         expansion_uncertainty: the same, for its thermal expansion.
+        estimator: "paper" solves each frequency by itself. "band" also fits how the slider changes
+            from place to place, over the whole band, which leaves less ripple. Where it cannot,
+            it falls back to "paper": see `line.estimator` and `line.notes`.
 
     Returns:
         A `Line`: γ, ε_eff and the loss at each frequency, with their uncertainties. Points that
@@ -102,10 +106,20 @@ def extract(
         sweeps=_sweeps(sweeps, metres),
         scale_uncertainty=_relative("scale_uncertainty", scale_uncertainty),
         expansion_uncertainty=_relative("expansion_uncertainty", expansion_uncertainty),
+        estimator=checked_estimator(estimator),
     )
     # On matrices this thin, BLAS threads gain nothing, and cost much on a busy computer.
     with _thread_pools().limit(limits=1, user_api="blas"):
         return solve(slide)
+
+
+def checked_estimator(value: Any, option: str = "estimator") -> Estimator:
+    """`value`, if it names an estimator. `option` is what the error calls it."""
+    name: Estimator
+    for name in get_args(Estimator):
+        if isinstance(value, str) and value == name:
+            return name
+    raise bad_input(f"{option} cannot be {value!r:.40}", "Use paper or band")
 
 
 @cache

@@ -10,7 +10,7 @@ from labrig.extraction.neighbours import WIDTH
 from labrig.extraction.per_frequency import PerFrequency
 from labrig.extraction.slide import Slide
 
-_LEAST_VARIANCE = 1e-26
+LEAST_VARIANCE = 1e-26
 """Of raw S. Its root is some 500 times the rounding of a double, so that exact synthetic data still
 gets an uncertainty above its rounding error."""
 _CAP_IN_STANDARD_ERRORS = 4
@@ -29,6 +29,8 @@ class SweepNoise:
     in_kappa: Real
     """To the sum of squares of the changes of log κ."""
     dof: float
+    scale: Real
+    """k of eq. U7: the factor on the stated variance of raw S, or else that variance itself."""
 
 
 def sweep_noise(
@@ -42,23 +44,29 @@ def sweep_noise(
     count, window = len(slide.offsets), windows.standard
     shown = _scale_shown(slide, solved, residuals, windows)
     shown_dof = max(count - 3, 1) * window.width
-    cap = shown * (1 + _CAP_IN_STANDARD_ERRORS * np.sqrt(2 / shown_dof))
+    cap = most_noise(shown, shown_dof)
     ratio_dof = count - (3 if recovered else 1)
     if slide.s_noise is not None:
         scale = np.fmin(cap, 1).clip(min=0)
         dof = np.inf if slide.sweeps is None else max(2 * np.sum(slide.sweeps - 1), 1)
     elif ratio_dof:
         estimate = window.mean(solved.nonreciprocity) / ratio_dof
-        scale = np.maximum(np.minimum(estimate, cap), _LEAST_VARIANCE)
+        scale = np.maximum(np.minimum(estimate, cap), LEAST_VARIANCE)
         dof = 2 * ratio_dof * window.width
     else:
-        scale, dof = np.maximum(shown, _LEAST_VARIANCE), shown_dof
+        scale, dof = np.maximum(shown, LEAST_VARIANCE), shown_dof
     return SweepNoise(
         scale * solved.noise_in_gamma,
         scale * solved.noise_in_residuals,
         scale * solved.noise_in_kappa,
         dof,
+        scale,
     )
+
+
+def most_noise(shown: Real, dof: float) -> Real:
+    """The most noise that is believed, where residuals with `dof` degrees of freedom show this."""
+    return shown * (1 + _CAP_IN_STANDARD_ERRORS * np.sqrt(2 / dof))
 
 
 def _scale_shown(

@@ -7,6 +7,7 @@ holds the weights of the straight-line fit.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -49,6 +50,43 @@ def leak(seen: Reflections, weights: Real) -> Leak:
     return Leak(seen.basis, loadings, g, both.clip(min=0) / 2, mixing)
 
 
+def noise_at_each_offset(
+    s: Complex, boxes: Complex, seen: Reflections, variance: Real
+) -> tuple[Real, Real, Any, Real]:
+    """The variances of η and w, the mean of conj(η)·w, and the variance of log(S12·S21).
+
+    Each is (N, F). The arguments are those of `noise_variances`.
+    """
+    s11, s12, s21, s22 = s
+    a12, a21, b12, b21 = boxes
+    per_left, per_right = 1 / (seen.left * s21), 1 / (seen.right * s21)
+    through = s12 * s21
+    var_through = variance[1] / power(s12) + variance[2] / power(s21)
+    # The three inputs are S11, S22 and log(S12·S21). For each: its variance, the derivatives of
+    # the two reflections by it, and that of the log of κ's denominator.
+    inputs = (
+        (variance[0], 1 + b12 * s22, -a21 * (s22 + b21), 0),
+        (variance[3], b12 * (s11 - a12), 1 - a21 * s11, 0),
+        (var_through, -b12 * through, a21 * through, 1),
+    )
+    var_eta = var_w = covariance = np.zeros((), variance.dtype)
+    for var_input, d_left, d_right, d_denominator in inputs:
+        left, right = d_left * per_left, d_right * per_right
+        eta, w = 0.5 * (right - left), right + left - d_denominator
+        var_eta = var_eta + var_input * power(eta)
+        var_w = var_w + var_input * power(w)
+        covariance = covariance + var_input * (eta.conj() * w)
+    return var_eta, var_w, covariance, var_through
+
+
+def passed_by_switch_terms(var_through: Real) -> Real:
+    """(F,): the variance that recovered switch terms add to each of two patterns of log τ.
+
+    The terms absorb two patterns of the noise in S12/S21, and pass half of each on.
+    """
+    return 0.5**2 * var_through.mean(axis=0)
+
+
 def noise_variances(
     s: Complex,
     boxes: Complex,
@@ -73,26 +111,7 @@ def noise_variances(
         (3, F): the variance of γ, and the expected sums of squares of the residuals of log τ and
         of the changes of log κ.
     """
-    s11, s12, s21, s22 = s
-    a12, a21, b12, b21 = boxes
-    per_left, per_right = 1 / (seen.left * s21), 1 / (seen.right * s21)
-    through = s12 * s21
-    var_through = variance[1] / power(s12) + variance[2] / power(s21)
-    # The three inputs are S11, S22 and log(S12·S21). For each: its variance, the derivatives of
-    # the two reflections by it, and that of the log of κ's denominator.
-    inputs = (
-        (variance[0], 1 + b12 * s22, -a21 * (s22 + b21), 0),
-        (variance[3], b12 * (s11 - a12), 1 - a21 * s11, 0),
-        (var_through, -b12 * through, a21 * through, 1),
-    )
-    var_eta = var_w = covariance = np.zeros((), variance.dtype)
-    for var_input, d_left, d_right, d_denominator in inputs:
-        left, right = d_left * per_left, d_right * per_right
-        eta, w = 0.5 * (right - left), right + left - d_denominator
-        var_eta = var_eta + var_input * power(eta)
-        var_w = var_w + var_input * power(w)
-        covariance = covariance + var_input * (eta.conj() * w)
-
+    var_eta, var_w, covariance, var_through = noise_at_each_offset(s, boxes, seen, variance)
     (first, second), (on_first, on_second), g = leaked.basis, leaked.loadings, leaked.into_gamma
     beyond_mean = 1 - 1 / len(weights)
     gamma = weights**2 @ var_eta + (power(g) * var_w).sum(axis=0)
@@ -102,8 +121,7 @@ def noise_variances(
     tau = tau.sum(axis=0)
     kappa = ((beyond_mean - power(first) - power(second)) * var_w).sum(axis=0)
     if recovered:
-        # The terms absorb two patterns of the noise in S12/S21, and pass half of each to log τ.
-        passed = 0.5**2 * var_through.mean(axis=0)
+        passed = passed_by_switch_terms(var_through)
         gamma += passed * (power(weights @ first) + power(weights @ second))
         tau += 2 * passed
     return np.maximum(np.stack([gamma, tau - gamma / (weights @ weights), kappa]), 0)

@@ -37,11 +37,13 @@ def gamma_budget(
         sound: (F,), the points whose residuals may stand for their neighbours'. At least one.
         terms_recovered: whether the switch terms were recovered from this same data.
     """
-    contributions = (
-        *_random_contributions(slide, solved, fit, sound, terms_recovered),
-        *_scale_contributions(slide, fit.gamma),
-    )
-    return Budget(fit.gamma, contributions, _not_evaluated(slide))
+    random = _random_contributions(slide, solved, fit, sound, terms_recovered)
+    return with_stated_inputs(slide, fit.gamma, random)
+
+
+def with_stated_inputs(slide: Slide, gamma: Complex, random: tuple[Contribution, ...]) -> Budget:
+    """The whole budget of `gamma`: its `random` contributions, and those of the length scale."""
+    return Budget(gamma, (*random, *_scale_contributions(slide, gamma)), _not_evaluated(slide))
 
 
 def _random_contributions(
@@ -66,7 +68,7 @@ def _random_contributions(
     u_noise = np.sqrt(noise.in_gamma / 2)
     return (
         Contribution(
-            "sweep noise", _alpha_and_beta(u_noise, u_noise), "random", noise.dof, white=True
+            "sweep noise", alpha_and_beta(u_noise, u_noise), "random", noise.dof, white=True
         ),
         Contribution(
             "position scatter", position, "random", phase.correlated_dof, pattern=IN_THE_SHIFTS
@@ -76,14 +78,14 @@ def _random_contributions(
         ),
         Contribution(
             "slider changes",
-            np.concatenate([slider.mechanisms, _alpha_and_beta(*excess)]),
+            np.concatenate([slider.mechanisms, alpha_and_beta(*excess)]),
             "random",
             slider.dof,
             pattern=pattern_of(solved.kappa_change, slide.frequency, sound),
         ),
         Contribution(
             "ripple",
-            _alpha_and_beta(level.ripple, phase.ripple),
+            alpha_and_beta(level.ripple, phase.ripple),
             "random",
             level.ripple_dof,
             white=True,
@@ -91,7 +93,7 @@ def _random_contributions(
     )
 
 
-def _alpha_and_beta(u_alpha: Real, u_beta: Real) -> Complex:
+def alpha_and_beta(u_alpha: Real, u_beta: Real) -> Complex:
     """(2, F): two independent mechanisms, of which one moves only α and the other only β."""
     return np.stack([u_alpha, 1j * u_beta])
 

@@ -1,0 +1,1 @@
+"""The whole-band fit. Its equations, B1 to B10, are in docs/band-fit.md."""
