@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from labrig.testing import replay
-from labrig_simulators.vna.instrument import Quirks
+from labrig_simulators.vna.models import Quirks
 from tests.cli.lab import START_M, lab, rewrite, typing
 from tests.drivers.stage.test_homing import push_onto_switch
 from tests.nights import CONFIGS, labrig, shipped_stage

@@ -28,7 +28,7 @@ def shipped(device):
 
 
 def test_no_shipped_driver_is_left_out():
-    assert shipped("vna") == set(vnas.DRIVERS)
+    assert shipped("vna") == {*vnas.DRIVERS, *vnas.SIBLINGS}
     assert shipped("stage") == {block["driver"] for block in stages.BLOCKS.values()} | {"manual"}
 
 

@@ -15,6 +15,7 @@ from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from labrig.instruments import Context, InstrumentError, LinkLost, Refused
+from labrig_drivers.links._pyvisa_py import keep_hislip_mode, patch_sockets, prefers_overlap
 
 if TYPE_CHECKING:
     from pyvisa.resources import MessageBasedResource
@@ -84,6 +85,20 @@ class VisaLink:
         self._report("open", self._settings.address.encode())
         connect = partial(session.open, manager, self._settings.address, self._settings.timeout)
         self._attempt("connecting", connect, self._settings.timeout)
+        if session.prefers_overlap:
+            self._require_matching_replies()
+
+    def _require_matching_replies(self) -> None:
+        """In HiSLIP's overlapped mode, pyvisa-py drops every reply that follows a bare command."""
+        try:
+            self.write("*WAI")
+            self.query("*IDN?")
+        except NoReply as silence:
+            host = self._settings.address.split("::")[1]
+            raise Refused(
+                f"The {self._label} at {self._settings.address} speaks HiSLIP in overlapped mode, "
+                f"which pyvisa-py lacks. Use its socket address, TCPIP::{host}::5025::SOCKET."
+            ) from silence
 
     def write(self, message: str) -> None:
         """Send a `message` that has no reply: one line of ASCII, without its line feed."""
@@ -236,10 +251,13 @@ class _VisaSession:
         self._sockets: list[socket.socket] = []
         self._is_stream = False
         self._timeout_s = 0.0
+        self.prefers_overlap = False
 
     def open(self, manager: Any, address: str, seconds: float) -> None:
         from pyvisa import VisaIOError
 
+        if "hislip" in address.lower():
+            keep_hislip_mode()
         try:
             self._resource = manager.open_resource(address, open_timeout=round(seconds * 1000))
         except (ValueError, VisaIOError) as error:
@@ -249,7 +267,8 @@ class _VisaSession:
                 f"The {self._label}'s address {address!r} cannot be used: {error} "
                 "Write it like TCPIP::192.0.2.7::INSTR; GPIB and USB need `visa_library: '@ivi'`."
             ) from error
-        self._sockets = _patch_sockets(self._resource)
+        self._sockets = patch_sockets(self._resource)
+        self.prefers_overlap = prefers_overlap(self._resource)
         self._is_stream = address.upper().endswith("::SOCKET")
         if self._is_stream:
             self._resource.read_termination = "\n"
@@ -299,31 +318,3 @@ class _VisaSession:
     def _release(self) -> None:
         if hasattr(self, "_resource"):
             self._resource.close()
-
-
-class _EofRaisingSocket(socket.socket):
-    """Raises at the end of a stream, which pyvisa-py would take for silence until its timeout."""
-
-    def recv(self, size: int, flags: int = 0, /) -> bytes:
-        if data := super().recv(size, flags):
-            return data
-        raise ConnectionResetError("the connection was closed")
-
-
-def _patch_sockets(resource: Any) -> list[socket.socket]:
-    """Make pyvisa-py's sockets notice a closed peer and send at once, and return them.
-
-    It offers neither through VISA. Other libraries expose no sockets, and need no patch.
-    """
-    session = getattr(resource.visalib, "sessions", {}).get(resource.session)
-    patched: list[socket.socket] = []
-    for owner in (session, getattr(session, "interface", None)):
-        for name, old in list(getattr(owner, "__dict__", {}).items()):
-            if isinstance(old, socket.socket):
-                timeout = old.gettimeout()
-                new = _EofRaisingSocket(old.family, old.type, old.proto, old.detach())
-                new.settimeout(timeout)
-                setattr(owner, name, new)
-                patched.append(new)
-                new.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    return patched

@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from labrig.instruments import AppliedSweep, BadSweep, Refused, Sweep
-from labrig_drivers.vna.scpi import NEXT_ERROR, POINT_S, Scpi, is_error
+from labrig.instruments import AppliedSweep, BadSweep, Sweep
+from labrig_drivers.vna.refusals import CommandRefused, header_of
+from labrig_drivers.vna.replies import is_error, is_same
+from labrig_drivers.vna.scpi import NEXT_ERROR, POINT_S, Scpi
 from labrig_drivers.vna.traces import assemble
 
 _LARGEST_VALUE = 1e30  # 9.91e37 marks a missing one
@@ -21,6 +23,8 @@ class Readout:
     traces: list[str]
     """A query for each wave that was asked for."""
     stimulus: str
+    fallback: list[str] | None = None
+    """Other queries for the same waves, for a VNA that refuses those in `traces`."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,10 @@ def hardware_status(bits: Mapping[int, str]) -> StatusRegisters:
 
 @dataclass(frozen=True)
 class Acquisition:
-    """Takes sweeps with one setup, and raises `BadSweep` for any that cannot be trusted."""
+    """Takes sweeps with one setup, and raises `BadSweep` for any that cannot be trusted.
+
+    A trigger or a query that is refused raises `CommandRefused`.
+    """
 
     scpi: Scpi
     applied: AppliedSweep
@@ -49,7 +56,8 @@ class Acquisition:
         """Start a sweep and wait for its end, for `extra_s` real seconds beyond the timeout."""
         link, joins = self.scpi.link, self.scpi.joins_replies
         message = f"{self.readout.trigger};*OPC?" + f";{NEXT_ERROR}" * joins
-        reply = link.query(message, extra_s + POINT_S * len(self.applied.frequency))
+        with self.scpi.explaining_silence(self.readout.trigger):
+            reply = link.query(message, extra_s + POINT_S * len(self.applied.frequency))
         if not joins:
             reply += f";{link.query(NEXT_ERROR)}"
         done, _, error = reply.partition(";")
@@ -59,7 +67,7 @@ class Acquisition:
 
     def fetch(self) -> Sweep:
         frequency = self.applied.frequency
-        traces = np.array([self._trace(query) for query in self.readout.traces])
+        traces = self.read_traces()
         # Checked after reading, so that a change at any moment of the sweep is caught.
         self._check_setup()
         if not np.array_equal(self._array(self.readout.stimulus), frequency):
@@ -68,11 +76,26 @@ class Acquisition:
             raise BadSweep(f"The {self.scpi.name} sent a sweep with zeros or missing values in it.")
         return assemble(self.applied.kind, frequency, traces)
 
-    def _array(self, query: str) -> NDArray[np.float64]:
+    def read_traces(self) -> NDArray[np.complex128]:
+        """All traces, (trace, F)."""
+        preferred, fallback = self.readout.traces, self.readout.fallback
+        if fallback and header_of(preferred[0]) in self.scpi.done_without:
+            return self._traces(fallback)
         try:
-            return self.scpi.array(query, len(self.applied.frequency))
-        except Refused as error:
-            raise BadSweep(f"The VNA may have been preset. {error}") from error
+            return self._traces(preferred)
+        except CommandRefused as error:
+            if not fallback:
+                raise
+            traces = self._traces(fallback)
+            if error.command == preferred[0]:
+                self.scpi.do_without(error)
+            return traces
+
+    def _traces(self, queries: list[str]) -> NDArray[np.complex128]:
+        return np.array([self._trace(query) for query in queries])
+
+    def _array(self, query: str) -> NDArray[np.float64]:
+        return self.scpi.array(query, len(self.applied.frequency))
 
     def _trace(self, query: str) -> NDArray[np.complex128]:
         numbers, expected = self._array(query), 2 * len(self.applied.frequency)
@@ -92,7 +115,7 @@ class Acquisition:
                     f"{value}). If this goes on, lower the power, and check the reference."
                 )
         for query, expected in relied_on.items():
-            if replies[query] != expected:
+            if not is_same(query, replies[query], expected):
                 raise self._changed(f"`{query}` gave {replies[query]}, not {expected}")
 
     def _check_error(self, reply: str) -> None:

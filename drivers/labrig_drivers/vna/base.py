@@ -1,13 +1,11 @@
 """Setting up and sweeping, as every SCPI VNA does it. A maker's driver fills in its dialect."""
 
-import math
 import re
 from abc import abstractmethod
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, ClassVar
 
-import numpy as np
-from numpy.typing import NDArray
 from pydantic import field_validator
 
 from labrig.instruments import (
@@ -15,30 +13,38 @@ from labrig.instruments import (
     BadSweep,
     Context,
     Identity,
+    LinkLost,
     Refused,
-    Segment,
     Sweep,
     SweepKind,
     SweepSettings,
     VnaSettings,
     bad_input,
-    hz,
 )
 from labrig_drivers.links.visa import VisaLink
 from labrig_drivers.vna.acquisition import Acquisition, Readout, StatusRegisters
-from labrig_drivers.vna.scpi import Scpi, exact
+from labrig_drivers.vna.power import PowerControl
+from labrig_drivers.vna.processing import Processing, switch_off
+from labrig_drivers.vna.refusals import CommandRefused, all_at_once
+from labrig_drivers.vna.scpi import Scpi
+from labrig_drivers.vna.stimulus import first_known, read_grid, set_band, set_bandwidth
 from labrig_drivers.vna.traces import Wave, waves_of
-from labrig_drivers.vna.user_setup import UserSetupKeeper
+from labrig_drivers.vna.user_setup import UserSetupKeeper, collect_refusal
 
 _SWEEP_TIME_FACTOR = 4.0
 """A sweep may take this many times its announced time. Real ones have taken twice."""
 _PREPARATION_S = 5.0
 """Is added to that, for the instrument to get ready."""
-_POWER_STEP_DB = 0.051
-"""The power that is read back may differ by this much: a little over half of a 0.1 dB step."""
+_LONGEST_TRIAL_S = 10.0
+"""A set-up that has failed still tries the trigger, if nobody has to wait longer for the error."""
+_EXTENDERS_FROM_HZ = 26.5e9
+"""Where WR-28 begins, the lowest band for which extenders are made."""
 
 
 class ScpiSettings(VnaSettings):
+    waves: bool = True
+    """False takes raw S-parameters even from a VNA that offers its waves."""
+
     @field_validator("state")
     @classmethod
     def _is_a_file_name(cls, state: str | None) -> str | None:
@@ -55,6 +61,7 @@ class ScpiVna(UserSetupKeeper):
 
     `configure` reads back every setting that the data relies on, and each `sweep` checks them
     again. There is an acquisition to sweep with only while the last `configure` has succeeded.
+    A new set-up goes on past a refused command, so that one error names all of them.
     """
 
     Settings: ClassVar[type[VnaSettings]] = ScpiSettings
@@ -65,11 +72,13 @@ class ScpiVna(UserSetupKeeper):
     """The name of the 64-bit format; None for ASCII inside a block."""
     points_header: ClassVar[str] = "SWE:POIN"
     type_header: ClassVar[str] = "SWE:TYPE"
-    bandwidth_header: ClassVar[str] = "BWID"
+    time_header: ClassVar[str | None] = "SWE:TIME"
+    bandwidth_headers: ClassVar[tuple[str, ...]] = ("BAND", "BWID")
     has_output_switch: ClassVar[bool] = True
     status: ClassVar[StatusRegisters] = StatusRegisters()
 
-    kind: SweepKind
+    best_kind: SweepKind
+    """What the driver takes if the VNA can give it."""
 
     def __init__(self, settings: VnaSettings, context: Context) -> None:
         self.link = VisaLink(settings, context)
@@ -77,17 +86,21 @@ class ScpiVna(UserSetupKeeper):
         super().__init__(scpi, settings, context.clock)
         self.channel = 1
         self.model = ""
+        self.kind: SweepKind = self.best_kind
         self.warnings: list[str] = []
+        self._no_waves = ""
+        """Why `kind` is not `best_kind`."""
         self._acquisition: Acquisition | None = None
         self._sweeping_s = 0.0
         """The real seconds that a sweep which is under way may take, or else 0."""
+        self._has_swept = False
         self._accepted_before: set[SweepSettings] = set()
 
     # What a maker's driver provides
 
     @abstractmethod
-    def take_channel(self, private: bool) -> None:
-        """Choose `channel`, and put it in hold.
+    def take_channel(self, private: bool) -> bool:
+        """Choose `channel`, and put it in hold. Returns whether it is labrig's own.
 
         With `private`, the driver may make a channel or setup of its own. Without it, the present
         one must be used, since it holds a power or a state that labrig cannot set.
@@ -97,9 +110,23 @@ class ScpiVna(UserSetupKeeper):
     def power_headers(self, sweep: SweepSettings) -> list[str]:
         """The headers of all the power levels that this sweep uses."""
 
+    def after_power_is_set(self) -> None:
+        """Make the settings that would put the channel's former power on the line."""
+
+    def prepare_channel(self) -> None:
+        """Make the maker's own settings, and turn the factory correction off."""
+
+    def why_no_waves(self) -> str:
+        """The reason, if this VNA is known to lack some of the eight waves."""
+        return ""
+
     @abstractmethod
     def define_traces(self, waves: list[Wave]) -> Readout:
-        """Make a trace for each wave, and turn the factory correction off."""
+        """Make a trace for each wave, or for each S-parameter if `kind` is `raw_s`."""
+
+    @abstractmethod
+    def processing(self, traces: int) -> list[Processing]:
+        """All that may alter the data of the channel's first so many traces."""
 
     def set_segments(self, sweep: SweepSettings) -> None:
         """Fill the segment table. The data format is ASCII meanwhile."""
@@ -108,8 +135,9 @@ class ScpiVna(UserSetupKeeper):
         )
 
     def announced_time(self, sweep: SweepSettings) -> float:
-        """The seconds that the instrument expects a sweep from one source port to take."""
-        return self.scpi.number(f"{self.sense}:SWE:TIME?")
+        """The seconds that the instrument expects a sweep from one source port to take, or 0."""
+        header = self.time_header
+        return self.scpi.number_if_known(f"{self.sense}:{header}?", 0.0) if header else 0.0
 
     # The `Vna` protocol
 
@@ -132,49 +160,39 @@ class ScpiVna(UserSetupKeeper):
         return identity
 
     def configure(self, settings: SweepSettings) -> AppliedSweep:
+        is_new = settings not in self._accepted_before
+        refusals: list[Refused] = []
         try:
-            applied = self._configure(settings)
-        except Refused as error:
-            if settings not in self._accepted_before:
+            with collect_refusal(refusals), self.scpi.collecting(refusals if is_new else None):
+                acquisition = self._configure(settings, refusals)
+        except LinkLost:
+            if not refusals:  # otherwise it may well follow from them
                 raise
+        if refusals and is_new:
+            raise all_at_once(refusals, self.warnings) from refusals[0]
+        if refusals:
             # It is still starting up, or someone is at its front panel, so it is worth retrying.
-            raise BadSweep(f"The VNA took this setup earlier, but not now. {error}") from error
+            raise BadSweep(f"The VNA took this setup earlier, but not now. {refusals[0]}")
         self._accepted_before.add(settings)
-        return applied
-
-    def _configure(self, settings: SweepSettings) -> AppliedSweep:
-        self._acquisition, self.warnings = None, []
-        self.scpi.relied_on.clear()
-        self.scpi.errors()
-        self.scpi.detect_joined_replies()
-        power = settings.power_dbm if self.settings.set_power else None
-        if self.settings.state:
-            self.load(self.settings.state)
-        self.take_channel(private=power is not None and not self.settings.state)
-        level = self._set_power(settings, power)
-        readout = self.define_traces(waves_of(self.kind, self.settings.ports))
-        self.scpi.set(f"{self.sense}:CORR:STAT", "OFF")
-        self.scpi.set(f"{self.sense}:AVER", "OFF")
-        self._set_grid(settings)
-        bandwidth = self._set_bandwidth(settings.if_bandwidth_hz)
-        self._set_format()
-        frequency = self._read_grid(readout.stimulus, settings.frequency)
-        self._switch_on(may_touch=power is not None)
-        seconds = 2 * max(self.announced_time(settings), len(frequency) / bandwidth)
-        status = self._known_status()
-        self.scpi.send("*CLS")
-        applied = AppliedSweep(frequency, bandwidth, level, seconds, self.kind, (*self.warnings,))
-        self._acquisition = Acquisition(self.scpi, applied, readout, status)
-        return applied
+        self._acquisition = acquisition
+        return acquisition.applied
 
     def sweep(self) -> Sweep:
         if self._acquisition is None:
             raise BadSweep(f"The {self.scpi.name} is not set up for a sweep.")
-        allowed_s = _SWEEP_TIME_FACTOR * self._acquisition.applied.sweep_time_s + _PREPARATION_S
-        self._sweeping_s = allowed_s / self.clock.speed
-        self._acquisition.trigger(self._sweeping_s)
-        self._sweeping_s = 0.0
-        return self._acquisition.fetch()
+        try:
+            self._trigger(self._acquisition)
+            sweep = self._acquisition.fetch()
+        except CommandRefused as error:
+            if self._has_swept:
+                raise BadSweep(f"The VNA may have been preset. {error}") from error
+            refusals: list[Refused] = [error]
+            if error.command == self._acquisition.readout.trigger:
+                with suppress(LinkLost), collect_refusal(refusals):
+                    self._acquisition.read_traces()
+            raise BadSweep(str(all_at_once(refusals))) from error
+        self._has_swept = True
+        return sweep
 
     def restore_setup(self, saved: Mapping[str, Any]) -> None:
         self._acquisition = None
@@ -183,6 +201,10 @@ class ScpiVna(UserSetupKeeper):
 
     def close(self) -> None:
         self.link.close()
+
+    def done_without(self) -> dict[str, str]:
+        """For `doctor`: each optional command that the VNA has refused, with its words."""
+        return dict(self.scpi.done_without)
 
     # Setting up
 
@@ -196,95 +218,148 @@ class ScpiVna(UserSetupKeeper):
         The start comes twice, in case the stop was in its way the first time.
         """
         names = (self.type_header, "FREQ:STAR", "FREQ:STOP", "FREQ:STAR", self.points_header)
-        return [f"{self.sense}:{name}" for name in (*names, self.bandwidth_header, "AVER")]
+        headers = [f"{self.sense}:{name}" for name in names]
+        return [*headers, self._bandwidth_header(), f"{self.sense}:AVER"]
 
-    def _set_power(self, sweep: SweepSettings, power: float | None) -> float | None:
-        """Returns the highest level that was read back, if any can be read."""
-        headers = self.power_headers(sweep)
-        if power is None:
-            queries = [f"{h}?" for h in headers if self.scpi.ask_if_known(f"{h}?")]
-            levels = [self.scpi.number(query, self.scpi.read_back(query)) for query in queries]
-            self._check_power(max(levels, default=-math.inf))
-            return max(levels, default=None)
-        self._check_power(power)
-        return max(self.set_level(header, power) for header in headers)
+    def set_or_warn(self, header: str, value: str | int, advice: str) -> None:
+        """Make an optional setting. `advice` says what to do by hand, or what follows."""
+        if not self.scpi.set_if_known(header, value):
+            self.warnings.append(f"The {self.model} refused `{header} {value}`. {advice}")
 
-    def set_level(self, header: str, power: float) -> float:
-        level = self.scpi.set_number(header, power)
-        if abs(level - power) > _POWER_STEP_DB:
-            raise Refused(
-                f"The {self.model} made {level:g} dBm of `{header} {exact(power)}`. "
-                "Choose a power within its range."
+    def _configure(self, settings: SweepSettings, refusals: list[Refused]) -> Acquisition:
+        """Refused steps may add to `refusals`. The result is of use only if none does."""
+        self._acquisition, self.warnings = None, []
+        scpi, state = self.scpi, self.settings.state
+        scpi.begin()
+        power = PowerControl(
+            scpi, self.settings, settings.power_dbm, has_switch=self.has_output_switch
+        )
+        power.begin()
+        if state:
+            self.load(state)
+            power.after_loading_a_state()
+        is_private = self.take_channel(private=power.allows_new_channel and not state)
+        level, power_is_set, readout = None, False, None
+        with scpi.going_on():
+            level, power_is_set = power.apply(self.power_headers(settings)), True
+            self.after_power_is_set()
+        with scpi.going_on():
+            self.prepare_channel()
+        with scpi.going_on():
+            readout = self._define_traces()
+        self._switch_processing_off(settings, is_private)
+        with scpi.going_on():
+            self._set_grid(settings)
+        frequency, bandwidth, grid_is_set = settings.frequency, settings.if_bandwidth_hz, False
+        with scpi.going_on():
+            bandwidth = set_bandwidth(scpi, self._bandwidth_header(), bandwidth)
+        if self._set_format() and readout:
+            with scpi.going_on():
+                frequency, grid_is_set = read_grid(scpi, readout.stimulus, frequency), True
+        seconds = 2 * max(self.announced_time(settings), len(frequency) / bandwidth)
+        status = self._known_status()
+        if not refusals:
+            power.finish()
+        scpi.accepts("*CLS")
+        if scpi.unconfirmed:
+            taken = ", ".join(f"`{command}`" for command in scpi.unconfirmed)
+            self.warnings.append(
+                f"The {self.model} took {taken}, but gives no read-back. Check on its screen."
             )
-        return level
+        if readout is None:
+            raise refusals[-1]
+        applied = AppliedSweep(frequency, bandwidth, level, seconds, self.kind, (*self.warnings,))
+        acquisition = Acquisition(scpi, applied, readout, status)
+        is_harmless = power.rf_is_off or (power_is_set and grid_is_set)
+        if refusals and is_harmless and seconds < _LONGEST_TRIAL_S:
+            self._try_sweeping(acquisition)
+        return acquisition
 
-    def _check_power(self, level: float) -> None:
-        most = self.settings.max_power
-        if most is not None and level > most:
-            raise Refused(
-                f"The {self.model} would sweep at {level:g} dBm, above the bench's `max_power` "
-                f"of {most:g} dBm. Lower the power in the recipe, or in the VNA's state."
+    def _try_sweeping(self, acquisition: Acquisition) -> None:
+        """Add the trigger and the data query to what a failed set-up reports, if refused too."""
+        with suppress(LinkLost):
+            with self.scpi.going_on():
+                self._trigger(acquisition)
+            with self.scpi.going_on():
+                acquisition.read_traces()
+
+    def _trigger(self, acquisition: Acquisition) -> None:
+        allowed_s = _SWEEP_TIME_FACTOR * acquisition.applied.sweep_time_s + _PREPARATION_S
+        self._sweeping_s = allowed_s / self.clock.speed
+        acquisition.trigger(self._sweeping_s)
+        self._sweeping_s = 0.0
+
+    def _define_traces(self) -> Readout:
+        """The first set-up settles the kind of sweep, which a run cannot change on its way."""
+        ports = self.settings.ports
+        if not self._accepted_before and self.best_kind != "raw_s":
+            wanted = getattr(self.settings, "waves", True)
+            self._no_waves = self.why_no_waves() if wanted else ""
+            if wanted and not self._no_waves:
+                self.kind = self.best_kind
+                try:
+                    with self.scpi.collecting(None):
+                        return self.define_traces(waves_of(self.kind, ports))
+                except CommandRefused as error:
+                    self.scpi.do_without(error)
+                    self._no_waves = f"it refused `{error.command}`"
+            self.kind = "raw_s"
+        if self._no_waves:
+            self.warnings.append(
+                f"The {self.model} cannot give all eight waves: {self._no_waves}. "
+                "labrig takes raw S-parameters, and recovers the switch terms from them."
             )
+        return self.define_traces(waves_of(self.kind, ports))
+
+    def _switch_processing_off(self, sweep: SweepSettings, is_private: bool) -> None:
+        always = [
+            Processing("the calibration", f"{self.sense}:CORR:STAT"),
+            Processing("averaging", f"{self.sense}:AVER"),
+        ]
+        self.warnings += switch_off(self.scpi, always, keep_offset=False)
+        is_prepared = bool(self.settings.state) or not self.settings.set_power
+        warnings = switch_off(
+            self.scpi,
+            self.processing(len(waves_of(self.kind, self.settings.ports))),
+            keep_offset=is_prepared and sweep.frequency.max() > _EXTENDERS_FROM_HZ,
+        )
+        if not is_private:  # nobody can have left anything on in a channel that labrig has made
+            self.warnings += warnings
 
     def _known_status(self) -> StatusRegisters:
         for query in self.status.queries:
             if self.scpi.ask_if_known(query) is None:
                 self.warnings.append(
                     f"The {self.model} refused `{query}`, so an unlevelled or unlocked source "
-                    "may go unnoticed."
+                    "may go unnoticed. Look for those messages on its screen."
                 )
                 return StatusRegisters()
         return self.status
 
-    def _set_bandwidth(self, wanted: float) -> float:
-        header = f"{self.sense}:{self.bandwidth_header}"
-        if (bandwidth := self.scpi.set_number(header, wanted)) <= 0:
-            raise self.link.garbled(f"{header}?", exact(bandwidth))
-        return bandwidth
+    def _bandwidth_header(self) -> str:
+        return first_known(self.scpi, [f"{self.sense}:{name}" for name in self.bandwidth_headers])
 
-    def _set_format(self) -> None:
-        self.scpi.set(":FORM:DATA", self.binary_format or "ASC")
-        if self.binary_format:
-            self.scpi.set(":FORM:BORD", "SWAP")
-
-    def _switch_on(self, may_touch: bool) -> None:
-        if not self.has_output_switch:
-            return
-        if may_touch:
-            self.scpi.set(":OUTP", "ON")
-        elif not self.scpi.number(":OUTP?", self.scpi.read_back(":OUTP?")):
-            raise Refused(
-                f"The {self.model} has its RF output off, and labrig may not touch the power. "
-                "Switch it on, in the bench's `state` if there is one."
-            )
+    def _set_format(self) -> bool:
+        """Returns whether arrays can be read. The byte order may be ignored in ASCII."""
+        if not self.binary_format:
+            self.scpi.set_if_known(":FORM:DATA", "ASC")  # it is the default
+            return True
+        taken = 0
+        for header, value in ((":FORM:DATA", self.binary_format), (":FORM:BORD", "SWAP")):
+            with self.scpi.going_on(), self.scpi.collecting(None):
+                self.scpi.set(header, value)
+                taken += 1
+        return taken == 2
 
     def _set_grid(self, sweep: SweepSettings) -> None:
+        header = f"{self.sense}:{self.type_header}"
         if len(sweep.segments) > 1:
             self.scpi.send(":FORM:DATA ASC")
             self.set_segments(sweep)
-            self.scpi.set(f"{self.sense}:{self.type_header}", "SEGM")
+            self.scpi.set(header, "SEGM")
+            return
+        if sweep.log:
+            self.scpi.set(header, "LOG")
         else:
-            self.scpi.set(f"{self.sense}:{self.type_header}", "LOG" if sweep.log else "LIN")
-            self._set_band(sweep.segments[0])
-
-    def _set_band(self, band: Segment) -> None:
-        ends = [("STAR", band.start_hz), ("STOP", band.stop_hz)]
-        if band.start_hz >= self.scpi.number(f"{self.sense}:FREQ:STOP?"):
-            ends.reverse()
-        for end, frequency in ends:
-            self.scpi.send(f"{self.sense}:FREQ:{end} {exact(frequency)}")
-        self.scpi.set(f"{self.sense}:{self.points_header}", band.points)
-
-    def _read_grid(self, query: str, wanted: NDArray[np.float64]) -> NDArray[np.float64]:
-        actual = self.scpi.array(query, len(wanted))
-        if len(actual) != len(wanted) or not np.allclose(actual, wanted, rtol=1e-7, atol=1.0):
-            raise Refused(
-                f"The {self.model} would sweep {_described(actual)}, not {_described(wanted)}. "
-                "Keep the recipe's sweep within what the instrument can do."
-            )
-        return actual
-
-
-def _described(frequency: NDArray[np.float64]) -> str:
-    low, high = (frequency[0], frequency[-1]) if len(frequency) else (math.nan, math.nan)
-    return f"{len(frequency)} points from {hz(low)} to {hz(high)}"
+            self.set_or_warn(header, "LIN", "Choose a linear sweep by hand.")
+        set_band(self.scpi, self.sense, self.points_header, sweep.segments[0])

@@ -1,27 +1,37 @@
-"""Rohde & Schwarz ZNA, ZNB and ZVA. They work in a private setup, beside the user's."""
+"""Rohde & Schwarz ZNA, ZNB, ZND and ZNL, and ZVA, ZVB and ZVT.
+
+They work in a private setup, beside the user's.
+"""
 
 from collections.abc import Mapping
 from pathlib import PureWindowsPath
-from typing import Any, ClassVar
+from typing import Any
 
 from labrig.instruments import Refused, SweepSettings
 from labrig_drivers.vna.acquisition import Readout, hardware_status
 from labrig_drivers.vna.base import ScpiVna
-from labrig_drivers.vna.scpi import exact
+from labrig_drivers.vna.power import set_level
+from labrig_drivers.vna.processing import FREQUENCY_OFFSET, Processing
+from labrig_drivers.vna.refusals import CommandRefused
+from labrig_drivers.vna.replies import exact, items
 from labrig_drivers.vna.traces import Wave
 from labrig_drivers.vna.user_setup import collect_refusal
 
 _SETUP = "labrig_scratch"
+_NEW_SETUP_DBM = 0.0
+"""The most that a new setup is taken to start with: -10 dBm is recalled for a ZNB, and 0 dBm for a
+ZVA. That it keeps the RF output off is unverified, so a lower `max_power` rules a new setup out."""
+_FIXED_GAIN = "LDIS"
+"""Low distortion: the lowest receiver gain, which no level overloads that the automatic takes."""
 
 
 class Zna(ScpiVna):
     """The factory correction has no switch, so the waves are read from before it."""
 
-    models = "ZN[AB]"
-    kind = "waves"
+    models = "ZN[ABDL]"
+    best_kind = "waves"
     binary_format = "REAL,64"
-    bandwidth_header = "BAND"
-    state_file = "{}.znx"
+    state_files = ("{}.znx",)
     needs_state_file = True
     store_command = ":MMEM:STOR:STAT 1,'{}'"
     load_command = ":MMEM:LOAD:STAT 1,'{}'"
@@ -36,7 +46,8 @@ class Zna(ScpiVna):
             14: "port power over its limit",
         }
     )
-    raw_data: ClassVar[str] = "UCD"
+    _wave_data = "UCD"
+    """The point in the data flow at which waves are read."""
 
     def user_settings(self) -> list[str]:
         return [":SYST:LANG", ":FORM:DATA", ":FORM:BORD", ":OUTP"]
@@ -44,7 +55,7 @@ class Zna(ScpiVna):
     def fingerprint(self) -> list[str]:
         names = ("FREQ:STAR", "FREQ:STOP", "SWE:POIN", "SWE:COUN", "BAND", "CORR:STAT", "AVER")
         return [
-            self.scpi.ask(query)
+            self.scpi.ask_if_known(query) or ""
             for channel in self._channels()
             for query in (
                 f":CALC{channel}:PAR:CAT?",
@@ -67,79 +78,135 @@ class Zna(ScpiVna):
         """Go back to the user's own setup. Only if that is gone or changed, open its copy."""
         refusals: list[Refused] = []
         with collect_refusal(refusals):
-            to_close = self._setups_to_close(saved)
-            if not self._select_if_unchanged(saved):
-                self.load(saved["file"])
-            for name in sorted(to_close - {self._active()}):
+            found = self._look_at_setups(saved["active"])
+            state = PureWindowsPath(self.settings.state or "")
+            to_close = {state.stem, state.name} - set(saved["setups"])
+            to_close |= {name for name in found if "LABRIG_" in "".join(found[name]).upper()}
+            unchanged = [name for name in found if found[name] == saved["inventory"]]
+            for name in sorted(to_close - self._go_back(saved, unchanged)):
                 self._close_setup(name)
         with collect_refusal(refusals):
             self.remove_private_setup()
         return refusals + self.write_back(saved["settings"])
 
-    def _select_if_unchanged(self, saved: Mapping[str, Any]) -> bool:
-        if saved["active"] not in self._setups():
-            return False
-        self.scpi.send(f":MEM:SEL '{saved['active']}'")
-        return bool(self.fingerprint() == saved["inventory"])
+    def _look_at_setups(self, users: str | None) -> dict[str, list[str]]:
+        """The fingerprints of the active setup and the user's, or of all if either has no name."""
+        active, setups = self._active(), self._setups()
+        found = {} if active is None else {active: self.fingerprint()}
+        if None in (active, users):
+            self.scpi.accepts(":OUTP OFF")  # some of them are not meant for this line
+        for name in setups:
+            is_wanted = name not in found and (name == users or None in (active, users))
+            if is_wanted and self.scpi.accepts(f":MEM:SEL '{name}'"):
+                found[name] = self.fingerprint()
+        return found
 
-    def _setups_to_close(self, saved: Mapping[str, Any]) -> set[str]:
-        """The setup that labrig worked in, and the bench's `state` unless the user had it open."""
-        opened = set(self._setups()) - set(saved["setups"])
-        state = PureWindowsPath(self.settings.state or "")
-        to_close = opened & {state.stem, state.name}
-        if "LABRIG_" in "".join(self.fingerprint()).upper():
-            to_close.add(self._active())
-        return to_close
+    def _go_back(self, saved: Mapping[str, Any], unchanged: list[str]) -> set[str]:
+        """Returns the names that the user's setup may have now."""
+        if saved["active"] in unchanged:
+            unchanged = [saved["active"]]
+        is_certain = len(unchanged) == 1 or (unchanged and not saved["file"])
+        if is_certain and self.scpi.accepts(f":MEM:SEL '{unchanged[0]}'"):
+            return {unchanged[0]}
+        if not saved["file"]:
+            raise Refused("It is gone or changed, and the VNA refused to store it in a file.")
+        self.load(saved["file"])
+        file = PureWindowsPath(saved["file"])
+        return {self._active() or "", file.stem, file.name}
 
     def remove_private_setup(self) -> None:
         self._close_setup(_SETUP)
 
-    def _active(self) -> str:
-        return self.scpi.ask(":MEM:SEL?").strip("'\"")
+    def _active(self) -> str | None:
+        """None if several setups are open, and the VNA does not say which is the active one."""
+        if (reply := self.scpi.ask_if_known(":MEM:SEL?")) is not None:
+            return reply.strip("'\"")
+        setups = self._setups()
+        return setups[0] if len(setups) == 1 else None
 
     def _setups(self) -> list[str]:
-        return self.scpi.items(":MEM:CAT?")
+        return items(self.scpi.ask_if_known(":MEM:CAT?"))
 
     def _channels(self) -> list[int]:
         query = ":CONF:CHAN:CAT?"
-        return [int(self.scpi.number(query, item)) for item in self.scpi.items(query)[::2]]
+        numbers = items(self.scpi.ask_if_known(query))[::2]
+        return [int(self.scpi.number(query, number)) for number in numbers] or [1]
 
     def _close_setup(self, name: str) -> None:
         setups = self._setups()
         others = [setup for setup in setups if setup != name]
         if name in setups and others:
             if self._active() == name:
-                self.scpi.send(f":MEM:SEL '{others[-1]}'")
-            self.scpi.send(f":MEM:DEL '{name}'")
+                self.scpi.accepts(f":MEM:SEL '{others[-1]}'")
+            self.scpi.accepts(f":MEM:DEL '{name}'")
 
-    def take_channel(self, private: bool) -> None:
-        if "SCPI" not in self.scpi.ask(":SYST:LANG?").upper():
-            self.scpi.set(":SYST:LANG", "'SCPI'")
-        if private:
-            self.scpi.send(f":MEM:{'SEL' if _SETUP in self._setups() else 'DEF'} '{_SETUP}'")
-        self.scpi.read_back(":MEM:SEL?")
-        self.channel = min(self._channels(), default=1)
+    def take_channel(self, private: bool) -> bool:
+        if "SCPI" not in (self.scpi.ask_if_known(":SYST:LANG?") or "SCPI").upper():
+            self.set_or_warn(":SYST:LANG", "'SCPI'", "Choose its own remote language by hand.")
+        most_dbm = self.settings.max_power
+        private = private and (most_dbm is None or most_dbm >= _NEW_SETUP_DBM) and self._go_aside()
+        if not private:
+            self.require_way_back()
+        self.channel = min(self._channels())
         self.hold()
         self.scpi.set(f":INIT{self.channel}:CONT", "OFF")
         self.scpi.set(f":TRIG{self.channel}:SOUR", "IMM")
         self.scpi.set(f"{self.sense}:SWE:COUN", 1)
+        return private
+
+    def _go_aside(self) -> bool:
+        """Open labrig's own setup, and return whether that worked."""
+        setups = self._setups()
+        command = f":MEM:{'SEL' if _SETUP in setups else 'DEF'} '{_SETUP}'"
+        return bool(setups) and self.scpi.accepts(command)
 
     def hold(self) -> None:
-        self.scpi.send(":INIT:CONT:ALL OFF")
+        if not self.scpi.accepts(":INIT:CONT:ALL OFF"):
+            for channel in self._channels():
+                self.scpi.send(f":INIT{channel}:CONT OFF")
 
     def power_headers(self, sweep: SweepSettings) -> list[str]:
         return [f":SOUR{self.channel}:POW"]
 
+    def prepare_channel(self) -> None:
+        """A gain that switches by itself may show in waves from before the factory correction."""
+        is_fixed = self.scpi.set_if_known(f"{self.sense}:POW:GAIN:GLOB", _FIXED_GAIN)
+        self._wave_data = "UCD" if is_fixed else "NCD"
+
+    @property
+    def _data(self) -> str:
+        return "SDAT" if self.kind == "raw_s" else self._wave_data
+
     def define_traces(self, waves: list[Wave]) -> Readout:
         calc = f":CALC{self.channel}"
-        parameters = [f"{wave.receiver.upper()}{wave.port}D{wave.source}" for wave in waves]
-        for parameter in parameters:
-            self.scpi.send(f"{calc}:PAR:SDEF 'labrig_{parameter}','{parameter}'")
+        parameters = [
+            f"S{port}{source}" if self.kind == "raw_s" else f"{receiver.upper()}{port}D{source}"
+            for receiver, port, source in waves
+        ]
+        commands = {each: f"{calc}:PAR:SDEF 'labrig_{each}','{each}'" for each in parameters}
+        for command in commands.values():
+            self.scpi.send(command)
         catalogue = self.scpi.read_back(f"{calc}:PAR:CAT?").upper()
         if missing := [each for each in parameters if f"LABRIG_{each},{each}" not in catalogue]:
-            raise Refused(f"The {self.model} made no trace of the wave {missing[0]}. Preset it.")
-        queries = [f"{calc}:PAR:SEL 'labrig_{p}';{calc}:DATA? {self.raw_data}" for p in parameters]
+            message = (
+                f"The {self.model} made no trace of {missing[0]}. A one-way ZND cannot drive port "
+                "2, and a calibration may disable the ports that it leaves out."
+            )
+            raise CommandRefused(message, f"{calc}:PAR:CAT?", f"{missing[0]} is missing")
+        self.scpi.send(f"{calc}:PAR:SEL 'labrig_{parameters[0]}'")  # whose frequencies are read
+        queries = [f"{calc}:PAR:SEL 'labrig_{p}';{calc}:DATA? {self._data}" for p in parameters]
         return Readout(f":INIT{self.channel}", queries, f"{calc}:DATA:STIM?")
+
+    def processing(self, traces: int) -> list[Processing]:
+        """labrig's traces are new, so they have no smoothing, gating or mathematics."""
+        networks = f":CALC{self.channel}:TRAN:VNET:SEND"
+        fixtures = [
+            Processing("the fixture simulator", f"{networks}:{way}{port}:STAT")
+            for way in ("DEEM", "EMB")
+            for port in self.settings.ports
+        ]
+        offset = Processing(FREQUENCY_OFFSET, f"{self.sense}:FREQ:CONV", "FUND")
+        return [offset, *(fixtures if self._data == "SDAT" else [])]
 
     def set_segments(self, sweep: SweepSettings) -> None:
         power = self.scpi.number(f":SOUR{self.channel}:POW?")
@@ -147,7 +214,7 @@ class Zna(ScpiVna):
         for number, band in enumerate(sweep.segments, 1):
             segment = f"{self.sense}:SEGM{number}"
             self.scpi.send(f"{segment}:ADD")
-            self.set_level(f"{segment}:POW", power)
+            set_level(self.scpi, f"{segment}:POW", power)
             self.scpi.send(f"{segment}:FREQ:STOP {exact(band.stop_hz)}")
             self.scpi.send(f"{segment}:FREQ:STAR {exact(band.start_hz)}")
             self.scpi.send(f"{segment}:SWE:POIN {band.points}")
@@ -155,22 +222,25 @@ class Zna(ScpiVna):
 
     def announced_time(self, sweep: SweepSettings) -> float:
         if len(sweep.segments) > 1:
-            return self.scpi.number(f"{self.sense}:SEGM:SWE:TIME:SUM?")
+            return self.scpi.number_if_known(f"{self.sense}:SEGM:SWE:TIME:SUM?", 0.0)
         return super().announced_time(sweep)
 
 
 class Zva(Zna):
     """It cannot read from before the corrections, but it can switch them off."""
 
-    models = "ZVA"
-    state_file = "{}.zvx"
-    raw_data = "SDAT"
+    models = "ZV[ABT]"
+    state_files = ("{}.zvx",)
+    _wave_data = "SDAT"
 
     def hold(self) -> None:
         self.scpi.send(":INIT:CONT OFF")
         self.scpi.set(":INIT:SCOP", "SING")
 
-    def define_traces(self, waves: list[Wave]) -> Readout:
-        self.scpi.set(f"{self.sense}:CORR:FACT", "OFF")
-        self.scpi.set(f"{self.sense}:CORR:EWAV", "OFF")
-        return super().define_traces(waves)
+    def prepare_channel(self) -> None:
+        """The factory correction goes off only if the gain, which it may make up for, is fixed."""
+        self.scpi.set_if_known(f"{self.sense}:CORR:EWAV", "OFF")
+        gains = (f"POW:IFG{port}:{way}" for port in self.settings.ports for way in ("MEAS", "REF"))
+        if all(self.scpi.set_if_known(f"{self.sense}:{gain}", _FIXED_GAIN) for gain in gains):
+            advice = "The factory correction stays on, which does no harm."
+            self.set_or_warn(f"{self.sense}:CORR:FACT", "OFF", advice)

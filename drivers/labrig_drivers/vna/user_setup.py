@@ -5,9 +5,12 @@ import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from itertools import product
 from typing import Any, ClassVar
 
 from labrig.instruments import Clock, Refused, VnaSettings
+from labrig_drivers.vna.refusals import CommandRefused
+from labrig_drivers.vna.replies import is_same
 from labrig_drivers.vna.scpi import Scpi
 
 _FILE_S = 60.0
@@ -32,10 +35,10 @@ class UserSetupKeeper(ABC):
     `save_setup` cannot take labrig's own setup for the user's.
     """
 
-    state_file: ClassVar[str]
-    """The path of a state file, with {} for its name."""
+    state_files: ClassVar[tuple[str, ...]]
+    """The paths to try for a state file, with {} for its name."""
     needs_state_file: ClassVar[bool] = False
-    """Whether the setup cannot be given back without one."""
+    """Whether a channel of the user's that labrig has worked in comes back only from a file."""
     store_command: ClassVar[str] = ":MMEM:STOR '{}'"
     load_command: ClassVar[str] = ":MMEM:LOAD '{}'"
     local_command: ClassVar[str | None] = None
@@ -45,6 +48,7 @@ class UserSetupKeeper(ABC):
         self.settings = settings
         self.clock = clock
         self.saved: dict[str, Any] | None = None
+        self._not_stored: Refused | None = None
 
     # What a maker's driver provides
 
@@ -63,13 +67,13 @@ class UserSetupKeeper(ABC):
 
     def save_setup(self) -> Mapping[str, Any]:
         if self.saved is None:
-            self.scpi.errors()
+            self.scpi.begin()
             self.remove_private_setup()
             self.saved = self.record_setup()
         return self.saved
 
     def restore_setup(self, saved: Mapping[str, Any]) -> None:
-        self.scpi.errors()
+        self.scpi.begin()
         refusals = self.restore_saved(saved)
         # Checking the command makes the instrument remote again, so it is sent twice.
         if self.local_command and self.scpi.accepts(self.local_command):
@@ -92,18 +96,30 @@ class UserSetupKeeper(ABC):
     def store(self, name: str) -> str | None:
         """Store a state file and return its path, or None if an optional one is refused.
 
-        Some instruments refuse a name that exists, so the second try adds the time to it.
+        Some instruments refuse a name that exists, so later tries add the time to it.
         """
-        for stem in (name, f"{name}-{self.clock.now():.0f}"):
+        dated = f"{name}-{self.clock.now():.0f}"
+        for pattern, stem in product(self.state_files, (name, dated, f"{dated}-2")):
             try:
-                self._use_file(self.store_command.format(self.state_file.format(stem)))
-            except Refused as error:
+                self._use_file(self.store_command.format(pattern.format(stem)))
+            except CommandRefused as error:
                 refusal = error
             else:
-                return self.state_file.format(stem)
-        if self.needs_state_file or self.settings.state:
+                self._not_stored = None
+                return pattern.format(stem)
+        if self.settings.state:
             raise refusal
+        self.scpi.do_without(refusal)
+        self._not_stored = refusal
         return None
+
+    def require_way_back(self) -> None:
+        """Raise `Refused` if a user's channel could not be given back after working in it."""
+        if self.needs_state_file and self._not_stored:
+            raise Refused(
+                f"{self._not_stored} labrig has to work in your own setup here, and without that "
+                "file it could not give it back."
+            )
 
     def load(self, path: str) -> None:
         self._use_file(self.load_command.format(path))
@@ -131,12 +147,11 @@ class UserSetupKeeper(ABC):
         written = {}
         for header, value in settings:
             with collect_refusal(refusals):
-                if self.scpi.ask(f"{header}?") != value:
+                if not is_same(f"{header}?", self.scpi.ask(f"{header}?"), value):
                     self.scpi.send(f"{header} {value}")
                     written[header] = value
         for header, value in written.items():
             with collect_refusal(refusals):
-                # A single sweep that has ended reads back as a hold.
-                if value != "SING" and (reply := self.scpi.ask(f"{header}?")) != value:
+                if not is_same(f"{header}?", reply := self.scpi.ask(f"{header}?"), value):
                     raise Refused(f"`{header}?` gives {reply}, where it gave {value}. Set it back.")
         return refusals

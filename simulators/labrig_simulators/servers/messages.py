@@ -32,6 +32,10 @@ class Device(Protocol):
     def greeting(self) -> bytes:
         """Sent unasked to a client of the raw socket."""
 
+    @property
+    def prefers_overlap(self) -> bool:
+        """Whether it speaks HiSLIP in overlapped mode, where it numbers its replies itself."""
+
     def admits(self) -> bool:
         """Whether it takes a new client now."""
 

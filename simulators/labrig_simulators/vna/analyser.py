@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from typing import ClassVar
 
+from labrig_simulators.vna import receivers
 from labrig_simulators.vna.instrument import Instrument
 from labrig_simulators.vna.scpi import ScpiCall, ScpiError
 from labrig_simulators.vna.setup import Channel, SimulatedSegment, Trace, s_parameter
@@ -16,8 +17,19 @@ class SimulatedAnalyser(Instrument):
     """Whether a value out of range is moved to the limit, rather than refused."""
     if_steps: ClassVar[tuple[float, ...]] = (1, 1.5, 2, 3, 5, 7)
 
+    channel_functions: ClassVar[dict[str, tuple[str, ...]]] = {}
+    """By name: the command, and its arguments for off and for on unless it is a switch."""
+    trace_functions: ClassVar[dict[str, tuple[str, ...]]] = {}
+    """The same for the selected trace."""
+    in_unformatted_data: ClassVar[set[str]] = set()
+    """The functions of a trace that may come before its unformatted data."""
+
     def define_commands(self) -> None:
         super().define_commands()
+        for name, spelling in self.channel_functions.items():
+            self._define_function(name, self.channel, *spelling)
+        for name, spelling in self.trace_functions.items():
+            self._define_function(name, self.selected_trace, *spelling)
         self.setting("SENSe#:FREQuency:STARt", "start", self._start)
         self.setting("SENSe#:FREQuency:STOP", "stop", self._stop)
         self.setting("SENSe#:BWIDth[:RESolution]", "if_bandwidth", self.if_bandwidth)
@@ -26,6 +38,35 @@ class SimulatedAnalyser(Instrument):
         self.setting("SENSe#:CORRection[:STATe]", "correction", self.correction)
         self.commands.add("FORMat:BORDer", self._set_byte_order)
         self.commands.add("FORMat:BORDer?", lambda _: self.interface.byte_order)
+
+    def apply_last_users_setup(self) -> None:
+        super().apply_last_users_setup()
+
+        def offered(functions: dict[str, tuple[str, ...]]) -> set[str]:
+            return {name for name, (pattern, *_) in functions.items() if self.offers(pattern)}
+
+        for channel in self.setup.channels.values():
+            channel.processing = offered(self.channel_functions)
+            for trace in channel.traces:
+                trace.processing = offered(self.trace_functions)
+
+    def switch_off_by_hand(self, *names: str) -> None:
+        """Do at the front panel what a warning asks for."""
+        for channel in self.setup.channels.values():
+            for each in (channel, *channel.traces):
+                each.processing -= set(names)
+
+    def _define_function(
+        self, name: str, owner: Callable[[ScpiCall], Channel | Trace], pattern: str, *choices: str
+    ) -> None:
+        words = [ScpiCall((), (each,)).choice(each) for each in choices] or ["0", "1"]
+
+        def change(call: ScpiCall) -> None:
+            is_on = call.choice(*choices) == words[1] if choices else call.switch()
+            (owner(call).processing.add if is_on else owner(call).processing.discard)(name)
+
+        self.commands.add(pattern, change)
+        self.commands.add(f"{pattern}?", lambda call: words[name in owner(call).processing])
 
     # Ways to define a command with its query
 
@@ -131,7 +172,13 @@ class SimulatedAnalyser(Instrument):
         return self.array(self.channel(call).frequency)
 
     def selected_data(self, call: ScpiCall) -> str | bytes:
-        return self.array(self.read_trace(self.channel(call), self.selected_trace(call)))
+        return self.unformatted_data(self.channel(call), self.selected_trace(call))
+
+    def unformatted_data(self, channel: Channel, trace: Trace) -> str | bytes:
+        functions = trace.processing
+        if not self.quirks.processes_all_data:
+            functions = functions & self.in_unformatted_data
+        return self.array(receivers.processed(self.read_trace(channel, trace), functions))
 
     def s_trace(self, definition: str) -> Trace | None:
         match = re.fullmatch(r"S(\d)(\d)", definition.upper())
@@ -188,6 +235,7 @@ class NumberedTraces(SimulatedAnalyser):
     """An analyser with a fixed set of channels, whose traces go by number."""
 
     clips_silently = True
+    in_unformatted_data: ClassVar = {"gating", "mathematics"}
 
     def define_commands(self) -> None:
         super().define_commands()
@@ -219,9 +267,11 @@ class NumberedTraces(SimulatedAnalyser):
 
     def _define(self, call: ScpiCall) -> None:
         before = self.trace(call)
-        if not (trace := self.s_trace(call.word()) or self.wave_trace(call)):
+        if not (
+            trace := self.s_trace(call.word()) or (self.quirks.has_waves and self.wave_trace(call))
+        ):
             raise ScpiError(-224)
-        trace.format, trace.smoothed = before.format, before.smoothed
+        trace.format, trace.processing = before.format, before.processing
         self.channel(call).traces[call.suffixes[1] - 1] = trace
 
     def _select(self, call: ScpiCall) -> None:

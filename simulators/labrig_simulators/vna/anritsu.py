@@ -2,13 +2,15 @@
 
 import math
 import re
+from pathlib import PureWindowsPath
 from typing import ClassVar
 
 import numpy as np
 
 from labrig.arrays import Real
+from labrig_simulators.vna import receivers
 from labrig_simulators.vna.analyser import NumberedTraces
-from labrig_simulators.vna.instrument import Model
+from labrig_simulators.vna.models import Model
 from labrig_simulators.vna.scpi import ScpiCall, ScpiError
 from labrig_simulators.vna.setup import Channel, Setup, SimulatedWave, Trace, s_parameter
 
@@ -30,6 +32,16 @@ class SimulatedShockLine(NumberedTraces):
         "vna-overload": (-300, "Receiver overload"),
         "vna-unlevelled": (-300, "Source unleveled"),
         "vna-unlocked": (-300, "Phase lock failure"),
+    }
+    channel_functions: ClassVar = {
+        "fixture": ("CALCulate#:FSIMulator:NETWork[:STATe]",),
+        "offset": ("SENSe#:OFFSet[:STATe]",),
+    }
+    trace_functions: ClassVar = {
+        "smoothing": ("CALCulate#[:SELected]:SMOothing[:STATe]",),
+        "gating": ("CALCulate#[:SELected]:TRANsform:TIME:TYPe", "FREQuency", "FREQGATE"),
+        "mathematics": ("CALCulate#[:SELected]:MATH:DISPlay", "DATA", "DMM"),
+        "conversion": ("CALCulate#[:SELected]:CONVersion[:STATe]",),
     }
 
     def define_commands(self) -> None:
@@ -64,8 +76,11 @@ class SimulatedShockLine(NumberedTraces):
 
     def apply_last_users_setup(self) -> None:
         super().apply_last_users_setup()
-        self.setup.options.update(displayed="2", active="2", trigger="MAN")
-        self.setup.channels[1].cw = True
+        if self.offers("DISP:COUN"):
+            self.setup.options.update(displayed="2", active="2")
+        if self.offers("TRIG:SOUR"):
+            self.setup.options["trigger"] = "MAN"
+        self.setup.channels[1].cw = self.offers("SENS:SWE:CW")
         self.setup.channels[1].traces[2].format = "SMIT"
 
     @property
@@ -98,11 +113,20 @@ class SimulatedShockLine(NumberedTraces):
         wanted = self.limit(call.number(), 1, 1e6)
         return min(self.if_bandwidths(), key=lambda step: abs(math.log(step / wanted)))
 
+    def live_channels(self) -> list[Channel]:
+        active = self.setup.channels[int(self.setup.options["active"])]
+        return [active, *(channel for channel in self._displayed() if channel.mode == "CONT")]
+
+    def store(self, name: str) -> None:
+        if not PureWindowsPath(name).is_absolute():
+            raise ScpiError(-257)
+        super().store(name)
+
     def _displayed(self) -> list[Channel]:
         return list(self.setup.channels.values())[: int(self.setup.options["displayed"])]
 
     def _hold_function(self, call: ScpiCall) -> str:
-        return call.choice("CONTinuous", "HOLD")
+        return call.choice("CONTinuous", "HOLD", "SINGle")
 
     def _hold_all(self, call: ScpiCall) -> None:
         for channel in self._displayed():
@@ -112,6 +136,8 @@ class SimulatedShockLine(NumberedTraces):
         if "trigger" in self.setup.options:
             raise ScpiError(-211)
         first, *others = self._displayed()
+        if self.quirks.says_single and first.mode == "HOLD":
+            first.mode = "SING"
         self.start_sweep(first, others)
         self.finish_sweep()  # an Anritsu takes no further command until the sweep ends
 
@@ -128,13 +154,11 @@ class SimulatedShockLine(NumberedTraces):
         self.trace(call).format = call.choice("MLOGarithmic", "SMITh", "REIMaginary")
 
     def _complex_data(self, call: ScpiCall) -> str | bytes:
-        return self.array(self.read_trace(self.channel(call), self.trace(call)))
+        return self.unformatted_data(self.channel(call), self.trace(call))
 
     def _formatted_data(self, call: ScpiCall) -> str | bytes:
         trace = self.selected_trace(call)
-        data = self.read_trace(self.channel(call), trace)
-        if trace.smoothed:
-            data[1:-1] = (data[:-2] + data[1:-1] + data[2:]) / 3
+        data = receivers.processed(self.read_trace(self.channel(call), trace), trace.processing)
         return self.array(20 * np.log10(np.abs(data) + 1e-20) if trace.format == "MLOG" else data)
 
 
@@ -176,14 +200,20 @@ class SimulatedVectorStar(SimulatedShockLine):
         return any(self.interface.options.get(name) != "0" for name in switches)
 
     def wave_trace(self, call: ScpiCall) -> Trace | None:
-        definition = ",".join(call.arguments).upper()
+        definition = ",".join(call.arguments).upper().replace("/", ",")
         if not (match := re.fullmatch(r"USR,([AB]\d),([AB]\d|1),PORT(\d)", definition)):
             return None
 
         def wave(name: str) -> SimulatedWave:
             return SimulatedWave(name[0].lower(), self.port(name[1]), self.port(match[3]))
 
+        if self.quirks.slashes_waves:
+            definition = f"USR,{match[1]}/{match[2]},PORT{match[3]}"
         return Trace(definition, wave(match[1]), None if match[2] == "1" else wave(match[2]))
+
+    def level_dbm(self, channel: Channel) -> float:
+        modules = [float(channel.options.get(f"module {port}", -10)) for port in self.ports]
+        return max([super().level_dbm(channel), *(modules if channel.stop > 54e9 else [])])
 
     def _set_module_power(self, call: ScpiCall) -> None:
         level = self.show(self.limit(call.number(), *self.model.power))

@@ -4,7 +4,6 @@ import copy
 import math
 import threading
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from labrig.arrays import Complex, Real
 from labrig_simulators.servers.messages import Reply
 from labrig_simulators.vna import receivers
+from labrig_simulators.vna.models import Model, Quirks
 from labrig_simulators.vna.scpi import CommandTree, ScpiCall, ScpiError
 from labrig_simulators.vna.setup import Channel, Interface, Setup, Trace
 from labrig_simulators.world import World
@@ -19,40 +19,6 @@ from labrig_simulators.world import World
 _OVERRUN = 1.4  # a sweep takes this much longer than announced
 _RECONNECT_S = 15.0  # a fast clock advances by this for each client that is turned away
 _LONGEST_ERROR_QUEUE = 100
-
-
-@dataclass(frozen=True)
-class Quirks:
-    """Ways in which a real instrument may behave, where public sources do not settle it."""
-
-    lacks: Collection[str] = ()
-    """Commands that it does not know, in short form without suffixes, like `SYST:CORR`."""
-    greets: bool = True
-    """Whether an Anritsu greets a client of its raw socket."""
-    ends_blocks: bool = True
-    """Whether a line feed follows a binary block."""
-    joins_replies: bool = True
-    """Whether the replies to one line share a line."""
-    overwrites_files: bool = True
-    checks_files_late: bool = False
-    """Whether a file that cannot be stored is reported only once operations are complete."""
-    renames_setups: bool = False
-    """Whether a Rohde & Schwarz setup takes the whole name of the file that it is stored in."""
-    has_waves: bool = True
-    """Whether an ENA can show single receivers."""
-    scalar_waves: bool = False
-    """Whether single receivers lack their phase."""
-
-
-@dataclass(frozen=True)
-class Model:
-    identity: str
-    band: tuple[float, float]
-    ports: int = 2
-    points: int = 100_001
-    traces: int = 16
-    power: tuple[float, float] = (-30.0, 10.0)
-    extender_band: tuple[float, float] | None = None
 
 
 class Instrument:
@@ -68,6 +34,7 @@ class Instrument:
     """The bit that a fault sets in the hardware status."""
     fault_errors: ClassVar[dict[str, tuple[int, str]]] = {}
     """The error that a fault queues."""
+    overwrites_files: ClassVar[bool] = True
 
     def __init__(self, world: World, model: Model, ports: tuple[int, int], quirks: Quirks) -> None:
         self.world, self.model, self.ports, self.quirks = world, model, ports, quirks
@@ -77,10 +44,12 @@ class Instrument:
         self._lock = threading.Lock()
         self._away_until = -math.inf
         self._reply_fault = ""
+        self.commands = CommandTree(without=(*model.lacks, *quirks.lacks))
         self._switch_on()
-        self.apply_last_users_setup()
-        self.commands = CommandTree(without=quirks.lacks)
         self.define_commands()
+        self.apply_last_users_setup()
+        self.power_record = [self.emitted_dbm()]
+        """Every level that the line has had in turn, in dBm. It is -inf with the output off."""
 
     def define_commands(self) -> None:
         self.commands.add("*IDN?", lambda _: self.model.identity)
@@ -97,10 +66,17 @@ class Instrument:
         """Take on the state that the last user left."""
         for channel in self.setup.channels.values():
             channel.start, channel.stop, channel.points = 1.234567891e9, 2.5e9, 37
-            channel.sweep_type, channel.if_bandwidth = "LOG", 3e3
+            channel.if_bandwidth, channel.calibrated = 3e3, True
             channel.power = dict.fromkeys(channel.power, -17.0)
-            channel.calibrated = channel.correction = channel.averaging = True
+            if self.offers("SENS:SWE:TYPE") and self.offers("SENS:SWE:TYP"):
+                channel.sweep_type = "LOG"
+            channel.correction = self.offers("SENS:CORR:STAT")
+            channel.averaging = self.offers("SENS:AVER")
         self.errors.append(ScpiError(-113))
+
+    def offers(self, command: str) -> bool:
+        """Whether it has the function that this command sets, which a user may have left on."""
+        return self.quirks.keeps_what_it_lacks or self.commands.knows(command)
 
     def add_state_file(self, name: str) -> None:
         """Put a setup on the instrument's disk: for extenders, if the model takes them."""
@@ -123,11 +99,32 @@ class Instrument:
         self._errors_to_come: list[ScpiError] = []
         self.preset()
 
+    # The power on the line
+
+    def live_channels(self) -> list[Channel]:
+        """Those that sweep, and the one at whose power the source rests."""
+        return list(self.setup.channels.values())
+
+    def level_dbm(self, channel: Channel) -> float:
+        return max(channel.power.get(port, -math.inf) for port in self.ports)
+
+    def emitted_dbm(self, *swept: Channel) -> float:
+        channels = (*self.live_channels(), *swept) if self.setup.output else ()
+        return max(map(self.level_dbm, channels), default=-math.inf)
+
+    def _record_power(self, *swept: Channel) -> None:
+        if (level := self.emitted_dbm(*swept)) != self.power_record[-1]:
+            self.power_record.append(level)
+
     # The wire
 
     @property
     def greeting(self) -> bytes:
         return b""
+
+    @property
+    def prefers_overlap(self) -> bool:
+        return self.quirks.prefers_overlap
 
     def admits(self) -> bool:
         clock = self.world.clock
@@ -155,12 +152,15 @@ class Instrument:
                 try:
                     if (answer := handler(call)) is not None:
                         answers.append(answer)
+                    else:
+                        self._record_power()
                 except ScpiError as error:
                     if error.ends_message:
                         raise
                     self.queue(error)
         except ScpiError as error:
-            self.queue(error)
+            if not (self.quirks.is_mute_on_errors and message.endswith("?")):
+                self.queue(error)
         return answers
 
     def _deliver(self, data: bytes, is_block: bool) -> Reply:
@@ -243,6 +243,7 @@ class Instrument:
         if kind in ("vna-drop", "vna-reboot"):
             raise ConnectionResetError
         self._reply_fault = kind
+        self._record_power(channel, *also)
         receivers.measure(self.world, channel, self.ports, output=self.setup.output, fault=kind)
         self.report(kind)
         if kind == "vna-preset":
@@ -263,12 +264,17 @@ class Instrument:
 
     def read_trace(self, channel: Channel, trace: Trace, *, raw: bool = False) -> Complex:
         """A trace's values, which are zeros while the sweep is under way."""
+        factory = self.has_factory_correction(channel)
         data = receivers.corrected(
             trace,
             channel.frequency,
-            factory=self.has_factory_correction(channel) and not raw,
+            factory=factory and not raw,
             user=channel.correction and not raw,
         )
+        if channel.gain_switches and trace.numerator.receiver == "b" and (raw or not factory):
+            data = receivers.with_switched_gain(data)
+        if "fixture" in channel.processing and not raw:
+            data = receivers.behind_fixture(trace, data)
         if self._sweep_ends is not None and self.world.clock.now() < self._sweep_ends:
             return np.zeros_like(data)
         return np.abs(data) + 0j if self.quirks.scalar_waves and not trace.denominator else data
@@ -279,7 +285,7 @@ class Instrument:
     # State files
 
     def store(self, name: str) -> None:
-        if name not in self.files or self.quirks.overwrites_files:
+        if name not in self.files or (self.overwrites_files and self.quirks.overwrites_files):
             self.files[name] = copy.deepcopy(self.setup)
         elif self.quirks.checks_files_late:
             self._errors_to_come.append(ScpiError(-257))

@@ -3,7 +3,7 @@
 from typing import ClassVar
 
 from labrig_simulators.vna.analyser import NumberedTraces
-from labrig_simulators.vna.instrument import Model
+from labrig_simulators.vna.models import Model
 from labrig_simulators.vna.scpi import ScpiCall, ScpiError
 from labrig_simulators.vna.setup import Channel, Setup, SimulatedWave, Trace, s_parameter
 
@@ -31,6 +31,15 @@ class SimulatedEna(NumberedTraces):
         "vna-unlevelled": (241, "Power on port 1 is unleveled"),
         "vna-unlocked": (220, "Phase lock loop unlocked"),
     }
+    channel_functions: ClassVar = {
+        "fixture": ("CALCulate#:FSIMulator:STATe",),
+        "offset": ("SENSe#:OFFSet[:STATe]",),
+    }
+    trace_functions: ClassVar = {
+        "smoothing": ("CALCulate#[:SELected]:SMOothing[:STATe]",),
+        "gating": ("CALCulate#[:SELected]:FILTer[:GATE]:TIME:STATe",),
+        "mathematics": ("CALCulate#[:SELected]:MATH:FUNCtion", "NORMal", "SUBTract"),
+    }
 
     def define_commands(self) -> None:
         super().define_commands()
@@ -48,6 +57,7 @@ class SimulatedEna(NumberedTraces):
         add("INITiate#[:IMMediate]", self._initiate)
         add(":ABORt", self._abort)
         add("TRIGger[:SEQuence]:SINGle", self._single)
+        add("SENSe#:DATA:RAWData?", self._raw_data)
         add("SENSe#:SEGMent:DATA", self._set_segments)
         add("CALCulate#:PARameter#:SPORt", self._set_source)
         add("CALCulate#:PARameter#:SPORt?", lambda c: self.show(self.trace(c).numerator.source))
@@ -59,10 +69,13 @@ class SimulatedEna(NumberedTraces):
         return Setup(band, {n: Channel(*band, [s_parameter(1, 1)]) for n in (1, 2)})
 
     def apply_last_users_setup(self) -> None:
+        self.setup.channels[1].traces = [s_parameter(2, 1), s_parameter(2, 2)]
         super().apply_last_users_setup()
         self.setup.options["split"] = "D12"
         self.setup.output = False
-        self.setup.channels[1].traces = [s_parameter(2, 1), s_parameter(2, 2)]
+
+    def live_channels(self) -> list[Channel]:
+        return list(self.setup.channels.values())[: 2 if "split" in self.setup.options else 1]
 
     def block_header(self, length: int) -> bytes:
         return f"#6{length:06d}".encode()
@@ -85,9 +98,16 @@ class SimulatedEna(NumberedTraces):
 
     def wave_trace(self, call: ScpiCall) -> Trace | None:
         name = call.word().upper()
-        if name not in _RECEIVERS or not self.quirks.has_waves or self.model.traces == 4:
+        if name not in _RECEIVERS or self.model.traces == 4:
             return None
         return Trace(name, SimulatedWave(*_RECEIVERS[name], source=1))
+
+    def _raw_data(self, call: ScpiCall) -> str | bytes:
+        channel = self.channel(call)
+        for trace in channel.traces:
+            if trace.definition == call.word().upper():
+                return self.array(self.read_trace(channel, trace, raw=True))
+        raise ScpiError(-221)
 
     def _set_source(self, call: ScpiCall) -> None:
         trace = self.trace(call)
@@ -113,7 +133,7 @@ class SimulatedEna(NumberedTraces):
             channel.mode = "CONT"
 
     def _single(self, call: ScpiCall) -> None:
-        displayed = list(self.setup.channels.values())[: 2 if "split" in self.setup.options else 1]
+        displayed = self.live_channels()
         waiting = [c for c in displayed if c.mode == "ARMED" or "continuous" not in c.options]
         if self.setup.options.get("trigger") != "BUS" or not waiting:
             raise ScpiError(-211)

@@ -1,11 +1,12 @@
-"""Keysight PNA and E5080."""
+"""Keysight PNA and PNA-L, and the E5080, E5081, Streamline and PXI models that share its help."""
 
 import re
+from functools import partial
 from itertools import count
 from typing import ClassVar
 
 from labrig_simulators.vna.analyser import SimulatedAnalyser
-from labrig_simulators.vna.instrument import Model
+from labrig_simulators.vna.models import Model
 from labrig_simulators.vna.scpi import ScpiCall, ScpiError
 from labrig_simulators.vna.setup import Channel, Setup, SimulatedWave, Trace, s_parameter
 
@@ -14,8 +15,18 @@ N5245A = Model(
     (10e6, 50e9),
     ports=4,
     extender_band=(33e9, 330e9),
+    default_power=0.0,
+    lacks=("SYST:LOC",),  # it came with A.14.40
 )
-E5080B = Model("Keysight Technologies,E5080B,MY59100123,A.14.40.05", (9e3, 20e9), ports=4)
+# No reply to `*IDN?` was found for the others, so their serial numbers are made up.
+_KEYSIGHT = partial(Model, default_power=0.0)
+N5232B = _KEYSIGHT(
+    "Keysight Technologies,N5232B,MY58100123,A.14.40.05", (300e3, 20e9), shares_reference=True
+)
+E5080B = _KEYSIGHT("Keysight Technologies,E5080B,MY59100123,A.14.40.05", (9e3, 20e9), ports=4)
+E5081A = _KEYSIGHT("Keysight Technologies,E5081A,MY63100123,A.17.20.05", (10e6, 20e9))
+P5004A = _KEYSIGHT("Keysight Technologies,P5004A,MY58100124,A.14.40.05", (9e3, 20e9))
+M9804A = _KEYSIGHT("Keysight Technologies,M9804A,MY58100125,A.14.40.05", (9e3, 20e9))
 
 _PHYSICAL = {"R1": "a1", "R2": "a2", "A": "b1", "B": "b2"}
 
@@ -23,6 +34,17 @@ _PHYSICAL = {"R1": "a1", "R2": "a2", "A": "b1", "B": "b2"}
 class _PnaFamily(SimulatedAnalyser):
     status_bits: ClassVar = {"vna-unlocked": 1, "vna-unlevelled": 2}
     fault_errors: ClassVar = {"vna-overload": (332, "Receiver overload")}
+    overwrites_files = False
+    highlighted = ""
+    channel_functions: ClassVar = {
+        "fixture": ("CALCulate#:FSIMulator:STATe",),
+        "offset": ("SENSe#:FOM[:STATe]",),
+    }
+    trace_functions: ClassVar = {
+        "smoothing": ("CALCulate#:SMOothing[:STATe]",),
+        "gating": ("CALCulate#:FILTer[:GATE]:TIME:STATe",),
+        "mathematics": ("CALCulate#:MATH:FUNCtion", "NORMal", "SUBTract"),
+    }
 
     def define_commands(self) -> None:
         super().define_commands()
@@ -33,6 +55,21 @@ class _PnaFamily(SimulatedAnalyser):
         self.define_power("SOURce#:POWer#[:LEVel]", coupled=True)
         self.option("SENSe#:SWEep:GENeration", self.of_channel, "ramp", "ANALog", "STEPped")
         self.option("TRIGger[:SEQuence]:SOURce", self.of_setup, "trigger", "IMMediate", "MANual")
+        self.option("TRIGger[:SEQuence]:SCOPe", self.of_setup, "scope", "ALL", "ACTive", "CURRent")
+        self.option("SYSTem:CHANnels:COUPle[:STATe]", self.of_setup, "coupled", "0", "1")
+        add("FORMat:BORDer", self._set_byte_order_if_binary)
+        add("SYSTem:ACTive:CHANnel?", lambda _: self.show(self._active()))
+        add("SYSTem:CAPability:HARDware:RECeiver:INTernal:COUNt?", self._receivers)
+        add(
+            "SYSTem:CAPability:HARDware:PORTs:INTernal:COUNt?",
+            lambda _: self.show(self.model.ports),
+        )
+        add("DISPlay:CATalog?", lambda _: '"EMPTY"' if "closed" in self.setup.options else '"1"')
+        add("DISPlay:WINDow#[:STATe]", self._open_window)
+        add("DISPlay:WINDow#:CATalog?", self._window_catalogue)
+        add("DISPlay:WINDow#:TRACe#:FEED", self._feed)
+        add("DISPlay:WINDow#:TRACe#:SELect", self._highlight)
+        add("CALCulate#:PARameter:MNUMber[:SELect]", self._select_by_number)
         add("INITiate:CONTinuous", self._set_continuous)
         add("SENSe#:SWEep:MODE", self._set_mode)
         add("SENSe#:SWEep:MODE?", lambda call: self.channel(call).mode)
@@ -44,27 +81,94 @@ class _PnaFamily(SimulatedAnalyser):
         add("SYSTem:MEASurement:CATalog?", self._measurement_numbers)
         add("CALCulate#:PARameter[:DEFine]:EXTended", self._define)
         add("CALCulate#:PARameter:CATalog:EXTended?", self._catalogue)
-        add("CALCulate#:PARameter:SELect", self._select)
         add("CALCulate#:PARameter:DELete", self._delete_trace)
         add("MMEMory:STORe", lambda call: self.store(call.text()))
         add("MMEMory:LOAD", lambda call: self.load(call.text()))
         add("SYSTem:LOCal", self.go_to_local)
 
     def default_setup(self) -> Setup:
-        return Setup(self.model.band, {1: self._new_channel(s_parameter(1, 1, "CH1_S11_1", 1))})
+        trace = s_parameter(1, 1, "CH1_S11_1", 1)
+        trace.on_screen = 1
+        return Setup(self.model.band, {1: self._new_channel(trace)})
 
     def apply_last_users_setup(self) -> None:
         self.setup.channels[2] = self._new_channel(s_parameter(2, 1, "CH2_S21_2", 2))
         super().apply_last_users_setup()
         self.setup.options["trigger"] = "MAN"
         self.setup.output = False
+        self.setup.channels[2].traces[0].on_screen = 2
+        self.setup.channels[2].traces[0].title = "Filter, warm"
+        if self.offers("TRIG:SCOP"):
+            self.setup.options["scope"] = "ACT"
+        for channel in self.setup.channels.values():
+            channel.options["attenuator"] = "10"
+
+    def load(self, name: str) -> None:
+        was_on = self.setup.output
+        super().load(name)
+        self.setup.output &= was_on
+
+    def live_channels(self) -> list[Channel]:
+        active = self._active()
+        return [c for n, c in self.setup.channels.items() if n == active or c.mode == "CONT"]
+
+    def is_blocked(self, channel: Channel) -> bool:
+        active = self.setup.channels.get(self._active(), channel)
+        return channel.options.get("attenuator") != active.options.get("attenuator")
+
+    def _active(self) -> int:
+        """The channel of the highlighted trace. If that has gone, another trace takes its place."""
+        shown = {t.name: n for n, c in self.setup.channels.items() for t in c.traces if t.on_screen}
+        return shown.get(self.highlighted, next(iter(shown.values()), 0))
+
+    def _receivers(self, _: ScpiCall) -> str:
+        ports = self.model.ports
+        return self.show(ports + (1 if self.model.shares_reference else ports))
+
+    def _set_byte_order_if_binary(self, call: ScpiCall) -> None:
+        if self.interface.bits:
+            self.interface.byte_order = call.choice("NORMal", "SWAPped")
+
+    def _open_window(self, call: ScpiCall) -> None:
+        if call.suffixes[0] != 1 or not call.switch():
+            raise ScpiError(-224, "Only window 1 is simulated")
+        self.setup.options.pop("closed", None)
+
+    def _on_screen(self, call: ScpiCall) -> dict[int, Trace]:
+        if call.suffixes[0] != 1 or "closed" in self.setup.options:
+            raise ScpiError(-114)
+        return {
+            t.on_screen: t for c in self.setup.channels.values() for t in c.traces if t.on_screen
+        }
+
+    def _window_catalogue(self, call: ScpiCall) -> str:
+        return _listed(sorted(self._on_screen(call)) or ["EMPTY"])
+
+    def _feed(self, call: ScpiCall) -> None:
+        named = [t for c in self.setup.channels.values() for t in c.traces if t.name == call.text()]
+        if not named or call.suffixes[1] in self._on_screen(call):
+            raise ScpiError(-221)
+        named[0].on_screen = call.suffixes[1]
+
+    def _highlight(self, call: ScpiCall) -> None:
+        if call.suffixes[1] not in self._on_screen(call):
+            raise ScpiError(-114)
+        self.highlighted = self._on_screen(call)[call.suffixes[1]].name
+
+    def _select_by_number(self, call: ScpiCall) -> None:
+        numbers = [trace.number for trace in self.channel(call).traces]
+        if call.number() not in numbers:
+            raise ScpiError(-224, "Requested measurement not found")
+        self.channel(call).selected = numbers.index(int(call.number()))
 
     def correction(self, call: ScpiCall) -> bool:
         self.selected_trace(call)
         return super().correction(call)
 
     def _new_channel(self, *traces: Trace) -> Channel:
-        return Channel(*self.model.band, list(traces), if_bandwidth=100e3, selected=-1)
+        channel = Channel(*self.model.band, list(traces), if_bandwidth=100e3, selected=-1)
+        channel.power = dict.fromkeys(channel.power, self.model.default_power)
+        return channel
 
     def _set_continuous(self, call: ScpiCall) -> None:
         self.setup.options["trigger"] = "MAN"
@@ -74,7 +178,10 @@ class _PnaFamily(SimulatedAnalyser):
     def _set_mode(self, call: ScpiCall) -> None:
         channel = self.channel(call)
         channel.mode = call.choice("HOLD", "CONTinuous", "SINGle")
-        if channel.mode == "SING" and "trigger" not in self.setup.options:
+        is_active = call.suffixes[0] == self._active()
+        gets_trigger = is_active or self.setup.options.get("scope") != "ACT"
+        waits = "trigger" in self.setup.options or not gets_trigger or self.is_blocked(channel)
+        if channel.mode == "SING" and not waits:
             channel.mode = "HOLD"
             self.start_sweep(channel, [c for c in self.setup.channels.values() if c.mode == "CONT"])
 
@@ -126,15 +233,28 @@ class _PnaFamily(SimulatedAnalyser):
         if not (match := re.fullmatch(rf"{receiver}(?:/{receiver})?,\s*(\d)", parameter)):
             raise ScpiError(-224)
 
+        if not self.quirks.has_waves or (match[2] and match[1].islower() != match[2].islower()):
+            raise ScpiError(-224)
+
         def wave(name: str) -> SimulatedWave:
             logical = _PHYSICAL.get(name, name)
             return SimulatedWave(logical[0], self.port(logical[1]), self.port(match[3]))
 
         denominator = wave(match[2]) if match[2] else None
-        return Trace(parameter.replace(",", "_"), wave(match[1]), denominator)
+        numerator = wave(match[1])
+        are_references = denominator and numerator.receiver == denominator.receiver == "a"
+        if denominator and are_references and self.model.shares_reference:
+            if not self.quirks.hides_shared_reference:
+                raise ScpiError(-221, "Both reference receivers cannot be measured at once")
+            numerator = denominator
+        return Trace(parameter.replace(",", "_"), numerator, denominator)
 
     def _catalogue(self, call: ScpiCall) -> str:
-        return _listed([f"{t.name},{t.definition}" for t in self.channel(call).traces])
+        by_name = bool(call.arguments) and call.choice("NORMal", "DISPlay", "DEFine") == "DEF"
+        traces = self.channel(call).traces
+        return _listed(
+            [f"{t.name if by_name else t.title or t.name},{t.definition}" for t in traces]
+        )
 
     def _index(self, call: ScpiCall) -> int:
         names = [trace.name for trace in self.channel(call).traces]
@@ -147,6 +267,8 @@ class _PnaFamily(SimulatedAnalyser):
 
     def _delete_trace(self, call: ScpiCall) -> None:
         channel = self.channel(call)
+        if channel.selected < 0:
+            raise ScpiError(103, "CALC measurement selection set to none")
         del channel.traces[self._index(call)]
         channel.selected = -1
         if not channel.traces:
@@ -158,6 +280,10 @@ class SimulatedPna(_PnaFamily):
 
     def define_commands(self) -> None:
         super().define_commands()
+        self.commands.add("CALCulate#:PARameter:SELect", self._select)
+        self.commands.add(
+            "SENSe#:SWEep:BLOCked?", lambda c: str(int(self.is_blocked(self.channel(c))))
+        )
         self.commands.add("CALCulate#:DATA?", self._data)
         self.commands.add("CALCulate#:X[:VALues]?", self.stimulus)
         self.commands.add("SENSe#:X[:VALues]?", self.stimulus)
@@ -171,7 +297,7 @@ class SimulatedPna(_PnaFamily):
 
 
 class SimulatedE5080(_PnaFamily):
-    """It gives data only by measurement number."""
+    """It selects measurements and gives their data only by number."""
 
     def define_commands(self) -> None:
         super().define_commands()

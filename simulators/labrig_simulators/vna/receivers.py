@@ -9,6 +9,9 @@ from labrig_simulators.world import World
 _MISSING = 9.91e37
 _SOURCE_OFF_DBM = -200.0
 _AVERAGING_FACTOR = 8
+_FIXTURE_REFLECTION = 0.2
+_GAIN_STEP = 1.1
+"""What remains uncorrected of the step between a receiver's two gains."""
 
 
 def measure(
@@ -22,6 +25,8 @@ def measure(
     a, b = world.waves(frequency, channel.if_bandwidth, power[0])
     if fault in ("vna-overload", "vna-unlevelled", "vna-unlocked"):
         b = _distorted(b, fault)
+    if "offset" in channel.processing:  # the test receivers listen beside the source
+        b = _distorted(np.full_like(b, 1e-4), "vna-unlocked") * a[:, :1, :1] / np.abs(a[:, :1, :1])
     waves = dict(zip("ab", np.array([a, b]) * 10 ** ((power - power[0]) / 20), strict=True))
 
     def received(wave: SimulatedWave) -> Complex:
@@ -62,6 +67,34 @@ def corrected(trace: Trace, frequency: Real, *, factory: bool, user: bool) -> Co
         path = 2 * trace.numerator.port + trace.numerator.source
         data = data * (1 + 0.2 * np.exp(-1j * frequency * path * 1e-9)) + 0.03 * np.abs(data)
     return data.astype(np.complex64).astype(complex)
+
+
+def with_switched_gain(data: Complex) -> Complex:
+    """A test receiver's wave, whose weaker half got more gain."""
+    return np.where(np.abs(data) < np.median(np.abs(data)), _GAIN_STEP * data, data)
+
+
+def behind_fixture(trace: Trace, data: Complex) -> Complex:
+    """An S-parameter as the fixture simulator alters it. Waves pass it by."""
+    if not trace.is_s_parameter:
+        return data
+    reflection = _FIXTURE_REFLECTION
+    direct = reflection * (trace.numerator.port == trace.numerator.source)
+    return np.asarray(direct + (1 - reflection**2) * data / (1 - reflection * data))
+
+
+def processed(data: Complex, functions: set[str]) -> Complex:
+    """A trace after those of its own functions that are named."""
+    data = data.copy()
+    if "gating" in functions:
+        data = np.fft.fft(np.fft.ifft(data) * (np.abs(np.fft.fftfreq(len(data))) < 0.2))
+    if "mathematics" in functions:  # less a trace in memory
+        data -= 0.1 * np.exp(-0.3j * np.arange(len(data)))
+    if "conversion" in functions:  # to an impedance
+        data = (1 + data) / (1 - data + 1e-9)
+    if "smoothing" in functions:
+        data[1:-1] = (data[:-2] + data[1:-1] + data[2:]) / 3
+    return data
 
 
 def _receiver_gain(wave: SimulatedWave, frequency: Real) -> Complex:

@@ -1,12 +1,14 @@
-"""Rohde & Schwarz ZNA, ZNB and ZVA."""
+"""Rohde & Schwarz ZNA, ZNB, ZND and ZNL, and ZVA, ZVB and ZVT."""
 
 import re
 from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import PureWindowsPath
 from typing import ClassVar
 
+from labrig_simulators.vna import receivers
 from labrig_simulators.vna.analyser import SimulatedAnalyser
-from labrig_simulators.vna.instrument import Model
+from labrig_simulators.vna.models import Model
 from labrig_simulators.vna.scpi import ScpiCall, ScpiError
 from labrig_simulators.vna.setup import (
     Channel,
@@ -30,6 +32,17 @@ ZVA50 = Model(
     ports=4,
     points=60_001,
     extender_band=(33e9, 330e9),
+    default_power=0.0,
+)
+# No reply to `*IDN?` was found for these, so their serial numbers are made up.
+ZVB20 = Model("Rohde&Schwarz,ZVB20-2Port,1145101020100152,3.60", (10e6, 20e9), default_power=0.0)
+ZVT20 = Model("Rohde&Schwarz,ZVT20-4Port,1300000020100153,3.60", (10e6, 20e9), ports=4)
+ZND = Model("Rohde-Schwarz,ZND-2Port,1328517092100154,2.86", (100e3, 8.5e9))
+ZNL20 = Model(
+    "Rohde-Schwarz,ZNL20-2Port,1323001220100155,1.42",
+    (5e3, 20e9),
+    # Nothing shows that it has these.
+    lacks=("MEM:DEF", "MEM:CAT", "MEM:SEL", "MEM:DEL", "SENS:POW:GAIN:GLOB"),
 )
 
 _WAVE = r"([AB])(\d)D(\d)(?:SAM)?"
@@ -42,6 +55,15 @@ class _RohdeSchwarz(SimulatedAnalyser):
     no_error = '0,"No error"'
     status_bits: ClassVar = {"vna-unlocked": 1, "vna-unlevelled": 2, "vna-overload": 3}
     data_kinds: ClassVar[tuple[str, ...]] = ("SDATa",)
+    channel_functions: ClassVar = {
+        "offset": ("SENSe#:FREQuency:CONVersion", "FUNDamental", "ARBitrary")
+    }
+    trace_functions: ClassVar = {
+        "smoothing": ("CALCulate#:SMOothing[:STATe]",),
+        "gating": ("CALCulate#:FILTer[:GATE]:TIME:STATe",),
+        "mathematics": ("CALCulate#:MATH:STATe",),
+    }
+    in_unformatted_data: ClassVar = {"gating"}
 
     def define_commands(self) -> None:
         super().define_commands()
@@ -65,6 +87,10 @@ class _RohdeSchwarz(SimulatedAnalyser):
         add("CALCulate#:DATA?", self._data)
         add("CALCulate#:DATA:STIMulus?", self.stimulus)
         add("@LOC", self.go_to_local)
+        for way in ("DEEMbedding", "EMBedding"):
+            pattern = f"CALCulate#:TRANsform:VNETworks:SENDed:{way}#[:STATe]"
+            add(pattern, partial(self._set_network, way))
+            add(f"{pattern}?", partial(self._network, way))
         self._define_setups()
         self._define_segments()
 
@@ -103,11 +129,13 @@ class _RohdeSchwarz(SimulatedAnalyser):
         add("SENSe#:SEGMent:SWEep:TIME:SUM?", lambda c: self.show(self.channel(c).sweep_time))
 
     def default_setup(self) -> Setup:
-        return Setup(self.model.band, {1: Channel(*self.model.band, [s_parameter(2, 1, "Trc1")])})
+        channel = Channel(*self.model.band, [s_parameter(2, 1, "Trc1")], gain_switches=True)
+        channel.power = dict.fromkeys(channel.power, self.model.default_power)
+        return Setup(self.model.band, {1: channel})
 
     def preset(self) -> None:
         self.setups = {"Set1": self.default_setup()}
-        self._activate("Set1")
+        self.active, self.setup = "Set1", self.setups["Set1"]
 
     def apply_last_users_setup(self) -> None:
         self.setups["Filter"] = self.default_setup()
@@ -116,13 +144,54 @@ class _RohdeSchwarz(SimulatedAnalyser):
         super().apply_last_users_setup()
         self.setup.channels[1].options.update(sweeps="16", trigger="MAN")
         self.interface.bits, self.interface.byte_order = 32, "NORM"
+        if self.offers("CALC:TRAN:VNET:SEND:DEEM:STAT"):
+            self.setup.channels[1].options[f"DEEMbedding {self.ports[1]}"] = "1"
+            self.setup.channels[1].processing.add("fixture")
+
+    def live_channels(self) -> list[Channel]:
+        first, *others = self.setup.channels.values()
+        return [first, *(channel for channel in others if channel.mode == "CONT")]
+
+    def level_dbm(self, channel: Channel) -> float:
+        if channel.sweep_type == "SEGM":
+            return max(segment.power for segment in channel.segments)
+        return super().level_dbm(channel)
+
+    def _network(self, way: str, call: ScpiCall) -> str:
+        return self.channel(call).options.get(f"{way} {self.port(call.suffixes[1])}", "0")
+
+    def _set_network(self, way: str, call: ScpiCall) -> None:
+        channel, name = self.channel(call), f"{way} {self.port(call.suffixes[1])}"
+        channel.options.pop(name, None)
+        channel.processing.discard("fixture")
+        if call.switch():
+            channel.options[name] = "1"
+        if any("bedding" in option for option in channel.options):
+            channel.processing.add("fixture")
+
+    def define_gain(self, pattern: str, *, of_test_receivers: bool = True) -> None:
+        def name(call: ScpiCall) -> str:
+            return f"{pattern} {call.suffixes[1:]}"
+
+        def change(call: ScpiCall) -> None:
+            channel = self.channel(call)
+            channel.options[name(call)] = call.choice("AUTO", "LNOise", "LDIStortion")
+            if of_test_receivers:
+                fixed = [v != "AUTO" for k, v in channel.options.items() if k.startswith(pattern)]
+                channel.gain_switches = sum(fixed) < len(call.suffixes)
+
+        self.commands.add(pattern, change)
+        self.commands.add(f"{pattern}?", lambda c: self.channel(c).options.get(name(c), "AUTO"))
 
     def show(self, value: float) -> str:
         return f"{value:.15g}"
 
     def load(self, name: str) -> None:
         """A file opens as a setup of its own name."""
+        output = self.setup.output
         super().load(name)
+        if not self.quirks.output_per_setup:
+            self.setup.output = output
         path = PureWindowsPath(name)
         self.active = path.name if self.quirks.renames_setups else path.stem
         self.setups[self.active] = self.setup
@@ -135,6 +204,8 @@ class _RohdeSchwarz(SimulatedAnalyser):
             self.setups[self.active] = self.setup
 
     def _activate(self, name: str) -> None:
+        if not self.quirks.output_per_setup:
+            self.setups[name].output = self.setup.output
         self.active, self.setup = name, self.setups[name]
 
     def _setup_name(self, call: ScpiCall) -> str:
@@ -182,7 +253,7 @@ class _RohdeSchwarz(SimulatedAnalyser):
     def _wave_trace(self, parameter: str) -> Trace:
         waves = []
         for part in parameter.split("/", 1):
-            if not (match := re.fullmatch(_WAVE, part)):
+            if not (match := re.fullmatch(_WAVE, part)) or not self.quirks.has_waves:
                 raise ScpiError(-224)
             waves.append(SimulatedWave(match[1].lower(), self.port(match[2]), self.port(match[3])))
         definition = parameter.removesuffix("SAM") + "SAM"
@@ -198,10 +269,16 @@ class _RohdeSchwarz(SimulatedAnalyser):
         return _listed(f"{t.name.upper()},{t.definition}" for t in self.channel(call).traces)
 
     def _data(self, call: ScpiCall) -> str | bytes:
-        trace, raw = self.selected_trace(call), call.choice(*self.data_kinds) == "UCD"
-        if raw and trace.is_s_parameter:
+        channel, trace = self.channel(call), self.selected_trace(call)
+        kind = call.choice(*self.data_kinds)
+        if kind == "SDAT":
+            return self.unformatted_data(channel, trace)
+        if kind == "NCD":
+            data = receivers.corrected(trace, channel.frequency, factory=True, user=False)
+            return self.array(data)
+        if trace.is_s_parameter:
             raise ScpiError(-200)
-        return self.array(self.read_trace(self.channel(call), trace, raw=raw))
+        return self.array(self.read_trace(channel, trace, raw=True))
 
     def _segment(self, call: ScpiCall) -> SimulatedSegment:
         channel = self.channel(call)
@@ -225,11 +302,12 @@ class _RohdeSchwarz(SimulatedAnalyser):
 class SimulatedZna(_RohdeSchwarz):
     """Its factory correction cannot be switched off, only bypassed when reading."""
 
-    data_kinds = ("SDATa", "UCData")
+    data_kinds = ("SDATa", "NCData", "UCData")
 
     def define_commands(self) -> None:
         super().define_commands()
         add = self.commands.add
+        self.define_gain("SENSe#:POWer:GAINcontrol:GLOBal")
         add("INITiate#:CONTinuous", lambda call: self.hold(call, [self.channel(call)]))
         add("INITiate:CONTinuous:ALL", lambda call: self.hold(call, self.setup.channels.values()))
 
@@ -238,6 +316,8 @@ class SimulatedZva(_RohdeSchwarz):
     def define_commands(self) -> None:
         super().define_commands()
         self.setting("SENSe#:CORRection:FACTory[:STATe]", "factory_correction", ScpiCall.switch)
+        self.define_gain("SENSe#:POWer:IFGain#:MEASure")
+        self.define_gain("SENSe#:POWer:IFGain#:REFerence", of_test_receivers=False)
         self.option("INITiate#[:IMMediate]:SCOPe", self.of_setup, "scope", "ALL", "SINGle")
         self.commands.add(
             "INITiate#:CONTinuous", lambda call: self.hold(call, self.setup.channels.values())

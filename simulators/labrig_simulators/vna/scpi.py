@@ -82,17 +82,30 @@ class CommandTree:
     """An instrument's commands, spelt as in its manual: `SENSe#:AVERage[:STATe]?`.
 
     A name without a colon, like `*IDN?` or `RTL`, stands outside the tree. `without` names
-    commands to leave out by their short form, like `SENS:AVER`.
+    what to leave out by its short form: `SENS:AVER`, only `SENS:AVER?`, or only `SENS:AVER ON`.
     """
 
     def __init__(self, without: Collection[str] = ()) -> None:
-        self._without = without
+        self._without = [name for name in without if " " not in name]
+        self._bad_arguments = [name.split(" ", 1) for name in without if " " in name]
         self._handlers: dict[str, CommandHandler] = {}
         self._found: dict[str, tuple[CommandHandler, tuple[int, ...]]] = {}
 
     def add(self, pattern: str, handler: CommandHandler) -> None:
-        if _short(re.sub(r"\[.*?\]|[#?]", "", pattern)) not in self._without:
-            self._handlers[pattern] = handler
+        if any(_names(name, pattern) for name in self._without):
+            return
+        bad = tuple(start for name, start in self._bad_arguments if _names(name, pattern))
+
+        def choosy(call: ScpiCall) -> Answer:
+            if ",".join(call.arguments).upper().startswith(bad):
+                raise ScpiError(-224)
+            return handler(call)
+
+        self._handlers[pattern] = choosy if bad else handler
+
+    def knows(self, name: str) -> bool:
+        """Whether it has the command of this short form, like `SENS:AVER`."""
+        return not any(_names(each, name) for each in self._without)
 
     def parse(self, message: str) -> Iterator[tuple[CommandHandler, ScpiCall]]:
         """Each command of a message in turn, up to the first that raises `ScpiError`."""
@@ -120,6 +133,13 @@ class CommandTree:
             else:
                 raise ScpiError(-113)
         return self._found[header]
+
+
+def _names(name: str, pattern: str) -> bool:
+    """Whether a short form stands for the command, or the query, that a manual spells so."""
+    if pattern.endswith("?"):
+        name = name.removesuffix("?") + "?"
+    return name == pattern or (":" in pattern and bool(_compile(pattern).fullmatch(f":{name}")))
 
 
 def _short(mnemonic: str) -> str:

@@ -13,7 +13,8 @@ from labrig_simulators.servers import hislip, scpi_socket, vxi11
 from labrig_simulators.servers.messages import turn_away
 from labrig_simulators.servers.tcp import LoopbackServer
 from labrig_simulators.vna import anritsu, keysight_ena, keysight_pna, rohde_schwarz
-from labrig_simulators.vna.instrument import Instrument, Model, Quirks
+from labrig_simulators.vna.instrument import Instrument
+from labrig_simulators.vna.models import Model, Quirks
 from labrig_simulators.world import World
 
 SIMULATORS: dict[str, tuple[type[Instrument], Model]] = {
@@ -22,8 +23,16 @@ SIMULATORS: dict[str, tuple[type[Instrument], Model]] = {
     "rs-zna": (rohde_schwarz.SimulatedZna, rohde_schwarz.ZNA67),
     "rs-znb": (rohde_schwarz.SimulatedZna, rohde_schwarz.ZNB20),
     "rs-zva": (rohde_schwarz.SimulatedZva, rohde_schwarz.ZVA50),
+    "rs-zvb": (rohde_schwarz.SimulatedZva, rohde_schwarz.ZVB20),
+    "rs-zvt": (rohde_schwarz.SimulatedZva, rohde_schwarz.ZVT20),
+    "rs-znd": (rohde_schwarz.SimulatedZna, rohde_schwarz.ZND),
+    "rs-znl": (rohde_schwarz.SimulatedZna, rohde_schwarz.ZNL20),
     "keysight-pna": (keysight_pna.SimulatedPna, keysight_pna.N5245A),
     "keysight-e5080": (keysight_pna.SimulatedE5080, keysight_pna.E5080B),
+    "keysight-pna-l": (keysight_pna.SimulatedPna, keysight_pna.N5232B),
+    "keysight-e5081a": (keysight_pna.SimulatedE5080, keysight_pna.E5081A),
+    "keysight-streamline": (keysight_pna.SimulatedE5080, keysight_pna.P5004A),
+    "keysight-pxi": (keysight_pna.SimulatedE5080, keysight_pna.M9804A),
     "keysight-ena": (keysight_ena.SimulatedEna, keysight_ena.E5071C),
     "keysight-e5061b": (keysight_ena.SimulatedEna, keysight_ena.E5061B),
     "keysight-e5063a": (keysight_ena.SimulatedEna, keysight_ena.E5063A),
@@ -45,13 +54,19 @@ def serve_vna(
         overrides["state"] = "simulated-extenders"
     instrument = simulated_vna(world, {**settings, **overrides})
     if not settings.get("set_power", True):
-        instrument.setup.output = True  # in a rehearsal, nobody could switch it on
+        # In a rehearsal, nobody could do by hand what such a bench leaves to its user.
+        instrument.setup.output = True
+        for channel in instrument.setup.channels.values():
+            channel.processing.discard("offset")
     with serve(instrument, transport) as address:
         yield {**overrides, "address": address}
 
 
 def simulated_vna(
-    world: World, settings: Mapping[str, Any], quirks: Quirks | None = None
+    world: World,
+    settings: Mapping[str, Any],
+    quirks: Quirks | None = None,
+    model: Model | None = None,
 ) -> Instrument:
     """The instrument for a `vna` block, with the line at its ports and its state file on disk."""
     if settings["driver"] not in SIMULATORS:
@@ -59,9 +74,9 @@ def simulated_vna(
             f"there is no simulator for the VNA driver {settings['driver']!r}",
             f"Simulate with a bench that uses one of {', '.join(SIMULATORS)}",
         )
-    simulator, model = SIMULATORS[settings["driver"]]
+    simulator, usual_model = SIMULATORS[settings["driver"]]
     first, second = settings.get("ports", (1, 2))
-    instrument = simulator(world, model, (first, second), quirks or Quirks())
+    instrument = simulator(world, model or usual_model, (first, second), quirks or Quirks())
     if settings.get("state"):
         instrument.add_state_file(settings["state"])
     return instrument

@@ -24,7 +24,11 @@ class Trace:
     name: str = ""
     number: int = 0
     format: str = "MLOG"
-    smoothed: bool = False
+    processing: set[str] = field(default_factory=set)
+    """Which of smoothing, gating, mathematics and conversion are on."""
+    title: str = ""
+    on_screen: int = 0
+    """Its number in the window of a PNA, or 0 if it is not displayed."""
     data: Complex | None = field(default=None, compare=False, repr=False)
     """Before any correction."""
 
@@ -63,6 +67,10 @@ class Channel:
     correction: bool = False
     factory_correction: bool = True
     averaging: bool = False
+    processing: set[str] = field(default_factory=set)
+    """Which of the fixture simulator and the frequency offset are on."""
+    gain_switches: bool = False
+    """Whether the test receivers choose their gain by the level."""
     selected: int = 0
     options: dict[str, str] = field(default_factory=dict)
     """Settings that only one maker has, as their queries give them."""

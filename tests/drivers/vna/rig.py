@@ -16,7 +16,12 @@ from labrig_simulators.vna.instrument import Instrument
 from labrig_simulators.vna.serve import SIMULATORS, serve, simulated_vna
 from labrig_simulators.world import World
 
-DRIVERS = list(SIMULATORS)
+# These differ from a sibling in little but their name, so one session each is enough.
+SIBLINGS = [
+    *("rs-zvb", "rs-zvt", "rs-znd", "rs-znl"),
+    *("keysight-pna-l", "keysight-e5081a", "keysight-streamline", "keysight-pxi"),
+]
+DRIVERS = [driver for driver in SIMULATORS if driver not in SIBLINGS]
 FAMILIES = ["anritsu-vectorstar", "rs-zna", "keysight-pna", "keysight-ena"]
 # A band that every model covers, with ends that six digits cannot hold.
 SWEEP = SweepSettings((Segment(1_000_000_123.0, 2_900_000_123.0, 20),), 100.0, -3.0)
@@ -95,10 +100,10 @@ class Rig:
 
 
 @contextmanager
-def rig_for(driver, transport="socket", *, quirks=None, clock=None, **settings):
+def rig_for(driver, transport="socket", *, quirks=None, model=None, clock=None, **settings):
     world = World(Simulation(seed=1), clock or FastClock(0.0))
     block = {"driver": driver, "timeout": 5.0, **settings}
-    instrument = simulated_vna(world, block, quirks)
+    instrument = simulated_vna(world, block, quirks, model)
     with serve(instrument, transport) as address:
         rig = Rig(world, instrument, block | {"address": address})
         try:

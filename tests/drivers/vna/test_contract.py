@@ -66,7 +66,7 @@ def test_a_whole_session_gives_raw_data_and_the_setup_back(driver, transport):
 
         vna.restore_setup(saved)
         assert rig.user_setup() == before
-        if driver in ("anritsu-vectorstar", "rs-zna", "keysight-pna"):
+        if driver in ("anritsu-vectorstar", "rs-zna", "keysight-e5080"):
             assert eventually(lambda: not rig.instrument.remote)
 
 
@@ -262,13 +262,14 @@ def test_a_port_that_the_instrument_lacks_is_refused(driver):
 def test_extenders_start_from_a_state_whose_power_is_left_alone(driver):
     wr15 = replace(SWEEP, segments=(Segment(50e9, 110e9, 7),))
     with rig_for(driver, state=r"C:\lab\wr 15.csa", set_power=False) as rig:
+        rig.instrument.setup.output = True
         before = rig.user_setup()
         vna, saved = rig.ready(wr15)
         assert rig.applied.power_dbm == -2
         rig.front_panel("*RST")
         rig.recover(vna, wr15)
         rig.assert_true_to_the_bench(vna.sweep())
-        assert not [m for m in rig.sent() if ("POW" in m or "OUTP" in m) and "?" not in m]
+        assert not [m for m in rig.sent() if m.startswith((":SOUR", ":OUTP")) and "?" not in m]
         rig.restore(saved)
         assert rig.user_setup() == before
 

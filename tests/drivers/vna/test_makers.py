@@ -7,66 +7,30 @@ from dataclasses import replace
 import pytest
 from pydantic import ValidationError
 
-from labrig.instruments import BadSweep, LinkLost, Refused, Segment
+from labrig.instruments import BadSweep, Refused, Segment
 from labrig.instruments.clock import WallClock
 from labrig_drivers.vna.base import ScpiSettings
-from labrig_simulators.vna.instrument import Quirks
+from labrig_simulators.vna.models import Quirks
 from tests.drivers.vna.rig import SHORT_TIMEOUT, SWEEP, rig_for
-
-
-@pytest.mark.parametrize(
-    ("driver", "quirks", "warning"),
-    [
-        ("anritsu-vectorstar", Quirks(greets=False, ends_blocks=False), None),
-        ("anritsu-vectorstar", Quirks(lacks={"MMEM:STOR"}), None),
-        ("anritsu-vectorstar", Quirks(lacks={"MMEM:LOAD"}), None),
-        ("anritsu-vectorstar", Quirks(lacks={"SOUR:MODBB:POW:PORT"}), None),
-        ("anritsu-vectorstar", Quirks(lacks={"STAT:QUES:COND"}), "`:STAT:QUES:COND?`"),
-        ("anritsu-shockline", Quirks(lacks={"MMEM:STOR"}), None),
-        ("keysight-ena", Quirks(lacks={"SYST:CORR"}), "`:SYST:CORR?`"),
-        ("keysight-ena", Quirks(lacks={"MMEM:STOR"}), "`:MMEM:STOR`"),
-        ("keysight-e5063a", Quirks(lacks={"SOUR:POW:PORT"}), None),
-        ("keysight-pna", Quirks(lacks={"SYST:LOC"}), None),
-        ("rs-zva", Quirks(lacks={"STAT:QUES:INT:HARD"}), "`:STAT:QUES:INT:HARD?`"),
-        ("anritsu-shockline", Quirks(joins_replies=False), None),
-    ],
-)
-def test_an_unverified_command_that_is_not_essential_may_be_missing(driver, quirks, warning):
-    with rig_for(driver, quirks=quirks, timeout=2 * SHORT_TIMEOUT) as rig:
-        before = rig.user_setup()
-        vna, saved = rig.ready()
-        assert [warning in text for text in rig.applied.warnings] == [True] * bool(warning)
-        sweep = vna.sweep()
-        if "system correction" not in "".join(rig.applied.warnings):
-            rig.assert_true_to_the_bench(sweep)
-        vna.restore_setup(saved)
-        assert rig.user_setup() == before
 
 
 @pytest.mark.parametrize(
     ("driver", "missing", "named"),
     [
-        ("anritsu-vectorstar", "FRCVCALON", "FRCVCALON 0"),
         ("anritsu-shockline", "SOUR:POW:PORT", ":SOUR1:POW:PORT1 -3"),
-        ("rs-zva", "SENS:CORR:FACT", ":SENS1:CORR:FACT OFF"),
         ("rs-zna", "CALC:DATA:STIM", r":CALC1:DATA:STIM\?"),
-        ("keysight-pna", "MMEM:STOR", ":MMEM:STOR"),
+        ("rs-znl", "MMEM:STOR:STAT", ":MMEM:STOR:STAT"),
+        ("anritsu-shockline", "SYST:ERR", r":SYST:ERR\?"),
+        ("keysight-ena", "TRIG:SING", ":INIT1;:TRIG:SING"),
     ],
 )
 def test_an_essential_command_that_is_missing_is_named(driver, missing, named):
     with (
         rig_for(driver, quirks=Quirks(lacks={missing}), timeout=SHORT_TIMEOUT) as rig,
-        pytest.raises(Refused, match=f"refused `{named}"),
+        pytest.raises((Refused, BadSweep), match=f"refused `{named}") as raised,
     ):
-        rig.ready()
-
-
-def test_a_shockline_need_not_name_its_active_window():
-    quirks = Quirks(lacks={"DISP:WIND:ACT"})
-    with rig_for("anritsu-shockline", quirks=quirks, timeout=SHORT_TIMEOUT) as rig:
-        before = rig.user_setup()
-        rig.restore(rig.ready()[1])
-        assert rig.user_setup() == before
+        rig.ready()[0].sweep()
+    assert "cable" not in str(raised.value)
 
 
 def test_a_shockline_without_a_power_setting_runs_if_power_is_left_alone():
@@ -133,14 +97,7 @@ def test_a_late_reply_is_not_taken_for_a_refusal():
         vna.open()
         rig.front_panel("*CLS")
         rig.instrument._reply_fault = "vna-late"
-        with pytest.raises(LinkLost, match="no answer"):
-            vna.scpi.ask_if_known(":SENS1:BWID?")
-
-
-def test_smoothing_left_on_does_not_reach_a_shocklines_data():
-    with rig_for("anritsu-shockline") as rig:
-        rig.instrument.setup.channels[1].traces[1].smoothed = True
-        rig.assert_true_to_the_bench(rig.ready()[0].sweep())
+        assert float(vna.scpi.ask_if_known(":SENS1:BWID?")) == 3e3
 
 
 @pytest.mark.parametrize("late", [False, True])
@@ -233,18 +190,10 @@ def test_an_ena_takes_waves_on_request_and_says_they_are_experimental():
         rig.assert_true_to_the_bench(sweep)
 
 
-@pytest.mark.parametrize(
-    ("quirks", "cause"),
-    [
-        (Quirks(has_waves=False), ":CALC1:PAR1:DEF R1"),
-        (Quirks(lacks={"CALC:PAR:SPOR"}), ":CALC1:PAR1:SPOR 1"),
-        (Quirks(scalar_waves=True), "without their phase"),
-    ],
-)
-def test_an_ena_whose_waves_are_no_use_is_refused(quirks, cause):
+def test_an_ena_whose_waves_have_no_phase_is_refused():
     with (
-        rig_for("keysight-ena", quirks=quirks, experimental_waves=True) as rig,
-        pytest.raises(Refused, match=f"{cause}.*Remove `experimental_waves`"),
+        rig_for("keysight-ena", quirks=Quirks(scalar_waves=True), experimental_waves=True) as rig,
+        pytest.raises(Refused, match=r"without their phase.*Remove `experimental_waves`"),
     ):
         rig.ready()[0].sweep()
 

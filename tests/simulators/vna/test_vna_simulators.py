@@ -108,6 +108,9 @@ class TestSweeps:
     def say(self, world):
         say = talker(world, "keysight-ena")
         say(":OUTP ON;:TRIG:SOUR BUS;:SOUR:POW 0;:SENS:BAND 10;AVER OFF;CORR OFF")
+        say(":SENS:OFFS OFF;:CALC:FSIM:STAT OFF")
+        for trace in (2, 1):
+            say(f":CALC:PAR{trace}:SEL;:CALC:MATH:FUNC NORM;:CALC:FILT:TIME:STAT OFF")
         return say
 
     def take(self, say):
