@@ -115,12 +115,12 @@ def test_a_grblhal_that_would_stay_locked_fails(tmp_path):
 
 
 def test_a_refused_command_is_named_and_the_setup_still_comes_back(tmp_path):
-    with lab(tmp_path, quirks=Quirks(lacks={"SENS:SWE:TYPE"}), vna="keysight-pna") as bench:
+    with lab(tmp_path, quirks=Quirks(lacks={"SENS:SWE:POIN"}), vna="keysight-pna") as bench:
         before = bench.vna.user_setup()
         done = bench.labrig("doctor", bench.bench)
         assert bench.vna.user_setup() == before
     [failure] = lines(done, "FAILED")
-    assert done.exit_code == 3 and "set up a sweep" in failure and ":SWE:TYPE LIN`" in failure
+    assert done.exit_code == 3 and "set up a sweep" in failure and ":SWE:POIN 21`" in failure
     assert "passed   stage: read its state" in done.stdout
     assert replay(transcript(tmp_path))
 

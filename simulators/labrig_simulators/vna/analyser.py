@@ -53,8 +53,9 @@ class SimulatedAnalyser(Instrument):
     def switch_off_by_hand(self, *names: str) -> None:
         """Do at the front panel what a warning asks for."""
         for channel in self.setup.channels.values():
-            for each in (channel, *channel.traces):
-                each.processing -= set(names)
+            channel.processing -= set(names)
+            for trace in channel.traces:
+                trace.processing -= set(names)
 
     def _define_function(
         self, name: str, owner: Callable[[ScpiCall], Channel | Trace], pattern: str, *choices: str

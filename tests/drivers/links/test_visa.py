@@ -22,6 +22,7 @@ PAYLOAD = b"\n\r\n;#\x00\n" * 3
 
 class Script:
     greeting = b""
+    prefers_overlap = False
 
     def __init__(self, replies):
         self.replies = replies
