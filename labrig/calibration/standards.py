@@ -9,7 +9,7 @@ import numpy as np
 from labrig.arrays import Complex, Real
 from labrig.calibration.bench_errors import BenchErrors
 from labrig.calibration.boxes import from_entries
-from labrig.calibration.reference import Reference
+from labrig.calibration.reference import LineAdmittance, Reference
 from labrig.calibration.shims import Aperture, Joint, WaveguideShims
 from labrig.models.media import expanded
 from labrig.models.waveguide import mode_warnings
@@ -129,6 +129,13 @@ class KitModel:
             return None
         width, height, radius = (Input("", size) for size in np.mean(sizes, axis=0))
         return Aperture(width, height, radius)
+
+    def with_conductivity(self, metal: Input) -> "KitModel":
+        assert self.shims is not None
+        return replace(self, shims=replace(self.shims, conductivity=metal))
+
+    def with_admittance(self, admittance: LineAdmittance) -> "KitModel":
+        return replace(self, reference=replace(self.reference, admittance=admittance))
 
     def alike(self) -> "KitModel":
         """This kit as multiline TRL assumes it: lines of one cross-section, their mean."""

@@ -262,23 +262,29 @@ def _doubts(options: OptionLine, table: Real) -> Iterable[str]:
 
 
 def write_touchstone(
-    path: Path, frequency: Real, s: Complex, comments: Iterable[str] = (), unit: str = "Hz"
+    path: Path,
+    frequency: Real,
+    s: Complex,
+    comments: Iterable[str] = (),
+    unit: str = "Hz",
+    ohms: float = 50,
 ) -> None:
     """Write Touchstone 1 as real and imaginary parts, with every digit kept.
 
     Args:
         path: It is replaced if it exists.
         frequency: Hz, shape (F,).
-        s: Shape (F, ports, ports). The file says `R 50` whatever the true reference is.
+        s: Shape (F, ports, ports).
         comments: Any text. It is escaped so that no reader takes it for data.
         unit: For the frequency column.
+        ohms: The reference impedance that the file states.
 
     Example:
         write_touchstone(Path("dut.s2p"), frequency, s, ["Measured at 23 degC"])
     """
     ports = s.shape[-1]
     columns = (s.swapaxes(1, 2) if ports == 2 else s).reshape(len(s), -1)
-    header = [*comment_lines(comments), f"# {unit} S RI R 50"]
+    header = [*comment_lines(comments), f"# {unit} S RI R {ohms:.12g}"]
     write_rows(
         path, header, frequency / UNITS[unit.upper()], columns, wrap=ports if ports > 2 else None
     )

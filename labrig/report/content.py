@@ -59,6 +59,8 @@ class Section:
     charts: Sequence[Chart] = ()
     tables: Sequence[Table] = ()
     listings: Sequence[Listing] = ()
+    leads: bool = False
+    """Whether it stands before the line's own sections in a report."""
 
     def __bool__(self) -> bool:
         return bool(self.text or self.charts or self.tables or self.listings)

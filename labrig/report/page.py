@@ -19,17 +19,21 @@ NAME = "report.html"
 def write_report(result: Result, out_dir: Path, more: Sequence[Section] = ()) -> Path:
     """Write `report.html` and `figures/` into `out_dir`, which must exist. Returns the page.
 
-    `more` holds a workflow's own sections. They follow the line's values and budget.
+    `more` holds a workflow's own sections. Most follow the line's values and budget.
 
     Example:
         page = write_report(result, Path("night1"), slide_sections(result))
     """
     line, found = result.line, verdict(result)
-    eps_eff, loss = line.budget("eps_eff"), line.budget("loss_db_per_cm")
-    sections = [
-        line_sections.values_section(line, eps_eff, loss, found.flagged, result.true_gamma),
-        line_sections.budget_section(line, eps_eff, loss),
-        *more,
+    sections = [section for section in more if section.leads]
+    if result.is_about_its_line:
+        eps_eff, loss = line.budget("eps_eff"), line.budget("loss_db_per_cm")
+        sections += [
+            line_sections.values_section(line, eps_eff, loss, found.flagged, result.true_gamma),
+            line_sections.budget_section(line, eps_eff, loss),
+        ]
+    sections += [
+        *(section for section in more if not section.leads),
         record_sections.events_section(result.events),
         record_sections.repeat_section(result),
     ]

@@ -18,6 +18,7 @@ HEARTBEAT = "heartbeat.json"
 REPORT = "report.html"
 RESULT_JSON = "result.json"
 RESULT_CSV = "result.csv"
+CALIBRATION = "calibration.npz"
 FIGURES = "figures"
 
 QUEUE = "queue.json"

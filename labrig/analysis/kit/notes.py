@@ -41,13 +41,7 @@ def line_notes(line: Propagation, estimate: Real | None) -> Iterator[Note]:
 def device_notes(device: CorrectedDevice, line: Propagation) -> Iterator[Note]:
     if device.passed is not None:
         yield Note(f"Check standard {device.name} {check_in_words(device)}", not device.passed)
-    for flag in device.flags:
-        if (flag.where & line.ok).any():
-            where = describe_ranges(ranges(line.frequency, flag.where))
-            text = (
-                f"{device.name} is flagged `{flag.name}` at {where}: {flag.meaning} {flag.remedy}"
-            )
-            yield Note(text, warning=True)
+    yield from flag_notes(device, line)
     if more := [text for text in device.s.missing if text not in line.gamma_budget.missing]:
         yield Note(f"Also not evaluated for {device.name}: {'; '.join(more)}.")
     phase = QUANTITIES[1]
@@ -65,8 +59,29 @@ def device_notes(device: CorrectedDevice, line: Propagation) -> Iterator[Note]:
         yield Note(
             f"{device.name}: some inputs do not act linearly, so the Monte Carlo gives a larger "
             f"uncertainty than the sensitivity analysis ({', '.join(larger)}). The 95 % intervals "
-            "allow for that. In its uncertainty file, only the `_monte_carlo` columns do."
+            "allow for that. In its uncertainty file, the `u95_` and `_monte_carlo` columns do."
         )
+
+
+def flag_notes(device: CorrectedDevice, line: Propagation) -> Iterator[Note]:
+    """A warning for each of the device's flags that marks a point which is sound in the line."""
+    for flag in device.flags:
+        if (flag.where & line.ok).any():
+            where = describe_ranges(ranges(line.frequency, flag.where))
+            text = (
+                f"{device.name} is flagged `{flag.name}` at {where}: {flag.meaning} {flag.remedy}"
+            )
+            yield Note(text, warning=True)
+
+
+def check_limits(device: CorrectedDevice) -> str:
+    """A check standard's typical limits. A poor kit has wide ones, where a pass says little."""
+    assert device.check is not None
+    return ", ".join(
+        f"{np.median(device.check.limit(q)[device.ok]):.2g}{' dB' if q.unit == 'dB' else q.unit} "
+        f"in {q.label}"
+        for q in _MAIN
+    )
 
 
 def check_in_words(device: CorrectedDevice) -> str:
@@ -75,12 +90,7 @@ def check_in_words(device: CorrectedDevice) -> str:
         return "FAILS: it has no sound point to compare with its model."
     worst = min(device.agreement, key=device.agreement.__getitem__)
     share = f"{np.floor(100 * device.agreement[worst]):.0f} %"
-    # A poor kit has wide limits, within which a pass says little.
-    limits = ", ".join(
-        f"{np.median(device.check.limit(q)[device.ok]):.2g}{' dB' if q.unit == 'dB' else q.unit} "
-        f"in {q.label}"
-        for q in _MAIN
-    )
+    limits = check_limits(device)
     if device.passed:
         return (
             f"passes: every quantity agrees with its model at {share} of the points or more. "

@@ -5,7 +5,7 @@ from typing import Self
 
 from labrig.arrays import Real
 from labrig.calibration.devices import CorrectedDevice
-from labrig.calibration.quantities import QUANTITIES, DeviceQuantity
+from labrig.calibration.quantities import BY_KEY, DeviceQuantity
 from labrig.errors import bad_input
 from labrig.uncertainty.budget import Budget
 
@@ -15,7 +15,8 @@ class DeviceResult(CorrectedDevice):
     """A device's S-parameters at the kit's reference planes, at the F frequencies of the result.
 
     A quantity is named "s21_db", "s21_deg", "s12_db", "s12_deg", "s11" or "s22". The value of the
-    last two is the magnitude, and their uncertainty is that of the complex number.
+    last two is the magnitude, and their uncertainty is that of the complex number. For those of a
+    reflection's magnitude and phase, use "s11_mag", "s11_deg", "s22_mag" and "s22_deg".
 
     Attributes:
         name: As in the kit.
@@ -41,14 +42,25 @@ class DeviceResult(CorrectedDevice):
         """(F,): half the width of the 95 % interval. It heeds the Monte Carlo analysis too."""
         return super().u95(device_quantity(quantity))
 
+    def covariance(self, parameter: str) -> Real:
+        """(F, 2, 2): the covariance matrix of the real and the imaginary part of one S-parameter.
+
+        It is by the sensitivity analysis. `parameter` is "s11", "s21", "s12" or "s22".
+
+        Example:
+            >>> u_real = np.sqrt(device.covariance("s11")[:, 0, 0])
+        """
+        if parameter not in ("s11", "s21", "s12", "s22"):
+            raise bad_input(f"{parameter!r} is no S-parameter", "Use s11, s21, s12 or s22")
+        return self.covariances()[:, int(parameter[1]) - 1, int(parameter[2]) - 1]
+
     def __repr__(self) -> str:
         check = {None: "", True: "; check passed", False: "; check FAILED"}[self.passed]
         return f"<Device {self.name!r}: {self.ok.sum()} of {len(self.ok)} points sound{check}>"
 
 
 def device_quantity(wanted: DeviceQuantity | str) -> DeviceQuantity:
-    for quantity in QUANTITIES:
-        if wanted in (quantity, quantity.key):
+    for quantity in BY_KEY.values():
+        if wanted is quantity or wanted == quantity.key:
             return quantity
-    keys = ", ".join(quantity.key for quantity in QUANTITIES)
-    raise bad_input(f"a device has no quantity {wanted!r}", f"Use one of {keys}")
+    raise bad_input(f"a device has no quantity {wanted!r}", f"Use one of {', '.join(BY_KEY)}")

@@ -46,12 +46,25 @@ def read_result(path: Path) -> Result:
         if reason := why_not_usable(file.parent, document.get("mechanisms")):
             return _without_mechanisms(file, document, reason)
         budgets = read_mechanisms(file.parent)
+        if document.get("devices") and not budgets.devices:
+            refusal = Problem("a batch is saved without its mechanisms", "Correct fewer", file)
+            devices = _pointwise_devices(file, document, refusal).values()
+            budgets = replace(budgets, devices=tuple(filter(None, devices)))
         return _result(file, document, budgets, _line(document, budgets.gamma))
     except InputError:
         raise
     except _DAMAGE as error:
         cause = f"this is not a labrig result, or it is damaged ({type(error).__name__}: {error})"
         raise bad_input(cause, remedy, file, getattr(error, "lineno", None)) from None
+
+
+def _pointwise_devices(
+    file: Path, document: ResultJson, refusal: Problem
+) -> dict[str, pointwise.PointwiseDevice | None]:
+    return {
+        name: pointwise.pointwise_device(name, entry, file.parent, refusal)
+        for name, entry in document.get("devices", {}).items()
+    }
 
 
 def _without_mechanisms(file: Path, document: ResultJson, reason: str) -> Result:
@@ -62,10 +75,7 @@ def _without_mechanisms(file: Path, document: ResultJson, reason: str) -> Result
         quantity: pointwise.pointwise_budget(document[quantity], missing, refusal)
         for quantity in get_args(LineQuantity)
     }
-    devices = {
-        name: pointwise.pointwise_device(name, entry, file.parent, refusal)
-        for name, entry in document.get("devices", {}).items()
-    }
+    devices = _pointwise_devices(file, document, refusal)
     budgets = SavedBudgets(
         gamma=pointwise.pointwise_gamma(of_line["alpha"], of_line["beta"]),
         materials={

@@ -39,7 +39,9 @@ def write_mechanisms(result: Result, folder: Path) -> dict[str, str]:
             each.key: packer.budget(f"materials/{each.key}", each.budget)
             for each in result.materials
         },
-        "devices": [packer.device(f"devices/{n}", each) for n, each in enumerate(result.devices)],
+        "devices": [
+            packer.device(f"devices/{n}", each) for n, each in enumerate(result.detailed_devices)
+        ],
     }
     arrays: dict[str, Any] = {INDEX: np.array(json.dumps(index).encode()), **packer.arrays}
     buffer = io.BytesIO()

@@ -15,8 +15,8 @@ import numpy as np
 
 from labrig.analysis.results.device import DeviceResult, device_quantity
 from labrig.arrays import Real
-from labrig.calibration.quantities import QUANTITIES, DeviceQuantity
-from labrig.errors import InputError, Problem
+from labrig.calibration.quantities import BY_KEY, POLAR, DeviceQuantity
+from labrig.errors import InputError, Problem, bad_input
 from labrig.extraction.line import Line
 from labrig.formats.measurement import read_measurement
 from labrig.rf.propagation import Flag, LineQuantity, Propagation
@@ -97,12 +97,21 @@ class PointwiseDevice(DeviceResult):
     saved: Mapping[DeviceQuantity, Budget]
     saved_u95: Mapping[DeviceQuantity, Real]
     saved_verdict: bool | None
+    refusal: Problem
 
     def budget(self, quantity: DeviceQuantity | str) -> Budget:
-        return self.saved[device_quantity(quantity)]
+        return self.saved[self._known(quantity)]
 
     def u95(self, quantity: DeviceQuantity | str) -> Real:
-        return self.saved_u95[device_quantity(quantity)]
+        return self.saved_u95[self._known(quantity)]
+
+    def covariances(self) -> NoReturn:
+        raise InputError(self.refusal)
+
+    def _known(self, wanted: DeviceQuantity | str) -> DeviceQuantity:
+        if (quantity := device_quantity(wanted)) not in self.saved:
+            raise bad_input(f"{quantity.key} was not saved for {self.name}", "Calibrate again")
+        return quantity
 
     @property
     def passed(self) -> bool | None:
@@ -115,7 +124,7 @@ def pointwise_device(
     """None if the device's own two files, which hold its complex S and its flags, are not there."""
     missing = tuple(entry["missing"])
     port = entry.get("port")
-    quantities = [q for q in QUANTITIES if not port or q.key in entry]
+    quantities = [q for q in BY_KEY.values() if q.key in entry]
     budgets = {q: pointwise_budget(entry[q.key], missing, refusal) for q in quantities}
     touchstone = folder / Path(entry["file"]).name
     table = touchstone.with_name(f"{touchstone.stem}-uncertainty.csv")
@@ -140,6 +149,7 @@ def pointwise_device(
         saved=budgets,
         saved_u95={q: np.array(entry[q.key]["u95"], dtype=float) for q in quantities},
         port=port,
+        refusal=refusal,
         saved_verdict=bool(entry["check"]["passed"]) if entry["check"] else None,
     )
 
@@ -156,6 +166,8 @@ def _budget_of_s(
     variance, dof = np.zeros(s.shape), np.full(s.shape, np.inf)
     per_unit = {"dB": np.log(10) / 20, "°": np.pi / 180}
     for quantity, budget in budgets.items():
+        if quantity in POLAR:
+            continue
         at = (slice(None), *quantity.entry)
         scale = per_unit[quantity.unit] * np.abs(s[at]) if quantity.unit else 1
         variance[at] += (scale * budget.u) ** 2

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from labrig.analysis.results.conditions import Condition, SensorLog
 from labrig.analysis.results.device import DeviceResult
@@ -122,6 +122,14 @@ class Result:
     """Everything needed to repeat the run and the analysis, as plain JSON values."""
     file: Path | None = None
     """The `result.json` that it was loaded from, if any."""
+
+    is_about_its_line: ClassVar[bool] = True
+    """False where the line only served to correct devices, and so is not reported."""
+
+    @property
+    def detailed_devices(self) -> tuple[DeviceResult, ...]:
+        """Those that get headlines, and whose mechanisms are saved."""
+        return self.devices
 
     @property
     def all_notes(self) -> tuple[Note, ...]:

@@ -27,17 +27,24 @@ def write_csv(result: Result, out_dir: Path, extra: Mapping[str, Real] | None = 
     return write_table(out_dir / CSV, _columns(result.line, extra or {}), result.line.flags)
 
 
-def write_table(path: Path, columns: Mapping[str, Real], flags: Sequence[Flag]) -> Path:
-    """Write a CSV file of `columns`, each of shape (F,), and a last column of the flags' names.
+def write_table(
+    path: Path,
+    columns: Mapping[str, Real],
+    flags: Sequence[Flag],
+    further: Mapping[str, Real] | None = None,
+) -> Path:
+    """Write a CSV file of `columns`, then the flags' names, then `further` ones. All are (F,).
 
     It holds no user's text, and so nothing that a spreadsheet would run as a formula.
     """
-    table = np.column_stack(list(columns.values()))
+    further, count = further or {}, len(columns)
+    table = np.column_stack([*columns.values(), *further.values()])
     rows = zip(
         np.where(np.isfinite(table), table, np.nan), _flag_names(flags, len(table)), strict=True
     )
-    lines = [",".join([*map(repr, numbers.tolist()), names]) for numbers, names in rows]
-    write_whole(path, "\n".join([",".join([*columns, "flags"]), *lines, ""]))
+    cells = ((list(map(repr, numbers.tolist())), names) for numbers, names in rows)
+    lines = [",".join([*texts[:count], names, *texts[count:]]) for texts, names in cells]
+    write_whole(path, "\n".join([",".join([*columns, "flags", *further]), *lines, ""]))
     return path
 
 
