@@ -51,11 +51,15 @@ def passes(offsets: Sequence[float], averages: int, count: int | None) -> list[l
     ]
 
 
-def _usual_counts(averages: int) -> Sequence[int]:
-    """Four passes or more, so that a stall stands out and a deadline has somewhere to fall."""
+def fewest_passes(averages: int) -> int:
+    """Four or more, so that a stall stands out and a deadline has somewhere to fall."""
     if averages < 4:
-        return [min(averages, 2)]
-    fewest = min(max(4, 2 * math.ceil(averages / (2 * SWEEPS_IN_A_VISIT))), _MOST_PASSES)
+        return min(averages, 2)
+    return min(max(4, 2 * math.ceil(averages / (2 * SWEEPS_IN_A_VISIT))), _MOST_PASSES)
+
+
+def _usual_counts(averages: int) -> Sequence[int]:
+    fewest = fewest_passes(averages)
     return range(fewest, min(averages, fewest + 8) + 1, 2)
 
 

@@ -23,6 +23,9 @@ _SIZES_TRIED = 24
 _PARTS = (1, 2, 4, 8, 16, 32)
 _AIM = 0.9
 """A round aims at this share of the target, so that it seldom falls just short."""
+_AS_QUICK, _AS_GOOD = 1.2, 1.05
+"""Of the rounds within these factors of the quickest or the best, the one with the fewest fresh
+offsets is taken. Against noise, more sweeps do as well as more moves, and wear the stage less."""
 _CROWDING = 0.7
 """Fresh offsets are 1/(1 − this) times as dense at the ends as on average. The ends have the most
 leverage, and those between let smooth errors and stalls show."""
@@ -82,7 +85,10 @@ def best_round(
             enough.append((seconds, each))
         elif not enough and (left := random_errors(expected)) < now:
             best.append((left, each))
-    return min(enough or best, key=lambda pair: pair[0])[1] if best else None
+    ranked, slack = (enough, _AS_QUICK) if enough else (best, _AS_GOOD)
+    least = min((cost for cost, _ in ranked), default=0.0)
+    alike = [(each.fresh, cost, each) for cost, each in ranked if cost <= slack * least]
+    return min(alike, key=lambda choice: choice[:2])[2] if alike else None
 
 
 def _rounds(offsets: int, most_offsets: int) -> Iterator[Round]:

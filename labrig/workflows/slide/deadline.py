@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from labrig.config.recipe import Recipe
+from labrig.sequencer.order import fewest_passes
 from labrig.sequencer.plan import OffsetVisit, Plan, offsets_of, slide
 from labrig.sequencer.timetable import Pace
 from labrig.units import duration
@@ -44,18 +45,27 @@ def fitted_to_deadline(recipe: Recipe, plan: Plan, pace: Pace, start: float) -> 
     offsets_m = sorted(offsets_of([visit for visit in plan.visits if visit.pass_index == 0]))
     most, left_s = most_averages(recipe), time_left_s(plan, pace, start)
 
+    one_pass = plan.passes == 1
+    whole = slide(offsets_m, most, 1 if one_pass else None)
+    if pace.seconds(whole) <= left_s:
+        return replace(plan, visits=whole)
+
     def fitting(passes: int | None, seconds: float) -> tuple[OffsetVisit, ...]:
         """With the most averages that take at most so long, or else with the fewest."""
-        step = 1 if passes == 1 else 2  # so that a pass is as long as its mirror
-        choices = [*range(step, most, step), most]
-        at = bisect_right(choices, seconds, key=lambda n: pace.seconds(slide(offsets_m, n, passes)))
-        return slide(offsets_m, choices[max(at - 1, 0)], passes)
 
-    visits = fitting(1 if plan.passes == 1 else None, left_s)
-    if visits[-1].pass_index == 1:
+        def visits(averages: int) -> tuple[OffsetVisit, ...]:
+            return slide(offsets_m, averages, passes or fewest_passes(averages))
+
+        step = 1 if one_pass else 2  # so that a pass is as long as its mirror
+        choices = [*range(step, most, step), most]
+        at = bisect_right(choices, seconds, key=lambda averages: pace.seconds(visits(averages)))
+        return visits(choices[max(at - 1, 0)])
+
+    shorter = fitting(1 if one_pass else None, left_s)
+    if shorter[-1].pass_index == 1:
         # The travel of four passes is too long. Two can hold more sweeps, but cannot be cut short.
-        visits = fitting(2, _SHARE_FOR_ONE_PAIR * left_s)
-    return replace(plan, visits=visits)
+        shorter = fitting(2, _SHARE_FOR_ONE_PAIR * left_s)
+    return replace(plan, visits=shorter)
 
 
 def shortened(recipe: Recipe, plan: Plan) -> str:

@@ -20,7 +20,7 @@ from labrig.units import duration
 
 LONGEST_S = 24 * 3600.0
 """Rounds without a `finish_by` measure for at most so long."""
-_GROWTH = 2.0
+_GROWTH = 1.5
 """A round takes at most so many times as long as all before it, since it is sized from them."""
 _SHARE_OF_THE_TIME = 0.8
 """A round takes at most this share of the time left. Shorter ones then fill the rest, so that a
