@@ -1,7 +1,10 @@
 """Errors that a user can act on. The command line shows them without a traceback."""
 
+import errno
+import os
 from dataclasses import dataclass
 from os import PathLike
+from pathlib import Path
 
 
 class LabrigError(Exception):
@@ -41,3 +44,30 @@ def bad_input(
 ) -> InputError:
     """An `InputError` with one problem. Raised in a settings model, it gains its file and line."""
     return InputError(Problem(cause, remedy, file, line))
+
+
+def is_held(error: OSError) -> bool:
+    """Whether the error is that of a file which another program has open, as happens on Windows.
+
+    Python reports that as a lack of rights, so the sign is a file whose rights are in order.
+    """
+    file = error.filename2 or error.filename
+    if not isinstance(error, PermissionError) or not isinstance(file, str | PathLike):
+        return False
+    return Path(file).is_file() and os.access(file, os.R_OK | os.W_OK)
+
+
+def file_problem(error: OSError) -> Problem:
+    """What the system said of a file, with the remedy that fits."""
+    file = error.filename2 or error.filename
+    if is_held(error):
+        cause = "another program seems to have this file open, such as a spreadsheet or a backup"
+        return Problem(cause, "Close it there and try again, or else check its rights", file)
+    is_full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+    remedy = "Make room on the disk" if is_full else "Check the path, its rights and the disk"
+    return Problem(error.strerror or str(error), remedy, file)
+
+
+def describe(error: Exception) -> str:
+    """An error that is no bug, in words for a user."""
+    return str(file_problem(error) if isinstance(error, OSError) and error.strerror else error)

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from labrig.cli.exit_codes import BAD_INPUT, INTERRUPTED, STOPPED
-from labrig.errors import InputError, LabrigError
+from labrig.errors import InputError, LabrigError, file_problem
 
 _COMMANDS = {
     "init": "Copy the shipped recipes, benches and kits into a folder.",
@@ -61,10 +61,7 @@ class _Commands(click.Group):
         except BrokenPipeError:
             raise
         except OSError as error:
-            place = f"{error.filename}: " if error.filename else ""
-            say(
-                f"error: {place}{error.strerror or error}. Check the path, its rights and the disk."
-            )
+            say(f"error: {file_problem(error)}")
             ctx.exit(BAD_INPUT)
         except KeyboardInterrupt:
             say("Interrupted.")

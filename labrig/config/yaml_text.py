@@ -12,7 +12,7 @@ from typing import Any
 
 import yaml
 
-from labrig.errors import InputError, Problem, bad_input
+from labrig.errors import InputError, Problem, bad_input, file_problem, is_held
 
 # Far more than a recipe needs. They stop the wrong file, or aliases that multiply without end.
 MAX_BYTES = 256 * 1024
@@ -122,6 +122,8 @@ def _decode(path: Path) -> str:
         with path.open("rb") as file:
             raw = file.read(MAX_BYTES + 1)
     except OSError as error:
+        if is_held(error):
+            raise InputError(file_problem(error)) from None
         raise bad_input(f"cannot be read: {error.strerror}", "Check the path", path) from None
     if len(raw) > MAX_BYTES:
         raise bad_input(

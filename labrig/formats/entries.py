@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from pathlib import Path, PurePosixPath
 
-from labrig.errors import InputError, Problem, bad_input
+from labrig.errors import InputError, Problem, bad_input, file_problem, is_held
 
 MAX_FILE_BYTES = 100_000_000
 MAX_ARCHIVE_BYTES = 4_000_000_000
@@ -109,6 +109,8 @@ def _read_file(path: Path) -> bytes:
         _check_size(path.stat().st_size, path)
         return path.read_bytes()
     except OSError as error:
+        if is_held(error):
+            raise InputError(file_problem(error)) from error
         raise bad_input(f"the file cannot be read ({error.strerror})", file=path) from error
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from labrig.analysis.results.loading import read_result
 from labrig.analysis.results.result import Result
-from labrig.errors import InputError, LabrigError, bad_input
+from labrig.errors import InputError, LabrigError, bad_input, file_problem
 from labrig.session.extract_options import KEYWORDS, as_path, read_options
 from labrig.session.sources import (
     add_meas_files,
@@ -168,8 +168,7 @@ def called_from_python() -> Iterator[None]:
         )
         raise InputError(*problems) from None
     except OSError as error:
-        remedy = "Check the path, its rights and the disk"
-        raise bad_input(error.strerror or str(error), remedy, error.filename) from error
+        raise InputError(file_problem(error)) from error
 
 
 def _respelled(text: str) -> str:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from labrig.analysis.results.result import Result
 from labrig.analysis.results.verdict import verdict
-from labrig.errors import LabrigError
+from labrig.errors import LabrigError, describe
 from labrig.instruments.clock import WallClock
 from labrig.sequencer.ending import Ending
 from labrig.sequencer.engine import Engine
@@ -74,7 +74,7 @@ class Measurement:
                 again = f"All {self.writer.sweeps_stored} sweeps are stored. {again}"
                 again += ", with the folder's new path."
             is_foreseen = isinstance(error, LabrigError | OSError)
-            cause = str(error) if is_foreseen else self._report_bug(error)
+            cause = describe(error) if is_foreseen else self._report_bug(error)
             message = f"The run is complete, but its analysis failed: {cause} {again}"
             self._tell.warn(message)
             self._notify("finished", message, measured.cause)

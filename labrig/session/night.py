@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from labrig.errors import LabrigError
+from labrig.errors import LabrigError, describe
 from labrig.instruments import Operator
 from labrig.sequencer.events import Events
 from labrig.sequencer.progress import last_position
@@ -100,7 +100,7 @@ class QueueWorker:
         except (LabrigError, OSError) as error:
             if not self.queue.outcomes:
                 raise
-            outcome = Outcome("stopped", run.folder, str(error), started=started)
+            outcome = Outcome("stopped", run.folder, describe(error), started=started)
             self.notifiers[run.bench.notify].send(f"labrig: {run.name} not started", outcome.cause)
             if run.uses_the_device and self._mounted is None:
                 self._why_over = "Nobody has confirmed that the bench is ready."

@@ -11,6 +11,7 @@ from labrig.analysis.results.writing import CSV, JSON, write_csv, write_json
 from labrig.errors import InputError, Problem, bad_input
 from labrig.report import page
 from labrig.report.figures import figure_files
+from labrig.store.files import held_files
 from labrig.store.writer import FolderGone
 from labrig.workflows.outputs import Outputs
 
@@ -80,11 +81,14 @@ def refuse_to_overwrite(folder: Path, further: Mapping[str, bytes | None] | None
 
 
 def refuse_users_files(folder: Path, signatures: Mapping[str, bytes | None]) -> None:
-    """Raise `InputError` if any of these files is in `folder`, and lacks its signature."""
+    """Raise `InputError` if any of these files in `folder` lacks its signature, or is held.
+
+    A file that a spreadsheet holds is found before any is replaced, so old and new never mix.
+    """
     remedy = "Choose another folder for the results"
     if folder.exists() and not folder.is_dir():
         raise bad_input("this is a file, not a folder", remedy, folder)
-    problems = [
+    problems = held_files(folder / name for name in signatures) or [
         Problem("this file is not from labrig, and would be overwritten", remedy, folder / name)
         for name, signature in signatures.items()
         if _is_users_own(folder, name, signature)

@@ -16,7 +16,7 @@ from labrig.sequencer.locks import lock_instruments
 from labrig.sequencer.timetable import clock_time
 from labrig.session.connecting import Connection, Connector, last_time
 from labrig.session.consent import allow_homing
-from labrig.session.keep_awake import kept_awake
+from labrig.session.keep_awake import kept_awake, restart_is_pending
 from labrig.session.measuring import Measurement
 from labrig.session.night import QueueWorker, RunQueue, request_between
 from labrig.session.notifications import notifying
@@ -137,6 +137,8 @@ class Session:
             is_real = any(bench.simulated is None for bench in benches)
             if is_real and not held.enter_context(kept_awake()):
                 warn("labrig cannot keep this computer awake. Switch its sleep off yourself.")
+            if is_real and restart_is_pending():
+                warn("Windows is waiting to restart, which would end the run. Restart it first.")
             if self.transcript:
                 make = held.enter_context(recording(self.transcript, warn)).driver
             yield make

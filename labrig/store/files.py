@@ -3,18 +3,30 @@
 import os
 import re
 import shlex
-import subprocess
+import shutil
 import sys
 import time
-from contextlib import ExitStack, suppress
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
+from typing import BinaryIO, TypeVar
 
 from filelock import FileLock, Timeout
 
-from labrig.errors import bad_input
+from labrig.errors import Problem, bad_input, file_problem, is_held
+
+T = TypeVar("T")
 
 TEMPORARY = ".tmp"
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
+_PLAIN_ON_WINDOWS = re.compile(r"[\w:\\/.-]+")
+_EXPANDED_BY_POWERSHELL = re.compile(r"\$[\w{($?^:]|[`“”„]")
+
+# On Windows a virus scanner, an indexer or a backup holds a file for well under a second. A run has
+# hundreds of files to read, so each gets less time.
+_PAUSES_S, _READ_PAUSES_S = (0.01, 0.05, 0.2, 0.5, 1.0), (0.01, 0.05, 0.2)
 
 # A reader holds a lock for an instant to see that it is free. Another reader outwaits that, and a
 # writer outwaits several readers.
@@ -30,9 +42,11 @@ def write_whole(path: Path, content: bytes | str) -> None:
             file.flush()
             os.fsync(file.fileno())
         replace(temporary, path)
-    except BaseException:
+    except BaseException as error:
         with suppress(OSError):
             temporary.unlink()
+        if isinstance(error, OSError) and error.errno:  # the user knows nothing of the temporary
+            raise OSError(error.errno, error.strerror, str(path)) from error
         raise
     _sync_folder(path.parent)
 
@@ -65,13 +79,58 @@ class OverwrittenFile:
 
 
 def replace(source: Path, target: Path) -> None:
-    """Rename, waiting out the virus scanners and readers that hold files open on Windows."""
-    for pause in (0.01, 0.05, 0.2, 0.5, 1.0):
-        with suppress(PermissionError):
-            source.replace(target)
-            return
-        time.sleep(pause)
-    source.replace(target)
+    """Rename, waiting for a program that has either file open for a moment."""
+    _patiently(lambda: source.replace(target), _PAUSES_S)
+
+
+def open_to_read(path: Path) -> BinaryIO:
+    """Open a file, waiting for a program that keeps it to itself for a moment."""
+    return _patiently(lambda: path.open("rb"), _READ_PAUSES_S, only_if_held=True)
+
+
+def held_files(paths: Iterable[Path]) -> list[Problem]:
+    """A problem for each of these files that another program keeps from being replaced."""
+    problems = []
+    for path in paths:
+        try:
+            _patiently(partial(path.open, "r+b"), _PAUSES_S, only_if_held=True).close()
+        except OSError as error:
+            problems += [file_problem(error)] if is_held(error) else []
+    return problems
+
+
+def discard(path: Path) -> None:
+    """Delete a file that does no harm if it stays, as it must while another program has it open."""
+    with suppress(OSError):
+        _patiently(lambda: path.unlink(missing_ok=True), _PAUSES_S, only_if_held=True)
+
+
+def _patiently(
+    attempt: Callable[[], T], pauses_s: Sequence[float], only_if_held: bool = False
+) -> T:
+    for pause_s in pauses_s:
+        try:
+            return attempt()
+        except PermissionError as error:
+            if only_if_held and not is_held(error):
+                raise
+        time.sleep(pause_s)
+    return attempt()
+
+
+@contextmanager
+def scratch_folder(parent: Path, prefix: str) -> Iterator[Path]:
+    """A new folder in `parent`, which is deleted afterwards, for files that will be moved out.
+
+    `tempfile` makes folders that admit only their owner. On Windows a file takes that with it when
+    it moves, and colleagues could not read it. This folder inherits the rights of `parent`.
+    """
+    folder = parent / f"{prefix}{uuid.uuid4().hex[:8]}"
+    folder.mkdir()
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _sync_folder(folder: Path) -> None:
@@ -114,7 +173,24 @@ def is_locked(path: Path) -> bool:
 def quoted(path: Path) -> str:
     """A path for a command that the user can paste anywhere."""
     text = str(path.resolve())
-    return subprocess.list2cmdline([text]) if os.name == "nt" else shlex.quote(text)
+    if sys.platform != "win32":
+        return shlex.quote(text)
+    return quoted_for_windows(text, in_cmd="PROMPT" in os.environ)  # only `cmd` sets that
+
+
+def quoted_for_windows(text: str, *, in_cmd: bool) -> str:
+    """One argument that `cmd` and PowerShell both pass on as it is.
+
+    Within double quotes `cmd` still expands `%NAME%`, and PowerShell `$name` and the backtick. No
+    spelling of those suits both, so then `in_cmd` decides.
+    """
+    if _PLAIN_ON_WINDOWS.fullmatch(text):
+        return text
+    if not in_cmd and _EXPANDED_BY_POWERSHELL.search(text):
+        return "'" + re.sub("['‘’‚‛]", r"\g<0>\g<0>", text) + "'"
+    pieces = text.split("%") if in_cmd and text.count("%") > 1 else [text]
+    # A backslash before the closing quote would escape it.
+    return "^%".join('"' + re.sub(r"\\+$", r"\g<0>\g<0>", piece) + '"' for piece in pieces)
 
 
 def safe_name(text: str) -> str:

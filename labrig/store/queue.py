@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, field_serializer, field_validator
 
 from labrig.errors import bad_input
 from labrig.store import layout
-from labrig.store.files import is_locked, take_lock, write_whole
+from labrig.store.files import discard, is_locked, take_lock, write_whole
 from labrig.store.manifest import Manifest, describe_damage, is_run
 
 _NUMBERED_FOLDER = re.compile(r"([0-9]{2,})-.+")
@@ -120,7 +120,7 @@ class NightWriter:
         self.path = path
         self._lock = take_lock(path / layout.NIGHT_LOCK, "another labrig is working on this night")
         try:
-            (path / layout.HEARTBEAT).unlink(missing_ok=True)  # that of a labrig that was killed
+            discard(path / layout.HEARTBEAT)  # that of a labrig that was killed
             if new is not None:
                 self._store(new)
             self.night = open_night(path)

@@ -106,7 +106,10 @@ def _after_a_stop(state: RunState, run: Run) -> RunState:
     elif journal_is_cut(run) and not journal.latest(RunEndedEarly, since=RunStarted):
         causes.append("The end of its events.jsonl is lost, so how it ended is not known.")
     elif not causes:
-        causes = ["It ended without a word: it was killed, the power failed, or the disk is full."]
+        causes = [
+            "It ended without a word: it was killed, the computer restarted or lost power, or the "
+            "disk is full."
+        ]
     cause = " ".join(causes)
     concerns = (Concern("unusable", cause),)
     return replace(state, cause=cause, concerns=concerns, next_steps=(resume_step(run.path),))

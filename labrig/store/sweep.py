@@ -13,9 +13,10 @@ from typing import Any, Literal
 import numpy as np
 
 from labrig.arrays import Complex, Real
-from labrig.errors import LabrigError
+from labrig.errors import LabrigError, is_held
 from labrig.instruments import SweepKind
 from labrig.rf.waves import s_from_waves
+from labrig.store.files import open_to_read
 
 Role = Literal["measurement", "check"]
 
@@ -131,12 +132,14 @@ def _header(file: dict[str, Any]) -> dict[str, Any]:
 @contextmanager
 def _opened(path: Path) -> Iterator[dict[str, Any]]:
     try:
-        with path.open("rb") as file, zipfile.ZipFile(file) as archive:
+        with open_to_read(path) as file, zipfile.ZipFile(file) as archive:
             yield _Members(archive)
     except (
         OSError, EOFError, ValueError, LookupError, TypeError, RuntimeError,
         zipfile.BadZipFile, zlib.error,
     ) as error:  # fmt: skip
+        if isinstance(error, OSError) and is_held(error):
+            raise  # it may be sound, so it must be neither skipped nor measured again
         raise DamagedSweep(f"{path} is damaged ({error})") from error
 
 

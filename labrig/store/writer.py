@@ -13,7 +13,7 @@ from labrig.errors import bad_input
 from labrig.instruments import Identity
 from labrig.store import layout
 from labrig.store.event_log import EventLog, read_events
-from labrig.store.files import TEMPORARY, replace, take_lock, write_whole
+from labrig.store.files import TEMPORARY, discard, replace, take_lock, write_whole
 from labrig.store.journal import ReportOutdated
 from labrig.store.manifest import Manifest, is_run, read_if_sound
 from labrig.store.outputs import report_digest
@@ -84,10 +84,10 @@ class RunWriter:
         if new is None:
             self.flush_events()
         self.run = Run(self.path)
-        (self.path / layout.HEARTBEAT).unlink(missing_ok=True)  # that of a labrig that was killed
+        discard(self.path / layout.HEARTBEAT)  # that of a labrig that was killed
         self._sweeps.mkdir(exist_ok=True)
         for leftover in self._sweeps.glob(f"*{TEMPORARY}"):
-            leftover.unlink()
+            discard(leftover)
         checks = map(layout.SWEEP_NAME["check"].fullmatch, (p.name for p in self._sweeps.iterdir()))
         self._next_check = 1 + max((int(found[1]) for found in checks if found), default=-1)
         self.sweeps_stored = self.run.sweeps_done

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from labrig.analysis.export.record import RECORD_NAME, ExportRecord, parse_record
 from labrig.analysis.slide.averaged import SlideOptions
@@ -153,7 +152,7 @@ def staged(out: Path) -> Iterator[Path]:
     The record moves last, so that an export which was cut short never looks complete.
     """
     out.mkdir(parents=True, exist_ok=True)
-    with TemporaryDirectory(prefix=".partial-", dir=out) as name:
-        yield Path(name)
-        for path in sorted(Path(name).iterdir(), key=lambda path: path.name == RECORD_NAME):
+    with files.scratch_folder(out, ".partial-") as folder:
+        yield folder
+        for path in sorted(folder.iterdir(), key=lambda path: path.name == RECORD_NAME):
             files.replace(path, out / path.name)
