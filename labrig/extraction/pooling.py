@@ -56,7 +56,7 @@ def _notes(lines: Sequence[Line]) -> tuple[Note, ...]:
     """The parts' notes, each once. A fall-back that only some parts needed says so."""
     mixed = len({line.estimator for line in lines}) > 1
     return tuple(
-        Note(f"For one part of the run, {note.text[0].lower()}{note.text[1:]}")
+        FallBackNote(f"For one part of the run, {note.text[0].lower()}{note.text[1:]}")
         if mixed and isinstance(note, FallBackNote)
         else note
         for note in dict.fromkeys(note for line in lines for note in line.notes)

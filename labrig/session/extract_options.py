@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from labrig.analysis.files import with_recipe
-from labrig.analysis.slide.api import HIGHEST_ESTIMATE, LOWEST_TOP_FREQUENCY_HZ
+from labrig.analysis.slide.api import HIGHEST_ESTIMATE, LOWEST_TOP_FREQUENCY_HZ, checked_estimator
 from labrig.analysis.slide.averaged import SlideOptions
 from labrig.errors import InputError, bad_input
 from labrig.formats.offset_table import parse_offset_list
@@ -29,7 +29,7 @@ from labrig.units import FREQUENCY, LENGTH, NUMBER, Dimension
 
 KEYWORDS = (
     "fmin", "fmax", "offsets", "switch_terms", "switch_file", "forward", "reverse", "eps_eff",
-    "recipe", "exclude", "exclude_sweeps", "split_at",
+    "recipe", "exclude", "exclude_sweeps", "split_at", "estimator",
 )  # fmt: skip
 _SWITCH_TERM_MODES = ("auto", "none", "recover")
 
@@ -57,6 +57,9 @@ def read_options(given: Mapping[str, Any]) -> ExtractOptions:
         exclude=tuple(each for each in exclude if isinstance(each, float)),
         exclude_sweeps=tuple(map(_sweep_range, _several(given.get("exclude_sweeps", ())))),
         split_at=tuple(map(_sweep_number, _several(given.get("split_at", ())))),
+        estimator=checked_estimator(given["estimator"], "--estimator")
+        if "estimator" in given
+        else None,
     )
     if "recipe" in given:
         slide = with_recipe(slide, as_path(given["recipe"], "--recipe"))

@@ -6,7 +6,7 @@ from pathlib import Path
 from labrig.analysis.slide.averaged import SlideOptions, expansion_uncertainty
 from labrig.config.bench import Bench
 from labrig.config.loader import Document, load, raise_problems
-from labrig.config.recipe import Dut, Recipe
+from labrig.config.recipe import Analysis, Dut, Recipe
 from labrig.config.text import FileName
 from labrig.units import Settings
 
@@ -16,16 +16,24 @@ class _RecipeForFiles(Settings, extra="ignore"):
 
     dut: Dut = Dut()
     bench: FileName | None = None
+    analysis: Analysis | None = None
 
 
 def with_recipe(options: SlideOptions, path: Path) -> SlideOptions:
-    """Return `options` with a recipe's `dut`, and the scale uncertainty of its bench."""
+    """Return `options` with a recipe's `dut`, and the scale uncertainty of its bench.
+
+    The recipe's estimator is taken too, unless `options` names one.
+    """
     document = Document(path)
     recipe = document.validate(_RecipeForFiles)
     for key in document.data.keys() - Recipe.model_fields.keys():
-        document.refuse((key,), f"a recipe has no key {key!r}", "Only `dut` and `bench` are used")
+        document.refuse(
+            (key,), f"a recipe has no key {key!r}", "Only `dut`, `bench` and `analysis` are used"
+        )
     raise_problems(document)
     assert recipe is not None
+    if recipe.analysis and not options.estimator:
+        options = replace(options, estimator=recipe.analysis.estimator)
     stage = load(document.resolve(recipe.bench), Bench).stage if recipe.bench else None
     if stage is None:
         return replace(options, dut=recipe.dut)

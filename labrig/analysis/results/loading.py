@@ -164,6 +164,7 @@ def _slide_fields(document: ResultJson) -> dict[str, Any]:
         "offsets": _numbers(document["offsets_m"]),
         "position_errors": _numbers(document["position_errors_m"]),
         "suspects": tuple(map(int, document.get("suspects", ()))),
+        "estimator": str(document.get("estimator", "paper")),
     }
 
 

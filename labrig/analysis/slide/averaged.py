@@ -1,7 +1,7 @@
 """From averaged raw S to a result: the step that stored runs and users' files share."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from typing import Any
@@ -11,7 +11,14 @@ from labrig.analysis.results.result import SlideResult
 from labrig.analysis.slide.api import extract
 from labrig.arrays import Complex, Real
 from labrig.config.recipe import Dut
+from labrig.extraction.band.estimate import ripple_ratio
 from labrig.extraction.line import Line
+from labrig.extraction.slide import Estimator
+from labrig.rf.propagation import Note
+
+_ESTIMATOR_NAMES = {"paper": "the paper's", "band": "the whole-band fit"}
+_WORTHWHILE_RIPPLE_RATIO = 1.5
+"""From here on, a result points to the whole-band fit. Noise alone gives up to about 1.2."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +42,8 @@ class SlideOptions:
     """A run's sweeps to leave out, by the numbers of their files."""
     split_at: tuple[int, ...] = ()
     """A run's sweeps that each begin a new part."""
+    estimator: Estimator | None = None
+    """If nothing names one, it is the paper's."""
     finds_materials: bool = True
     """False saves the time of fitting the described line, where only γ is wanted."""
 
@@ -50,6 +59,7 @@ class SlideOptions:
             "exclude_m": list(self.exclude),
             "exclude_sweeps": [[span.start, span.stop - 1] for span in self.exclude_sweeps],
             "split_at": list(self.split_at),
+            "estimator": self.estimator or "paper",
         }
 
 
@@ -102,6 +112,7 @@ def extract_line(data: Averaged, options: SlideOptions) -> Line:
         sweeps=data.sweeps,
         scale_uncertainty=options.scale_uncertainty,
         expansion_uncertainty=options.expansion_uncertainty,
+        estimator=options.estimator or "paper",
     )
 
 
@@ -116,10 +127,27 @@ def with_materials_and_record(result: SlideResult, options: SlideOptions) -> Sli
     return replace(
         result,
         materials=values,
-        notes=(*result.notes, *notes),
-        about={**{key: text for key, text in device.items() if text}, **result.about},
+        notes=(*result.notes, *notes, *_better_estimator(result)),
+        about={
+            **{key: text for key, text in device.items() if text},
+            **result.about,
+            "estimator": _ESTIMATOR_NAMES[result.line.estimator],
+        },
         provenance={**result.provenance, "analysis": {**options.as_json(), "software": software}},
     )
+
+
+def _better_estimator(result: SlideResult) -> Iterator[Note]:
+    if result.line.estimator == "paper" and result.raw is not None:
+        ratio = ripple_ratio(result.line, result.raw)
+        if ratio is not None and ratio >= _WORTHWHILE_RIPPLE_RATIO:
+            factor = f"{ratio:.1f}" if ratio < 10 else f"{ratio:.0f}"
+            yield Note(
+                "The slider changes from place to place, and that ripples this result. The "
+                f"whole-band fit would cut the ripple by a factor of about {factor}. "
+                "Extract again with --estimator band, or put `analysis: {estimator: band}` in "
+                "the recipe."
+            )
 
 
 def expansion_uncertainty(expansion: float | None, temperature: float | None) -> float | None:

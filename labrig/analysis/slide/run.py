@@ -18,7 +18,7 @@ from labrig.analysis.slide.parts import AveragedRun, average_run
 from labrig.analysis.slide.stage_record import StageRecord
 from labrig.analysis.slide.target import with_target
 from labrig.config.conditions import Conditions
-from labrig.config.recipe import Dut
+from labrig.config.recipe import Analysis, Dut
 from labrig.config.target import Target
 from labrig.errors import InputError, Problem, bad_input
 from labrig.extraction.pooling import pool
@@ -39,6 +39,7 @@ class _StoredRecipe(BaseModel):
     dut: Dut = Dut()
     conditions: Conditions = Conditions()
     target: Target | None = None
+    analysis: Analysis = Analysis()
 
 
 class _StoredStage(BaseModel):
@@ -118,6 +119,7 @@ def _with_defaults(
     return replace(
         options,
         dut=options.dut or recipe.dut,
+        estimator=options.estimator or recipe.analysis.estimator,
         scale_uncertainty=stage.scale_uncertainty if scale is None else scale,
         expansion_uncertainty=expansion,
     )

@@ -14,6 +14,12 @@ from labrig.cli.options import PATH
 @click.option("--fmin", metavar="FREQUENCY", help="The band's lower end, like 3GHz.")
 @click.option("--fmax", metavar="FREQUENCY", help="The band's upper end, like 18GHz.")
 @click.option(
+    "--estimator",
+    type=click.Choice(["paper", "band"]),
+    help="The paper's, or the whole-band fit, which leaves less ripple. By default it is the "
+    "recipe's, or else the paper's.",
+)
+@click.option(
     "--offsets",
     metavar="TABLE|LIST",
     help="A table of files and offsets, or a list like 0mm,21mm,66mm in the order of the files' "

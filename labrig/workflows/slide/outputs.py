@@ -39,6 +39,7 @@ class SlideOutputs:
             "offsets_m": result.line.offsets,
             "position_errors_m": result.line.position_errors,
             "suspects": result.line.suspects,
+            "estimator": result.line.estimator,
         }
 
     def report_sections(self, result: "SlideResult") -> list["Section"]:

@@ -72,7 +72,12 @@ def test_the_recipe_and_bench_reach_the_result_without_the_driver():
     relative = {part.name: np.mean(part.u / beta.value) for part in beta.contributions}
     assert relative["length scale"] == pytest.approx(1e-3)
     assert relative["thermal expansion"] == pytest.approx(2e-5)
-    assert result.about == {"serial number": "17", "operator": "=night shift", "humidity": "40 %"}
+    assert result.about == {
+        "serial number": "17",
+        "operator": "=night shift",
+        "humidity": "40 %",
+        "estimator": "the paper's",
+    }
     assert "conductivity_s_per_m" in [material.key for material in result.materials]
 
 
