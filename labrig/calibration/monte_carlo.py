@@ -9,7 +9,9 @@ from labrig.calibration.quantities import departure
 from labrig.uncertainty.inputs import drawn
 from labrig.uncertainty.spread import Spread
 
-_POINTS_IN_A_BLOCK = 4000  # so that a block's arrays stay in the processor's cache
+_POINTS_IN_A_BLOCK = 16_000
+"""Trials times frequencies. With fewer, Python's cost for each call counts, and with more the arrays
+leave the processor's cache. It affects only the speed, which `benchmarks.monte_carlo` measures."""
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 Where the note's text and its appendix differ, this follows the appendix, which NIST's program runs.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,7 @@ from labrig.models.waveguide import Guide
 from labrig.units import hz
 
 # Hunter's coefficients u and v (table 1), highest power first.
-_E_PLANE = (0.73, 0.276, 1.833), (19.69, 0.78, 2.133, 0.293)
+_E_PLANE = (0.0, 0.73, 0.276, 1.833), (19.69, 0.78, 2.133, 0.293)
 _H_PLANE = (-3.57, -2.71, -0.332, 1.75), (-7.63, 0.44, -1.562, 0.635)
 
 # Where the fits for a misalignment hold.
@@ -122,8 +123,10 @@ def _hunter(
     table: tuple[tuple[float, ...], tuple[float, ...]], x: Real, offset: Broadcastable
 ) -> Real:
     """|B/Y| for an offset that is given as a fraction of the side along which it lies."""
-    slope, intercept = (np.polyval(coefficients, x) for coefficients in table)
-    log_reflection = slope * np.log(np.maximum(np.abs(offset), _TINY)) + np.log(10) * intercept
+    # ln Γ = u(x)·ln(offset) + v(x)·ln 10, as one polynomial. A Monte Carlo spends its time here.
+    log_offset = np.log(np.maximum(np.abs(offset), _TINY))
+    a, b, c, d = (u * log_offset + v * math.log(10) for u, v in zip(*table, strict=True))
+    log_reflection = ((a * x + b) * x + c) * x + d
     # Far outside its range the fit passes total reflection; `validity_warnings` tells of that.
-    reflection = np.exp(np.minimum(log_reflection, -1e-3)) * (offset != 0)
-    return 2 * reflection / np.sqrt(1 - reflection**2)
+    reflection = np.exp(np.minimum(log_reflection, -1e-3))
+    return reflection * (2.0 * (offset != 0)) / np.sqrt(1 - reflection * reflection)

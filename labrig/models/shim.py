@@ -53,7 +53,8 @@ def _enclose(
     there_and_back = transmission**2
     bounces = 1 / (loop1 * loop2 - there_and_back * inner1 * inner2)
 
-    s = np.empty((*bounces.shape, 2, 2), dtype=complex)
+    # Each entry stays in one piece of memory, where it is written and read faster.
+    s = np.moveaxis(np.empty((2, 2, *bounces.shape), dtype=complex), (0, 1), (-2, -1))
     s[..., 0, 0] = outer1 + through1**2 * (reflection * loop2 + there_and_back * inner2) * bounces
     s[..., 1, 1] = outer2 + through2**2 * (reflection * loop1 + there_and_back * inner1) * bounces
     s[..., 1, 0] = s[..., 0, 1] = through1 * through2 * transmission * bounces

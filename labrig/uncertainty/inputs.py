@@ -35,6 +35,9 @@ class Input:
     group: str = ""
     """The line of the budget that it shares with others, if any."""
 
+    def __hash__(self) -> int:
+        return hash(self.name)  # A Monte Carlo looks each input up in every block.
+
     def quantile(self, probability: Real) -> Real:
         """The values below which the input lies with these probabilities."""
         centred = 2 * probability - 1
