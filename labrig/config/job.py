@@ -7,6 +7,7 @@ from typing import Any, Protocol, TypeVar
 
 from labrig.config.bench import Bench
 from labrig.config.loader import Document, raise_problems
+from labrig.config.series import check_series
 from labrig.config.simulation import Simulation
 from labrig.config.sweep import SweepBlock
 from labrig.config.text import FileName
@@ -73,6 +74,8 @@ def read_with_bench(
     source = read(document, bench_document)
     if bench_document:
         _check_power(document, bench_document)
+    if bench:
+        check_series(document, bench)
     if bench and source and source.sweep and not bench.vna.can_segment:
         _refuse_segments(document, source.sweep, bench.vna.driver)
     raise_problems(*filter(None, (document, bench_document)))
@@ -133,7 +136,8 @@ def _check_power(recipe: Document, bench: Document) -> None:
     if not isinstance(sweep, dict) or bench.part(("vna", "set_power"), bool) is False:
         return
     power, most = recipe.part(("sweep", "power"), Power), bench.part(("vna", "max_power"), Power)
-    if "power" not in sweep:
+    series = recipe.data.get("series")
+    if "power" not in sweep and not (isinstance(series, dict) and "power" in series):
         recipe.refuse(("sweep",), "`sweep`: `power` is missing", "Add it, like `power: 0 dBm`")
     elif power is not None and most is not None and power > most:
         recipe.refuse(

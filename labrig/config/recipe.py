@@ -10,6 +10,7 @@ from labrig.arrays import Real
 from labrig.config.conditions import Conditions
 from labrig.config.line import LineDescription
 from labrig.config.offsets import Offsets
+from labrig.config.series import Series
 from labrig.config.simulation import Simulation
 from labrig.config.sweep import SweepBlock
 from labrig.config.target import Target
@@ -99,5 +100,7 @@ class Recipe(Settings):
     """The wait between the checks and the first sweep."""
     finish_by: Annotated[Label, AfterValidator(_a_time)] | None = None
     """A local time, like 07:30, by which the run ends. Rounds with no target use all the time."""
+    series: Series | None = None
+    """Makes a night of runs of this recipe."""
     analysis: Analysis = Analysis()
     simulation: Simulation = Simulation()

@@ -1,4 +1,4 @@
-"""How a run ends: its cause is recorded, the stage is stopped and the VNA is restored."""
+"""How a run ends: its cause is recorded, and the stage, the heater and the VNA are seen to."""
 
 import errno
 from collections.abc import Callable
@@ -8,13 +8,14 @@ from typing import Literal
 
 from labrig.instruments import InstrumentError, Unsafe
 from labrig.sequencer.rig import Rig
+from labrig.sequencer.surroundings import heater_alarm
 from labrig.store.journal import Fact, RunFinished, RunInterrupted, RunStopped, RunUnsafe
 from labrig.store.writer import FolderGone
 
 BugReporter = Callable[[Exception], str]
 """Given an exception that nobody foresaw, returns the message for the user."""
 
-# The count of Ctrl-Cs at which a step is given up. Stopping the stage outlasts all the others.
+# The count of Ctrl-Cs at which a step is given up. The stage and the heater outlast the rest.
 _INTERRUPTS_TO_SKIP_THE_HALT = 3
 _INTERRUPTS_TO_SKIP_THE_REST = 2
 
@@ -51,6 +52,7 @@ class CleanUp:
                 self._interrupts += isinstance(error, KeyboardInterrupt)
                 self._attempt(partial(self._note_cause, error), _INTERRUPTS_TO_SKIP_THE_HALT)
                 self._stop_the_stage()
+            self._idle_the_heater()
             undone = self._restore_the_vna()
             trouble = self._attempt(self._events.flush, _INTERRUPTS_TO_SKIP_THE_REST)
             if self._interrupts and self._ending.kind != "unsafe":
@@ -82,6 +84,18 @@ class CleanUp:
 
         if trouble := self._attempt(halt, _INTERRUPTS_TO_SKIP_THE_HALT):
             self._end_unsafe(f"THE STAGE MAY STILL BE MOVING. {trouble}")
+
+    def _idle_the_heater(self) -> None:
+        if self._rig.writer.run.metadata.series is None:
+            return
+
+        def idle() -> None:
+            is_complete = self._ending.kind == "complete" and not self._interrupts
+            if failure := self._rig.surroundings.finish(is_complete=is_complete):
+                self._end_unsafe(failure)
+
+        if trouble := self._attempt(idle, _INTERRUPTS_TO_SKIP_THE_HALT):
+            self._end_unsafe(f"{heater_alarm(self._rig.instruments.turn.links)} {trouble}")
 
     def _restore_the_vna(self) -> str:
         """Returns what is left undone, if anything."""

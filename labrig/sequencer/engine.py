@@ -95,10 +95,14 @@ class Engine:
         """Connect, check the bench and let it warm up. Returns the steps that are then left."""
         rig, procedure, plan = self._rig, self._procedure, self._rig.plan
         self._require_disk_space(len(missing))
-        # Somebody who has just typed a wrong address should not have to wait out the patience.
-        patience_s = BRIEFLY_S if self._attended else None
-        procedure.connect(patience_s)
-        self._pace.sweep_s = max(rig.set_up_vna(patience_s), sweep_seconds(plan.sweep))
+        rig.surroundings.connect()
+        if self._attended:  # Whoever has just typed a wrong address should not have to wait.
+            self._connect(BRIEFLY_S)
+        if rig.surroundings.must_wait:
+            self._wait_for_its_turn(missing)
+        rig.surroundings.note_its_turn()
+        if not self._attended:
+            self._connect(None)
         procedure.check_bench(min(missing), resuming=bool(self._sweeps_stored))
         if not self._sweeps_stored and len(missing) == plan.sweeps:
             self._adopt(self._planner.before_first_sweep(plan, self._pace))
@@ -111,6 +115,24 @@ class Engine:
             rig.clock.sleep(plan.warm_up_s)
             procedure.after_warm_up(min(missing))
         return missing
+
+    def _connect(self, patience_s: float | None) -> None:
+        self._procedure.connect(patience_s)
+        vna_s = self._rig.set_up_vna(patience_s)
+        self._pace.sweep_s = max(vna_s, sweep_seconds(self._rig.plan.sweep))
+
+    def _wait_for_its_turn(self, missing: set[int]) -> None:
+        """The checks follow this, since the guard must know the line at its new temperature."""
+        surroundings, plan = self._rig.surroundings, self._rig.plan
+        lets_the_user_go = self._attended and not self._sweeps_stored
+        if lets_the_user_go:
+            self._procedure.check_bench(min(missing), resuming=False)
+        elif self._attended:
+            self._procedure.before_waiting()
+        surroundings.begin()
+        if lets_the_user_go and not (self._procedure.needs_a_person or surroundings.is_by_hand):
+            self._events.emit("checked", "The checks have passed: it is safe to go.")
+        surroundings.wait(plan.warm_up_s + self._timetable(missing).forecast()[0])
 
     def _timetable(self, missing: set[int]) -> Timetable:
         return Timetable(self._rig.plan, missing, self._pace, self._rig.clock)
@@ -175,7 +197,7 @@ class Engine:
             message += ", if the bench is as good as expected"
         if self._procedure.needs_a_person:
             message += ". It needs you at the bench throughout."
-        elif self._sweeps_stored:
+        elif self._sweeps_stored or self._rig.surroundings.has_waited:
             message += "."
         else:
             message = f"The checks have passed: it is safe to go. {message}."

@@ -12,12 +12,14 @@ from typing import Self
 from labrig.instruments import Clock
 from labrig.instruments.clock import WallClock
 from labrig.sequencer.events import Event
+from labrig.sequencer.surroundings import WAIT_BEGAN
 from labrig.store import heartbeat, layout
 from labrig.store.files import OverwrittenFile
 from labrig.store.heartbeat import Heartbeat
 from labrig.store.journal import MeasuringBegan, RunFinished
 
 _FILE_BYTES = 1024
+_WAITS = (heartbeat.WARMING_UP, heartbeat.SETTLING, heartbeat.INTERVAL)
 _RECENT_STEPS = 50  # enough to span a visit with its move, and soon rid of a computer's sleep
 
 
@@ -44,6 +46,7 @@ class HeartbeatWriter:
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._keep_beating, daemon=True)
         self._phase, self._request = heartbeat.CHECKING, ""
+        self._phase_after_wait = heartbeat.CHECKING
         self._progress_at = time.time()
         self._steps_s: deque[float] = deque([0.0], maxlen=_RECENT_STEPS)
         self._seconds_left: float | None = None
@@ -51,7 +54,7 @@ class HeartbeatWriter:
 
     def __call__(self, event: Event) -> None:
         with self._lock:
-            if self._phase != heartbeat.WARMING_UP:
+            if self._phase not in _WAITS:
                 self._steps_s.append(time.time() - self._progress_at)
             self._progress_at = time.time()
             self._follow(event)
@@ -70,12 +73,16 @@ class HeartbeatWriter:
 
     def _follow(self, event: Event) -> None:
         if event.kind == MeasuringBegan.kind:
-            self._phase = heartbeat.MEASURING
+            self._phase = self._phase_after_wait = heartbeat.MEASURING
             self._expect(event, event.details["finish"] - event.time)
         elif event.kind == "warming":
             self._phase = heartbeat.WARMING_UP
-        elif event.kind == "sweeping" and self._phase == heartbeat.WARMING_UP:
-            self._phase = heartbeat.MEASURING
+        elif event.kind == WAIT_BEGAN:
+            self._phase = event.details["phase"]
+            if event.details["seconds_left"] is not None:
+                self._expect(event, event.details["seconds_left"])
+        elif event.kind == "sweeping" and self._phase in _WAITS:
+            self._phase = self._phase_after_wait
             self._count_down()
         elif event.kind == "stored":
             self._phase = heartbeat.MEASURING
@@ -87,13 +94,13 @@ class HeartbeatWriter:
         self._seconds_left, self._ends_at = seconds_left, event.time + seconds_left
 
     def _count_down(self) -> None:
-        """A warm-up has no events that would say how much of it has passed."""
+        """A wait has no events that would say how much of it has passed."""
         if self._ends_at is not None:
             self._seconds_left = max(self._ends_at - self.clock.now(), 0.0)
 
     def _write(self) -> None:
         with self._lock, suppress(OSError, ValueError):
-            if self._phase == heartbeat.WARMING_UP:
+            if self._phase in _WAITS:
                 self._count_down()
             text = Heartbeat(
                 written_at=time.time(),

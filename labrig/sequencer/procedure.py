@@ -28,9 +28,15 @@ class Procedure(ABC, Generic[ItsVisit]):
     def connect(self, patience_s: float | None) -> None:
         """Open whatever is used beside the VNA, and move nothing."""
 
+    def before_waiting(self) -> None:
+        """A long wait comes before the checks, so do now whatever needs the person who is here."""
+
     @abstractmethod
     def check_bench(self, step: int, *, resuming: bool) -> None:
-        """Try the bench while the user is still there. `step` is the first to be measured."""
+        """Try the bench while the user is still there. `step` is the first to be measured.
+
+        It is called again if the line's temperature has been changed since.
+        """
 
     def after_warm_up(self, step: int) -> None:
         """The wait for the bench to warm up is over."""

@@ -1,15 +1,16 @@
 """The instruments of one run, and the taking of one sound sweep, whatever passes meanwhile."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import count
 
-from labrig.instruments import Context, SweepSettings, Vna
+from labrig.instruments import Clock, Context, SweepSettings, Vna
 from labrig.sequencer.events import Events
 from labrig.sequencer.plan import Plan, Visit
 from labrig.sequencer.recovery import Recovery
 from labrig.sequencer.slider import StageLink
+from labrig.sequencer.surroundings import Surroundings, Turn
 from labrig.sequencer.vna_control import VnaControl
 from labrig.store.sweep import Role, StoredSweep
 from labrig.store.writer import RunWriter
@@ -24,6 +25,7 @@ class Instruments:
     stage: StageLink | None
     context: Context
     patience_s: float
+    turn: Turn = field(default_factory=Turn)
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,8 @@ class Rig:
         self.plan = plan
         self.writer = writer
         self.events = events
-        self.clock = instruments.context.clock
+        self.surroundings = Surroundings(instruments.turn, writer.run, instruments.context, events)
+        self.clock: Clock = self.surroundings
         self.recovery = Recovery(self.clock, events, instruments.patience_s)
         self.vna = VnaControl(instruments.vna, plan.sweep, writer, self.clock, events)
         self.part = 0
@@ -94,7 +97,10 @@ class Rig:
             self._announce(self._request)
             return self._sweep(self._request, place(), confirm)
 
-        return self.recovery.persist(attempt)
+        self.surroundings.before_sweep()
+        sweep = self.recovery.persist(attempt)
+        self.surroundings.require_sound()
+        return sweep
 
     def check_on_the_way(self, here: Placement, confirm: Callable[[StoredSweep], None]) -> None:
         """From within the `place` of `take`: one more check sweep, with the settings in force."""
@@ -129,6 +135,7 @@ class Rig:
             time=self.clock.now(),
             kind=raw.kind,
             simulated=self.writer.run.simulated,
+            readings=self.surroundings.read(),
             frequency=raw.frequency,
             a=raw.a,
             b=raw.b,

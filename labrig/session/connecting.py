@@ -32,6 +32,8 @@ class Connection:
     """They must hear the run's events before anybody else does."""
     world: "World | None" = None
     """The simulated bench, if the run has its own."""
+    served: Bench | None = None
+    """The bench with the addresses of those simulators."""
 
 
 class _ServedClock(FastClock):
@@ -60,11 +62,13 @@ class Connector:
     Attributes:
         not_before: The latest time in the stored runs. A simulated clock runs ahead of real time,
             and must not step back.
+        simulated_world: That of the latest run on simulators of its own.
     """
 
     def __init__(self, operator: Operator, make: DriverFactory, not_before: float = 0.0) -> None:
         self.make = make
         self.not_before = not_before
+        self.simulated_world: World | None = None
         self._operator = operator
         self._stage: StageLink | None = None
         self._context: Context | None = None

@@ -1,19 +1,25 @@
 """Takes the runs of a queue in turn, and waits for a person wherever the device must change."""
 
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 
 from labrig.errors import LabrigError, describe
 from labrig.instruments import Operator
+from labrig.instruments.controller import celsius
 from labrig.sequencer.events import Events
 from labrig.sequencer.progress import last_position
+from labrig.sequencer.timetable import clock_time
 from labrig.session.consent import last_on_the_bench, request_before_resuming, require_consent
 from labrig.session.notifications import Notifier
 from labrig.session.outcome import Outcome, night_outcome
 from labrig.session.queue import PendingRun
+from labrig.session.series import is_by_hand, publish_trend
 from labrig.store.journal import SliderParked
 from labrig.store.manifest import is_run
+from labrig.store.queue import open_night
 from labrig.store.run import Run
 from labrig.store.writer import RunWriter
 
@@ -25,6 +31,22 @@ def request_between(earlier: PendingRun, later: PendingRun) -> str | None:
     return later.workflow.request_after(earlier.workflow, earlier.bench, later.bench)
 
 
+def announce(runs: Sequence[PendingRun], opening: str, events: Events) -> None:
+    """Say when a person will be needed, and when the night ends."""
+    runs = [run for run in runs if run.uses_the_device]
+    if not runs:
+        return
+    end = time.time() + runs[0].seconds_left
+    for earlier, later in pairwise(runs):
+        when, step = f"At about {clock_time(end)}", later.manifest.series
+        if request := request_between(earlier, later):
+            events.warn(f"{when} labrig will park and wait for you: {request}")
+        if step and step.temperature is not None and is_by_hand(later.bench):
+            events.emit("notice", f"{when} labrig will ask you for {celsius(step.temperature)}.")
+        end += later.seconds_left
+    events.emit("notice", f"{opening} Without a wait, they end at {clock_time(end)}.")
+
+
 @dataclass
 class RunQueue:
     """What one call of a session has to do, and how far it has come. One run is a queue of one.
@@ -34,12 +56,14 @@ class RunQueue:
         folders: Those of all the runs in order, finished ones included.
         night: The folder that holds them, unless this is a single run.
         outcomes: Of the runs in `left` that have had their turn, by their folders.
+        failures: What went wrong with the night as a whole, and stops no run.
     """
 
     left: Sequence[PendingRun]
     folders: Sequence[Path]
     night: Path | None = None
     outcomes: dict[Path, Outcome] = field(default_factory=dict)
+    failures: list[str] = field(default_factory=list)
 
     def outcome(self) -> Outcome:
         """The outcome of the whole. Only an interrupt leaves a run without its turn."""
@@ -50,7 +74,15 @@ class RunQueue:
             )
         if self.night is None:
             return runs[self.folders[0]]
-        return night_outcome(self.night, list(runs.values()))
+        return night_outcome(self.night, list(runs.values()), self.failures)
+
+
+def publish_series(queue: RunQueue, night: Path, events: Events) -> None:
+    """Each series of a night ends with its page, from as many results as it has."""
+    if queue.outcome().state != "interrupted":
+        for series in open_night(night).series:
+            if series.has_newer_results:
+                queue.failures += filter(None, [publish_trend(series, events)])
 
 
 @dataclass
@@ -63,6 +95,7 @@ class QueueWorker:
     Attributes:
         carry_out: Measures and analyses one run. Its last argument says that a person is there.
         notifiers: By the addresses of each bench.
+        why_to_stop: Is asked after each run, and gives any further reason to end the night.
     """
 
     queue: RunQueue
@@ -71,6 +104,7 @@ class QueueWorker:
     person_is_present: bool
     notifiers: dict[tuple[str, ...], Notifier]
     events: Events
+    why_to_stop: Callable[[], str] = str
     _mounted: PendingRun | None = field(default=None, init=False)
     _is_parked: bool = field(default=True, init=False)
     _why_over: str = field(default="", init=False)
@@ -85,6 +119,7 @@ class QueueWorker:
             self.queue.outcomes[run.folder] = outcome
             if outcome.state in ("unsafe", "interrupted"):
                 self._why_over = f"An earlier run ended {outcome.state}."
+            self._why_over = self._why_over or self.why_to_stop()
 
     def _take(self, run: PendingRun) -> Outcome:
         started = is_run(run.folder)

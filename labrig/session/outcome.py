@@ -37,7 +37,7 @@ class Outcome:
     started: bool = True
 
 
-def night_outcome(folder: Path, runs: Sequence[Outcome]) -> Outcome:
+def night_outcome(folder: Path, runs: Sequence[Outcome], failures: Sequence[str] = ()) -> Outcome:
     state = _BEST_TO_WORST[max((_BEST_TO_WORST.index(run.state) for run in runs), default=0)]
     causes = [f"{run.folder.name}: {run.cause}" for run in runs if run.cause]
-    return Outcome(state, folder, "\n".join(causes), runs=tuple(runs))
+    return Outcome(state, folder, "\n".join([*causes, *failures]), runs=tuple(runs))

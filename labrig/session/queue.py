@@ -72,7 +72,14 @@ class PendingRun:
         share = 1.0
         if is_run(self.folder):
             share = len(Run(self.folder).steps_missing) / self.plan.sweeps
-        return share * run_seconds(self.plan, self.bench_in_use.stage)
+        wait_s = self.manifest.series.expected_wait_s if self.manifest.series else 0.0
+        return wait_s + share * run_seconds(self.plan, self.bench_in_use.stage)
+
+    def is_followed_by(self, later: "PendingRun") -> bool:
+        """Whether `later` is of the same series, and both have work on the bench."""
+        own, others = self.manifest.series, later.manifest.series
+        both_measure = self.uses_the_device and later.uses_the_device
+        return bool(own and others and own.id == others.id and both_measure)
 
     def as_queued(self) -> QueuedRun:
         """Its entry in the stored queue of a night."""
@@ -127,6 +134,7 @@ def new_manifest(prepared: Prepared, *, simulate: bool) -> Manifest:
         bench_file=str(job.bench_file.path.resolve()),
         notify=[address for address in bench.notify if FROM_ENVIRONMENT.fullmatch(address)],
         plan=prepared.plan.as_json(),
+        **({"series": prepared.step.model_dump()} if prepared.step else {}),
     )
 
 
@@ -135,7 +143,7 @@ def new_runs(prepared: Sequence[Prepared], out: Path | None, simulate: bool) -> 
     placeholders = [problem for run in prepared for problem in run.job.bench_file.placeholders]
     if placeholders and not simulate:
         raise InputError(*dict.fromkeys(placeholders))
-    folders = _new_folders([run.job.source.name for run in prepared], out)
+    folders = _new_folders([run.job.source.name for run in prepared], out, is_a_night(prepared))
     _require_room([run.plan for run in prepared], folders[0])
     return [
         PendingRun(
@@ -150,9 +158,14 @@ def new_runs(prepared: Sequence[Prepared], out: Path | None, simulate: bool) -> 
     ]
 
 
-def _new_folders(names: Sequence[str], out: Path | None) -> list[Path]:
+def is_a_night(prepared: Sequence[Prepared]) -> bool:
+    """Several runs are, and so is a series of any length."""
+    return len(prepared) > 1 or prepared[0].step is not None
+
+
+def _new_folders(names: Sequence[str], out: Path | None, in_a_night: bool) -> list[Path]:
     stamp = f"{datetime.now():%Y%m%d-%H%M%S}"
-    if len(names) == 1:
+    if not in_a_night:
         folders = [out or Path("runs", f"{safe_name(names[0])}-{stamp}")]
     else:
         night = out or Path("runs", f"night-{stamp}")

@@ -3,8 +3,7 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from labrig.errors import bad_input
@@ -13,18 +12,18 @@ from labrig.instruments.clock import WallClock
 from labrig.instruments.registry import DriverFactory, make_driver
 from labrig.sequencer.events import Events, Observer
 from labrig.sequencer.locks import lock_instruments
-from labrig.sequencer.timetable import clock_time
+from labrig.session.climate import ClimateKeeper
 from labrig.session.connecting import Connection, Connector, last_time
 from labrig.session.consent import allow_homing
 from labrig.session.keep_awake import kept_awake, restart_is_pending
 from labrig.session.measuring import Measurement
-from labrig.session.night import QueueWorker, RunQueue, request_between
-from labrig.session.notifications import notifying
+from labrig.session.night import QueueWorker, RunQueue, announce, publish_series
+from labrig.session.notifications import Notifier, notifying
 from labrig.session.open_bench import recording
 from labrig.session.operators import AwaitedOperator
 from labrig.session.outcome import Outcome
-from labrig.session.preparing import prepare_all
-from labrig.session.queue import PendingRun, new_runs, runs_left, started_run
+from labrig.session.preparing import prepare_all, unprepared_temperatures
+from labrig.session.queue import PendingRun, is_a_night, new_runs, runs_left, started_run
 from labrig.session.signals import signals_interrupt
 from labrig.store.manifest import is_run
 from labrig.store.queue import NightWriter, is_night
@@ -71,19 +70,23 @@ class Session:
         bench: Path | None = None,
     ) -> Outcome:
         """Measure these recipes or kits in turn. Several make a night. See `labrig.run`."""
-        runs = new_runs(prepare_all(paths, bench, time.time()), out, simulate)
+        prepared = prepare_all(paths, bench, time.time())
+        runs = new_runs(prepared, out, simulate)
+        files = [each.job.path for each in prepared]
         folders = [run.folder for run in runs]
         self._keep_transcript_out_of(folders)
-        queue = RunQueue(runs, folders, night=folders[0].parent if len(runs) > 1 else None)
+        queue = RunQueue(runs, folders, night=folders[0].parent if is_a_night(prepared) else None)
         with self._until_interrupted(), ExitStack() as held:
-            for path, run in zip(paths, runs, strict=True):
-                for warning in run.warnings:
-                    self._events.warn(f"{path}: {warning}")
-            if queue.night:
-                self._announce(runs, f"All {len(runs)} recipes are sound.")
+            warnings = (f"{each.job.path}: {text}" for each in prepared for text in each.warnings)
+            for warning in dict.fromkeys([*warnings, *unprepared_temperatures(prepared)]):
+                self._events.warn(warning)
+            if len(runs) > len(paths):
+                announce(runs, f"The night has {len(runs)} runs.", self._events)
+            elif len(runs) > 1:
+                announce(runs, f"All {len(runs)} recipes are sound.", self._events)
             make = held.enter_context(self._holding(runs))
-            for path, run in zip(paths, runs, strict=True):
-                if not run.has_own_simulators:
+            for path, run in zip(files, runs, strict=True):
+                if not (run.has_own_simulators or _is_later_in_a_series(run)):
                     allow_homing(run.workflow, run.bench, run.plan, path, self.operator)
             if queue.night:
                 held.enter_context(NightWriter(queue.night, [run.as_queued() for run in runs]))
@@ -103,7 +106,7 @@ class Session:
             with self._until_interrupted(), self._holding(queue.left) as make:
                 if queue.night and queue.left:
                     count = f"{len(queue.left)} of {len(queue.folders)}"
-                    self._announce(queue.left, f"Runs with work left: {count}.")
+                    announce(queue.left, f"Runs with work left: {count}.", self._events)
                 for run in queue.left:
                     # Consent to homing was given at the start, unless the bench did not home then.
                     if run.new_bench_file and run.manifest.stage.get("homing") == "never":
@@ -147,7 +150,7 @@ class Session:
         """Take the queue's runs on benches that are held already."""
         operator = AwaitedOperator(self.operator)
         with closing(Connector(operator, make)) as connector, ExitStack() as stack:
-            if any(run.bench.simulated for run in queue.left):
+            if any(run.manifest.simulated for run in queue.left):
                 started = [Run(path) for path in queue.folders if is_run(path)]
                 connector.not_before = max(map(last_time, started), default=0.0)
             if queue.night:
@@ -156,6 +159,7 @@ class Session:
                 addresses: stack.enter_context(notifying(addresses, self._events.warn))
                 for addresses in dict.fromkeys(run.bench.notify for run in queue.left)
             }
+            climate = ClimateKeeper(queue.left, queue.folders, make, self.observers)
 
             def carry_out(run: PendingRun, writer: RunWriter, attended: bool) -> Outcome:
                 to_resume, notifier = queue.night or run.folder, notifiers[run.bench.notify]
@@ -163,30 +167,65 @@ class Session:
                     measurement = Measurement(
                         run, writer, to_resume, self.observers, notifier, heartbeat
                     )
-                    connection = self._connected(run, writer, connector, attended)
+                    connection = self._connected(
+                        run, writer, connector, climate, notifier, attended
+                    )
                     outcome = measurement.measure(connection, attended)
                     if outcome.state == "complete" and self.analyses:
                         return measurement.analyse(outcome)
                 return outcome
 
-            QueueWorker(
-                queue, carry_out, operator, self.person_is_present, notifiers, self._events
-            ).work()
+            worker = QueueWorker(
+                queue,
+                carry_out,
+                operator,
+                self.person_is_present,
+                notifiers,
+                self._events,
+                why_to_stop=lambda: climate.why_to_stop,
+            )
+            try:
+                worker.work()
+            finally:
+                climate.close()
+                for folder, failure in climate.failures.items():
+                    queue.outcomes[folder] = Outcome("unsafe", folder, failure)
+            if queue.night and self.analyses and queue.night.is_dir():
+                publish_series(queue, queue.night, self._events)
 
     @contextmanager
     def _connected(
-        self, run: PendingRun, writer: RunWriter, connector: Connector, attended: bool
+        self,
+        run: PendingRun,
+        writer: RunWriter,
+        connector: Connector,
+        climate: ClimateKeeper,
+        notifier: Notifier,
+        attended: bool,
     ) -> Iterator[Connection]:
+        if not (goes_on := climate.continues_with(run)):
+            climate.close()
         with ExitStack() as stack:
             if run.has_own_simulators:
                 from labrig.session.simulation.run import SimulatedRun
 
-                simulated = SimulatedRun(run.workflow, run.bench_in_use, run.plan, writer)
+                earlier = connector.simulated_world if goes_on else None
+                simulated = SimulatedRun(
+                    run.workflow, run.bench_in_use, run.plan, writer, earlier, connector.not_before
+                )
+                if not goes_on:
+                    climate.keep_serving(simulated.climate_servers())
                 connection = stack.enter_context(simulated.connected(connector.make))
+                connector.simulated_world = simulated.world
             elif run.uses_the_device:
                 connection = connector.connect(run.bench_in_use, attended=attended)
             else:
                 connection = connector.connect_without_moving(run.bench_in_use)
+            instruments = connection.instruments
+            turn = climate.turn_of(
+                run, connection.served or run.bench, instruments.context, notifier
+            )
+            connection = replace(connection, instruments=replace(instruments, turn=turn))
             if self.on_connect:
                 self.on_connect(connection)
             yield connection
@@ -198,16 +237,6 @@ class Session:
                 "a new run's folder must be empty", "Put the transcript beside it", path
             )
 
-    def _announce(self, runs: Sequence[PendingRun], opening: str) -> None:
-        """Say when a person will be needed, and when the night ends."""
-        runs = [run for run in runs if run.uses_the_device]
-        if not runs:
-            return
-        end = time.time() + runs[0].seconds_left
-        for earlier, later in pairwise(runs):
-            if request := request_between(earlier, later):
-                self._events.warn(
-                    f"At about {clock_time(end)} labrig will park and wait for you: {request}"
-                )
-            end += later.seconds_left
-        self._events.emit("notice", f"{opening} Without a wait, they end at {clock_time(end)}.")
+
+def _is_later_in_a_series(run: PendingRun) -> bool:
+    return run.manifest.series is not None and run.manifest.series.index > 0

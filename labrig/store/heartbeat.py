@@ -13,6 +13,8 @@ BEAT_INTERVAL_S = 2.0
 
 CHECKING = "checking the bench"
 WARMING_UP = "warming up"
+SETTLING = "waiting for the temperature"
+INTERVAL = "waiting for its turn"
 MEASURING = "measuring"
 WAITING = "waiting for a person"
 ANALYSING = "analysing"

@@ -22,6 +22,7 @@ CALIBRATION = "calibration.npz"
 FIGURES = "figures"
 
 QUEUE = "queue.json"
+SERIES_PAGE = "comparison.html"
 NIGHT_LOCK = "night.lock"
 
 _NUMBER = "([0-9]{6}|[1-9][0-9]{6,})"  # one spelling each, so that no step has two files

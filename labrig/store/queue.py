@@ -50,6 +50,36 @@ class _QueueFile(BaseModel):
 
 
 @dataclass(frozen=True)
+class StoredSeries:
+    """The runs of one series in a night, and the folder `out` that gets its page."""
+
+    against: str
+    folders: tuple[Path, ...]
+    out: Path
+
+    @property
+    def page(self) -> Path:
+        return self.out / layout.SERIES_PAGE
+
+    @property
+    def results(self) -> list[Path]:
+        files = (folder / layout.RESULT_JSON for folder in self.folders)
+        return [file for file in files if file.is_file()]
+
+    @property
+    def lacks_its_page(self) -> bool:
+        """A single result gets none."""
+        return len(self.results) > 1 and not self.page.is_file()
+
+    @property
+    def has_newer_results(self) -> bool:
+        """Whether its page is absent, or older than one of its results."""
+        if not self.page.is_file():
+            return self.lacks_its_page
+        return any(file.stat().st_mtime > self.page.stat().st_mtime for file in self.results)
+
+
+@dataclass(frozen=True)
 class StoredNight:
     """A night's folder and its runs in order, whether or not they have started."""
 
@@ -61,6 +91,22 @@ class StoredNight:
 
     def has_started(self, run: QueuedRun) -> bool:
         return is_run(self.folder_of(run))
+
+    @property
+    def series(self) -> list[StoredSeries]:
+        """The page of a night's only series is in the night's folder. Several get one each."""
+        runs: dict[tuple[str, str], list[Path]] = {}
+        for run in self.runs:
+            if run.manifest and (step := run.manifest.series):
+                runs.setdefault((step.id, step.against), []).append(self.folder_of(run))
+        return [
+            StoredSeries(
+                against,
+                tuple(folders),
+                self.path / f"series-{number}" if len(runs) > 1 else self.path,
+            )
+            for number, ((_, against), folders) in enumerate(runs.items(), 1)
+        ]
 
     @property
     def is_in_use(self) -> bool:

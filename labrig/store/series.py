@@ -1,8 +1,12 @@
-"""A run's place in a series, as `run.json` holds it."""
+"""A run's place in a series, as `run.json` holds it, and the facts of its waits."""
 
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict
+
+from labrig.store.journal import Fact, Journal
 
 
 class SeriesStep(BaseModel):
@@ -26,3 +30,35 @@ class SeriesStep(BaseModel):
     every_s: float = 0.0
     """From the start of the run before to the start of this one."""
     expected_wait_s: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class TemperatureSet(Fact):
+    """The controller is about to get this set point in °C, or a person is about to be asked."""
+
+    kind = "temperature-set"
+    temperature: float
+    by_hand: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class ControllerIdle(Fact):
+    kind = "controller-idle"
+
+
+@dataclass(frozen=True, kw_only=True)
+class TurnCame(Fact):
+    """The interval before this run is over. That before the next run counts from here."""
+
+    kind = "turn"
+
+
+def heater_left_on(journals: Iterable[Journal]) -> str:
+    """A warning if the controller has not been returned to idle since these runs last set it."""
+    facts = [
+        fact for each in journals for fact in (*each.all(TemperatureSet), *each.all(ControllerIdle))
+    ]
+    last = max(reversed(facts), key=lambda fact: fact.time, default=None)
+    if not isinstance(last, TemperatureSet):
+        return ""
+    return f"THE HEATER MAY STILL BE AT {last.temperature:g} °C, and nothing watches it."

@@ -19,6 +19,7 @@ from labrig.store.outputs import missing_outputs, report_is_outdated, stored_ver
 from labrig.store.queue import QueuedRun, StoredNight, is_night, open_night
 from labrig.store.run import Run, RunSnapshot, SweepVerifier, journal_is_cut
 from labrig.store.run_state import Concern, NextStep, RunState
+from labrig.store.series import heater_left_on
 
 _ANALYSIS_COMMANDS = {"slide": "extract", "kit": "calibrate"}
 
@@ -110,7 +111,7 @@ def _after_a_stop(state: RunState, run: Run) -> RunState:
             "It ended without a word: it was killed, the computer restarted or lost power, or the "
             "disk is full."
         ]
-    cause = " ".join(causes)
+    cause = " ".join(filter(None, [*causes, heater_left_on([journal])]))
     concerns = (Concern("unusable", cause),)
     return replace(state, cause=cause, concerns=concerns, next_steps=(resume_step(run.path),))
 
@@ -169,11 +170,24 @@ def _night_state(night: StoredNight, verifier: SweepVerifier) -> RunState:
         if not any(run.state == "stopped" and run.cause for run in runs):
             first = next(run for run in runs if run.state == "stopped")
             cause = f"The night ended before {first.path.name} had started."
-            concerns = (Concern("unusable", cause),)
+            concerns: tuple[Concern, ...] = (Concern("unusable", cause),)
             state = replace(state, cause=f"{state.cause} {cause}".strip(), concerns=concerns)
+        started = [run.run.journal for run in runs if run.run]
+        if (warning := heater_left_on(started)) and warning not in state.cause:
+            concerns = (*state.concerns, Concern("unusable", warning))
+            state = replace(state, cause=f"{state.cause} {warning}", concerns=concerns)
         return replace(state, next_steps=(resume_step(night.path),))
     if steps := tuple(step for run in runs for step in run.next_steps):
         return replace(state, headline="Measured, but not analysed", next_steps=steps)
+    if pages := [series.page for series in night.series if series.lacks_its_page]:
+        return replace(
+            state,
+            headline="Measured, but not analysed",
+            missing=tuple(page.relative_to(night.path).as_posix() for page in pages),
+            next_steps=(
+                NextStep("To write the page of the series", resume_step(night.path).command),
+            ),
+        )
     return state
 
 

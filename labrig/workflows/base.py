@@ -8,12 +8,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from labrig.arrays import Complex, Real
 from labrig.config.bench import Bench
 from labrig.config.job import Source
 from labrig.config.loader import Document
+from labrig.config.series import Series
 from labrig.config.simulation import Simulation
 from labrig.errors import bad_input
 from labrig.instruments import SweepSettings
@@ -127,6 +128,20 @@ class Workflow(ABC, Generic[AnySource]):
     @abstractmethod
     def describe_order(self, plan: Plan) -> str:
         """The visits of the first pass, in words."""
+
+    @property
+    def series(self) -> Series | None:
+        """What makes a night of runs of this file, if anything does."""
+        return None
+
+    def as_run_of_its_series(self, label: str, power_dbm: float | None) -> Self:
+        """One of those runs, with `label` after its name, and with this power if one is given."""
+        return self
+
+    @property
+    def stated_temperature(self) -> float | None:
+        """In °C: that which the file says its device has, without anything setting it."""
+        return None
 
     def bench_in_use(self, bench: Bench) -> Bench:
         """The bench without the instruments that this workflow leaves alone."""

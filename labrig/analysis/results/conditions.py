@@ -51,11 +51,11 @@ class SensorLog:
 
 
 def conditions_as_text(conditions: Mapping[str, Condition]) -> dict[str, str]:
-    """The measured conditions for `Result.about`, such as `{"temperature": "45.02 °C"}`."""
+    """The conditions for `Result.about`, such as `{"temperature": "45.02 °C"}`."""
     return {
         key.replace("_", " "): reading(QUANTITY_OF[key], each.value)
         for key, each in conditions.items()
-        if each.sensors
+        if each.sensors or key == "temperature"  # A series' set point is not in its recipe.
     }
 
 

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from labrig.analysis.results.result import Result
+from labrig.analysis.slide.expansion import COEFFICIENT_ERROR, SENSOR_ERROR
 from labrig.calibration.mechanisms import MISFIT
 from labrig.extraction.line import Line
 from labrig.uncertainty.budget import Budget, Contribution
@@ -68,6 +69,8 @@ def _slide_rule(
     def identify(part: Contribution) -> Contribution:
         if part.name == _LENGTH_SCALE and stage:
             return replace(part, shifts=_as_one_mechanism(part), identity=stage)
+        if part.name in (COEFFICIENT_ERROR, SENSOR_ERROR) and stage:
+            return replace(part, identity=_identity("expansion", stage, _on_the_stage(run)))
         if part.pattern is not None:
             return replace(part, identity=place)
         if part.name.startswith(_OF_THE_LINE) and is_known:
@@ -88,6 +91,13 @@ def _stage(run: Mapping[str, Any], analysis: Mapping[str, Any], simulated: bool)
     which = which or [stage.get("port"), serials.get("vna")]
     calibration = stage.get("scale"), analysis.get("scale_uncertainty")
     return _identity("stage", stage.get("driver"), stage.get("axis"), which, calibration, simulated)
+
+
+def _on_the_stage(run: Mapping[str, Any]) -> list[Any]:
+    """The stated expansion of the stage, and the sensors by which it is corrected."""
+    bench = run["bench"]
+    sensors = {name: each for name, each in bench["sensors"].items() if each["of"] == "stage"}
+    return [bench["stage"]["expansion"], {name: each["u"] for name, each in sensors.items()}]
 
 
 def _as_one_mechanism(part: Contribution) -> Any:

@@ -11,6 +11,9 @@ from labrig.rf.propagation import Note
 from labrig.uncertainty.budget import Contribution
 from labrig.units import reading
 
+SENSOR_ERROR, COEFFICIENT_ERROR = "stage temperature", "expansion coefficient"
+"""The lines that the correction adds to the budget."""
+
 
 class StoredExpansion(BaseModel):
     """The keys of a stored stage that tell how it expands."""
@@ -38,8 +41,8 @@ def corrected_for_expansion(line: Line, stage: StoredExpansion, temperature: Con
     missing = [text for text in budget.missing if not text.startswith("thermal expansion")]
     variance = 0.0
     for name, u, sensitivity, key in (
-        ("stage temperature", temperature.u, stage.expansion, "the stage sensor's `u`"),
-        ("expansion coefficient", stage.expansion_uncertainty, warming, "`expansion_uncertainty`"),
+        (SENSOR_ERROR, temperature.u, stage.expansion, "the stage sensor's `u`"),
+        (COEFFICIENT_ERROR, stage.expansion_uncertainty, warming, "`expansion_uncertainty`"),
     ):
         if u is None:
             missing.append(f"the uncertainty of the {name} ({key})")
@@ -56,6 +59,5 @@ def corrected_for_expansion(line: Line, stage: StoredExpansion, temperature: Con
     return replace(
         line,
         gamma_budget=replace(budget, contributions=tuple(kept), missing=tuple(missing)),
-        offsets=line.offsets * growth,
         notes=(*line.notes, Note(f"{text}.")),
     )

@@ -6,13 +6,16 @@ from dataclasses import replace
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
+from labrig.analysis.conditions import conditions_of
 from labrig.analysis.damage import unreadable_settings
+from labrig.analysis.results.conditions import conditions_as_text
 from labrig.analysis.results.result import Drift, OffsetSource, SlideResult
 from labrig.analysis.slide.averaged import (
     SlideOptions,
     expansion_uncertainty,
     with_materials_and_record,
 )
+from labrig.analysis.slide.expansion import StoredExpansion, corrected_for_expansion
 from labrig.analysis.slide.history import CheckedPart, check_part
 from labrig.analysis.slide.parts import AveragedRun, average_run
 from labrig.analysis.slide.stage_record import StageRecord
@@ -24,6 +27,7 @@ from labrig.errors import InputError, Problem, bad_input
 from labrig.extraction.pooling import pool
 from labrig.rf.propagation import Note
 from labrig.store.run import Run, true_gamma
+from labrig.store.sweep import SweepHeader
 
 _MOST_NAMED = 10
 """A message lists at most so many files or offsets."""
@@ -42,11 +46,10 @@ class _StoredRecipe(BaseModel):
     analysis: Analysis = Analysis()
 
 
-class _StoredStage(BaseModel):
+class _StoredStage(StoredExpansion):
     """As much of a stored stage as the budget needs. Its driver need not be installed."""
 
     scale_uncertainty: float | None = None
-    expansion: float | None = None
     temperature_uncertainty: float | None = None
 
 
@@ -67,6 +70,9 @@ def analyse_run(
     averaged = averaged or average_run(run, options)
     parts, left_out = _extract_parts(run, averaged, options)
     line, main = pool([p.line for p in parts], [_weight_in_sweeps(p) for p in parts])
+    climate = conditions_of(run, recipe.conditions, _sweeps_used(run, parts))
+    if stage_temperature := climate.conditions.get("stage_temperature"):
+        line = corrected_for_expansion(line, stage, stage_temperature)
     result = SlideResult(
         name=run.name,
         line=line,
@@ -78,8 +84,11 @@ def analyse_run(
             *_pooling_notes(parts, len(averaged.parts), main),
             *left_out,
             *(note for part in parts for note in part.notes),
+            *climate.notes,
         ),
-        about=_about(recipe),
+        about=_about(recipe) | conditions_as_text(climate.conditions),
+        conditions=climate.conditions,
+        sensor_logs=climate.logs,
         sources=(*_sources(parts), *averaged.excluded),
         raw=parts[main].part.data.s,
         true_gamma=true_gamma(run, line.frequency),
@@ -88,6 +97,16 @@ def analyse_run(
         provenance={"run": run.manifest, "measured_at": _mean_time(parts)},
     )
     return with_target(with_materials_and_record(result, options), run, recipe.target)
+
+
+def _sweeps_used(run: Run, parts: Sequence[CheckedPart]) -> list[SweepHeader]:
+    """For their readings, so a bench without sensors needs none."""
+    if not run.metadata.bench.get("sensors"):
+        return []
+    used: set[int] = set()
+    for visits in (checked.part.visits for checked in parts):
+        used.update(*map(range, visits.first_sweep, visits.last_sweep + 1))
+    return [header for header in run.headers() if header.step in used]
 
 
 def _mean_time(parts: Sequence[CheckedPart]) -> float:

@@ -1,7 +1,7 @@
 """A run on simulators of its own, which share one fast clock with the sequencer."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 
 from labrig.config.bench import Bench
@@ -14,13 +14,16 @@ from labrig.sequencer.events import Event, Events
 from labrig.sequencer.plan import Plan
 from labrig.sequencer.rig import Instruments
 from labrig.sequencer.slider import StageLink
+from labrig.sequencer.surroundings import TEMPERATURE_GIVEN
 from labrig.session.connecting import Connection, last_time
+from labrig.session.series import is_by_hand
 from labrig.session.simulation.bench import SimulatedOperator, make_world, simulated_bench
 from labrig.session.simulation.truth import record_true_line, recording_truth
 from labrig.store.journal import FaultSimulated
 from labrig.store.writer import RunWriter
 from labrig.workflows.base import Workflow
 from labrig_simulators.physics import gamma
+from labrig_simulators.serve import serve_instrument
 from labrig_simulators.world import World
 
 # A reply that a fault holds back costs real time, so a simulation with faults does not wait long.
@@ -30,10 +33,21 @@ _TIMEOUT_PER_POINT_S = 1e-4
 
 
 class SimulatedRun:
-    """The simulated bench as the run left it: faults that have struck do not strike again."""
+    """The simulated bench as the run left it: faults that have struck do not strike again.
+
+    Args:
+        earlier: That of the run before in its series, whose clock and temperature go on.
+        not_before: The latest time in the stored runs of its series.
+    """
 
     def __init__(
-        self, workflow: Workflow[Source], bench: Bench, plan: Plan, writer: RunWriter
+        self,
+        workflow: Workflow[Source],
+        bench: Bench,
+        plan: Plan,
+        writer: RunWriter,
+        earlier: World | None = None,
+        not_before: float = 0.0,
     ) -> None:
         simulation, run = workflow.simulation(), writer.run
         self._bench = bench
@@ -41,14 +55,33 @@ class SimulatedRun:
         self._frequency = plan.sweep.frequency
         self._true_line_is_recorded = False
         self._setup = workflow.simulated_setup(plan, partial(gamma, simulation.line))
-        clock = FastClock(last_time(run))
+        step = run.metadata.series
+        start = max(last_time(run), not_before if step else 0.0)
+        clock = earlier.clock if earlier else FastClock(start)
         self.world = make_world(
-            bench, simulation, clock, sweeps=plan.sweeps, start_m=self._setup.start_m
+            bench,
+            simulation,
+            clock,
+            sweeps=plan.sweeps,
+            start_m=self._setup.start_m,
+            run_index=step.index if step else 0,
         )
+        if earlier:
+            self.world.climate = earlier.climate
+            self.world.climate.faults = self.world.faults
         self.world.switched_on = run.metadata.created
         _keep_faults_in_the_run(self.world, writer)
         if not run.steps_missing:  # At most the parking is left.
             self.world.begin(plan.sweeps, 0)
+
+    @contextmanager
+    def climate_servers(self) -> Iterator[None]:
+        """Keep the simulators of the sensors and the controller beyond this run."""
+        with ExitStack() as servers:
+            for instrument in self._bench.instruments:
+                if instrument.kind.is_named:
+                    servers.enter_context(serve_instrument(self.world, instrument))
+            yield
 
     @contextmanager
     def connected(self, make: DriverFactory) -> Iterator[Connection]:
@@ -65,8 +98,9 @@ class SimulatedRun:
             stage = StageLink(make(bench.stage, context), bench.stage) if bench.stage else None
             try:
                 instruments = Instruments(make(bench.vna, context), stage, context, bench.patience)
-                yield Connection(instruments, (self._follow,), self.world)
+                yield Connection(instruments, (self._follow,), self.world, bench)
             finally:
+                self.world.faults.on_strike = lambda fault: None  # the journal is about to close
                 if stage:
                     stage.close()
 
@@ -77,6 +111,8 @@ class SimulatedRun:
             self.world.begin(details["step"], details["attempt"], check=details["role"] == "check")
             if self._setup.standard:
                 self.world.connected = partial(self._setup.standard, details["standard"])
+        elif event.kind == TEMPERATURE_GIVEN and is_by_hand(self._bench):
+            self.world.climate.set(details["temperature"])
         elif event.kind == "stored":
             if details["done"] == details["planned"]:
                 # Parking counts as the step after the last, so that a fault can strike it too.

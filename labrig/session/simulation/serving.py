@@ -13,6 +13,7 @@ import yaml
 from labrig.config.loader import Document
 from labrig.errors import InputError, bad_input
 from labrig.instruments.clock import clock_at
+from labrig.sequencer.thermostat import WATCH_INTERVAL_S
 from labrig.session.preparing import prepare
 from labrig.session.simulation.bench import make_world, serve_bench
 from labrig.store.files import write_whole
@@ -47,6 +48,8 @@ def serving(
     world = make_world(
         job.bench, simulation, clock_at(speed), sweeps=run.plan.sweeps, start_m=start_m
     )
+    if math.isinf(speed):
+        world.climate.skip_per_reading_s = WATCH_INTERVAL_S
     world.faults.on_strike = lambda fault: say(f"Striking with {fault.kind}.")
     with serve_bench(world, job.bench) as served:
         text = Document(job.bench_file.path).data

@@ -48,9 +48,13 @@ class SlideProcedure(Procedure[OffsetVisit]):
     def connect(self, patience_s: float | None) -> None:
         self._rig.recovery.persist(self._slider.connect, patience_s)
 
+    def before_waiting(self) -> None:
+        self._rig.recovery.persist(self._slider.locate)
+
     def check_bench(self, step: int, *, resuming: bool) -> None:
         if not self.needs_a_person:
             self._with_position_known(lambda: None, step, trip_first=True)
+            self._slider.was_declared = False  # The trip has verified it.
         elif not resuming:
             self._check_without_a_trip(step)
         self._rig.recovery.gap = resuming

@@ -2,14 +2,15 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from labrig.analysis.bench_checks import BenchJudge
 from labrig.arrays import Complex, Real
 from labrig.config.bench import Bench
 from labrig.config.loader import Document
 from labrig.config.recipe import Recipe
-from labrig.config.simulation import Simulation
+from labrig.config.series import Series
+from labrig.config.simulation import SimulatedRoom, Simulation
 from labrig.instruments import SweepSettings
 from labrig.sequencer.plan import Plan, offsets_of
 from labrig.sequencer.rig import Rig
@@ -27,6 +28,8 @@ from labrig.workflows.slide.procedure import SlideProcedure
 
 _MOUNTING_KEYS = {"id", "serial", "travel", "origin", "line"}
 """Two recipes whose `dut` agrees in these keys are taken to measure the same mounted device."""
+_LONGEST_NAME_IN_A_SERIES = 160
+"""It leaves room for the label within the 200 characters of a name."""
 _SIMULATED_START_OFFSET_M = 0.05
 """Where an earlier user left the simulated slider. Any place among the offsets would do."""
 
@@ -63,6 +66,20 @@ class SlideWorkflow(Workflow[Recipe]):
         numbers = ", ".join(mm(offset_m).removesuffix(" mm") for offset_m in offsets_m)
         return f"{numbers} mm in the first pass"
 
+    @property
+    def series(self) -> Series | None:
+        return self.source.series
+
+    def as_run_of_its_series(self, label: str, power_dbm: float | None) -> Self:
+        recipe = self.source
+        name = f"{recipe.name[:_LONGEST_NAME_IN_A_SERIES].rstrip()} {label}"
+        sweep = recipe.sweep.model_copy(update={} if power_dbm is None else {"power": power_dbm})
+        return type(self)(recipe.model_copy(update={"name": name, "sweep": sweep, "series": None}))
+
+    @property
+    def stated_temperature(self) -> float | None:
+        return self.source.conditions.temperature
+
     def needs_a_person(self, bench: Bench) -> bool:
         return bench.stage is None or bench.stage.manual
 
@@ -95,7 +112,12 @@ class SlideWorkflow(Workflow[Recipe]):
 
     def simulation(self) -> Simulation:
         recipe, dut = self.source, self.source.dut
-        return with_described_line(recipe.simulation, recipe.sweep, dut.line, dut.eps_eff, dut.loss)
+        stated = recipe.conditions.model_dump(
+            include=set(SimulatedRoom.model_fields), exclude_none=True
+        )
+        room = recipe.simulation.room or SimulatedRoom().model_copy(update=stated)
+        simulation = recipe.simulation.model_copy(update={"room": room})
+        return with_described_line(simulation, recipe.sweep, dut.line, dut.eps_eff, dut.loss)
 
     def simulated_setup(self, plan: Plan, line_gamma: Callable[[Real], Complex]) -> SimulatedSetup:
         assert plan.rail is not None
