@@ -260,8 +260,10 @@ class Surroundings:
             self._latest = self._thermostat.read()
             self.require_sound()
             return self._latest
+        if step.sensor is None or step.sensor not in self._links.sensors:
+            return None
         with self._links.lock:
-            reading = self._reader.read(step.sensor) if step.sensor in self._links.sensors else None
+            reading = self._reader.read(step.sensor)
         self._reader.tell(self._events)
         return reading
 
