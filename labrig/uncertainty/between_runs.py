@@ -72,12 +72,17 @@ class _LinearFit:
         return replace(budget, contributions=(*budget.contributions, excess))
 
 
-def fit_slope(x: Real, budgets: Sequence[Budget]) -> Slope:
+def fit_slope(
+    x: Real, budgets: Sequence[Budget], u_x: Real | None = None, name: str = "x"
+) -> Slope:
     """Fit a straight line by weighted least squares.
 
     Args:
         x: (n,), with at least two different values.
         budgets: One single number for each x.
+        u_x: (n,), the standard uncertainties of x. They are taken as independent, which is the
+            worse case: an offset that one sensor adds to every x leaves the slope alone.
+        name: That of x, for its line of the budget.
 
     Example:
         slope = fit_slope(np.array([20.0, 35, 50, 65]), band_means).slope
@@ -85,8 +90,15 @@ def fit_slope(x: Real, budgets: Sequence[Budget]) -> Slope:
     """
     from scipy.special import chdtri
 
-    values, errors = _values(budgets), covariance(budgets)
-    centre, span = float(x.mean()), float(np.ptp(x))
+    values, centre, span = _values(budgets), float(x.mean()), float(np.ptp(x))
+    if u_x is not None and u_x.any():
+        rough_slope = (x - centre) @ values / np.sum((x - centre) ** 2)
+        of_x = [Contribution(name, np.array([rough_slope * u])) for u in u_x]
+        budgets = [
+            replace(budget, contributions=(*budget.contributions, line))
+            for budget, line in zip(budgets, of_x, strict=True)
+        ]
+    errors = covariance(budgets)
     fit = _fit(np.column_stack([np.ones_like(x), (x - centre) / span]), values, errors)
     fit = replace(fit, gain=fit.gain / np.array([[1], [span]]))
     return Slope(

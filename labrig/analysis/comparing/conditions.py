@@ -12,7 +12,9 @@ _LEADING_NUMBER = re.compile(r"\s*([-+]?\d+\.?\d*(?:e[-+]?\d+)?)")
 
 
 @dataclass(frozen=True)
-class Condition:
+class Variable:
+    """A condition that a trend can be fitted against."""
+
     unit: str
     """Of its values."""
     per: str
@@ -26,27 +28,34 @@ class Condition:
 _STATE_IT = "State `conditions.{}` in the recipe, or give the bench a sensor"
 _ONLY_RUNS = "Only the result of a run has one. That of files does not"
 CONDITIONS = {
-    "time": Condition("s", "s", math.inf, _ONLY_RUNS),
-    "temperature": Condition("°C", "K", 2.0, _STATE_IT.format("temperature")),
-    "humidity": Condition("%", "%", 10.0, _STATE_IT.format("humidity")),
-    "power": Condition("dBm", "dB", 0.5, _ONLY_RUNS),
+    "time": Variable("s", "s", math.inf, _ONLY_RUNS),
+    "temperature": Variable("°C", "K", 2.0, _STATE_IT.format("temperature")),
+    "humidity": Variable("%", "%", 10.0, _STATE_IT.format("humidity")),
+    "power": Variable("dBm", "dB", 0.5, _ONLY_RUNS),
 }
 """By the names that `--against` takes. Time is in seconds since the epoch."""
 
 
-def conditions_of(result: Result) -> dict[str, float]:
+def recorded_conditions(result: Result) -> dict[str, float]:
     """Those of `CONDITIONS` that the result records."""
     record = result.provenance
     kit = _entry(record, "kit") or _entry(record, "run", "kit")
     humidity_of_kit = _number(_entry(kit, "conditions", "humidity"))
+    # Older results have these only as text, and a kit only among its keys.
+    measured = {name: each.value for name, each in result.conditions.items()}
     candidates = {
         "time": [_entry(record, "measured_at"), _entry(record, "run", "created") or None],
         "temperature": [
+            measured.get("temperature"),
             result.about.get("temperature"),
             _entry(kit, "temperature", "value"),
             _entry(kit, "conditions", "temperature"),
         ],
-        "humidity": [result.about.get("humidity"), 100 * humidity_of_kit],
+        "humidity": [
+            100 * measured.get("humidity", math.nan),
+            result.about.get("humidity"),
+            100 * humidity_of_kit,
+        ],
         "power": [
             _entry(record, "run", "settings", "power_dbm"),
             _entry(record, "run", "plan", "sweep", "power_dbm"),
@@ -57,6 +66,15 @@ def conditions_of(result: Result) -> dict[str, float]:
         for name, given in candidates.items()
     }
     return {name: numbers[0] for name, numbers in known.items() if numbers}
+
+
+def uncertainties_of_conditions(result: Result) -> dict[str, float]:
+    """The standard uncertainties of the temperature, in K, and the humidity, in %, if stated."""
+    return {
+        name: factor * each.u
+        for name, factor in (("temperature", 1), ("humidity", 100))
+        if (each := result.conditions.get(name)) and each.u
+    }
 
 
 def run_id(result: Result) -> str:

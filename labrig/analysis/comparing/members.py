@@ -4,7 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from labrig.analysis.comparing.conditions import conditions_of, run_id
+from labrig.analysis.comparing.conditions import (
+    recorded_conditions,
+    run_id,
+    uncertainties_of_conditions,
+)
 from labrig.analysis.results.pointwise import PointwiseBudget
 from labrig.analysis.results.result import Level, Result
 from labrig.analysis.results.verdict import summary
@@ -29,6 +33,7 @@ class Member:
     summary: str
     about: Mapping[str, str]
     conditions: Mapping[str, float]
+    u_conditions: Mapping[str, float]
     run_id: str
     is_slide: bool
     has_mechanisms: bool
@@ -47,7 +52,8 @@ def member_of(result: Result) -> Member:
         level=result.level,
         summary=summary(result),
         about=result.about,
-        conditions=conditions_of(result),
+        conditions=recorded_conditions(result),
+        u_conditions=uncertainties_of_conditions(result),
         run_id=run_id(result),
         is_slide=isinstance(result.line, Line),
         has_mechanisms=not isinstance(result.line.gamma_budget, PointwiseBudget),

@@ -90,7 +90,8 @@ def fit_trends(results: Sequence[tuple[Member, Readings]], against: str) -> list
     for series, budgets in _each_series(results):
         x = np.array([member.conditions[against] for member in series.members])
         if np.ptp(x):
-            trends.append(Trend(**vars(series), x=x, fit=fit_slope(x, budgets)))
+            u_x = np.array([member.u_conditions.get(against, 0.0) for member in series.members])
+            trends.append(Trend(**vars(series), x=x, fit=fit_slope(x, budgets, u_x, against)))
     return trends
 
 
