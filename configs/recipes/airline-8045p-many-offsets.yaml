@@ -23,6 +23,8 @@ sweep:
 
 offsets: {span: 192 mm, count: 125}       # labrig chooses them; `labrig check` lists them
 
+analysis: {estimator: band}       # leaves less ripple than the paper's estimator
+
 simulation:                       # read only by the simulators
   seed: 1
   line: {eps_eff: 1.007, skin_loss: 0.0016 dB/cm}

@@ -25,3 +25,5 @@ offsets: {unit: mm, values: [0, 21, 66, 81, 84, 93, 117, 123, 171, 192]}
 simulation:                       # read only by the simulators
   seed: 1
   line: {eps_eff: 1.007, skin_loss: 0.0016 dB/cm}
+  position_errors: {independent: 20 um}   # about as rough as the paper's real bench
+  slider: {change: 0.4 %}

@@ -28,12 +28,14 @@ sweep:
 
 offsets: {span: 120 mm, count: 24}    # labrig chooses them for this band and line
 
+analysis: {estimator: band}       # leaves less ripple than the paper's estimator
+
 warm_up: 30 min                   # after the checks, before the first sweep
-# finish_by: 07:30                # end early if need be, after a whole mirrored pair of passes
+# finish_by: 07:30                # take fewer sweeps if need be
 
 simulation:
   seed: 2
   line: {eps_eff: 2.82, eps_eff_high: 3.66, dispersion_frequency: 70 GHz,
          loss_tangent: 0.0035, skin_loss: 0.012 dB/cm}
-  slider: {kind: dielectric, permittivity: 4, length: 1.6 mm}
-  position_errors: {independent: 5 um}
+  slider: {kind: dielectric, permittivity: 4, length: 1.6 mm, change: 0.4 %}
+  position_errors: {independent: 20 um}   # about as rough as the paper's real bench

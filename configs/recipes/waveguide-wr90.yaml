@@ -6,7 +6,7 @@ bench: ../benches/pna-grbl.yaml
 dut:
   id: slotted-wr90
   travel: [-2 mm, 182 mm]
-  line: {kind: waveguide, size: WR-90}    # gives the walls' conductivity
+  line: {kind: waveguide, size: WR-90, conductivity: 15 MS/m}   # about brass; it is measured
 
 sweep:
   start: 8.2 GHz                  # above the cutoff of 6.56 GHz
@@ -18,6 +18,9 @@ sweep:
 
 offsets: {span: 180 mm, count: 20}    # labrig chooses them for this guide's wavelengths
 
-simulation:
+analysis: {estimator: band}       # leaves less ripple than the paper's estimator
+
+simulation:                       # with no `line` here, the one under `dut` is simulated
   seed: 3
-  line: {cutoff: 6.557 GHz, eps_eff: 1.0006, skin_loss: 0.00035 dB/cm}    # about brass
+  position_errors: {independent: 20 um}   # about as rough as the paper's real bench
+  slider: {change: 0.4 %}

@@ -18,7 +18,10 @@ class SlidePlanner(Planner):
         self._rig = rig
 
     def before_first_sweep(self, plan: Plan, pace: Pace) -> Plan:
-        """The VNA's true sweep time is known by now, and so is the time at which the run starts."""
+        """Only now is it known when the run starts, and how long a sweep really takes."""
+        if plan.deadline is None:
+            return plan
+        pace.sweep_s = max(pace.sweep_s, self._rig.recovery.persist(self._time_a_sweep))
         fitted = fitted_to_deadline(
             self._recipe, plan, pace, self._rig.clock.now() + plan.warm_up_s
         )
@@ -37,6 +40,14 @@ class SlidePlanner(Planner):
         else:
             rig.events.emit("round", decision.message)
         return decision.plan
+
+    def _time_a_sweep(self) -> float:
+        """The sweep time that a VNA reports leaves out the transfer, which may take far longer."""
+        rig = self._rig
+        rig.vna.set_up(rig.plan.sweep)
+        began = rig.clock.now()
+        rig.vna.sweep(rig.plan.sweep)
+        return rig.clock.now() - began
 
     def _errors_so_far(self, plan: Plan) -> ErrorModel | None:
         """Whatever goes wrong here, the measuring goes on."""
