@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from labrig.arrays import Real
-from labrig.calibration import flags
+from labrig.calibration import flags, suspects
 from labrig.calibration.choices import line_phases, reflect_root
 from labrig.calibration.devices import CorrectedDevice, ModelCheck
 from labrig.calibration.effects import CorrectedKit, ModelledKit
@@ -102,7 +102,9 @@ def calibrate(
     spreads = model.monte_carlo(sweeps.devices, with_checks=True)
     devices = tuple(
         replace(
-            model.device(name, raw, spreads.devices[name] if spreads else None),
+            model.device(
+                name, raw, spreads.devices[name] if spreads else None, sweeps.source(name)
+            ),
             check=_check(name, corrected, budgets, spreads),
         )
         for name, raw in sweeps.devices.items()
@@ -121,11 +123,15 @@ def calibrate_nominal(
     It solves twice: the lines alone give γ, which is needed to choose the reflect's sign.
     """
     lines, lengths = np.stack([mean_s(raw) for raw in sweeps.lines]), standards.lengths
-    phases = line_phases(sweeps.frequency, lines, lengths, estimate)
+    sources = [sweeps.source(line.name) for line in standards.lines]
+    phases = line_phases(sweeps.frequency, lines, lengths, estimate, sources)
     choices = Choices(phases.exponents, np.ones(len(sweeps.frequency), dtype=complex))
     solution = solve(lines, lengths, None, choices)
     modelled = standards.line_gamma(sweeps.frequency, solution.gamma, NOMINAL)[0]
     line_flags = flags.line_flags(sweeps.frequency, phases, solution, lengths, modelled)
+    line_flags = suspects.with_suspect_lines(
+        line_flags, sweeps.frequency, lines, lengths, phases, sources
+    )
     reflect = None
     reflect_flags: tuple[Flag, ...] = ()
     if sweeps.reflect is not None and standards.reflect is not None:
@@ -139,7 +145,16 @@ def calibrate_nominal(
         choices = Choices(phases.exponents, root)
         solution = solve(lines, lengths, raw, choices)
         reflect = solution.boxes.correct(raw)
-        reflect_flags = tuple(flags.reflect_flags(reflect[:, 0, 0], sign_is_safe))
+        source = sweeps.source("short" if standards.reflect.ideal < 0 else "open")
+        if len(sources) == 2:  # nothing checks two lines, so a mistake in one shows in the reflect
+            source += f" (or else {' or '.join(sources)})"
+        if suspects.can_blame_others(line_flags):
+            reflect_flags = tuple(
+                suspects.suspect_reflect(
+                    sweeps.frequency, raw, solution.boxes.correct, sound, source
+                )
+            )
+        reflect_flags += tuple(flags.reflect_flags(reflect[:, 0, 0], sign_is_safe, source))
     corrected = CorrectedKit(
         ModelledKit(sweeps.frequency, standards, solution.gamma),
         choices,

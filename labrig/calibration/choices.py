@@ -3,6 +3,7 @@
 Each point is settled against a prediction for the whole band, so that none can spoil another.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,7 +65,11 @@ class LinePhases:
 
 @np.errstate(all="ignore")
 def line_phases(
-    frequency: Real, lines: Complex, lengths: Real, estimate: Real | None
+    frequency: Real,
+    lines: Complex,
+    lengths: Real,
+    estimate: Real | None,
+    sources: Sequence[str] = (),
 ) -> LinePhases:
     """Find each line's transmission over the thru's, with the right number of whole turns.
 
@@ -73,17 +78,15 @@ def line_phases(
         lines: The mean raw S of each line, shape (N, F, 2, 2), the thru first.
         lengths: Metres, shape (N,).
         estimate: A rough ε_eff, shape (F,), or None.
+        sources: The lines' files, for messages.
     """
-    t = balanced_t(lines)
-    # Any two entries of T, taken over the lines, span z_i and 1/z_i.
-    first, second = orthonormal(t[0], t[3])
-    boxes = boxes_from_lines(t, (first.conj(), second.conj()))
-    z, skew = transmissions(correct_lines(boxes, lines))
+    z, skew = transmissions(roughly_corrected(lines))
     conditioning = np.nan_to_num(_conditioning(z))
     if not (conditioning > _NO_PHASE).any():
         raise bad_input(
             "the lines' data do not differ in phase, as if one line had been measured every time",
             "Check that each line has its own data, and that they are long enough for the band",
+            ", ".join(sources) or None,
         )
     logs = np.log(z)
     # To the sliding network's branch finder, a line is a round trip over half of its length.
@@ -100,6 +103,14 @@ def line_phases(
             branch = branch_along(*probed, np.interp(k[probes], k[read], beta))
     unwrapped = unwrap(level, phase, offsets, branch.gamma)[0]
     return LinePhases(unwrapped[0] - unwrapped, conditioning, branch)
+
+
+def roughly_corrected(lines: Complex) -> Complex:
+    """Raw lines, (N, F, 2, 2), with error boxes taken off that need no lengths and no branch."""
+    t = balanced_t(lines)
+    # Any two entries of T, taken over the lines, span z_i and 1/z_i.
+    first, second = orthonormal(t[0], t[3])
+    return correct_lines(boxes_from_lines(t, (first.conj(), second.conj())), lines)
 
 
 def _conditioning(z: Complex) -> Real:

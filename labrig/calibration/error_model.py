@@ -17,6 +17,7 @@ from labrig.calibration.devices import CorrectedDevice
 from labrig.calibration.effects import ModelledKit
 from labrig.calibration.flags import device_flags
 from labrig.calibration.monte_carlo import MonteCarloSpreads, monte_carlo
+from labrig.calibration.suspects import can_blame_others, suspect_device
 from labrig.calibration.sweeps import Connections, mean_s, shows_noise
 from labrig.rf.propagation import Flag
 from labrig.uncertainty.budget import Budget, Contribution
@@ -93,8 +94,13 @@ class ErrorModel:
         corrected = {name: self.boxes.correct(mean_s(raw)) for name, raw in devices.items()}
         return monte_carlo(self.models, corrected, self.trials, self.seed, with_checks)
 
-    def device(self, name: str, raw: Connections, spread: Spread | None) -> CorrectedDevice:
-        """One device by the sensitivity analysis, together with its part of the Monte Carlo."""
+    def device(
+        self, name: str, raw: Connections, spread: Spread | None, source: str = ""
+    ) -> CorrectedDevice:
+        """One device by the sensitivity analysis, together with its part of the Monte Carlo.
+
+        `source` is its file, for messages.
+        """
         mean = mean_s(raw)
         s = self.boxes.correct(mean)
         parts, mechanisms = [], []
@@ -103,7 +109,10 @@ class ErrorModel:
                 parts.append(line.contribution(shifts if moves.all() else shifts[moves]))
                 mechanisms.append(tuple(compress(names, moves)))
         budget = Budget(s, tuple(parts), (*self.missing, *unrepeated({name: raw})))
-        return CorrectedDevice(name, budget, tuple(mechanisms), device_flags(s, self.flags), spread)
+        flags = device_flags(s, self.flags)
+        if can_blame_others(self.flags):
+            flags += tuple(suspect_device(mean, self.boxes.correct, source or name))
+        return CorrectedDevice(name, budget, tuple(mechanisms), flags, spread)
 
     def with_group(self, line: BudgetLine, mechanisms: NamedBoxes) -> "ErrorModel":
         """This model with one more line in its budget. The boxes act at the result's reference."""

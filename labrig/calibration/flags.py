@@ -8,6 +8,7 @@ from scipy.ndimage import median_filter
 from labrig.arrays import Complex, Mask, Real
 from labrig.calibration.choices import LinePhases
 from labrig.calibration.trl import Solution
+from labrig.rf.algebra import slope_weights
 from labrig.rf.propagation import Flag, eps_eff_from_gamma
 
 _LEAST_PHASE = np.radians(20)
@@ -18,6 +19,15 @@ _WEAKEST_REFLECT = 0.3
 """Errors in the reflect's reading reach S11 and S22 as 1 / |Γ|, so about threefold here."""
 _MOST_GAIN = 0.1
 """In nepers, of the longest line over the shortest. Less may be noise on lines of low loss."""
+_GAIN_BY_CHANCE = 3
+"""Standard uncertainties by which the band's typical loss may be negative. The uncertainty is what
+the lines' levels scatter by."""
+_LEAST_GAIN, _LEAST_GAIN_OF_TWO = 1e-3, 0.01
+"""In nepers across the lines' span: 0.01 dB, which good connections differ by, and ten times that
+for two lines, whose levels cannot show their scatter."""
+_WRONG_ROOT = 4
+"""A VNA's directivity is below its reading of an infinite reflection, mostly by far. TRL's other
+root exchanges the two, and gives this ratio or more. A lossy fixture brings it to about 1."""
 _OFF_MODEL = 0.05
 """In ε_eff. That is 4 % of a guide's β at mid-band, far more than its tolerances explain."""
 
@@ -81,6 +91,13 @@ def line_flags(
             (has_reading & (not branch.physical)) | (usable & (loss < -_MOST_GAIN)),
         ),
         Flag(
+            "gain",
+            "The lines gain with their length, or their phase advances, as no passive line does.",
+            "labrig takes phases as exp(+jωt), in which a delay lags: data in the exp(−iωt) of "
+            "physics must be conjugated. Also check that each file goes with its length.",
+            has_reading & _runs_backwards(solution, lengths, usable),
+        ),
+        Flag(
             "off-model",
             "The measured phase constant is not that of the kit's waveguide.",
             "Check the guide's size, and each line's length and data.",
@@ -90,7 +107,28 @@ def line_flags(
     return tuple(flag for flag in flags if flag.where.any())
 
 
-def reflect_flags(reflection: Complex, sign_is_safe: bool) -> Iterator[Flag]:
+def _runs_backwards(solution: Solution, lengths: Real, usable: Mask) -> bool:
+    """Whether the whole band has gain beyond its uncertainty, or has taken TRL's other root.
+
+    Conjugated data do both, since β is made positive. The second shows it in lossless lines too.
+    """
+    if not usable.any():
+        return False
+    span, dof = np.ptp(lengths), len(lengths) - 2
+    levels = solution.misfit[..., [0, 1], [1, 0]].real.mean(axis=-1)[:, usable]
+    u = np.sqrt((levels**2).sum(axis=0) / max(dof, 1)) * np.linalg.norm(slope_weights(lengths))
+    limit = np.maximum(_GAIN_BY_CHANCE * u, (_LEAST_GAIN if dof else _LEAST_GAIN_OF_TWO) / span)
+    matched, infinite = (
+        solution.boxes.measure(np.diag([size, size]).astype(complex))[usable][:, [0, 1], [0, 1]]
+        for size in (0, 1e9)
+    )
+    return bool(
+        np.median(solution.gamma.real[usable] / limit) < -1
+        or np.median(np.nan_to_num(np.abs(matched / infinite))) > _WRONG_ROOT
+    )
+
+
+def reflect_flags(reflection: Complex, sign_is_safe: bool, source: str) -> Iterator[Flag]:
     """Reasons to doubt S11 and S22 alone. `reflection` is the reflect's, as calibrated."""
     level = np.abs(reflection)
     weak = ~(level > _WEAKEST_REFLECT) | _is_outlier(
@@ -100,14 +138,14 @@ def reflect_flags(reflection: Complex, sign_is_safe: bool) -> Iterator[Flag]:
         yield Flag(
             "reflect",
             "The reflect's reading is weak or wild, so S11 and S22 may be wrong.",
-            "Check the reflect's data.",
+            f"Check the data of {source}.",
             weak,
         )
     if not sign_is_safe:
         yield Flag(
             "reflect-sign",
             "The reflect is far from what the kit says, so S11 and S22 may have the wrong sign.",
-            "Check the reflect's `kind` and `offset`.",
+            f"Check its `kind` and `offset`, and that {source} has it at both ports.",
             np.ones(len(level), dtype=bool),
         )
 

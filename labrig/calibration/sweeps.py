@@ -1,7 +1,7 @@
 """A kit's raw sweeps, grouped by standard and by connection."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -21,6 +21,11 @@ class KitSweeps:
     """In the order of the kit's lines, so the thru is first."""
     reflect: Connections | None
     devices: Mapping[str, Connections]
+    sources: Mapping[str, str] = field(default_factory=dict)
+    """For messages: the files of the standards and devices that have any, by their names."""
+
+    def source(self, name: str) -> str:
+        return self.sources.get(name, name)
 
 
 def mean_s(raw: Connections) -> Complex:

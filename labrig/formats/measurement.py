@@ -102,11 +102,16 @@ def read_entries(
     if problems:
         raise InputError(*problems)
     check_alike(sweeps)
+    return stacked(sweeps)
+
+
+def stacked(measurements: Sequence[FileMeasurement]) -> FileMeasurement:
+    """All the sweeps of measurements that are alike, as one."""
     return replace(
-        sweeps[0],
-        s=np.concatenate([sweep.s for sweep in sweeps]),
-        names=tuple(sweep.grid.name for sweep in sweeps),
-        remarks=tuple(remark for sweep in sweeps for remark in sweep.remarks),
+        measurements[0],
+        s=np.concatenate([each.s for each in measurements]),
+        names=tuple(name for each in measurements for name in each.names),
+        remarks=tuple(remark for each in measurements for remark in each.remarks),
     )
 
 
@@ -123,22 +128,6 @@ def check_alike(
                 "Use files of one kind, measured in the same way",
                 names[True],
             )
-
-
-def transmission_problem(measurement: FileMeasurement) -> Problem | None:
-    """What is wrong, if a two-port that should transmit lacks one of its parameters."""
-    absent = ~(abs(measurement.s) > NOT_MEASURED).any(axis=1)
-    names = [f"S{i + 1}{j + 1}" for i, j in np.argwhere(absent.any(axis=0))]
-    if not names:
-        return None
-    one_path = ": this is one-path data" if names == ["S12", "S22"] else ""
-    return Problem(
-        f"{' and '.join(names)} {'are' if names[1:] else 'is'} zero or -200 dB throughout, as a "
-        f"VNA writes what it did not measure{one_path}",
-        "Measure all four S-parameters, driving each port in turn",
-        measurement.grid.name,
-        measurement.grid.line(0),
-    )
 
 
 def _one_sweep(trace: FileTrace, ports: int, band: Band) -> FileMeasurement:

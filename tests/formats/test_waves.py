@@ -3,8 +3,9 @@ import struct
 import numpy as np
 import pytest
 
+from labrig.analysis.screening import screen
 from labrig.errors import InputError
-from labrig.formats.measurement import read_measurement, transmission_problem
+from labrig.formats.measurement import read_measurement
 from labrig.formats.switch_terms import read_switch_term_pair, read_switch_terms
 from labrig.rf.waves import remove_switch_terms
 from tests.formats.samples import (
@@ -118,7 +119,7 @@ def test_unmeasured_parameters_are_named(tmp_path, form, level):
     s = S.copy()
     s[:, :, 1] = level
     path = save(tmp_path / "line.s2p", text(f"# GHz S {form}", *rows(s, form=form)))
-    problem = str(transmission_problem(read_measurement(path)))
+    problem = str(next(screen(read_measurement(path), "line")))
     assert "line.s2p, line 2: S12 and S22 are zero or -200 dB" in problem
     assert "one-path" in problem
 

@@ -5,18 +5,29 @@ from dataclasses import replace
 
 import numpy as np
 
-from labrig.analysis.files.repeats import OffsetMean, average, check_repeats
 from labrig.analysis.files.sorting import FileSet, file_names
 from labrig.analysis.results.result import OffsetSource, SlideResult
+from labrig.analysis.screening import Exactness, exactness, screen
+from labrig.analysis.screening.repeats import (
+    RepeatMean,
+    average,
+    check_repeats,
+    contrast,
+    without_copies,
+)
+from labrig.analysis.screening.together import find_copies, notes_on_mixed_data, stale_trace
 from labrig.analysis.slide.averaged import Averaged, SlideOptions, analyse_averaged
 from labrig.errors import InputError, Problem, bad_input
 from labrig.formats.entries import MAX_PROBLEMS
 from labrig.formats.grids import Grid, common_frequency
-from labrig.formats.measurement import check_alike, read_entries, transmission_problem
+from labrig.formats.measurement import FileMeasurement, check_alike, read_entries
 from labrig.formats.pairs import group_pairs
 from labrig.formats.switch_terms import SwitchTerms
-from labrig.formats.trace import as_notes, some_of
+from labrig.formats.trace import Remark, as_notes
 from labrig.rf.propagation import Note
+from labrig.units import mm
+
+_MAYBE_COMPUTED = Exactness(symmetric=True, reciprocal=True)
 
 
 def analyse_files(
@@ -44,7 +55,7 @@ def analyse_files(
     means = _read_means(files, options)
     found = [mean.measurement for mean in means]
     check_alike(found, ("simulated", "corrected"))
-    remarks = [*check_repeats(means), *(r for each in found for r in each.remarks), *files.remarks]
+    remarks = [*_screen(means), *(r for each in found for r in each.remarks), *files.remarks]
     from_waves = any(each.from_waves for each in found)
     if terms:
         needless = from_waves or any(each.corrected for each in found)
@@ -59,7 +70,7 @@ def analyse_files(
         sweeps=np.array([float(mean.sweeps) for mean in means]) if repeated else None,
     )
     try:
-        notes = (*_notes_on_mixed_data(means), *as_notes(remarks))
+        notes = (*_notes_on_correction(found), *as_notes(remarks))
         return analyse_averaged(
             data,
             options,
@@ -91,16 +102,17 @@ def with_terms(
     return replace(options, switch_terms=(terms.forward, terms.reverse))
 
 
-def _read_means(files: FileSet, options: SlideOptions) -> list[OffsetMean]:
+def _read_means(files: FileSet, options: SlideOptions) -> list[RepeatMean]:
     """One offset at a time, so that only its sweeps are in memory."""
-    means: list[OffsetMean] = []
+    means: list[RepeatMean] = []
     problems: list[Problem] = []
     for offset, entries in files.used.items():
         try:
             measurement = read_entries(entries, band=options.band)
-            if problem := transmission_problem(measurement):
-                raise InputError(problem)
-            means.append(average(offset, measurement))
+            # Whether equal parameters are usual shows only once every offset is read.
+            if found := list(screen(measurement, "slider", _MAYBE_COMPUTED)):
+                raise InputError(*found)
+            means.append(average(f"at {mm(offset)}", without_copies(measurement)))
         except InputError as error:
             problems += error.problems
         if len(problems) >= MAX_PROBLEMS:
@@ -110,29 +122,38 @@ def _read_means(files: FileSet, options: SlideOptions) -> list[OffsetMean]:
     return means
 
 
-def _notes_on_mixed_data(means: Sequence[OffsetMean]) -> Iterator[Note]:
-    corrected = [mean.measurement.grid.name for mean in means if mean.measurement.corrected]
-    waves = [mean.measurement.grid.name for mean in means if mean.measurement.from_waves]
-    if len(corrected) == len(means):
+def _screen(means: Sequence[RepeatMean]) -> list[Remark]:
+    """Refuse parameters that were copied and repeats that are none, and return warnings."""
+    found = [mean.measurement for mean in means]
+    usual = exactness([each.s for each in found])
+    problems = [problem for each in found for problem in screen(each, "slider", usual)]
+    remarks = []
+    for copy in find_copies(found):
+        if copy.whole:
+            text = f"it has the same numbers as the data {means[copy.earlier].what}: one is a copy"
+            remarks.append(Remark(text, found[copy.later].grid.name))
+        elif usual == Exactness():
+            problems.append(stale_trace(copy, found))
+    if problems:
+        raise InputError(*problems[:MAX_PROBLEMS])
+    if usual.symmetric:  # moving the slider changes S11 and S22 in opposite ways
+        cause = (
+            "S22 equals S11 to the last digit at every offset, so it was copied and not measured"
+        )
+        raise bad_input(cause, "Measure all four S-parameters", found[0].grid.name)
+    return remarks + check_repeats(means, contrast(np.concatenate([each.s for each in found])))
+
+
+def _notes_on_correction(found: Sequence[FileMeasurement]) -> Iterator[Note]:
+    if all(each.corrected for each in found):
         yield Note(
             "The files were saved with the VNA's correction on. They are usable: "
             "the method absorbs any correction that is the same at every offset."
         )
-    elif corrected:
-        yield Note(
-            f"The VNA's correction was on for {some_of(corrected)}, and the other files do not "
-            "say. The result holds only if it was the same for all.",
-            warning=True,
-        )
-    if 0 < len(waves) < len(means):
-        yield Note(
-            f"There are waves in {some_of(waves)}, but S-parameters in the other files. "
-            "The result holds only if those are free of switch terms.",
-            warning=True,
-        )
+    yield from notes_on_mixed_data(found)
 
 
-def _sources(files: FileSet, means: Sequence[OffsetMean]) -> Iterator[OffsetSource]:
+def _sources(files: FileSet, means: Sequence[RepeatMean]) -> Iterator[OffsetSource]:
     for (offset, entries), mean in zip(files.used.items(), means, strict=True):
         yield OffsetSource(file_names(entries), offset, mean.sweeps)
     for offset, entries in files.excluded.items():

@@ -94,6 +94,7 @@ def analyse_kit(data: KitData) -> KitResult:
         tuple(data.sweeps[name] for name in kit.line_names),
         data.sweeps[kit.reflect.kind] if kit.reflect else None,
         {name: data.sweeps[name] for name in kit.duts},
+        data.sources,
     )
     standards, estimate = (
         _model_with_measured_walls(kit, sweeps),

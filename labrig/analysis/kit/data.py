@@ -1,8 +1,7 @@
 """A kit's sweeps, from the files that it names or from the run that measured it."""
 
-import hashlib
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -13,6 +12,8 @@ from pydantic import ValidationError
 
 from labrig.analysis.damage import unreadable_settings
 from labrig.analysis.kit.reading import at_port, joined, read_ports, screened
+from labrig.analysis.kit.screen import mean_lines, screen_kit
+from labrig.analysis.kit.switch_terms import choose_switch_terms
 from labrig.analysis.screening import Role, exactness
 from labrig.arrays import Complex, Real
 from labrig.calibration.sweeps import Connections
@@ -30,11 +31,6 @@ from labrig.store.run import Run
 
 Loaded = TypeVar("Loaded")
 
-_NO_SWITCH_TERMS = Note(
-    "The data are S-parameters, not waves, and no switch terms were given. Unless those were "
-    "removed beforehand, every result is in error: add `switch_terms`, or measure waves.",
-    warning=True,
-)
 _RUN_WITHOUT_WAVES = Note(
     "This VNA gave S-parameters, not waves, so its switch terms are in every result as an error. "
     "Measure waves, or calibrate from files with `switch_terms`.",
@@ -53,6 +49,10 @@ class KitData:
     simulated: bool = False
     complete: bool = True
     notes: tuple[Note, ...] = ()
+    switch_terms: SwitchTerms | None = None
+    """Those that were removed. A kit's own are not, if its data hold none."""
+    sources: Mapping[str, str] = field(default_factory=dict)
+    """Each standard's files, as the kit names them."""
     files: tuple[Path, ...] = ()
     """What was read."""
     events: tuple[Mapping[str, Any], ...] = ()
@@ -88,19 +88,30 @@ def read_kit_files(path: Path) -> KitData:
     first = everything[0]
     if refusal := band_refusal(kit, first.frequency.min(), first.frequency.max()):
         raise InputError(document.problem(("line" if kit.line else "lines",), *refusal))
-    _refuse_copies(kit, measured, document)
     notes = as_notes(remark for each in everything for remark in each.remarks)
-    notes += tuple(_switch_term_notes(first, terms))
+    notes += screen_kit(kit, measured, terms, document)
+    if terms and not first.from_waves:
+        common_frequency([first.grid, first.grid, terms.grid])  # twice, so the terms are blamed
+    lines = [measured[name][0] for name in kit.line_names]
+    terms, notes_on_terms = choose_switch_terms(mean_lines(kit, measured), lines, terms)
     term_files = map(document.resolve, kit.switch_terms.files.values() if kit.switch_terms else ())
     return KitData(
         kit,
         first.frequency,
         {
-            name: tuple(_without_switch_terms(m, terms) for m in each)
+            name: tuple(
+                remove_switch_terms(m.s, terms.forward, terms.reverse) if terms else m.s
+                for m in each
+            )
             for name, each in measured.items()
         },
         first.simulated,
-        notes=notes,
+        notes=(*notes, *notes_on_terms),
+        switch_terms=terms,
+        sources={
+            name: " with ".join(_files_of(part.data))
+            for name, part in zip(kit.standards(), kit.parts, strict=True)
+        },
         files=(*(file for files in paths.values() for file in files), *term_files),
         provenance={"kit_file": str(path), "kit": kit.model_dump(mode="json")},
     )
@@ -170,40 +181,6 @@ def _switch_terms(stated: SwitchTermFiles | None, document: Document) -> SwitchT
     if stated.file:
         return read_switch_terms(document.resolve(stated.file), stated.forward, stated.reverse)
     return read_switch_term_pair(document.resolve(stated.forward), document.resolve(stated.reverse))
-
-
-def _switch_term_notes(data: FileMeasurement, terms: SwitchTerms | None) -> Iterator[Note]:
-    if data.from_waves or data.corrected:
-        if terms:
-            yield Note("These data hold no switch terms, so the kit's were not used.")
-    elif terms:
-        yield from terms.notes
-    else:
-        yield _NO_SWITCH_TERMS
-
-
-def _without_switch_terms(data: FileMeasurement, terms: SwitchTerms | None) -> Complex:
-    if terms is None or data.from_waves or data.corrected:
-        return data.s
-    common_frequency([data.grid, terms.grid])
-    return remove_switch_terms(data.s, terms.forward, terms.reverse)
-
-
-def _refuse_copies(
-    kit: Kit, measured: Mapping[str, list[FileMeasurement]], document: Document
-) -> None:
-    """Refuse the same sweeps for two standards or two connections: a file name must be wrong."""
-    seen: dict[bytes, str] = {}
-    for where, name in zip(locations(kit), kit.standards(), strict=True):
-        for measurement in measured[name]:
-            # A standard may well be corrected as a device too.
-            original = seen.get(key := hashlib.sha256(measurement.s.tobytes()).digest())
-            if original == name or (original and name not in kit.duts):
-                other = "another of its connections" if original == name else repr(original)
-                cause = f"{name!r} has the same data as {other}"
-                document.refuse((*where, "data"), cause, "Check the file names")
-            seen[key] = name
-    raise_problems(document)
 
 
 def read_kit_run(run: Run) -> KitData:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from labrig.analysis.screening import MEASURED, Exactness, Role, screen
+from labrig.analysis.screening.repeats import average, check_repeats, without_copies
 from labrig.arrays import Complex
 from labrig.config.kit.schema import Pairs
 from labrig.errors import InputError, bad_input
@@ -48,14 +49,18 @@ def read_device(
     Example:
         load = read_device(Path("load.s1p"), port=1)
     """
-    return screened(read_ports(paths, "device", port, pairs, band), "device", port, usual)
+    device = screened(read_ports(paths, "device", port, pairs, band), "device", port, usual)
+    # With no lines to give a contrast, its own size stands in for it.
+    size = float(np.nanmedian(np.linalg.norm(device.s[0], axis=(1, 2))))
+    doubts = check_repeats([average("of this device", device)], size)
+    return replace(device, remarks=(*device.remarks, *doubts))
 
 
 def read_ports(
     paths: Path | Sequence[Path], role: Role, port: int | None, pairs: Pairs | None, band: Band
 ) -> FileMeasurement:
     """Read a two-port, or with `port` the one-port that was connected there. It is not screened."""
-    measurement = read_measurement(paths, None, band)
+    measurement = without_copies(read_measurement(paths, None, band))
     grid, s = measurement.grid, measurement.s
     ports = s.shape[-1]
     if ports not in ((4,) if pairs else (1, 2) if port else (2,)):

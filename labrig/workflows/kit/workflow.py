@@ -1,6 +1,6 @@
 """The workflow of a kit: a person connects each standard in turn."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 
@@ -50,7 +50,8 @@ class KitWorkflow(Workflow[Kit]):
     ) -> Planned:
         kit = self.source
         assert kit.sweep is not None
-        return Planned(Plan(sweep, connect(kit.standards(), kit.sweep.averages, kit.connections)))
+        plan = Plan(sweep, connect(kit.standards(), kit.sweep.averages, kit.connections))
+        return Planned(plan, tuple(_measured_again(kit)))
 
     def describe_order(self, plan: Plan) -> str:
         return ", ".join(self.source.standards())
@@ -76,3 +77,24 @@ class KitWorkflow(Workflow[Kit]):
             return modelled_networks(self.source, frequency, line_gamma(frequency))
 
         return SimulatedSetup(standard=lambda name, frequency: networks(tuple(frequency))[name])
+
+
+def _measured_again(kit: Kit) -> Iterator[str]:
+    """A warning if the kit names data, since a run uses none of them."""
+    has_data = {n: bool(part.data) for n, part in zip(kit.standards(), kit.parts, strict=True)}
+    if not any(has_data.values()):
+        return
+    text = (
+        f"This run measures every standard again: the `data` of "
+        f"{', '.join(name for name in has_data if has_data[name])} will not be used."
+    )
+    new = [name for name in has_data if not has_data[name]]
+    if not new:
+        yield f"{text} To use them, run `labrig calibrate`."
+    elif set(new) <= kit.duts.keys():
+        yield (
+            f"{text} To measure only {', '.join(new)}, run `labrig calibrate` on the kit without "
+            "it, and then `labrig correct CALIBRATION --bench BENCH --measure NAME --out DIR`."
+        )
+    else:
+        yield text

@@ -1,6 +1,6 @@
-"""Several files at one offset: their mean and noise, and whether they are repeats at all."""
+"""Several sweeps of one offset or standard: their mean, and whether they are repeats at all."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,21 +10,21 @@ from labrig.errors import InputError, Problem
 from labrig.formats.entries import MAX_PROBLEMS, split_suffix
 from labrig.formats.measurement import FileMeasurement
 from labrig.formats.trace import Remark
-from labrig.units import mm
 
 _DOUBTFUL, _NO_REPEAT = 0.05, 0.25
-"""How far a repeat may lie from the mean of its offset, as a share of what moving the slider does
-to S. Past the first there is a warning, and past the second a refusal. A file of another offset
-lies about as far off as the slider's whole effect, and lower limits would also catch drift."""
+"""How far a repeat may lie from the mean of its fellows, as a share of the `contrast`. Past the
+first there is a warning, and past the second a refusal. A file of another offset or standard lies
+about as far off as the whole contrast, and lower limits would also catch drift."""
 _MERE_NOISE = 0.01
 """As a share of S itself. Less is never held against a file, even if the slider stood still."""
 
 
 @dataclass(frozen=True)
-class OffsetMean:
-    """The mean of the files at one offset, and how well they agree."""
+class RepeatMean:
+    """The mean of the files of one offset or standard, and how well they agree."""
 
-    offset_m: float
+    what: str
+    """What they are, in words that follow "both are": `at 21 mm`, or `'thru'`."""
     measurement: FileMeasurement
     """With the mean as its only sweep."""
     sweeps: int
@@ -36,27 +36,37 @@ class OffsetMean:
     """The file of that repeat, and the one least like it."""
 
 
-@np.errstate(all="ignore")
-def average(offset_m: float, measurement: FileMeasurement) -> OffsetMean:
-    """Average the sweeps at one offset. Copies count once, or the noise would seem too small."""
+def without_copies(measurement: FileMeasurement) -> FileMeasurement:
+    """Keep each sweep once, or the noise would seem too small."""
     kept = _originals(measurement)
     copies = (
         Remark("counted once with another file that has the same numbers", name, warning=False)
         for index, name in enumerate(measurement.names)
         if index not in kept
     )
-    s = measurement.s[kept]
+    return replace(
+        measurement,
+        s=measurement.s[kept],
+        names=tuple(measurement.names[index] for index in kept),
+        remarks=(*measurement.remarks, *copies),
+    )
+
+
+@np.errstate(all="ignore")
+def average(what: str, measurement: FileMeasurement) -> RepeatMean:
+    """The mean of the sweeps, with their noise and the one that lies farthest from it."""
+    s, count = measurement.s, len(measurement.s)
     mean = s.mean(axis=0, keepdims=True)
     apart = s - mean
     worst = np.argmax([_typical_norm(each) for each in apart])
     opposite = np.argmax([_typical_norm(each - s[worst]) for each in s])
-    return OffsetMean(
-        offset_m,
-        replace(measurement, s=mean, remarks=(*measurement.remarks, *copies)),
-        sweeps=len(kept),
-        noise=np.sqrt((abs(apart) ** 2).sum(axis=0) / (len(kept) * (len(kept) - 1))),
+    return RepeatMean(
+        what,
+        replace(measurement, s=mean, names=measurement.names[:1]),
+        sweeps=count,
+        noise=np.sqrt((abs(apart) ** 2).sum(axis=0) / (count * (count - 1))),
         spread=_typical_norm(apart[worst]),
-        extremes=(measurement.names[kept[worst]], measurement.names[kept[opposite]]),
+        extremes=(measurement.names[worst], measurement.names[opposite]),
     )
 
 
@@ -71,31 +81,26 @@ def _originals(measurement: FileMeasurement) -> list[int]:
     return list(by_numbers.values())
 
 
-def check_repeats(means: Sequence[OffsetMean]) -> list[Remark]:
-    """Raise `InputError` where files at one offset are plainly not repeats, and return warnings."""
-    s = np.concatenate([mean.measurement.s for mean in means])
-    slider_effect = float(np.median([_typical_norm(each) for each in s - s.mean(axis=0)]))
-    floor = _MERE_NOISE * _typical_norm(s[0])
-    problems, remarks = [], list(_same_data(means))
+def contrast(s: Complex) -> float:
+    """What moving the slider, or changing the line, does to S. `s` is (N, F, 2, 2)."""
+    return float(np.median([_typical_norm(each) for each in s - s.mean(axis=0)]))
+
+
+def check_repeats(means: Sequence[RepeatMean], contrast: float) -> list[Remark]:
+    """Raise `InputError` where files are plainly not repeats of each other, and return warnings."""
+    floor = _MERE_NOISE * _typical_norm(means[0].measurement.s[0])
+    problems, remarks = [], []
     for mean in means:
         worst, opposite = mean.extremes
-        cause = f"it differs from {opposite}, though both are at {mm(mean.offset_m)}"
-        if mean.spread > max(_NO_REPEAT * slider_effect, floor):
-            remedy = "They are not repeats: correct the offset, or exclude the one that is wrong"
+        cause = f"it differs from {opposite}, though both are {mean.what}"
+        if mean.spread > max(_NO_REPEAT * contrast, floor):
+            remedy = "They are not repeats: put the wrong one where it belongs, or leave it out"
             problems.append(Problem(cause, remedy, worst))
-        elif mean.spread > max(_DOUBTFUL * slider_effect, floor):
+        elif mean.spread > max(_DOUBTFUL * contrast, floor):
             remarks.append(Remark(f"{cause}. They were averaged all the same", worst))
     if problems:
         raise InputError(*problems[:MAX_PROBLEMS])
     return remarks
-
-
-def _same_data(means: Sequence[OffsetMean]) -> Iterator[Remark]:
-    firsts: dict[bytes, OffsetMean] = {}
-    for mean in means:
-        if (first := firsts.setdefault(mean.measurement.s.tobytes(), mean)) is not mean:
-            text = f"it has the same numbers as the data at {mm(first.offset_m)}: one is a copy"
-            yield Remark(text, mean.measurement.grid.name)
 
 
 def _typical_norm(s: Complex) -> float:

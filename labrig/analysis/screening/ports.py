@@ -1,8 +1,4 @@
-"""The screening of users' data, which slides, kits and later devices share.
-
-It needs no solution of the method. It finds parameters that were not measured, or were copied from
-others. See docs/kit-checks.md.
-"""
+"""Parameters of one file that were not measured, or were copied from others."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -105,12 +101,7 @@ def _unmeasured(s: Complex, role: Role, usual: Exactness) -> tuple[str, str] | N
 def _copied(s: Complex, usual: Exactness) -> tuple[str, str] | None:
     if len(s) < _FEWEST_TO_COMPARE:
         return None
-    absent = _absent(s)
-    traces = {
-        name: s[:, row, column]
-        for name, (row, column) in _ENTRIES.items()
-        if max(row, column) < s.shape[-1] and name not in absent
-    }
+    traces = _traces(s)
     allowed = {("S11", "S22"): usual.symmetric, ("S12", "S21"): usual.reciprocal}
     if copies := [
         f"{second} equals {first}"
@@ -122,10 +113,27 @@ def _copied(s: Complex, usual: Exactness) -> tuple[str, str] | None:
     ]:
         cause = f"{' and '.join(copies)} to the last digit, so one was copied and not measured"
         return cause, _MEASURE_ALL
-    constant = {name for name, trace in traces.items() if _equal(trace, trace[:1])}
-    if constant and usual == MEASURED:
+    if (constant := traces.keys() - varying_traces(s).keys()) and usual == MEASURED:
         return f"{_listed(constant)} the same at every frequency, and so not measured", _MEASURE_ALL
     return None
+
+
+def varying_traces(s: Complex) -> dict[str, Complex]:
+    """The parameters of one sweep, (F, ports, ports), that change with frequency, by name."""
+    return {
+        name: trace
+        for name, trace in _traces(s).items()
+        if len(trace) < _FEWEST_TO_COMPARE or not _equal(trace, trace[np.isfinite(trace).argmax()])
+    }
+
+
+def _traces(s: Complex) -> dict[str, Complex]:
+    absent = _absent(s)
+    return {
+        name: s[:, row, column]
+        for name, (row, column) in _ENTRIES.items()
+        if max(row, column) < s.shape[-1] and name not in absent
+    }
 
 
 def _absent(s: Complex) -> set[str]:
