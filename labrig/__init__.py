@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from labrig.extraction.line import Line
     from labrig.session.analysing import analyse, calibrate, load_result
     from labrig.session.api import resume, run
+    from labrig.session.correct_api import correct, load_calibration
     from labrig.store.run import open_run
 
 __all__ = [
@@ -20,7 +21,9 @@ __all__ = [
     "Line",
     "analyse",
     "calibrate",
+    "correct",
     "extract",
+    "load_calibration",
     "load_result",
     "open_run",
     "resume",
@@ -32,6 +35,8 @@ _HOMES = {
     "Line": "labrig.extraction.line",
     "analyse": "labrig.session.analysing",
     "calibrate": "labrig.session.analysing",
+    "correct": "labrig.session.correct_api",
+    "load_calibration": "labrig.session.correct_api",
     "extract": "labrig.analysis.slide.api",
     "load_result": "labrig.session.analysing",
     "open_run": "labrig.store.run",

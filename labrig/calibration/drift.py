@@ -15,6 +15,8 @@ from labrig.uncertainty.budget import Budget, Contribution
 
 MEASURED_DRIFT = "drift since the calibration"
 
+_LEAST_TRANSMISSION = 0.03
+"""That is 30 dB down. Through more, noise would hide the drift of the transmission."""
 _SCATTER_POINTS = 31
 """Over so many points, the scatter from point to point is averaged. Neighbouring second
 differences overlap, so they give about half as many degrees of freedom."""
@@ -24,6 +26,12 @@ def recorded(name: str, raw: Connections, model: ErrorModel) -> Budget:
     """What a standard read, (F, 2, 2), with the uncertainty of its own repeats alone."""
     repeats = (line.contribution(shifts) for line, shifts in repeatability(name, raw, model.boxes))
     return Budget(model.boxes.correct(mean_s(raw)), tuple(repeats))
+
+
+def can_show_drift(device: Budget) -> bool:
+    """Whether a `recorded` device transmits both ways, so that it shows every error term."""
+    weaker = np.nan_to_num(np.abs(device.value[:, [1, 0], [0, 1]])).min(axis=1)
+    return bool(np.median(weaker) > _LEAST_TRANSMISSION)
 
 
 def change_since(earlier: Budget, raw: Connections, model: ErrorModel) -> Complex:

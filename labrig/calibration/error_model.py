@@ -73,15 +73,19 @@ class ErrorModel:
     are made again from the seed, once for any number of devices."""
 
     @np.errstate(all="ignore")
-    def correct(self, devices: Mapping[str, Connections]) -> tuple[CorrectedDevice, ...]:
-        """Correct devices, each from its raw sweeps, by both analyses.
+    def correct(
+        self, devices: Mapping[str, Connections], sources: Mapping[str, str]
+    ) -> tuple[CorrectedDevice, ...]:
+        """Correct devices from their raw sweeps, by both analyses. `sources` names their files.
 
         Example:
-            (device,) = calibrate(sweeps, model).error_model.correct({"dut": (raw,)})
+            (device,) = calibrate(sweeps, model).error_model.correct({"dut": (raw,)}, {})
         """
         spreads = self.monte_carlo(devices, with_checks=False) if devices else None
         return tuple(
-            self.device(name, raw, spreads.devices[name] if spreads else None)
+            self.device(
+                name, raw, spreads.devices[name] if spreads else None, sources.get(name, "")
+            )
             for name, raw in devices.items()
         )
 

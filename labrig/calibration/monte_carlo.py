@@ -10,8 +10,8 @@ from labrig.uncertainty.inputs import drawn
 from labrig.uncertainty.spread import Spread
 
 _POINTS_IN_A_BLOCK = 16_000
-"""Trials times frequencies. With fewer, Python's cost for each call counts, and with more the arrays
-leave the processor's cache. It affects only the speed, which `benchmarks.monte_carlo` measures."""
+"""Trials times frequencies. With fewer, Python's cost for each call counts, and with more the
+arrays leave the cache. It affects only the speed, which `benchmarks.monte_carlo` measures."""
 
 
 @dataclass(frozen=True)

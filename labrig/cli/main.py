@@ -22,6 +22,7 @@ _COMMANDS = {
     "compare": "Overlay several results.",
     "export": "Write a run in other tools' formats.",
     "calibrate": "Multiline TRL with an uncertainty budget, from a kit.",
+    "correct": "Correct devices with a saved calibration.",
     "doctor": "Try a bench, step by step.",
     "stage": "Home, jog or calibrate the stage.",
     "tune": "Show how well the slider is set.",

@@ -67,7 +67,9 @@ def run(
         raise bad_input("the list of recipes is empty", "Name at least one recipe or kit")
     folder, bench_file = _optional_path(out, "out"), _optional_path(bench, "bench")
     with called_from_python():
-        return _session(on_event, operator).run(paths, folder, simulate=simulate, bench=bench_file)
+        return python_session(on_event, operator).run(
+            paths, folder, simulate=simulate, bench=bench_file
+        )
 
 
 def resume(
@@ -101,11 +103,11 @@ def resume(
     """
     path, bench_file = as_path(folder, "`folder`"), _optional_path(bench, "bench")
     with called_from_python():
-        outcome = _session(on_event, operator).resume(path, bench=bench_file)
+        outcome = python_session(on_event, operator).resume(path, bench=bench_file)
     return replace(outcome, runs=tuple(map(_with_stored_result, outcome.runs)))
 
 
-def _session(on_event: Observer | None, operator: Operator | None) -> Session:
+def python_session(on_event: Observer | None, operator: Operator | None) -> Session:
     """A mistake in either argument would otherwise show only in the night, or never."""
     if on_event is not None and not callable(on_event):
         raise bad_input("`on_event` cannot be called", "Give a function that takes one event")

@@ -58,10 +58,11 @@ def prepare(path: Path, bench: Path | None, now: float, wait_s: float = 0.0) -> 
         now: The time, in seconds since the epoch.
         wait_s: How long the runs before it will take.
     """
-    return _planned(load_job(path, bench), now, wait_s)
+    return prepare_job(load_job(path, bench), now, wait_s)
 
 
-def _planned(job: Job, now: float, wait_s: float) -> Prepared:
+def prepare_job(job: Job, now: float, wait_s: float = 0.0) -> Prepared:
+    """As `prepare`, for what is loaded already."""
     sweep = job.sweep.settings(set_power=job.bench.vna.set_power)
     warnings = []
     if sweep.power_dbm != job.sweep.power:
@@ -86,7 +87,7 @@ def runs_of(recipe: Prepared, now: float, wait_s: float = 0.0) -> list[Prepared]
         waits_s = warm_up_s + sum(step.expected_wait_s for step in steps)
         share_s = max(end - now - wait_s - waits_s, 0.0) / len(steps)
         # Each is planned as the last is, which has only its own share left.
-        forecast, recipe = recipe.forecast, _planned(job, now, end - now - share_s - warm_up_s)
+        forecast, recipe = recipe.forecast, prepare_job(job, now, end - now - share_s - warm_up_s)
         recipe = replace(recipe, forecast=forecast)
     warnings = (*recipe.warnings, *series_warnings(series, job.bench, recipe.seconds - warm_up_s))
     runs = []

@@ -22,7 +22,7 @@ from labrig.session.notifications import Notifier, notifying
 from labrig.session.open_bench import recording
 from labrig.session.operators import AwaitedOperator
 from labrig.session.outcome import Outcome
-from labrig.session.preparing import prepare_all, unprepared_temperatures
+from labrig.session.preparing import Prepared, prepare_all, unprepared_temperatures
 from labrig.session.queue import PendingRun, is_a_night, new_runs, runs_left, started_run
 from labrig.session.signals import signals_interrupt
 from labrig.store.manifest import is_run
@@ -70,7 +70,12 @@ class Session:
         bench: Path | None = None,
     ) -> Outcome:
         """Measure these recipes or kits in turn. Several make a night. See `labrig.run`."""
-        prepared = prepare_all(paths, bench, time.time())
+        return self.run_prepared(prepare_all(paths, bench, time.time()), out, simulate=simulate)
+
+    def run_prepared(
+        self, prepared: Sequence[Prepared], out: Path | None, *, simulate: bool
+    ) -> Outcome:
+        """Measure runs that are checked and planned, whether or not from users' files."""
         runs = new_runs(prepared, out, simulate)
         files = [each.job.path for each in prepared]
         folders = [run.folder for run in runs]
@@ -80,7 +85,7 @@ class Session:
             warnings = (f"{each.job.path}: {text}" for each in prepared for text in each.warnings)
             for warning in dict.fromkeys([*warnings, *unprepared_temperatures(prepared)]):
                 self._events.warn(warning)
-            if len(runs) > len(paths):
+            if any(each.step for each in prepared) and len(runs) > 1:
                 announce(runs, f"The night has {len(runs)} runs.", self._events)
             elif len(runs) > 1:
                 announce(runs, f"All {len(runs)} recipes are sound.", self._events)

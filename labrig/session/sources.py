@@ -43,7 +43,7 @@ def extract_source(
 
     `show_sorted` is told which of a user's files is at which offset, before any is read.
     """
-    return _analyse_and_publish(
+    return analyse_and_publish(
         lambda: _analyse_slide(source, options, show_sorted), SlideOutputs(), out, show_verdict
     )
 
@@ -57,10 +57,11 @@ def calibrate_source(
         source = kit.parent if kit.name == layout.MANIFEST else kit
         data = read_kit_run(open_run(source)) if source.is_dir() else read_kit_files(source)
         if out is not None:
-            refuse_to_write_among_data(data, out)
+            ports = {name: device.port for name, device in data.kit.duts.items()}
+            refuse_to_write_among_data(ports, data.files, out)
         return analyse_kit(data)
 
-    return _analyse_and_publish(analyse, KitOutputs(meas), out, show_verdict)
+    return analyse_and_publish(analyse, KitOutputs(meas), out, show_verdict)
 
 
 def check_simulation(kit: Path, simulate: bool, bench: Path | None) -> None:
@@ -78,7 +79,7 @@ def add_meas_files(run_folder: Path) -> None:
     write_meas_files(KitOutputs().analyse_run(open_run(run_folder)), run_folder)
 
 
-def _analyse_and_publish(
+def analyse_and_publish(
     analyse: Callable[[], Result],
     outputs: Outputs,
     out: Path | None,

@@ -21,7 +21,7 @@ from labrig.store.run import Run, RunSnapshot, SweepVerifier, journal_is_cut
 from labrig.store.run_state import Concern, NextStep, RunState
 from labrig.store.series import heater_left_on
 
-_ANALYSIS_COMMANDS = {"slide": "extract", "kit": "calibrate"}
+_ANALYSIS_COMMANDS = {"slide": "extract", "kit": "calibrate", "correction": "correct"}
 
 
 def read_state(folder: Path, verifier: SweepVerifier | None = None) -> RunState:

@@ -80,6 +80,8 @@ class Workflow(ABC, Generic[AnySource]):
     """What its file is called: the key in `run.json`, and the argument of `labrig schema`."""
     schema: ClassVar[type[Settings]]
     """The type of `source`."""
+    has_a_users_file: ClassVar[bool] = True
+    """False if `source` is made from a command's options, so that no user writes one."""
     outputs: ClassVar[Outputs]
     """How its runs are analysed, and which files its results have."""
 

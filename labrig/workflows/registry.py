@@ -12,11 +12,13 @@ from labrig.config.sweep import SweepBlock
 from labrig.errors import bad_input
 from labrig.store.manifest import Manifest
 from labrig.workflows.base import Workflow
+from labrig.workflows.correction.workflow import CorrectionWorkflow
 from labrig.workflows.kit.workflow import KitWorkflow
 from labrig.workflows.slide.workflow import SlideWorkflow
 
 WORKFLOWS: tuple[type[Workflow[Any]], ...] = (
     KitWorkflow,
+    CorrectionWorkflow,
     SlideWorkflow,  # It stays last, because it takes every file that no other recognises.
 )
 

@@ -1,57 +1,32 @@
 """The analysis of a kit: from its sweeps to a finished result."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from itertools import chain, count
+from dataclasses import replace
 
 import numpy as np
 
 from labrig.analysis.kit.data import KitData
+from labrig.analysis.kit.impedance import stated_admittance
 from labrig.analysis.kit.materials import conductivity_in, kit_materials
-from labrig.analysis.kit.notes import device_notes, line_notes
+from labrig.analysis.kit.notes import check_in_words, device_notes, line_notes
+from labrig.analysis.kit.origin import Origin, origin_of
+from labrig.analysis.kit.record import about_kit, impedance_in_words, planes_in_words
+from labrig.analysis.kit.result import KitResult
+from labrig.analysis.kit.saved import SavedCalibration
 from labrig.analysis.results.device import DeviceResult
-from labrig.analysis.results.result import MaterialValue, Result
+from labrig.analysis.results.result import MaterialValue
 from labrig.arrays import Complex, Real
-from labrig.calibration.calibrate import calibrate
+from labrig.calibration.calibrate import Calibration, calibrate
 from labrig.calibration.devices import as_one_port
+from labrig.calibration.drift import can_show_drift, recorded
 from labrig.calibration.standards import KitModel
 from labrig.calibration.sweeps import KitSweeps
 from labrig.config.kit import Kit, model_of
 from labrig.models.waveguide import Guide
-from labrig.store.files import safe_name
-from labrig.uncertainty.inputs import NOMINAL, Input
-from labrig.uncertainty.spread import Spread
-from labrig.units import mm
+from labrig.rf.propagation import Note
+from labrig.uncertainty.inputs import NOMINAL
 
 _SIMULATED_DEVICE = np.array([[0.1, 10**-0.5], [10**-0.5, -0.05j]])  # a 10 dB attenuator
-_IMPEDANCE = "the lines' own characteristic impedance, which is not measured and need not be 50 ohm"
-
-
-@dataclass(frozen=True, kw_only=True, repr=False)
-class KitResult(Result):
-    """A result of multiline TRL, with what its files and its report say of the kit."""
-
-    inputs: tuple[Input, ...]
-    """The kit's inputs that have an uncertainty."""
-    reference_plane: str
-    reference_impedance: str = _IMPEDANCE
-    gamma_monte_carlo: Spread | None
-    walls: Guide | None
-    """An empty waveguide, with the conductivity that fits its loss."""
-
-    @property
-    def stems(self) -> dict[str, str]:
-        return file_stems(device.name for device in self.devices)
-
-
-def file_stems(names: Iterable[str]) -> dict[str, str]:
-    """A file name for each device. They differ even where case does not count."""
-    stems: dict[str, str] = {}
-    for name in names:
-        taken = {stem.casefold() for stem in stems.values()}
-        choices = (safe_name(name) + end for end in chain([""], (f"-{n}" for n in count(2))))
-        stems[name] = next(stem for stem in choices if stem.casefold() not in taken)
-    return stems
 
 
 def modelled_networks(kit: Kit, frequency: Real, gamma: Complex) -> dict[str, Complex]:
@@ -97,7 +72,7 @@ def analyse_kit(data: KitData) -> KitResult:
         data.sources,
     )
     standards, estimate = (
-        _model_with_measured_walls(kit, sweeps),
+        _with_admittance(kit, _model_with_measured_walls(kit, sweeps), sweeps),
         kit.expected_eps_eff(data.frequency),
     )
     monte_carlo = kit.monte_carlo
@@ -105,23 +80,32 @@ def analyse_kit(data: KitData) -> KitResult:
     values, material_notes = kit_materials(kit, standards, found.line)
     devices = [as_one_port(device, kit.duts[device.name].port) for device in found.devices]
     of_devices = (note for device in devices for note in device_notes(device, found.line))
-    plane = _plane_in_words(kit)
-    about = {"description": kit.description} if kit.description else {}
-    if found.devices:
-        about |= {"reference_plane": plane, "reference_impedance": _IMPEDANCE}
+    of_kit = (*data.notes, *line_notes(found.line, estimate))
+    failed = (
+        Note(f"Check standard {device.name} {check_in_words(device)}", warning=True)
+        for device in devices
+        if device.passed is False
+    )
+    origin, plane, impedance = origin_of(data), planes_in_words(kit), impedance_in_words(kit)
+    about = about_kit(kit, origin)
+    if kit.reflect:
+        about |= {"reference_plane": plane, "reference_impedance": impedance}
     return KitResult(
         name=kit.name,
         line=found.line,
         simulated=data.simulated,
         complete=data.complete,
-        notes=(*data.notes, *line_notes(found.line, estimate), *material_notes, *of_devices),
+        notes=(*of_kit, *material_notes, *of_devices),
         about=about,
         materials=values,
         events=data.events,
         provenance=data.provenance,
         devices=tuple(map(DeviceResult.of, devices)),
         inputs=standards.inputs,
+        kit=kit,
+        calibration=_saved(data, sweeps, found, origin, (*of_kit, *found.line.notes, *failed)),
         reference_plane=plane,
+        reference_impedance=impedance,
         gamma_monte_carlo=found.gamma_monte_carlo,
         walls=_fitted_walls(standards, values),
     )
@@ -142,7 +126,7 @@ def _model_with_measured_walls(kit: Kit, sweeps: KitSweeps) -> KitModel:
     # Its value scales what each dimension does to the loss. Only a check depends on its error.
     u = float(fitted.u) if standards.checks else 0.0
     metal = replace(standards.shims.conductivity, value=float(fitted.value), u=u)
-    return replace(standards, shims=replace(standards.shims, conductivity=metal))
+    return standards.with_conductivity(metal)
 
 
 def _fitted_walls(standards: KitModel, values: tuple[MaterialValue, ...]) -> Guide | None:
@@ -153,9 +137,30 @@ def _fitted_walls(standards: KitModel, values: tuple[MaterialValue, ...]) -> Gui
     return Guide(*sizes, float(fitted.value), mean.corner_radius.value, standards.shims.model)
 
 
-def _plane_in_words(kit: Kit) -> str:
-    thru, shift = mm(kit.lines[0].length.nominal), kit.planes[0].nominal
-    if shift == 0:
-        return f"at the ends of the thru, which is {thru} long"
-    way = "away from" if shift > 0 else "towards"
-    return f"{mm(abs(shift))} {way} the VNA from each end of the thru, which is {thru} long"
+def _with_admittance(kit: Kit, standards: KitModel, sweeps: KitSweeps) -> KitModel:
+    """The model with the lines' G + jωC, if its devices are to be renormalised."""
+    if kit.reference_impedance is None or kit.reflect is None:
+        return replace(standards, reference=replace(standards.reference, impedance=None))
+    assert kit.capacitance is not None
+    stated = stated_admittance(kit.capacitance, kit.loss_tangent, sweeps.frequency)
+    return standards.with_admittance(stated)
+
+
+def _saved(
+    data: KitData, sweeps: KitSweeps, found: Calibration, origin: Origin, notes: Iterable[Note]
+) -> SavedCalibration | None:
+    """`notes` are those that concern every device."""
+    kit, model, terms = data.kit, found.error_model, data.switch_terms
+    if model is None:
+        return None
+    measured = {**dict(zip(kit.line_names, sweeps.lines, strict=True)), **sweeps.devices}
+    read = {name: recorded(name, raw, model) for name, raw in measured.items()}
+    return SavedCalibration(
+        kit,
+        found.line,
+        model,
+        {name: s for name, s in read.items() if name in kit.line_names or can_show_drift(s)},
+        origin,
+        np.stack([terms.forward, terms.reverse]) if terms else None,
+        tuple(note for note in notes if note.warning),
+    )

@@ -57,6 +57,9 @@ class KitData:
     """What was read."""
     events: tuple[Mapping[str, Any], ...] = ()
     provenance: Mapping[str, Any] = field(default_factory=dict)
+    from_waves: bool = False
+    corrected: bool | None = None
+    """These two are what the thru's file says. A run's manifest has its own."""
 
 
 def read_kit_files(path: Path) -> KitData:
@@ -114,6 +117,8 @@ def read_kit_files(path: Path) -> KitData:
         },
         files=(*(file for files in paths.values() for file in files), *term_files),
         provenance={"kit_file": str(path), "kit": kit.model_dump(mode="json")},
+        from_waves=first.from_waves,
+        corrected=first.corrected,
     )
 
 

@@ -1,12 +1,14 @@
 """A result in plain words, for the console, `result.json` and the report alike."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from labrig.analysis.results.result import Level, Result
+from labrig.arrays import Mask
+from labrig.calibration.quantities import BY_KEY
 from labrig.rf.bands import ranges
 from labrig.rf.propagation import LineQuantity, Note, Propagation
 from labrig.uncertainty.budget import Budget
@@ -14,6 +16,9 @@ from labrig.units import hz
 
 _MOST_RANGES = 6
 """A sentence lists this many ranges of frequency, and counts the rest."""
+_MOST_HEADLINE_DEVICES = 4
+"""With more, the headlines would fill a screen."""
+_OF_A_TWO_PORT = tuple(BY_KEY[key] for key in ("s21_db", "s21_deg", "s11_mag"))
 _SHOWN: tuple[tuple[LineQuantity, str, str], ...] = (
     ("eps_eff", "ε_eff", ""),
     ("loss_db_per_cm", "Loss", "dB/cm"),
@@ -76,7 +81,8 @@ def verdict(result: Result) -> Verdict:
         level=result.level,
         summary=summary(result),
         headlines=(
-            *_line_headlines(line),
+            *_device_headlines(result),
+            *(_line_headlines(line) if result.is_about_its_line else ()),
             *(_headline(m.key, m.label, m.unit, m.budget) for m in result.materials),
         ),
         flagged=tuple(
@@ -129,6 +135,27 @@ def _line_headlines(line: Propagation) -> list[Headline]:
         mean = budget.project(line.ok / line.ok.sum())
         means.append(_headline(f"{quantity}_mean", f"{label}, mean of the band", unit, mean))
     return at_middle + means
+
+
+def headline_point(result: Result, ok: Mask) -> int:
+    """The index of the frequency of the headline values: among those where `ok`, if any is."""
+    frequency = result.line.frequency
+    middle = (frequency.min() + frequency.max()) / 2
+    return int(np.lexsort((np.abs(frequency - middle), ~ok))[0])
+
+
+def _device_headlines(result: Result) -> Iterator[Headline]:
+    for device in result.detailed_devices[:_MOST_HEADLINE_DEVICES]:
+        at = headline_point(result, device.ok)
+        for quantity in (device.polar if device.port else _OF_A_TWO_PORT) if device.ok[at] else ():
+            budget, u95 = device.budget(quantity), device.u95(quantity)
+            numbers = budget.value, device.u_total(quantity), u95, budget.dof
+            yield Headline(
+                f"devices/{device.name}/{quantity.key}",
+                f"{device.name}: {quantity.label} at {hz(result.line.frequency[at])}",
+                quantity.unit,
+                *(float(each[at]) for each in numbers),
+            )
 
 
 def _headline(key: str, label: str, unit: str, budget: Budget) -> Headline:

@@ -9,7 +9,7 @@ from labrig.cli.terminal.console import show_json
 from labrig.errors import InputError
 from labrig.workflows.registry import WORKFLOWS
 
-_SCHEMAS = {workflow.key: workflow.schema for workflow in WORKFLOWS}
+_SCHEMAS = {workflow.key: workflow.schema for workflow in WORKFLOWS if workflow.has_a_users_file}
 
 
 @click.command()

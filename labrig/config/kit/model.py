@@ -54,13 +54,20 @@ def model_of(kit: Kit) -> KitModel:
 
 
 def _reference(kit: Kit) -> Reference:
-    """The planes alone. The impedance needs the measured γ, so the analysis adds it."""
+    """Without the lines' admittance, which the analysis adds once it has the frequencies."""
     by_port = isinstance(kit.reference_plane, PortPlanes)
     first, second = (
         plane.input(f"reference plane of port {port}" if by_port else "reference planes")
         for port, plane in enumerate(kit.planes, 1)
     )
-    return Reference((first, second))
+    missing = []
+    if kit.capacitance and kit.capacitance.exact:
+        missing.append("the lines' capacitance, and so most of the error of their impedance")
+    if kit.capacitance and (kit.loss_tangent is None or kit.loss_tangent.exact):
+        missing.append("the lines' conductance" + ("" if kit.loss_tangent else " (taken as 0)"))
+    if any(plane.nominal and plane.exact for plane in kit.planes):
+        missing.append("the places of the reference planes")
+    return Reference((first, second), kit.reference_impedance, missing=tuple(missing))
 
 
 def _unstated_bench_errors(kit: Kit) -> Iterator[str]:

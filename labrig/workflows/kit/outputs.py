@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from labrig.arrays import Real
+from labrig.store.layout import CALIBRATION
 
 if TYPE_CHECKING:
     from labrig.analysis.kit import KitResult
@@ -27,28 +28,33 @@ class KitOutputs:
         return analyse_kit(read_kit_run(run))
 
     def file_signatures(self, result: "KitResult") -> dict[str, bytes | None]:
+        from labrig.analysis.kit import BOX_FILES, BOX_SIGNATURE, device_signatures
+        from labrig.analysis.kit.saved_file import INDEX
+        from labrig.report.device_sections import figure_stem
         from labrig.report.figures import figure_files
 
-        signatures: dict[str, bytes | None] = {}
+        signatures = device_signatures(result) | {CALIBRATION: INDEX.encode()}
+        signatures |= dict.fromkeys(BOX_FILES, BOX_SIGNATURE)
         for device in result.devices:
-            stem = result.stems[device.name]
-            signatures[f"{stem}{device.suffix}"] = b"The R 50 below is only a form"
-            signatures[f"{stem}-uncertainty.csv"] = b"_systematic,"
-            signatures |= dict.fromkeys(figure_files(f"{stem}-s21"))
+            signatures |= dict.fromkeys(figure_files(figure_stem(result, device)))
             if self.meas:
-                signatures[f"{stem}.meas"] = None
+                signatures[f"{result.stems[device.name]}.meas"] = None
         return signatures
 
     def write_files(self, result: "KitResult", folder: Path) -> dict[str, Path]:
-        from labrig.analysis.kit import write_devices, write_meas_files
+        from labrig.analysis import kit
 
-        write_devices(result, folder)
+        files = kit.write_devices(result, folder)
         if self.meas:
-            write_meas_files(result, folder)
-        return {
-            f"Device {device.name}": folder / f"{result.stems[device.name]}{device.suffix}"
-            for device in result.devices
-        }
+            kit.write_meas_files(result, folder)
+        if result.calibration is None:
+            # An earlier calibration must not pass for that of this result.
+            for name in (CALIBRATION, *kit.BOX_FILES):
+                (folder / name).unlink(missing_ok=True)
+            return files
+        kit.write_error_boxes(result, result.calibration, folder)
+        saved = kit.write_calibration(result.calibration, folder)
+        return files | {"Calibration, for `labrig correct`": saved}
 
     def csv_columns(self, result: "KitResult") -> dict[str, Real]:
         return {}

@@ -1,27 +1,18 @@
 """The workflow of a kit: a person connects each standard in turn."""
 
-from collections.abc import Callable, Iterator
-from functools import cache
+from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
-
-from labrig.analysis.bench_checks import BenchJudge
-from labrig.arrays import Complex, Real
 from labrig.config.bench import Bench
 from labrig.config.kit import Kit, load_kit, validate_kit
 from labrig.config.loader import Document
-from labrig.config.simulation import Simulation
 from labrig.instruments import SweepSettings
-from labrig.sequencer.plan import Plan, connect
-from labrig.sequencer.rig import Rig
-from labrig.workflows.base import Planned, SimulatedSetup, Workflow
+from labrig.workflows.base import Planned
+from labrig.workflows.by_hand import HandWorkflow
 from labrig.workflows.kit.outputs import KitOutputs
-from labrig.workflows.kit.procedure import KitProcedure
-from labrig.workflows.rehearsal import with_described_line
 
 
-class KitWorkflow(Workflow[Kit]):
+class KitWorkflow(HandWorkflow[Kit]):
     name = "kit"
     key = "kit"
     schema = Kit
@@ -45,38 +36,19 @@ class KitWorkflow(Workflow[Kit]):
         kit = load_kit(document.path)
         return f"{kit.name} is a sound kit of files. `labrig calibrate` reads them."
 
+    @property
+    def kit(self) -> Kit:
+        return self.source
+
+    @property
+    def connected(self) -> tuple[str, ...]:
+        return self.source.standards()
+
     def plan(
         self, sweep: SweepSettings, bench: Bench, path: Path, now: float, wait_s: float
     ) -> Planned:
-        kit = self.source
-        assert kit.sweep is not None
-        plan = Plan(sweep, connect(kit.standards(), kit.sweep.averages, kit.connections))
-        return Planned(plan, tuple(_measured_again(kit)))
-
-    def describe_order(self, plan: Plan) -> str:
-        return ", ".join(self.source.standards())
-
-    def bench_in_use(self, bench: Bench) -> Bench:
-        return bench.model_copy(update={"stage": None})
-
-    def needs_a_person(self, bench: Bench) -> bool:
-        return True
-
-    def procedure(self, rig: Rig) -> KitProcedure:
-        return KitProcedure(rig, BenchJudge())
-
-    def simulation(self) -> Simulation:
-        return with_described_line(self.source.simulation, self.source.sweep, self.source.line)
-
-    def simulated_setup(self, plan: Plan, line_gamma: Callable[[Real], Complex]) -> SimulatedSetup:
-        from labrig.analysis.kit import modelled_networks
-
-        @cache
-        def networks(grid: tuple[float, ...]) -> dict[str, Complex]:
-            frequency = np.array(grid)
-            return modelled_networks(self.source, frequency, line_gamma(frequency))
-
-        return SimulatedSetup(standard=lambda name, frequency: networks(tuple(frequency))[name])
+        planned = super().plan(sweep, bench, path, now, wait_s)
+        return Planned(planned.plan, tuple(_measured_again(self.source)))
 
 
 def _measured_again(kit: Kit) -> Iterator[str]:

@@ -1,0 +1,1 @@
+"""Measuring devices for a saved calibration: a person connects each one."""
