@@ -1,5 +1,8 @@
 """Metals, dielectrics and the constants that the line models share."""
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
 
 from labrig.arrays import Complex, Real
@@ -10,10 +13,18 @@ Broadcastable = float | Real
 
 MU0 = 1.25663706212e-6
 ETA0 = MU0 * C0
+EPS0 = 1 / (ETA0 * C0)
 COPPER = 5.8e7
 """The conductivity of annealed copper, S/m."""
 AIR = 1.00065
 """The relative permittivity of air at 23 °C, 101.3 kPa and 50 % humidity."""
+
+_LOWER_CORNER_HZ, BOARD_CORNER_HZ = 1e3, 1e12
+"""The corners that circuit and field simulators commonly give a laminate."""
+FILLING_CORNER_HZ = 1e15
+"""An upper corner that leaves the loss tangent flat across the band of any waveguide."""
+_CORNER_MARGIN = 20
+"""The upper corner stays this far above the band, where it lowers the loss by 3 %."""
 
 
 def wavenumber(frequency: Real) -> Real:
@@ -21,28 +32,57 @@ def wavenumber(frequency: Real) -> Real:
     return 2 * np.pi / C0 * frequency
 
 
-def surface_impedance(
-    frequency: Real, conductivity: Broadcastable, roughness: float = 0.0
-) -> Complex:
-    """The surface impedance in ohms of a metal that is many skin depths thick.
+def surface_impedance(frequency: Real, conductivity: Broadcastable) -> Complex:
+    """The surface impedance in ohms of a smooth metal that is many skin depths thick.
 
-    `frequency` is in Hz and `conductivity` in S/m. An RMS `roughness` in metres raises the
-    resistance by Hammerstad's factor.
+    `frequency` is in Hz and `conductivity` in S/m.
     """
-    inverse_depth = np.sqrt(np.pi * frequency * MU0 * conductivity)
-    factor = 1 + 2 / np.pi * np.arctan(1.4 * (roughness * inverse_depth) ** 2)
-    return inverse_depth / conductivity * (factor + 1j)
+    return np.sqrt(np.pi * frequency * MU0 / conductivity) * (1 + 1j)
 
 
-def causal_permittivity(
-    frequency: Real, permittivity: float, loss_tangent: float, reference_hz: float
-) -> Complex:
-    """A dielectric with one loss tangent at all frequencies, and `permittivity` at `reference_hz`.
+def reference_hz(frequency: Real) -> float:
+    """The frequency for which a band's permittivity is quoted by default, to three digits.
 
-    By the Kramers-Kronig relations, loss makes the real part fall slowly with frequency.
+    A fit weights each point by β², and so by f². At the centre of that weight, the fitted
+    permittivity depends least on the dispersion that the model assumes.
     """
-    fall = (frequency / reference_hz) ** (-2 / np.pi * np.arctan(loss_tangent))
-    return permittivity * fall * (1 - 1j * loss_tangent)
+    frequency = frequency[frequency > 0]
+    return float(f"{np.exp(np.average(np.log(frequency), weights=frequency**2)):.3g}")
+
+
+@dataclass(frozen=True)
+class DjordjevicSarkar:
+    """A causal dielectric whose loss is nearly constant between two far-off corner frequencies.
+
+    ε(f) = ε∞ + Δε · ln((f₂ + jf)/(f₁ + jf)) / ln(f₂/f₁)
+
+    Example:
+        DjordjevicSarkar.through(4.4, 0.02, 1e9).permittivity(np.array([10e9]))
+    """
+
+    eps_infinity: float
+    delta_eps: float
+    lower_hz: float
+    upper_hz: float
+
+    @classmethod
+    def through(
+        cls,
+        permittivity: float,
+        loss_tangent: float,
+        at_hz: float,
+        upper_hz: float = BOARD_CORNER_HZ,
+    ) -> Self:
+        """The one that has this real relative permittivity and loss tangent at `at_hz`."""
+        lower, upper = _LOWER_CORNER_HZ, max(upper_hz, _CORNER_MARGIN * at_hz)
+        shape = complex(cls(0, 1, lower, upper).permittivity(np.array(at_hz)))
+        delta = -permittivity * loss_tangent / shape.imag
+        return cls(permittivity - delta * shape.real, delta, lower, upper)
+
+    def permittivity(self, frequency: Real) -> Complex:
+        """Relative, as ε′ − jε″, at each frequency in Hz."""
+        shape = np.log((self.upper_hz + 1j * frequency) / (self.lower_hz + 1j * frequency))
+        return self.eps_infinity + self.delta_eps * shape / np.log(self.upper_hz / self.lower_hz)
 
 
 def expanded(

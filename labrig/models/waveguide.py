@@ -18,7 +18,7 @@ class Guide:
 
     The `tn2109` model is the note's: vacuum inside, walls that only absorb, and corners that only
     reflect. In the `physical` one, air and the walls' reactance slow the wave, and rounded corners
-    raise the cutoff.
+    raise the cutoff and shorten the wall.
     """
 
     width: Broadcastable
@@ -26,11 +26,12 @@ class Guide:
     conductivity: Broadcastable = np.inf
     corner_radius: Broadcastable = 0.0
     model: GuideModel = "physical"
+    air: float = AIR
 
     @property
     def permittivity(self) -> float:
         """That of the empty guide."""
-        return AIR if self.model == "physical" else 1.0
+        return self.air if self.model == "physical" else 1.0
 
     @property
     def corner_area(self) -> Broadcastable:
@@ -78,8 +79,15 @@ class Guide:
     ) -> Complex | Real:
         """What walls of surface impedance `wall` add to γ (2.11)."""
         k0 = wavenumber(frequency)
-        currents = 2 * np.pi**2 / self.width**3 + permittivity * k0**2 / self.height
-        return (wall if self.model == "physical" else wall.real) * (currents / (beta * (k0 * ETA0)))
+        if self.model == "tn2109":
+            currents = 2 * np.pi**2 / self.width**3 + permittivity * k0**2 / self.height
+            return wall.real * (currents / (beta * (k0 * ETA0)))
+        # In a corner the magnetic field is all axial, and rounding takes (8 − 2π)R of wall from it.
+        area, axial = self.width * self.height, self.cutoff_wavenumber**2
+        wall_length = 2 * self.height + self.width - (8 - 2 * np.pi) * self.corner_radius
+        across = permittivity * k0**2 - axial
+        currents = (axial * wall_length + across * self.width) / area
+        return wall * (currents / (beta * (k0 * ETA0)))
 
 
 def mode_warnings(frequency: Real, guide: Guide) -> tuple[str, ...]:

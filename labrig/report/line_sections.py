@@ -16,7 +16,9 @@ from labrig.uncertainty.budget import Budget
 from labrig.units import hz
 
 EPS_EFF, LOSS = "Effective permittivity", "Loss (dB/cm)"
+FITTED, TRUTH = "fitted model", "simulated truth"
 
+_STYLES = {FITTED: (COLOURS[1], "-"), TRUTH: (INK, "--")}
 _MOST_BUDGET_CURVES = len(COLOURS) - 1
 _MOST_SOURCES = 12
 """A budget's table with more rows than this sums the negligible ones into one."""
@@ -31,26 +33,27 @@ _NEGLIGIBLE = 20
 
 
 def value_charts(
-    line: Propagation, eps_eff: Budget, loss: Budget, true_gamma: Complex | None = None
+    line: Propagation, eps_eff: Budget, loss: Budget, others: Mapping[str, Complex] | None = None
 ) -> list[Chart]:
-    """The plots of ε_eff and the loss. The two budgets are the line's own, each of shape (F,)."""
-    truth = {}
-    if true_gamma is not None:
-        true_eps_eff = eps_eff_from_gamma(line.frequency, true_gamma).real
-        truth = {EPS_EFF: true_eps_eff, LOSS: DB_PER_CM * true_gamma.real}
+    """The plots of ε_eff and the loss. The two budgets are the line's own, each of shape (F,).
+
+    `others` holds the γ of `FITTED` and of `TRUTH`, where there is one to draw.
+    """
     key = " Flagged ranges are shaded: × is a flagged point, and ▲ ▼ one that is off the scale."
     key = "" if line.ok.all() else key
 
     def chart(title: str, label: str, budget: Budget, caption: str, stem: str) -> Chart:
         curves = [
-            Curve(line.frequency, budget.value, budget.u95, line.ok, "result" if truth else "")
+            Curve(line.frequency, budget.value, budget.u95, line.ok, "result" if others else "")
         ]
-        if truth:
-            curves.append(
-                Curve(
-                    line.frequency, truth[label], label="simulated truth", colour=INK, dashes="--"
-                )
+        for name, gamma in (others or {}).items():
+            value = (
+                DB_PER_CM * gamma.real
+                if label == LOSS
+                else eps_eff_from_gamma(line.frequency, gamma).real
             )
+            colour, dashes = _STYLES[name]
+            curves.append(Curve(line.frequency, value, label=name, colour=colour, dashes=dashes))
         return Chart(title, caption, partial(plot_curves, curves=curves, label=label), stem)
 
     return [
@@ -79,10 +82,10 @@ def values_section(
     eps_eff: Budget,
     loss: Budget,
     flagged: Sequence[Flagged],
-    true_gamma: Complex | None,
+    others: Mapping[str, Complex],
 ) -> Section:
     tables = [_values_table(line, eps_eff, loss), _flags_table(flagged)]
-    return Section("Result", charts=value_charts(line, eps_eff, loss, true_gamma), tables=tables)
+    return Section("Result", charts=value_charts(line, eps_eff, loss, others), tables=tables)
 
 
 def _values_table(line: Propagation, eps_eff: Budget, loss: Budget) -> Table:

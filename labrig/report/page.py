@@ -7,8 +7,10 @@ import numpy as np
 
 from labrig.analysis.results.result import Result
 from labrig.analysis.results.verdict import verdict
+from labrig.arrays import Complex
 from labrig.report import line_sections, record_sections
 from labrig.report.content import Section
+from labrig.report.material_sections import materials_section
 from labrig.report.templating import write_page
 from labrig.report.wording import local_time
 
@@ -29,7 +31,8 @@ def write_report(result: Result, out_dir: Path, more: Sequence[Section] = ()) ->
     if result.is_about_its_line:
         eps_eff, loss = line.budget("eps_eff"), line.budget("loss_db_per_cm")
         sections += [
-            line_sections.values_section(line, eps_eff, loss, found.flagged, result.true_gamma),
+            line_sections.values_section(line, eps_eff, loss, found.flagged, _other_curves(result)),
+            materials_section(result),
             line_sections.budget_section(line, eps_eff, loss),
         ]
     sections += [
@@ -42,3 +45,12 @@ def write_report(result: Result, out_dir: Path, more: Sequence[Section] = ()) ->
     reasons += [f"`{flag.name}` at {flag.where}: {flag.meaning}" for flag in found.flagged]
     values = {"result": result, "verdict": found, "reasons": reasons, "began": began}
     return write_page(NAME, out_dir / NAME, sections, result.simulated, **values)
+
+
+def _other_curves(result: Result) -> dict[str, Complex]:
+    """The γ of each curve that is drawn over the measured one."""
+    curves = {
+        line_sections.FITTED: result.line_model.gamma if result.line_model else None,
+        line_sections.TRUTH: result.true_gamma,
+    }
+    return {name: gamma for name, gamma in curves.items() if gamma is not None}

@@ -29,7 +29,7 @@ from labrig.units import FREQUENCY, LENGTH, NUMBER, Dimension
 
 KEYWORDS = (
     "fmin", "fmax", "offsets", "switch_terms", "switch_file", "forward", "reverse", "eps_eff",
-    "recipe", "exclude", "exclude_sweeps", "split_at", "estimator",
+    "recipe", "exclude", "exclude_sweeps", "split_at", "estimator", "at",
 )  # fmt: skip
 _SWITCH_TERM_MODES = ("auto", "none", "recover")
 
@@ -51,7 +51,8 @@ def read_options(given: Mapping[str, Any]) -> ExtractOptions:
     given = {key: value for key, value in given.items() if value is not None}
     exclude = [_offset_or_name(each) for each in _several(given.get("exclude", ()))]
     slide = SlideOptions(
-        band=_band(given),
+        band=read_band(given),
+        at_hz=read_at(given),
         switch_terms=_switch_term_mode(given.get("switch_terms", "auto")),
         eps_eff_estimate=_estimate(given["eps_eff"]) if "eps_eff" in given else None,
         exclude=tuple(each for each in exclude if isinstance(each, float)),
@@ -98,7 +99,17 @@ def _quantity(value: Any, dimension: Dimension, option: str) -> float:
     raise bad_input(cause, f"Give a finite number in SI units, or text like {dimension.example!r}")
 
 
-def _band(given: Mapping[str, Any]) -> tuple[float, float]:
+def read_at(given: Mapping[str, Any]) -> float | None:
+    """The option `at` in Hz, if `given` has it."""
+    if "at" not in given:
+        return None
+    if (at_hz := _band_edge(given["at"], "--at")) <= 0:
+        raise bad_input("--at must be above 0 Hz", "Write it like 10GHz")
+    return at_hz
+
+
+def read_band(given: Mapping[str, Any]) -> tuple[float, float]:
+    """The options `fmin` and `fmax` in Hz, as far as `given` has them."""
     low = _band_edge(given["fmin"], "--fmin") if "fmin" in given else 0.0
     high = _band_edge(given["fmax"], "--fmax") if "fmax" in given else math.inf
     if low > high:

@@ -7,7 +7,15 @@ import numpy as np
 
 from labrig.analysis.results.mechanisms import INDEX, MECHANISMS, write_mechanisms
 from labrig.analysis.results.result import Result
-from labrig.analysis.results.writing import CSV, JSON, write_csv, write_json
+from labrig.analysis.results.writing import (
+    CSV,
+    JSON,
+    MATERIALS,
+    MATERIALS_SIGNATURE,
+    write_csv,
+    write_json,
+    write_materials,
+)
 from labrig.errors import InputError, Problem, bad_input
 from labrig.report import page
 from labrig.report.figures import figure_files
@@ -53,14 +61,16 @@ def publish(
     Example:
         files = publish(outputs.analyse_run(run), outputs, run.path)
     """
-    refuse_to_overwrite(folder, outputs.file_signatures(result))
+    has_dielectric = result.line_model and result.line_model.dielectric
+    of_materials = {MATERIALS: MATERIALS_SIGNATURE} if has_dielectric else {}
+    refuse_to_overwrite(folder, {**outputs.file_signatures(result), **of_materials})
     if not folder.is_dir():
         raise FolderGone(f"The folder {folder} was moved, renamed or deleted during the analysis.")
     with np.errstate(all="ignore"):  # flagged points may hold NaN or infinity
         table = write_csv(result, folder, outputs.csv_columns(result))
         mechanisms = write_mechanisms(result, folder)
         write_json(result, folder, {**outputs.json_fields(result), "mechanisms": mechanisms})
-        files = outputs.write_files(result, folder)
+        files = {**outputs.write_files(result, folder), **write_materials(result, folder)}
         if show_verdict:
             show_verdict(result)
         sections = outputs.report_sections(result)

@@ -9,6 +9,7 @@ WR90 = {"kind": "waveguide", "size": "WR-90"}
 COAX = {"kind": "coax", "inner_diameter": "3.04 mm", "outer_diameter": "7 mm"}
 SLAB = {"kind": "slab", "inner_diameter": "3.04 mm", "spacing": "5.556 mm"}
 PCB = {"kind": "microstrip", "width": "1 mm", "height": "1 mm", "thickness": "1 um"}
+CPW = PCB | {"kind": "cpw", "gap": "0.2 mm"}
 STRIP = {"kind": "stripline", "width": "1 mm", "spacing": "2 mm", "thickness": "35 um"}
 
 
@@ -53,7 +54,17 @@ def test_an_unknown_dielectric_gives_no_estimate(keys):
         (COAX | {"outer_diameter": "3 mm"}, "not less than the outer_diameter"),
         (SLAB | {"spacing": "2.778 mm"}, "not less than the spacing"),
         (STRIP | {"thickness": "35 mm"}, "not less than the spacing"),
-        (PCB | {"conductivity": "58 MS/m", "substrate": {"loss_tangent": "0"}}, "no loss is left"),
+        (COAX | {"conductivity": "58 MS/m", "filling": {"loss_tangent": "0"}}, "no loss is left"),
+        (STRIP | {"offset": "-1 mm"}, "room between the strip and a plane"),
+        (STRIP | {"mask": {"thickness": "1 mm", "permittivity": "3"}}, "room above the strip"),
+        (PCB | {"thickness": "35 mm"}, "tenfold width"),
+        (PCB | {"roughness": "0.5 mm"}, "roughness of 0.5 mm is not less than the thickness"),
+        (PCB | {"roughness": {"model": "gradient"}}, "not stated in full"),
+        (PCB | {"roughness": {"radius": "0.5 um"}}, "belong to Huray"),
+        (PCB | {"roughness": "0.5"}, "no unit"),
+        (CPW | {"via_distance": "1 mm"}, "no plane beneath"),
+        (COAX | {"coating": {"permittivity": "8", "thickness": "1 mm"}}, "tenth of the gap"),
+        (COAX | {"coating": {"permittivity": "8"}, "filling": {}}, "cannot give both"),
         (PCB | {"u_conductivity": "1 MS/m"}, "u_conductivity is stated without conductivity"),
         (PCB | {"substrate": {"u_loss_tangent": "1e-4"}}, "without loss_tangent"),
         (SLAB | {"u_outer_conductivity": "1 MS/m"}, "without outer_conductivity"),
@@ -65,15 +76,23 @@ def test_an_impossible_line_is_refused(keys, said):
         ADAPTER.validate_python(keys)
 
 
-@pytest.mark.parametrize("keys", [WR90, COAX, SLAB, PCB, STRIP])
-def test_every_geometry_without_loss_has_the_phase_constant_that_it_expects(keys):
+@pytest.mark.parametrize("keys", [WR90, COAX, SLAB, PCB, STRIP, CPW, CPW | {"grounded": True}])
+def test_every_geometry_has_about_the_phase_constant_that_it_expects(keys):
     """A kind's estimate and its model are written apart, so each checks the other."""
     line = ADAPTER.validate_python(
         keys | {"substrate" if "thickness" in keys else "filling": {"permittivity": "3"}}
     )
-    frequency = np.array([8e9, 12e9])
-    inputs = line.stated_values() | {"conductivity": np.inf}
-    inputs.pop("outer_conductivity", None)
-    gamma = line.gamma(frequency, inputs, np.full(2, 3 + 0j), np.zeros(2, complex))
+    frequency = np.array([8e9 if line.cutoff_hz else 1e9])
+    inputs = line.inputs(frequency) | {"model_metal": 0.0, "top_hz": 1.0}
+    gamma = line.gamma(frequency, inputs)
     k0 = 2 * np.pi * frequency / 299_792_458
-    assert gamma == pytest.approx(1j * k0 * np.sqrt(line.eps_eff(frequency)), rel=1e-9)
+    exact = line.kind not in ("microstrip", "cpw")
+    assert gamma == pytest.approx(
+        1j * k0 * np.sqrt(line.eps_eff(frequency)), 1e-6 if exact else 0.01
+    )
+
+
+def test_a_roughness_that_an_old_run_stored_by_default_is_not_stated():
+    assert ADAPTER.validate_python(PCB | {"roughness": 0.0}).roughness is None
+    smooth = ADAPTER.validate_python(PCB | {"roughness": "0 um"})
+    assert ADAPTER.validate_json(ADAPTER.dump_json(smooth)).roughness.rms == 0

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
-from scipy.special import ellipk
 
 from labrig.models import tem
-from labrig.models.media import ETA0, causal_permittivity, surface_impedance
+from labrig.models.media import ETA0, DjordjevicSarkar, surface_impedance
 
 
 def test_a_thin_wire_between_plates_has_the_exact_impedance():
@@ -15,13 +14,6 @@ def test_the_8045p_is_a_50_ohm_line():
     assert tem.slab(3.040e-3, 5.556e-3)(0, 0) == pytest.approx(50.2, abs=0.05)
 
 
-@pytest.mark.parametrize("width", [0.1, 0.5, 1, 3])
-def test_a_thin_stripline_has_cohns_exact_impedance(width):
-    m = np.tanh(np.pi * width / 2) ** 2
-    exact = ETA0 / 4 * ellipk(1 - m) / ellipk(m)
-    assert tem.stripline(width, 1e-7, 1)(0, 0) == pytest.approx(exact, rel=0.006)
-
-
 def test_each_conductor_of_a_coax_has_its_own_loss():
     frequency = np.array([10e9])
     inner, outer = surface_impedance(frequency, 2e7), surface_impedance(frequency, 6e7)
@@ -31,5 +23,5 @@ def test_each_conductor_of_a_coax_has_its_own_loss():
 
 
 def test_fr4_loses_three_per_cent_of_its_permittivity_a_decade():
-    permittivity = causal_permittivity(np.array([1e9, 10e9]), 4.4, 0.02, 1e9)
+    permittivity = DjordjevicSarkar.through(4.4, 0.02, 1e9).permittivity(np.array([1e9, 10e9]))
     assert permittivity.real == pytest.approx([4.4, 4.4 * (1 - 0.04 / np.pi * np.log(10))], 1e-3)

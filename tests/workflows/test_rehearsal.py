@@ -5,7 +5,7 @@ import pytest
 from scipy.constants import mu_0, speed_of_light
 
 import labrig
-from labrig.report.line_sections import value_charts
+from labrig.report.line_sections import TRUTH, value_charts
 from tests.nights import EPS_EFF, night
 
 WR90 = {
@@ -51,7 +51,7 @@ def test_the_plots_draw_the_truth_and_the_result_does_not_depend_on_it(tmp_path)
     budgets = line.budget("eps_eff"), line.budget("loss_db_per_cm")
     eps_eff, loss = (
         chart.draw.keywords["curves"][1]
-        for chart in value_charts(line, *budgets, result.true_gamma)
+        for chart in value_charts(line, *budgets, {TRUTH: result.true_gamma})
     )
     assert (eps_eff.value, loss.value) == (pytest.approx(EPS_EFF, rel=1e-5), pytest.approx(0.01))
     (folder / "true-line.json").write_text("{", encoding="utf-8")

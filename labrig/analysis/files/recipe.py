@@ -5,6 +5,7 @@ from pathlib import Path
 
 from labrig.analysis.slide.averaged import SlideOptions, expansion_uncertainty
 from labrig.config.bench import Bench
+from labrig.config.conditions import Conditions
 from labrig.config.loader import Document, load, raise_problems
 from labrig.config.recipe import Analysis, Dut, Recipe
 from labrig.config.text import FileName
@@ -15,12 +16,13 @@ class _RecipeForFiles(Settings, extra="ignore"):
     """The sweep and the offsets are in the data, so the recipe may leave them out."""
 
     dut: Dut = Dut()
+    conditions: Conditions | None = None
     bench: FileName | None = None
     analysis: Analysis | None = None
 
 
 def with_recipe(options: SlideOptions, path: Path) -> SlideOptions:
-    """Return `options` with a recipe's `dut`, and the scale uncertainty of its bench.
+    """Return `options` with a recipe's `dut` and `conditions`, and the scale uncertainty of its bench.
 
     The recipe's estimator is taken too, unless `options` names one.
     """
@@ -28,18 +30,20 @@ def with_recipe(options: SlideOptions, path: Path) -> SlideOptions:
     recipe = document.validate(_RecipeForFiles)
     for key in document.data.keys() - Recipe.model_fields.keys():
         document.refuse(
-            (key,), f"a recipe has no key {key!r}", "Only `dut`, `bench` and `analysis` are used"
+            (key,),
+            f"a recipe has no key {key!r}",
+            "Only `dut`, `bench`, `conditions` and `analysis` are used",
         )
     raise_problems(document)
     assert recipe is not None
     if recipe.analysis and not options.estimator:
         options = replace(options, estimator=recipe.analysis.estimator)
     stage = load(document.resolve(recipe.bench), Bench).stage if recipe.bench else None
+    options = replace(options, dut=recipe.dut, conditions=recipe.conditions)
     if stage is None:
-        return replace(options, dut=recipe.dut)
+        return options
     return replace(
         options,
-        dut=recipe.dut,
         scale_uncertainty=stage.scale_uncertainty,
         stage=stage.model_dump(mode="json", include={"driver", "port", "axis", "scale"}),
         expansion_uncertainty=expansion_uncertainty(stage.expansion, stage.temperature_uncertainty),

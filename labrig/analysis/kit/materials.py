@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from labrig.analysis.materials import materials
+from labrig.analysis.materials import Materials, materials
 from labrig.analysis.results.result import MaterialValue
 from labrig.calibration.devices import KNOWN_DIFFERENCES
 from labrig.calibration.standards import KitModel
@@ -14,15 +14,27 @@ from labrig.uncertainty.budget import Budget
 def kit_materials(
     kit: Kit, standards: KitModel, line: Propagation
 ) -> tuple[tuple[MaterialValue, ...], tuple[Note, ...]]:
+    found = fit_kit_lines(kit, standards, line)
+    return found.values, found.notes
+
+
+def fit_kit_lines(
+    kit: Kit, standards: KitModel, line: Propagation, at_hz: float | None = None
+) -> Materials:
     """As `materials`, but shims are fitted with the mean of their own stated dimensions."""
     guide, mean = kit.empty_guide, standards.mean_aperture
     if guide is None or mean is None:
-        return materials(line, kit.line) if kit.line else ((), ())
+        return materials(line, kit.line, kit.air, at_hz)
     sizes = {key: getattr(mean, key).value for key in ("width", "height", "corner_radius")}
     # γ's budget holds each shim's dimensions already, so they must not enter a second time.
     counted = {f"u_{key}": 0.0 for key in sizes}
     of_mean = replace(line, gamma_budget=_for_the_mean_aperture(line.gamma_budget))
-    return materials(of_mean, guide.model_copy(update={"size": None, **sizes, **counted}))
+    mean_guide = guide.model_copy(update={"size": None, **sizes, **counted})
+    found = materials(of_mean, mean_guide, kit.air, at_hz)
+    if found.model is None:
+        return found
+    as_measured = found.model.gamma + (line.gamma - of_mean.gamma)
+    return replace(found, model=replace(found.model, gamma=as_measured))
 
 
 def conductivity_in(values: tuple[MaterialValue, ...]) -> Budget | None:

@@ -1,5 +1,5 @@
 """Conductivity, permittivity and loss tangent from a measured γ and the line's description."""
 
-from labrig.analysis.materials.properties import materials
+from labrig.analysis.materials.properties import Materials, materials
 
-__all__ = ["materials"]
+__all__ = ["Materials", "materials"]

@@ -4,101 +4,187 @@ The metal is fitted as `resistance`, its surface resistance over copper's, and c
 Loss is linear in that, so noise does not bias it as it does a mean of conductivities.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from typing import Any
 
 import numpy as np
 
-from labrig.arrays import Complex, Mask, Real
-from labrig.config.line import LineDescription
-from labrig.config.line.base import LineInputs
-from labrig.models.fitting import ModelFit, fit
-from labrig.models.media import AIR, COPPER, causal_permittivity, surface_impedance
+from labrig.arrays import Mask, Real
+from labrig.config.conditions import Conditions
+from labrig.config.line.base import Geometry
+from labrig.config.line.parts import LineInputs
+from labrig.models.fitting import ModelFit, UncertainInput, Unknown, fit
+from labrig.models.media import AIR, COPPER
+from labrig.models.roughness import CANNONBALL_RATIO
 from labrig.rf.propagation import Propagation, eps_eff_from_gamma
-from labrig.uncertainty.budget import Budget
+from labrig.uncertainty.budget import Budget, Contribution
 
-_RESISTANCE_RANGE = (1e-12, 1e12)
+Quantity = Callable[[Geometry, LineInputs], Any]
+"""A real number or array that follows from a description and its inputs."""
+
+_UNKNOWNS = {
+    "permittivity": Unknown("permittivity", from_alpha=False),
+    "coating_thickness": Unknown("coating_thickness", from_alpha=False, scale=1e-5),
+    "width": Unknown("width", from_alpha=False, scale=1e-3, positive=True),
+    "conductivity": Unknown("resistance", from_alpha=True),
+    "loss_tangent": Unknown("loss_tangent", from_alpha=True),
+    "roughness": Unknown("roughness", from_alpha=True, scale=1e-6, positive=True),
+    "surface_ratio": Unknown("surface_ratio", from_alpha=True, positive=True),
+}
+_STARTS = {
+    "conductivity": {"resistance": 1.0},
+    "roughness": {"roughness": 1e-6},
+    "surface_ratio": {"surface_ratio": CANNONBALL_RATIO},
+}
+_RESISTANCE_RANGE = (1e-6, 1e6)
 """Far beyond any metal. It only keeps the conductivity finite while the fit searches."""
+_PERMITTIVITY_RANGE = (AIR, 1e4)
+"""Where a fit may start, whatever the data suggest."""
+_SOLVED_WITHIN, _SOLUTIONS = 0.05, 3
+"""The dispersion is solved again, up to so many times, until it is that of a permittivity within
+this share of the fitted one. What is then left out is under a hundredth of the dispersion."""
+_WRONG_LINE = 0.05
+"""β's RMS residual over its RMS value, past which the description is of another line."""
 
 
 @dataclass(frozen=True)
-class StatedInputs:
-    """What a line's description takes as known."""
+class Measured:
+    """The points that are fitted, and the air that they were measured in."""
 
-    values: LineInputs
-    uncertainties: LineInputs
-    """The standard uncertainties of those values that have one."""
+    frequency: Real
+    gamma: Budget
+    conditions: Conditions
+
+    @classmethod
+    def of(cls, line: Propagation, used: Mask, conditions: Conditions) -> "Measured":
+        budget = line.gamma_budget
+        parts = (
+            replace(p, shifts=p.shifts[:, used], dof=np.broadcast_to(p.dof, used.shape)[used])
+            for p in budget.contributions
+        )
+        gamma = Budget(budget.value[used], tuple(parts), budget.missing)
+        return cls(line.frequency[used], gamma, conditions)
 
 
-def stated_inputs(description: LineDescription) -> StatedInputs:
-    keys = description.stated_values()
-    if description.dielectric is None:
-        keys["conductivity"] = None  # in air it is always measured
-    values = {
-        name: value for name, value in keys.items() if f"u_{name}" in keys and value is not None
-    }
-    given = {name: keys[f"u_{name}"] for name in values}
-    return StatedInputs(values, {name: u for name, u in given.items() if u is not None})
+@dataclass(frozen=True)
+class FittedLine:
+    """A description with the inputs that fit the measurement."""
+
+    description: Geometry
+    measured: Measured
+    fit: ModelFit
+    open: tuple[str, ...]
+    """The inputs that were fitted."""
+    rivals: tuple["FittedLine", ...] = ()
+    """The same fit by other models of the roughness, where the user has not chosen one."""
+
+    @property
+    def inputs(self) -> LineInputs:
+        return _for_the_model(self.fit.inputs)
+
+    def budget(self, quantity: Quantity) -> Budget:
+        """The quantity's whole budget. Its farthest rival bounds a rectangular distribution."""
+        budget = self.fit.budget(lambda x: quantity(self.description, _for_the_model(x)))
+        if not self.rivals:
+            return budget
+        gaps = np.array([quantity(r.description, r.inputs) - budget.value for r in self.rivals])
+        farthest = np.take_along_axis(gaps, np.abs(gaps).argmax(axis=0, keepdims=True), axis=0)
+        spread = Contribution("spread between the roughness models", farthest / np.sqrt(3))
+        return replace(budget, contributions=(*budget.contributions, spread))
 
 
-def usable_points(line: Propagation, description: LineDescription) -> Mask:
-    """(F,): the points that are not flagged, and at which the line's model holds."""
+def usable_points(line: Propagation, description: Geometry) -> Mask:
+    """(F,): the points that are not flagged, and are clear of the line's cutoff."""
     sound = line.ok & np.isfinite(line.gamma) & np.isfinite(line.gamma_budget.u)
     return sound & (line.frequency > 0) & (line.gamma.imag > description.least_beta)
 
 
+def rough_permittivity(description: Geometry, frequency: Real, gamma: Any) -> float:
+    """That of the dielectric or the air, from the lower half of the band."""
+    if description.dielectric is None:
+        return description.permittivity or AIR
+    lower = frequency <= np.median(frequency)
+    eps_eff = np.nan_to_num(eps_eff_from_gamma(frequency[lower], gamma[lower]).real)
+    rough = description.rough_permittivity(
+        frequency[lower], eps_eff.clip(0, _PERMITTIVITY_RANGE[1])
+    )
+    return float(np.clip(np.nan_to_num(rough), *_PERMITTIVITY_RANGE))
+
+
 def fit_line(
-    line: Propagation, used: Mask, description: LineDescription, stated: LineInputs
-) -> ModelFit | None:
-    """Fit the unstated losses to α, and any dielectric's permittivity to β, at the `used` points.
+    measured: Measured,
+    description: Geometry,
+    open_inputs: Sequence[str] | None = None,
+    near: FittedLine | None = None,
+) -> FittedLine | None:
+    """Fit the losses to α, and a permittivity, a coating or a width to β.
 
-    Returns None if the fit does not converge.
+    Args:
+        measured: At least three points.
+        description: The line.
+        open_inputs: What to fit. By default it is all that the description leaves open.
+        near: An earlier fit of the same cross-section, whose solution of the field is used again.
+
+    Returns:
+        None if the fit does not converge, or if β is not that of such a line.
     """
-    frequency, gamma = line.frequency[used], _at_points(line.gamma_budget, used)
-    losses = {} if "conductivity" in stated else {"resistance": 1.0}
-    start = {"permittivity": description.permittivity or AIR, "loss_tangent": 0.0}
-    from_beta = []
-    if description.dielectric is not None:
-        eps_eff = eps_eff_from_gamma(frequency, gamma.value).real
-        rough = float(np.median(description.rough_permittivity(frequency, eps_eff)))
-        start["permittivity"] = max(rough, AIR)
-        from_beta = ["permittivity"]
-        if "loss_tangent" not in stated:
-            losses["loss_tangent"] = 0.0
-    model = partial(modelled_gamma, description, frequency)
-    return fit(model, gamma, {**start, **losses, **stated}, list(losses), from_beta)
+    if open_inputs is None:
+        open_inputs = (*description.open_from_beta, *description.open_from_alpha)
+    frequency, unknowns = measured.frequency, [_UNKNOWNS[name] for name in open_inputs]
+    inputs = description.inputs(frequency)
+    inputs |= {"air": measured.conditions.air, "top_hz": float(frequency.max())}
+    for name in open_inputs:
+        inputs |= _STARTS.get(name, {})
+    if near:
+        permittivity = near.inputs["solved_permittivity"]
+    else:
+        permittivity = rough_permittivity(description, frequency, measured.gamma.value)
+
+    def model(each: LineInputs) -> Any:
+        return description.gamma(frequency, _for_the_model(each))
+
+    for _ in range(1 if near else _SOLUTIONS):
+        start = inputs | {"permittivity": permittivity, "solved_permittivity": permittivity}
+        found = fit(model, measured.gamma, start, unknowns)
+        if found is None or not _is_this_line(found):
+            return None
+        solved, permittivity = permittivity, found.inputs["permittivity"]
+        permittivity = float(np.clip(permittivity, *_PERMITTIVITY_RANGE))
+        if abs(permittivity / solved - 1) < _SOLVED_WITHIN:
+            break
+    assert found is not None
+    found = replace(found, uncertain=_uncertain(description, measured.conditions, open_inputs))
+    return FittedLine(description, measured, found, tuple(open_inputs))
 
 
-def conductivity_of(inputs: LineInputs) -> float:
-    """In S/m: the stated conductivity, or else that of the fitted `resistance`."""
-    if stated := inputs.get("conductivity"):
-        return stated
-    return COPPER / float(np.clip(abs(inputs["resistance"]), *_RESISTANCE_RANGE)) ** 2
+def _is_this_line(found: ModelFit) -> bool:
+    beta = found.gamma.value.imag
+    return bool(np.linalg.norm(found.residual[1]) <= _WRONG_LINE * np.linalg.norm(beta) < np.inf)
 
 
-def reference_hz(frequency: Real) -> float:
-    """The frequency for which the permittivity is quoted, to three digits.
+def _for_the_model(inputs: LineInputs) -> LineInputs:
+    """With a fitted `resistance` as a conductivity. Noise may ask for a negative one."""
+    if "resistance" not in inputs:
+        return inputs
+    resistance = inputs["resistance"]
+    return {
+        **inputs,
+        "conductivity": COPPER / float(np.clip(abs(resistance), *_RESISTANCE_RANGE)) ** 2,
+        "model_metal": inputs["model_metal"] * float(np.sign(resistance)),
+    }
 
-    The fit weights each point by β², and so by f². At the centre of that weight, the fitted
-    permittivity depends least on the dispersion that the model assumes.
-    """
-    return float(f"{np.exp(np.average(np.log(frequency), weights=frequency**2)):.3g}")
 
-
-def modelled_gamma(description: LineDescription, frequency: Real, inputs: LineInputs) -> Complex:
-    permittivity = causal_permittivity(
-        frequency, inputs["permittivity"], inputs["loss_tangent"], reference_hz(frequency)
+def _uncertain(
+    description: Geometry, conditions: Conditions, open_inputs: Sequence[str]
+) -> tuple[UncertainInput, ...]:
+    stated = description.stated_inputs().uncertainties
+    every = (
+        *(UncertainInput(x, u, f"line's {x.replace('_', ' ')}") for x, u in stated.items()),
+        UncertainInput("air", conditions.u_air, "air's permittivity"),
+        *(
+            UncertainInput(x, u, "error of the line's model")
+            for x, u in description.model_errors.items()
+        ),
     )
-    conductivity = conductivity_of(inputs)
-    metal = surface_impedance(frequency, conductivity, inputs.get("roughness", 0.0))
-    metal *= np.sign(inputs.get("resistance", 1.0))  # noise may ask for a negative loss
-    inputs = {**inputs, "conductivity": conductivity}
-    return description.gamma(frequency, inputs, permittivity, metal)
-
-
-def _at_points(budget: Budget, used: Mask) -> Budget:
-    parts = (
-        replace(part, shifts=part.shifts[:, used], dof=np.broadcast_to(part.dof, used.shape)[used])
-        for part in budget.contributions
-    )
-    return Budget(budget.value[used], tuple(parts), budget.missing)
+    return tuple(each for each in every if each.u and each.name not in open_inputs)

@@ -102,6 +102,7 @@ def _result(file: Path, document: ResultJson, budgets: SavedBudgets, line: Propa
             headlines[key]["unit"],
             budgets.materials[key],
             entry["assumption"],
+            entry.get("frequency_hz"),
         )
         for key, entry in document["materials"].items()
     )
@@ -119,6 +120,7 @@ def _result(file: Path, document: ResultJson, budgets: SavedBudgets, line: Propa
         drift=_drift(document["drift"]) if document["drift"] else None,
         target=TargetOutcome(**document["target"]) if document.get("target") else None,
         materials=materials,
+        at_hz=document.get("at_hz"),
         devices=budgets.devices,
         provenance=document["provenance"],
         file=file,

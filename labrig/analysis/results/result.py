@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Literal
 
 from labrig.analysis.results.conditions import Condition, SensorLog
 from labrig.analysis.results.device import DeviceResult
+from labrig.analysis.results.line_model import LineModel
 from labrig.arrays import Complex, Real
 from labrig.extraction.line import Line
 from labrig.rf.propagation import Note, Propagation
@@ -54,6 +55,8 @@ class MaterialValue:
     """Its `value`, `u`, `u95` and `dof` are single numbers."""
     assumption: str
     """What was taken as known, such as which loss is the metal's."""
+    frequency_hz: float | None = None
+    """At which it holds. Results of labrig 0.1 have none."""
 
 
 @dataclass(frozen=True)
@@ -115,6 +118,9 @@ class Result:
     drift: Drift | None = None
     target: TargetOutcome | None = None
     materials: tuple[MaterialValue, ...] = ()
+    line_model: LineModel | None = None
+    at_hz: float | None = None
+    """The frequency that the user chose for the headline values."""
     devices: tuple[DeviceResult, ...] = ()
     events: tuple[Mapping[str, Any], ...] = ()
     """The run's `events.jsonl`. They are not saved with the result."""

@@ -82,7 +82,7 @@ def verdict(result: Result) -> Verdict:
         summary=summary(result),
         headlines=(
             *_device_headlines(result),
-            *(_line_headlines(line) if result.is_about_its_line else ()),
+            *(_line_headlines(line, result.at_hz) if result.is_about_its_line else ()),
             *(_headline(m.key, m.label, m.unit, m.budget) for m in result.materials),
         ),
         flagged=tuple(
@@ -121,11 +121,11 @@ def summary(result: Result) -> str:
     return " ".join(sentences)
 
 
-def _line_headlines(line: Propagation) -> list[Headline]:
-    """ε_eff and loss at the sound point nearest the middle of the band, and their means."""
+def _line_headlines(line: Propagation, at_hz: float | None) -> list[Headline]:
+    """ε_eff and loss at the sound point nearest `at_hz` or the band's middle, and their means."""
     if not line.ok.any():
         return []
-    middle = (line.frequency.min() + line.frequency.max()) / 2
+    middle = at_hz or (line.frequency.min() + line.frequency.max()) / 2
     at = np.argmin(np.where(line.ok, np.abs(line.frequency - middle), np.inf))
     one_point = (np.arange(len(line.ok)) == at).astype(float)
     at_middle, means = [], []
@@ -183,6 +183,9 @@ def with_uncertainty(value: float, width: float, unit: str = "") -> str:
     """Text like `1.00712 ± 0.00043`: `width` to two digits, and `value` to the same place."""
     if unit == "S/m":
         value, width, unit = value / 1e6, width / 1e6, "MS/m"
+    if unit == "m":
+        factor, unit = (1e3, "mm") if abs(value) >= 1e-4 else (1e6, "µm")
+        value, width = factor * value, factor * width
     if not (math.isfinite(value) and 0 < width < math.inf):
         return f"{value:.6g} {unit}".rstrip() + " (uncertainty unknown)"
     places = min(1 - math.floor(math.log10(float(f"{width:.2g}"))), 15)

@@ -10,6 +10,7 @@ from typing import Any, get_args
 import numpy as np
 
 from labrig.analysis.results.conditions import conditions_to_json
+from labrig.analysis.results.line_model import LineModel
 from labrig.analysis.results.result import Result
 from labrig.analysis.results.verdict import verdict
 from labrig.arrays import Real
@@ -18,13 +19,26 @@ from labrig.store.files import write_whole
 from labrig.uncertainty.budget import Budget
 
 FORMAT_VERSION = 1
-CSV, JSON = "result.csv", "result.json"
+CSV, JSON, MATERIALS = "result.csv", "result.json", "materials.csv"
+MATERIALS_SIGNATURE = b"frequency_hz,dk,df,u95_dk"
 
 
 @np.errstate(all="ignore")
 def write_csv(result: Result, out_dir: Path, extra: Mapping[str, Real] | None = None) -> Path:
     """Write `result.csv`. The `extra` columns, each of shape (F,), follow the loss."""
     return write_table(out_dir / CSV, _columns(result.line, extra or {}), result.line.flags)
+
+
+def write_materials(result: Result, out_dir: Path) -> dict[str, Path]:
+    """Write `materials.csv`, if there is a dielectric. Otherwise remove an earlier result's."""
+    path = out_dir / MATERIALS
+    if not (result.line_model and (columns := result.line_model.dielectric)):
+        if path.is_file() and path.read_bytes().startswith(MATERIALS_SIGNATURE):
+            path.unlink()
+        return {}
+    rows = (",".join(map(repr, row)) for row in np.column_stack(list(columns.values())).tolist())
+    write_whole(path, "\n".join([",".join(columns), *rows, ""]))
+    return {"Dk and Df": path}
 
 
 def write_table(
@@ -96,8 +110,15 @@ def _document(result: Result) -> dict[str, Any]:
         "conditions": conditions_to_json(result.conditions),
         "verdict": asdict(verdict(result)),
         "materials": {
-            m.key: {**budget_fields(m.budget), "assumption": m.assumption} for m in result.materials
+            m.key: {
+                **budget_fields(m.budget),
+                "assumption": m.assumption,
+                "frequency_hz": m.frequency_hz,
+            }
+            for m in result.materials
         },
+        "at_hz": result.at_hz,
+        "line_model": _model_fields(result.line_model) if result.line_model else None,
         "sources": [asdict(source) for source in result.sources],
         "drift": asdict(result.drift) if result.drift else None,
         "target": asdict(result.target) if result.target else None,
@@ -106,6 +127,11 @@ def _document(result: Result) -> dict[str, Any]:
         "conditioning": line.conditioning,
         **{quantity: budget_fields(line.budget(quantity)) for quantity in get_args(LineQuantity)},
     }
+
+
+def _model_fields(model: LineModel) -> dict[str, Any]:
+    parameters = {parameter.key: parameter.value for parameter in model.parameters}
+    return {"roughness_model": model.roughness_model, **parameters}
 
 
 def budget_fields(budget: Budget) -> dict[str, Any]:

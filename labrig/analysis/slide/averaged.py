@@ -7,9 +7,11 @@ from importlib.metadata import version
 from typing import Any
 
 from labrig.analysis.materials import materials
+from labrig.analysis.results.headline_frequency import headline_frequency
 from labrig.analysis.results.result import SlideResult
 from labrig.analysis.slide.api import extract
 from labrig.arrays import Complex, Real
+from labrig.config.conditions import Conditions
 from labrig.config.recipe import Dut
 from labrig.extraction.band.estimate import ripple_ratio
 from labrig.extraction.line import Line
@@ -44,6 +46,11 @@ class SlideOptions:
     """A run's sweeps that each begin a new part."""
     estimator: Estimator | None = None
     """If nothing names one, it is the paper's."""
+    conditions: Conditions | None = None
+    """Those of the air."""
+    at_hz: float | None = None
+    recipe_at_hz: float | None = None
+    """The frequency of the headline values, from `--at` and from the recipe."""
     finds_materials: bool = True
     """False saves the time of fitting the described line, where only γ is wanted."""
 
@@ -56,6 +63,8 @@ class SlideOptions:
             "scale_uncertainty": self.scale_uncertainty,
             "expansion_uncertainty": self.expansion_uncertainty,
             "stage": self.stage,
+            "at_hz": self.at_hz or self.recipe_at_hz,
+            "air_permittivity": (self.conditions or Conditions()).air,
             "exclude_m": list(self.exclude),
             "exclude_sweeps": [[span.start, span.stop - 1] for span in self.exclude_sweeps],
             "split_at": list(self.split_at),
@@ -119,15 +128,17 @@ def extract_line(data: Averaged, options: SlideOptions) -> Line:
 def with_materials_and_record(result: SlideResult, options: SlideOptions) -> SlideResult:
     """Add the material properties, the device's identity, and a record of the options used."""
     dut = options.dut or Dut()
-    values, notes = (
-        materials(result.line, dut.line) if dut.line and options.finds_materials else ((), ())
-    )
+    at_hz, notes = headline_frequency(result.line.frequency, options.at_hz, options.recipe_at_hz)
+    described = dut.line if options.finds_materials else None
+    found = materials(result.line, described, options.conditions, at_hz)
     device = {"device": dut.id, "device description": dut.description, "serial number": dut.serial}
     software = {name: version(name) for name in ("labrig", "numpy", "scipy")}
     return replace(
         result,
-        materials=values,
-        notes=(*result.notes, *notes, *_better_estimator(result)),
+        materials=found.values,
+        line_model=found.model,
+        at_hz=at_hz,
+        notes=(*result.notes, *notes, *found.notes, *_better_estimator(result)),
         about={
             **{key: text for key, text in device.items() if text},
             **result.about,

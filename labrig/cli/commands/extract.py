@@ -13,6 +13,7 @@ from labrig.cli.options import PATH
 @click.option("--out", type=PATH, required=True, help="The folder for the result and the report.")
 @click.option("--fmin", metavar="FREQUENCY", help="The band's lower end, like 3GHz.")
 @click.option("--fmax", metavar="FREQUENCY", help="The band's upper end, like 18GHz.")
+@click.option("--at", metavar="FREQUENCY", help="The frequency of the headline values, like 10GHz.")
 @click.option(
     "--estimator",
     type=click.Choice(["paper", "band"]),

@@ -22,7 +22,7 @@ from labrig.config.uncertain import (
     UncertainTemperature,
 )
 from labrig.errors import bad_input
-from labrig.units import Length, Number, Resistance, Settings
+from labrig.units import Frequency, Length, Number, Resistance, Settings
 
 MAX_LINES = 30
 
@@ -137,6 +137,11 @@ class MonteCarlo(Settings):
     seed: Annotated[int, Field(ge=0)] = 0
 
 
+class KitAnalysis(Settings):
+    at: Annotated[Frequency, Field(gt=0)] | None = None
+    """The frequency of the headline values, such as Dk and Df."""
+
+
 def _data_alone(given: Any) -> Any:
     """A device may be written as its data, or as nothing if it is yet to be measured."""
     return {"data": given or None} if isinstance(given, str | list) else given
@@ -232,6 +237,7 @@ class Kit(Certified):
     expansion: UncertainExpansion | None = None
     test_ports: tuple[TestPort, TestPort] | None = None
     flanges: Flanges | None = None
+    analysis: KitAnalysis = KitAnalysis()
     monte_carlo: MonteCarlo = MonteCarlo()
     bench: FileName | None = None
     """The bench file, relative to this one. With it and `sweep`, labrig can measure the kit."""
@@ -264,6 +270,13 @@ class Kit(Certified):
             return stated.port1, stated.port2
         both = stated if isinstance(stated, UncertainLength) else UncertainLength(value=stated)
         return both, both
+
+    @property
+    def air(self) -> Conditions:
+        """`conditions`, with the lines' temperature if the air has none of its own."""
+        if self.conditions.temperature is not None or self.temperature is None:
+            return self.conditions
+        return self.conditions.model_copy(update={"temperature": self.temperature.nominal})
 
     @property
     def empty_guide(self) -> Waveguide | None:

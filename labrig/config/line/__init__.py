@@ -11,10 +11,10 @@ from typing import Annotated
 
 from pydantic import Field
 
-from labrig.config.line.printed import Microstrip, Stripline
+from labrig.config.line.printed import Coplanar, Microstrip, Stripline
 from labrig.config.line.round import Coax, Slab
 from labrig.config.line.waveguide import Waveguide
 
 LineDescription = Annotated[
-    Waveguide | Coax | Slab | Microstrip | Stripline, Field(discriminator="kind")
+    Waveguide | Coax | Slab | Microstrip | Stripline | Coplanar, Field(discriminator="kind")
 ]

@@ -1,53 +1,38 @@
 """What every kind of line has in common, and what each must be able to do."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from labrig.arrays import Complex, Real
+from labrig.config.line.parts import (
+    MODEL_FACTORS,
+    ConductivityTolerance,
+    Dielectric,
+    LineInputs,
+    MetalConductivity,
+    StatedInputs,
+    UncertainKeys,
+)
 from labrig.errors import bad_input
-from labrig.models.media import AIR
-from labrig.units import Conductivity, Length, Number, Settings, mm
+from labrig.models.media import AIR, COPPER, FILLING_CORNER_HZ, DjordjevicSarkar, reference_hz
+from labrig.units import hz
 
 if TYPE_CHECKING:
     from labrig.config.line.waveguide import Waveguide
 
-Size = Annotated[Length, Field(ge=1e-8, le=10)]
-Tolerance = Annotated[Length, Field(ge=0)]
-MetalConductivity = Annotated[Conductivity, Field(gt=0)]
-ConductivityTolerance = Annotated[Conductivity, Field(ge=0)]
 
-LineInputs = Mapping[str, float]
-"""A line's numbers by their keys, in SI units, as a fit or a sensitivity analysis has set them."""
-
-
-class _StatedLosses(Settings):
-    @model_validator(mode="after")
-    def _uncertainty_needs_its_value(self) -> Self:
-        for key in ("conductivity", "outer_conductivity", "loss_tangent"):
-            if getattr(self, f"u_{key}", None) is not None and getattr(self, key) is None:
-                raise bad_input(f"u_{key} is stated without {key}", "State both or neither")
-        return self
-
-
-class Dielectric(_StatedLosses):
-    """A filling or a substrate. Its permittivity is always measured."""
-
-    permittivity: Annotated[Number, Field(ge=1)] | None = None
-    """A rough value, for planning and as an estimate."""
-    loss_tangent: Annotated[Number, Field(ge=0)] | None = None
-    """If known. The rest of the loss then gives the metal's conductivity."""
-    u_loss_tangent: Annotated[Number, Field(ge=0)] | None = None
-
-
-class Geometry(_StatedLosses):
+class Geometry(UncertainKeys):
     """One kind of line: its keys, their checks, and its model.
 
     A subclass has a `kind`, and a field for each dimension. A field that has a twin named `u_...`
     is an input of the model, and its uncertainty enters the budget of the material properties.
+
+    Example:
+        inputs = line.inputs(frequency) | {"permittivity": 3.66}
+        impedance = line.gamma(frequency, inputs) / line.admittance(frequency, inputs)
     """
 
     conductivity: MetalConductivity | None = None
@@ -57,22 +42,59 @@ class Geometry(_StatedLosses):
     # What a result calls each material property.
     permittivity_label: ClassVar[str] = "Filling's permittivity"
     loss_tangent_label: ClassVar[str] = "Filling's loss tangent"
-    # Whether `gamma` is an approximation whose error a result must list as not evaluated.
-    is_approximate: ClassVar[bool] = False
+    upper_corner_hz: ClassVar[float] = FILLING_CORNER_HZ
 
     @abstractmethod
-    def gamma(
-        self, frequency: Real, inputs: LineInputs, permittivity: Complex, metal: Complex
-    ) -> Complex:
-        """The modelled propagation constant α + jβ, in 1/m, shape (F,).
+    def gamma(self, frequency: Real, inputs: LineInputs) -> Complex:
+        """The modelled propagation constant α + jβ in 1/m, at (F,) frequencies in Hz.
 
-        Args:
-            frequency: Hz, shape (F,).
-            inputs: The dimensions and `conductivity`. Read them here and not from `self`, because
-                the budget varies them.
-            permittivity: The dielectric's, relative, as ε′ − jε″, shape (F,).
-            metal: The surface impedance in ohms, with any roughness, shape (F,).
+        Every number is read from `inputs` and not from `self`, because the budget varies them.
         """
+
+    def admittance(self, frequency: Real, inputs: LineInputs) -> Complex | None:
+        """G + jωC in S/m at (F,) frequencies in Hz, or None for a line that has no capacitance."""
+        return None
+
+    @abstractmethod
+    def second_mode_hz(self, permittivity: float) -> float:
+        """Roughly where another mode can travel, if the dielectric has this permittivity."""
+
+    @property
+    def model_errors(self) -> LineInputs:
+        """The standard uncertainties of those `MODEL_FACTORS` in which the model is not exact."""
+        return {}
+
+    def stated_inputs(self) -> StatedInputs:
+        """The inputs that are taken as known, with the uncertainties that are stated for them."""
+        keys = self._keys()
+        values = {name: x for name, x in keys.items() if f"u_{name}" in keys and x is not None}
+        given = {name: keys[f"u_{name}"] for name in values}
+        return StatedInputs(values, {name: u for name, u in given.items() if u is not None})
+
+    def inputs(self, frequency: Real) -> dict[str, float]:
+        """Every input of `gamma` and `admittance` for this band, as the description has it.
+
+        A metal that is not stated is smooth copper, a loss tangent that is not stated is zero, and
+        a permittivity that is not stated is that of air.
+        """
+        dielectric = self.dielectric or Dielectric()
+        return {
+            **dict.fromkeys(MODEL_FACTORS, 1.0),
+            "air": AIR,
+            "reference_hz": reference_hz(frequency),
+            "permittivity": dielectric.permittivity or AIR,
+            "loss_tangent": dielectric.loss_tangent or 0.0,
+            "conductivity": self.conductivity or COPPER,
+            **self.stated_inputs().values,
+        }
+
+    def dielectric_law(self, inputs: LineInputs) -> DjordjevicSarkar:
+        """That of the filling or the substrate, or of the air where there is neither."""
+        if self.dielectric is None:
+            return DjordjevicSarkar.through(inputs["air"], 0.0, inputs["reference_hz"])
+        at_hz = self.dielectric.frequency or inputs["reference_hz"]
+        values = inputs["permittivity"], inputs["loss_tangent"]
+        return DjordjevicSarkar.through(*values, at_hz, self.upper_corner_hz)
 
     @property
     def conductivity_label(self) -> str:
@@ -87,6 +109,18 @@ class Geometry(_StatedLosses):
     def permittivity(self) -> float | None:
         """The nominal relative permittivity of the dielectric or the air, if it is stated."""
         return AIR if self.dielectric is None else self.dielectric.permittivity
+
+    @property
+    def open_from_beta(self) -> tuple[str, ...]:
+        """The inputs that the phase constant is to give."""
+        return ("permittivity",) if self.dielectric else ()
+
+    @property
+    def open_from_alpha(self) -> tuple[str, ...]:
+        """The inputs that the loss is to give."""
+        stated = self.stated_inputs().values
+        losses = ("conductivity", "loss_tangent") if self.dielectric else ("conductivity",)
+        return tuple(name for name in losses if name not in stated)
 
     @property
     def cutoff_hz(self) -> float:
@@ -106,27 +140,30 @@ class Geometry(_StatedLosses):
         return None
 
     def eps_eff(self, frequency: Real) -> Real | None:
-        """The effective permittivity to expect at each frequency in Hz, or None if unknown."""
+        """A quick estimate of the effective permittivity at each frequency in Hz, if known."""
         if self.permittivity is None:
             return None
         return np.full(np.shape(frequency), self.permittivity)
 
-    def rough_permittivity(self, frequency: Real, eps_eff: Real) -> Real:
+    def rough_permittivity(self, frequency: Real, eps_eff: Real) -> float:
         """The dielectric's permittivity that a measured `eps_eff` suggests, to start a fit from."""
-        return eps_eff
+        return float(np.median(eps_eff))
 
-    def stated_values(self) -> dict[str, Any]:
-        """Every key of the line and of its dielectric, with its value."""
-        return dict(self) | dict(self.dielectric or {})
+    def second_mode_warning(self, highest_hz: float, permittivity: float | None = None) -> str:
+        """A sentence if a band that ends at `highest_hz` reaches a second mode, or else ""."""
+        permittivity = permittivity or self.permittivity
+        if permittivity is None or highest_hz <= (limit := self.second_mode_hz(permittivity)):
+            return ""
+        return (
+            f"Above about {hz(float(f'{limit:.3g}'))} this line can carry a second mode, so γ is "
+            "doubtful there, and those points give no material properties."
+        )
 
-    @model_validator(mode="after")
-    def _leave_one_loss_open(self) -> Self:
-        if self.conductivity and self.dielectric and self.dielectric.loss_tangent is not None:
-            raise bad_input(
-                "both conductivity and loss_tangent are stated, so no loss is left to measure",
-                "Remove the one that you want measured",
-            )
-        return self
+    def _keys(self) -> dict[str, Any]:
+        """Every key of the line and of its parts, with its value."""
+        if self.dielectric is None:
+            return dict(self) | {"conductivity": None}  # in air it is always measured
+        return dict(self) | dict(self.dielectric)
 
 
 class FillableGeometry(Geometry):
@@ -139,11 +176,11 @@ class FillableGeometry(Geometry):
     def dielectric(self) -> Dielectric | None:
         return self.filling
 
-
-def must_fit(name: str, size: float, room_name: str, room: float) -> None:
-    """Raise `InputError` unless the dimension `size` is less than `room`. Both are in metres."""
-    if size >= room:
-        raise bad_input(
-            f"the {name} of {mm(size)} is not less than the {room_name} of {mm(room)}",
-            "Check both values and their units",
-        )
+    @model_validator(mode="after")
+    def _leave_one_loss_open(self) -> Self:
+        if self.conductivity and self.filling and self.filling.loss_tangent is not None:
+            raise bad_input(
+                "both conductivity and loss_tangent are stated, so no loss is left to measure",
+                "Remove the one that you want measured",
+            )
+        return self

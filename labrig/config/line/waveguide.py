@@ -6,15 +6,16 @@ import numpy as np
 from pydantic import field_validator, model_validator
 
 from labrig.arrays import Complex, Real
-from labrig.config.line.base import (
-    FillableGeometry,
+from labrig.config.line.base import FillableGeometry
+from labrig.config.line.parts import (
     LineInputs,
     Size,
     Tolerance,
     must_fit,
 )
 from labrig.errors import bad_input
-from labrig.models.media import AIR
+from labrig.models.estimates import half_wave_hz
+from labrig.models.media import AIR, surface_impedance
 from labrig.models.sizes import standard_size
 from labrig.models.waveguide import Guide
 from labrig.rf.propagation import C0
@@ -95,20 +96,33 @@ class Waveguide(FillableGeometry):
         """It is negative below cutoff."""
         return self.permittivity * (1 - (self.cutoff_hz / np.asarray(frequency)) ** 2)
 
-    def rough_permittivity(self, frequency: Real, eps_eff: Real) -> Real:
-        return eps_eff + (C0 / (2 * self.aperture[0] * frequency)) ** 2
+    def rough_permittivity(self, frequency: Real, eps_eff: Real) -> float:
+        return float(np.median(eps_eff + (C0 / (2 * self.aperture[0] * frequency)) ** 2))
 
-    def stated_values(self) -> dict[str, Any]:
+    @property
+    def model_errors(self) -> LineInputs:
+        """The corners' loss is of the first order in their radius, and so errs as their area."""
+        corners = Guide(*self.aperture, corner_radius=self.corner_radius).corner_area
+        return {"model_metal": float(corners) / 2} if self.model == "physical" else {}
+
+    def second_mode_hz(self, permittivity: float) -> float:
+        """The cutoff of TE20 or of TE01."""
         width, height = self.aperture
-        return super().stated_values() | {"width": width, "height": height}
+        return half_wave_hz(max(width / 2, height), permittivity)
 
-    def gamma(
-        self, frequency: Real, inputs: LineInputs, permittivity: Complex, metal: Complex
-    ) -> Complex:
+    def gamma(self, frequency: Real, inputs: LineInputs) -> Complex:
         guide = Guide(
             inputs["width"],
             inputs["height"],
             corner_radius=inputs["corner_radius"],
             model=self.model,
         )
-        return guide.gamma_with(frequency, permittivity, metal)
+        if self.model == "tn2109":
+            inputs = {**inputs, "air": 1.0}
+        wall = inputs["model_metal"] * surface_impedance(frequency, inputs["conductivity"])
+        filling = self.dielectric_law(inputs).permittivity(frequency)
+        return guide.gamma_with(frequency, filling, wall)
+
+    def _keys(self) -> dict[str, Any]:
+        width, height = self.aperture
+        return super()._keys() | {"width": width, "height": height}

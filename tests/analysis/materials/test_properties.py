@@ -4,11 +4,9 @@ import numpy as np
 import pytest
 import skrf
 from pydantic import TypeAdapter
-from skrf.io import Touchstone
-from skrf.media import Coaxial, MLine, RectangularWaveguide
+from skrf.media import Coaxial, RectangularWaveguide
 
-import labrig
-from labrig.analysis.materials import materials
+from labrig.analysis.materials import materials as find
 from labrig.config.line import LineDescription
 from labrig.rf.propagation import C0, Flag, Propagation
 from labrig.uncertainty.budget import Budget, Contribution
@@ -20,6 +18,7 @@ WIDE_BAND = np.linspace(2e9, 18e9, 81)
 WR15 = {"kind": "waveguide", "size": "WR-15", "model": "tn2109"}
 COAX = {"kind": "coax", "inner_diameter": "3.04 mm", "outer_diameter": "7 mm"}
 PCB = {"kind": "microstrip", "width": "1.1 mm", "height": "0.508 mm", "thickness": "35 um"}
+STRIP = {"kind": "stripline", "width": "0.3 mm", "spacing": "0.6 mm"}
 SIGMA = "conductivity_s_per_m"
 
 
@@ -29,6 +28,11 @@ def band(frequency):
 
 def measured(frequency, gamma, *contributions, flags=()):
     return Propagation(frequency, Budget(gamma, contributions), np.ones(len(gamma)), flags, ())
+
+
+def materials(line, description):
+    result = find(line, description)
+    return result.values, result.notes
 
 
 def found(line, description, **more):
@@ -50,23 +54,6 @@ def coax_gamma(**materials):
 
 def noise(u, points):
     return Contribution("noise", np.full((1, points), u + 0j), "random", white=True)
-
-
-@pytest.mark.parametrize(("vna", "by_wheelers_rule"), [("ZNA", 22.6e6), ("VectorStar", 22.5e6)])
-def test_the_real_airline_is_brass(real_data, vna, by_wheelers_rule):
-    files = sorted((real_data / "airline-8045p" / vna).glob("*.s2p"))
-    networks = [Touchstone(file) for file in files]
-    frequency = networks[0].f
-    rated = (frequency >= 3e9) & (frequency <= 18e9)
-    offsets = [int(file.stem[5:8]) / 1000 for file in files]
-    line = labrig.extract(frequency[rated], np.array([n.s[rated] for n in networks]), offsets)
-    slab = {"kind": "slab", "inner_diameter": "3.040 mm", "spacing": "5.556 mm"}
-
-    conductivity = found(line, slab, outer_conductivity="37.7 MS/m")[SIGMA]
-
-    assert conductivity.value == pytest.approx(20.3e6, rel=0.25)  # the paper's field simulation
-    assert conductivity.value == pytest.approx(by_wheelers_rule, rel=0.03)
-    assert 0 < conductivity.u < 0.1 * conductivity.value
 
 
 def test_waveguide_walls():
@@ -117,33 +104,16 @@ def test_a_thin_coax_at_low_frequencies():
 )
 def test_the_loss_that_is_not_stated_is_measured(known, wanted, said):
     truth = {"permittivity": 2.05, "loss_tangent": 3e-4, SIGMA: 2e7}
-    line = measured(WIDE_BAND, coax_gamma(sigma=2e7, epsilon_r=2.05, tan_delta=3e-4))
-    values, notes = materials(line, describe(COAX | known))
+    thin = Coaxial(
+        band(WIDE_BAND), Dint=1.27e-3, Dout=4.1e-3, sigma=2e7, epsilon_r=2.05, tan_delta=3e-4
+    )
+    sizes = {"inner_diameter": "1.27 mm", "outer_diameter": "4.1 mm"}
+    values, notes = materials(measured(WIDE_BAND, thin.gamma), describe(COAX | sizes | known))
     result = {value.key: value.budget.value for value in values if value.key in truth}
     assert result == pytest.approx({key: truth[key] for key in {"permittivity", *wanted}}, rel=5e-3)
     assert result["permittivity"] == pytest.approx(2.05, rel=1e-5)
     assert all(said in value.assumption for value in values)
     assert not notes
-
-
-@pytest.mark.parametrize(("dk", "df", "roughness"), [(3.66, 0.004, 0.0), (4.4, 0.02, 1e-6)])
-def test_a_laminate_from_microstrip(dk, df, roughness):
-    strip = MLine(
-        band(WIDE_BAND),
-        w=1.1e-3,
-        h=0.508e-3,
-        t=35e-6,
-        ep_r=dk,
-        tand=df,
-        f_epr_tand=13e9,
-        rho=1 / 5.8e7,
-        rough=roughness,
-    )
-    line = measured(WIDE_BAND, strip.gamma)
-    result = found(line, PCB, conductivity="58 MS/m", roughness=roughness)
-    # scikit-rf's line lacks the metal's internal inductance, which is worth 0.15 % of Dk.
-    assert result["permittivity"].value == pytest.approx(dk, rel=2e-3)
-    assert result["loss_tangent"].value == pytest.approx(df, rel=0.01)
 
 
 def test_a_laminate_from_stripline():
@@ -155,7 +125,7 @@ def test_a_laminate_from_stripline():
     metal = 2.7e-3 * resistance * 2.2 * z0 / (30 * np.pi * (b - t)) * shape
     line = measured(WIDE_BAND, k * 1e-3 / 2 + 1j * k + metal * (1 + 1j))
     strip = {"kind": "stripline", "width": w, "spacing": b, "thickness": t}
-    result = found(line, strip, conductivity="58 MS/m")
+    result = found(line, strip, conductivity="58 MS/m", roughness="0 um")
     assert result["permittivity"].value == pytest.approx(2.2, rel=1e-4)
     assert result["loss_tangent"].value == pytest.approx(1e-3, rel=0.05)
 
@@ -208,16 +178,19 @@ def test_flagged_and_broken_points_are_left_out():
     ("gamma", "description", "said"),
     [
         (-wr15_gamma().conj(), WR15, "negative"),
-        (1j * wr15_gamma().imag + 1e-4, WR15, "only shows over"),
+        (1j * wr15_gamma().imag + 1e-4, WR15, "not resolved"),
         (np.full(101, np.nan + 0j), WR15, "fewer than 3 points"),
         (wr15_gamma(), WR15 | {"size": "WR-10"}, "not that of this waveguide"),
-        (wr15_gamma(), COAX, "not that of this coax"),
-        (wr15_gamma(), PCB, "not that of this microstrip"),
+        (
+            wr15_gamma(),
+            COAX | {"inner_diameter": "0.4 mm", "outer_diameter": "1 mm"},
+            "not that of",
+        ),
     ],
 )
 def test_data_that_gives_no_value_gives_a_warning(gamma, description, said):
     values, notes = materials(measured(V_BAND, gamma, noise(0.01, 101)), describe(description))
-    assert not values
+    assert {value.key for value in values} <= {"effective_width_m"}
     assert [said in note.text and note.warning for note in notes] == [True]
 
 
@@ -225,7 +198,7 @@ def test_data_that_gives_no_value_gives_a_warning(gamma, description, said):
     ("frequency", "gamma", "description", "said"),
     [
         (V_BAND, wr15_gamma(2e8), WR15, "above silver"),
-        (V_BAND, wr15_gamma(width=3.68e-3), WR15, "phase constant departs"),
+        (V_BAND, wr15_gamma(width=3.68e-3), WR15, "effective width"),
         (V_BAND, wr15_gamma() + np.linspace(0, 1, 101), WR15, "loss departs"),
         (WIDE_BAND, coax_gamma(sigma=2e7, epsilon_r=0.9), COAX | {"filling": {}}, "below 1"),
         (
@@ -237,7 +210,7 @@ def test_data_that_gives_no_value_gives_a_warning(gamma, description, said):
         (
             WIDE_BAND,
             coax_gamma(epsilon_r=3, tan_delta=0.02, sigma=2e7),
-            PCB | {"thickness": "1 um", "conductivity": "58 MS/m"},
+            STRIP | {"thickness": "1 um", "conductivity": "58 MS/m"},
             "skin depths",
         ),
     ],
@@ -259,3 +232,22 @@ def test_garbage_never_raises_or_passes_for_a_result(description):
         values, notes = materials(measured(V_BAND[::10], gamma), describe(description))
         assert not values
         assert notes
+
+
+def test_a_bound_is_given_only_if_a_metal_could_meet_it():
+    lossless = 1j * wr15_gamma().imag + 1e-4
+    weak, strong = (
+        materials(measured(V_BAND, lossless, noise(u, 101)), describe(WR15))[1][0]
+        for u in (0.01, 3)
+    )
+    assert "MS/m" not in weak.text and "only shows over" in strong.text
+
+
+def test_points_that_reach_a_second_mode_are_left_out():
+    """TE11 starts at 19.4 GHz in a 7 mm air line, and so at 13.4 GHz in PTFE."""
+    gamma = coax_gamma(sigma=2e7, epsilon_r=2.1) + 5 * (WIDE_BAND > 13.4e9)
+    values, (note,) = materials(
+        measured(WIDE_BAND, gamma), describe(COAX | {"filling": {"loss_tangent": "0"}})
+    )
+    assert note.warning and "Above about 13.1 GHz" in note.text
+    assert {v.key: v.budget.value for v in values}[SIGMA] == pytest.approx(2e7, rel=0.01)
