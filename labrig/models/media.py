@@ -19,10 +19,8 @@ COPPER = 5.8e7
 AIR = 1.00065
 """The relative permittivity of air at 23 °C, 101.3 kPa and 50 % humidity."""
 
-_LOWER_CORNER_HZ, BOARD_CORNER_HZ = 1e3, 1e12
+_LOWER_CORNER_HZ, _UPPER_CORNER_HZ = 1e3, 1e12
 """The corners that circuit and field simulators commonly give a laminate."""
-FILLING_CORNER_HZ = 1e15
-"""An upper corner that leaves the loss tangent flat across the band of any waveguide."""
 _CORNER_MARGIN = 20
 """The upper corner stays this far above the band, where it lowers the loss by 3 %."""
 
@@ -50,6 +48,17 @@ def reference_hz(frequency: Real) -> float:
     return float(f"{np.exp(np.average(np.log(frequency), weights=frequency**2)):.3g}")
 
 
+def constant_loss_permittivity(
+    frequency: Real, permittivity: float, loss_tangent: float, at_hz: float
+) -> Complex:
+    """A dielectric with one loss tangent at all frequencies, and `permittivity` at `at_hz`.
+
+    By the Kramers-Kronig relations, loss makes the real part fall slowly with frequency.
+    """
+    fall = (frequency / at_hz) ** (-2 / np.pi * np.arctan(loss_tangent))
+    return permittivity * fall * (1 - 1j * loss_tangent)
+
+
 @dataclass(frozen=True)
 class DjordjevicSarkar:
     """A causal dielectric whose loss is nearly constant between two far-off corner frequencies.
@@ -66,15 +75,9 @@ class DjordjevicSarkar:
     upper_hz: float
 
     @classmethod
-    def through(
-        cls,
-        permittivity: float,
-        loss_tangent: float,
-        at_hz: float,
-        upper_hz: float = BOARD_CORNER_HZ,
-    ) -> Self:
+    def through(cls, permittivity: float, loss_tangent: float, at_hz: float) -> Self:
         """The one that has this real relative permittivity and loss tangent at `at_hz`."""
-        lower, upper = _LOWER_CORNER_HZ, max(upper_hz, _CORNER_MARGIN * at_hz)
+        lower, upper = _LOWER_CORNER_HZ, max(_UPPER_CORNER_HZ, _CORNER_MARGIN * at_hz)
         shape = complex(cls(0, 1, lower, upper).permittivity(np.array(at_hz)))
         delta = -permittivity * loss_tangent / shape.imag
         return cls(permittivity - delta * shape.real, delta, lower, upper)

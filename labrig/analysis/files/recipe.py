@@ -22,7 +22,7 @@ class _RecipeForFiles(Settings, extra="ignore"):
 
 
 def with_recipe(options: SlideOptions, path: Path) -> SlideOptions:
-    """Return `options` with a recipe's `dut` and `conditions`, and the scale uncertainty of its bench.
+    """Return `options` with a recipe's `dut` and `conditions`, and its bench's scale uncertainty.
 
     The recipe's estimator is taken too, unless `options` names one.
     """

@@ -11,6 +11,7 @@ from labrig.arrays import Real
 from labrig.config.line.base import Geometry
 from labrig.config.line.parts import LineInputs
 from labrig.config.line.printed import Printed
+from labrig.models.media import DjordjevicSarkar
 from labrig.models.roughness import GRADIENT_WALL
 
 _NODES = 48
@@ -20,11 +21,11 @@ _STEP = 1e-5
 
 
 def dk(frequency: Real | float, description: Geometry, inputs: LineInputs) -> Real:
-    return description.dielectric_law(inputs).permittivity(np.asarray(frequency)).real
+    return description.medium(np.asarray(frequency), inputs).real
 
 
 def df(frequency: Real | float, description: Geometry, inputs: LineInputs) -> Real:
-    permittivity = description.dielectric_law(inputs).permittivity(np.asarray(frequency))
+    permittivity = description.medium(np.asarray(frequency), inputs)
     return -permittivity.imag / permittivity.real
 
 
@@ -52,7 +53,7 @@ def _dielectric(fitted: FittedLine) -> dict[str, Real]:
     # γ is analytic in the permittivity, so one Newton step takes the model to each point.
     moved = {**inputs, "permittivity": inputs["permittivity"] * (1 + _STEP)}
     slope = (description.gamma(frequency, moved) - fitted.fit.modelled) / _STEP
-    alone = description.dielectric_law(inputs).permittivity(frequency)
+    alone = description.medium(frequency, inputs)
     alone = alone * (1 + (fitted.measured.gamma.value - fitted.fit.modelled) / slope)
     return {
         "frequency_hz": frequency,
@@ -68,10 +69,11 @@ def _dielectric(fitted: FittedLine) -> dict[str, Real]:
 def _parameters(fitted: FittedLine, at_hz: float) -> Iterator[ModelParameter]:
     description, inputs = fitted.description, fitted.inputs
     if description.dielectric:
-        law = description.dielectric_law(inputs)
+        values = float(dk(at_hz, description, inputs)), float(df(at_hz, description, inputs))
+        law = DjordjevicSarkar.through(*values, at_hz)
         yield ModelParameter("frequency_hz", "Frequency of Dk and Df", at_hz, "Hz")
-        yield ModelParameter("dk", "Dk", float(dk(at_hz, description, inputs)))
-        yield ModelParameter("df", "Df", float(df(at_hz, description, inputs)))
+        yield ModelParameter("dk", "Dk", values[0])
+        yield ModelParameter("df", "Df", values[1])
         name = "Djordjevic–Sarkar"
         yield ModelParameter("eps_infinity", f"{name} ε∞", law.eps_infinity)
         yield ModelParameter("delta_eps", f"{name} Δε", law.delta_eps)

@@ -17,7 +17,7 @@ from labrig.config.line.parts import (
     UncertainKeys,
 )
 from labrig.errors import bad_input
-from labrig.models.media import AIR, COPPER, FILLING_CORNER_HZ, DjordjevicSarkar, reference_hz
+from labrig.models.media import AIR, COPPER, constant_loss_permittivity, reference_hz
 from labrig.units import hz
 
 if TYPE_CHECKING:
@@ -42,7 +42,6 @@ class Geometry(UncertainKeys):
     # What a result calls each material property.
     permittivity_label: ClassVar[str] = "Filling's permittivity"
     loss_tangent_label: ClassVar[str] = "Filling's loss tangent"
-    upper_corner_hz: ClassVar[float] = FILLING_CORNER_HZ
 
     @abstractmethod
     def gamma(self, frequency: Real, inputs: LineInputs) -> Complex:
@@ -88,13 +87,15 @@ class Geometry(UncertainKeys):
             **self.stated_inputs().values,
         }
 
-    def dielectric_law(self, inputs: LineInputs) -> DjordjevicSarkar:
-        """That of the filling or the substrate, or of the air where there is neither."""
+    def medium(self, frequency: Real, inputs: LineInputs) -> Complex:
+        """ε′ − jε″ of the filling or the substrate, or of the air where there is neither."""
         if self.dielectric is None:
-            return DjordjevicSarkar.through(inputs["air"], 0.0, inputs["reference_hz"])
+            return np.full(np.shape(frequency), inputs["air"], dtype=complex)
         at_hz = self.dielectric.frequency or inputs["reference_hz"]
-        values = inputs["permittivity"], inputs["loss_tangent"]
-        return DjordjevicSarkar.through(*values, at_hz, self.upper_corner_hz)
+        return self._law(frequency, inputs["permittivity"], inputs["loss_tangent"], at_hz)
+
+    def _law(self, frequency: Real, dk: float, df: float, at_hz: float) -> Complex:
+        return constant_loss_permittivity(frequency, dk, df, at_hz)
 
     @property
     def conductivity_label(self) -> str:

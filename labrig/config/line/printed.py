@@ -13,7 +13,7 @@ from labrig.config.line.parts import Dielectric, Layer, LineInputs, Size, Tolera
 from labrig.config.line.roughness import Roughness, StatedRoughness
 from labrig.errors import bad_input
 from labrig.models import estimates
-from labrig.models.media import AIR, BOARD_CORNER_HZ, ETA0, wavenumber
+from labrig.models.media import AIR, ETA0, DjordjevicSarkar, wavenumber
 from labrig.models.section import shapes
 from labrig.units import Length
 
@@ -57,7 +57,6 @@ class Printed(Geometry):
 
     permittivity_label: ClassVar[str] = "Dk"
     loss_tangent_label: ClassVar[str] = "Df"
-    upper_corner_hz: ClassVar[float] = BOARD_CORNER_HZ
     is_dispersive: ClassVar[bool] = True
 
     @abstractmethod
@@ -173,11 +172,14 @@ class Printed(Geometry):
         log_ratio = mode.log_ratio(frequency, np.array([media[1], media[2], inductance]))
         return eps_eff * np.exp(inputs["model_dispersion"] * log_ratio)
 
+    def _law(self, frequency: Real, dk: float, df: float, at_hz: float) -> Complex:
+        return DjordjevicSarkar.through(dk, df, at_hz).permittivity(frequency)
+
     def _media(self, frequency: Real, inputs: LineInputs) -> Complex:
         """(3, F): the permittivities of the air, the substrate and the mask."""
         air = np.full(len(frequency), inputs["air"], dtype=complex)
         mask = self.mask.permittivity_at(frequency, inputs, "mask") if self.mask else air
-        return np.array([air, self.dielectric_law(inputs).permittivity(frequency), mask])
+        return np.array([air, self.medium(frequency, inputs), mask])
 
     def _keys(self) -> dict[str, Any]:
         keys = super()._keys() | self.foil.keys(self.u_roughness)

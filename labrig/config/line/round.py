@@ -93,7 +93,7 @@ class _RoundConductor(FillableGeometry):
 
     def _permittivity(self, frequency: Real, inputs: LineInputs) -> Complex:
         """That which alone would give the capacitance of the filling and the coating."""
-        medium = inputs["model_eps_eff"] * self.dielectric_law(inputs).permittivity(frequency)
+        medium = inputs["model_eps_eff"] * self.medium(frequency, inputs)
         if self.coating is None:
             return medium
         layer = self.coating.permittivity_at(frequency, inputs, "coating")

@@ -120,7 +120,7 @@ class Waveguide(FillableGeometry):
         if self.model == "tn2109":
             inputs = {**inputs, "air": 1.0}
         wall = inputs["model_metal"] * surface_impedance(frequency, inputs["conductivity"])
-        filling = self.dielectric_law(inputs).permittivity(frequency)
+        filling = self.medium(frequency, inputs)
         return guide.gamma_with(frequency, filling, wall)
 
     def _keys(self) -> dict[str, Any]:
