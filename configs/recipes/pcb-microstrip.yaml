@@ -13,7 +13,10 @@ dut:
     height: 0.508 mm
     thickness: 35 um
     conductivity: 58 MS/m         # the copper's loss is taken as known
-    substrate: {permittivity: 3.66}   # rough, for planning
+    roughness: {model: gradient, rms: 0.4 um}   # without it, Dk and Df are only effective ones
+    substrate: {permittivity: 3.66, loss_tangent: 0.0037}   # rough; both are measured
+
+analysis: {at: 10 GHz}            # the frequency of the headline values
 
 conditions:                       # recorded with the run; `operator` and `humidity` too
   temperature: 23 degC
@@ -35,7 +38,5 @@ warm_up: 30 min                   # after the checks, before the first sweep
 
 simulation:
   seed: 2
-  line: {eps_eff: 2.82, eps_eff_high: 3.66, dispersion_frequency: 70 GHz,
-         loss_tangent: 0.0035, skin_loss: 0.012 dB/cm}
   slider: {kind: dielectric, permittivity: 4, length: 1.6 mm, change: 0.4 %}
   position_errors: {independent: 20 um}   # about as rough as the paper's real bench

@@ -16,7 +16,7 @@ from labrig.config.sweep import SweepBlock
 from labrig.config.target import Target
 from labrig.config.text import FileName, Label, Text
 from labrig.errors import bad_input
-from labrig.units import Duration, Length, Loss, Number, Settings
+from labrig.units import Duration, Frequency, Length, Loss, Number, Settings
 
 
 def _rising(travel: tuple[float, float]) -> tuple[float, float]:
@@ -58,6 +58,8 @@ class Analysis(Settings):
     estimator: Literal["paper", "band"] = "paper"
     """`paper` solves each frequency by itself. `band` also fits how the slider changes from place
     to place, over the whole band, which leaves less ripple."""
+    at: Annotated[Frequency, Field(gt=0)] | None = None
+    """The frequency of the headline values, such as Dk and Df."""
 
 
 def deadline(text: str, now: float) -> float:

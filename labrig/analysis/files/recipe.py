@@ -36,6 +36,8 @@ def with_recipe(options: SlideOptions, path: Path) -> SlideOptions:
         )
     raise_problems(document)
     assert recipe is not None
+    if recipe.analysis:
+        options = replace(options, recipe_at_hz=recipe.analysis.at)
     if recipe.analysis and not options.estimator:
         options = replace(options, estimator=recipe.analysis.estimator)
     stage = load(document.resolve(recipe.bench), Bench).stage if recipe.bench else None

@@ -96,6 +96,7 @@ def analyse_run(
         events=tuple(run.events),
         provenance={"run": run.manifest, "measured_at": _mean_time(parts)},
     )
+    options = replace(options, conditions=options.conditions or climate.air)
     return with_target(with_materials_and_record(result, options), run, recipe.target)
 
 
@@ -138,6 +139,7 @@ def _with_defaults(
     return replace(
         options,
         dut=options.dut or recipe.dut,
+        recipe_at_hz=options.recipe_at_hz or recipe.analysis.at,
         estimator=options.estimator or recipe.analysis.estimator,
         scale_uncertainty=stage.scale_uncertainty if scale is None else scale,
         expansion_uncertainty=expansion,
