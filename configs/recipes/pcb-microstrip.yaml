@@ -16,8 +16,6 @@ dut:
     roughness: {model: gradient, rms: 0.4 um}   # without it, Dk and Df are only effective ones
     substrate: {permittivity: 3.66, loss_tangent: 0.0037}   # rough; both are measured
 
-analysis: {at: 10 GHz}            # the frequency of the headline values
-
 conditions:                       # recorded with the run; `operator` and `humidity` too
   temperature: 23 degC
 
@@ -31,7 +29,9 @@ sweep:
 
 offsets: {span: 120 mm, count: 24}    # labrig chooses them for this band and line
 
-analysis: {estimator: band}       # leaves less ripple than the paper's estimator
+analysis:
+  estimator: band                 # leaves less ripple than the paper's estimator
+  at: 10 GHz                      # the frequency of the headline values
 
 warm_up: 30 min                   # after the checks, before the first sweep
 # finish_by: 07:30                # take fewer sweeps if need be
