@@ -105,6 +105,19 @@ def test_with_room_to_spare_small_stalls_stop_the_run_once_they_make_a_millimetr
     assert "1.2 mm below" in done.ending.cause and len(done.said("shifted")) == 2
 
 
+def test_a_jump_of_a_millimetre_stops_the_run_although_it_undoes_an_earlier_error(tmp_path):
+    faults = [fault("lost-steps", 1, "0.6 mm"), fault("lost-steps", 4, "1.1 mm")]
+    offsets = {"values": [0, 9, 23.3, 61.7]}
+    done = night(tmp_path, passes=2, sweep=TWICE, offsets=offsets, simulation={"faults": faults})
+    assert "jumped by 1.1 mm" in done.go().ending.cause and done.ending.kind == "unsafe"
+
+
+def test_a_run_up_beside_the_far_end_is_checked_by_a_sweep_and_costs_no_homing(tmp_path):
+    offsets = {"values": [0, 9, 23.3, 61.5, 61.7]}
+    done = night(tmp_path, dut={"travel": ["-2 mm", "61.9 mm"]}, sweep=TWICE, offsets=offsets).go()
+    assert (done.ending.kind, len(done.said("homing"))) == ("complete", 1)
+
+
 def test_a_small_stall_shortens_the_run_up_and_the_night_goes_on(tmp_path):
     faults = [fault("lost-steps", 1, "0.3 mm")]
     done = night(tmp_path, dut=TIGHT, passes=1, sweep=ONCE, simulation={"faults": faults}).go()
