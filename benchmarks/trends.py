@@ -19,14 +19,15 @@ BENCHES = {
     "A further 2 µm does not repeat": {"wander": 2e-6},
     "None of the 20 µm repeats": {"wander": 20e-6, "position_errors": {}},
 }
-ESTIMATORS = ("paper",)
+ESTIMATORS = ("paper", "band")
 LEAST_COVERAGE, LARGEST_ERROR = 0.9, 0.05
 
 
 def one_series(seed, estimator, bench):
     """The slope of ε_eff over the true one, its 95 % half-width, and whether the loss's holds 0."""
+    options = {"estimator": estimator}
     with tempfile.TemporaryDirectory() as folder:
-        results = at_temperatures(Path(folder), seed, options={}, **bench)
+        results = at_temperatures(Path(folder), seed, options=options, **bench)
         eps_eff, loss = (each.fit.slope for each in compare(results, against="temperature").trends)
     truth = EPS_EFF * COEFFICIENT
     return eps_eff.value / truth, eps_eff.u95 / abs(truth), abs(loss.value) <= loss.u95

@@ -62,13 +62,21 @@ class _LinearFit:
     """The observed variance of the residuals over the expected one."""
     dof: int
 
+    @property
+    def excess_dof(self) -> float:
+        """A small excess is the difference of two variances, and is known worse than either.
+
+        `benchmarks.many_results` checks the intervals that this gives.
+        """
+        return self.dof * (1 - 1 / self.ratio) if self.ratio > 1 else self.dof
+
     def budget(self, parameter: int, budgets: Sequence[Budget]) -> Budget:
         gain = self.gain[parameter]
         budget = combine(budgets, gain)
         if not self.excess:
             return budget
         shift = np.sqrt(self.excess * (gain @ gain))
-        excess = Contribution(EXCESS, np.array([shift]), "random", self.dof)
+        excess = Contribution(EXCESS, np.array([shift]), "random", self.excess_dof)
         return replace(budget, contributions=(*budget.contributions, excess))
 
 
@@ -155,7 +163,7 @@ def _within_limits(values: Real, errors: Real, dof: Real) -> tuple[Mask, Real]:
         excess = fit.excess * np.sum(departure**2, axis=1)
         with np.errstate(divide="ignore"):  # Welch-Satterthwaite
             share = stated / (stated + excess)
-            total_dof = 1 / (share**2 / dof + (1 - share) ** 2 / fit.dof)
+            total_dof = 1 / (share**2 / dof + (1 - share) ** 2 / fit.excess_dof)
         limits = coverage_factor(total_dof, chance) * np.sqrt(stated + excess)
         admitted = ~inside & (np.abs(departure @ values) <= limits)
         if not admitted.any():
