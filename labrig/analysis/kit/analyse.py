@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from labrig.analysis.kit.data import KitData
-from labrig.analysis.kit.impedance import stated_admittance
+from labrig.analysis.kit.impedance import with_impedance
 from labrig.analysis.kit.materials import conductivity_in, kit_materials
 from labrig.analysis.kit.notes import check_in_words, device_notes, line_notes
 from labrig.analysis.kit.origin import Origin, origin_of
@@ -72,7 +72,7 @@ def analyse_kit(data: KitData) -> KitResult:
         data.sources,
     )
     standards, estimate = (
-        _with_admittance(kit, _model_with_measured_walls(kit, sweeps), sweeps),
+        with_impedance(kit, _model_with_measured_walls(kit, sweeps), sweeps),
         kit.expected_eps_eff(data.frequency),
     )
     monte_carlo = kit.monte_carlo
@@ -135,15 +135,6 @@ def _fitted_walls(standards: KitModel, values: tuple[MaterialValue, ...]) -> Gui
         return None
     sizes = mean.width.value, mean.height.value
     return Guide(*sizes, float(fitted.value), mean.corner_radius.value, standards.shims.model)
-
-
-def _with_admittance(kit: Kit, standards: KitModel, sweeps: KitSweeps) -> KitModel:
-    """The model with the lines' G + jωC, if its devices are to be renormalised."""
-    if kit.reference_impedance is None or kit.reflect is None:
-        return replace(standards, reference=replace(standards.reference, impedance=None))
-    assert kit.capacitance is not None
-    stated = stated_admittance(kit.capacitance, kit.loss_tangent, sweeps.frequency)
-    return standards.with_admittance(stated)
 
 
 def _saved(

@@ -6,7 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from labrig.analysis.materials import doubts
-from labrig.analysis.materials.fit import Measured, fit_line, rough_permittivity, usable_points
+from labrig.analysis.materials.fit import (
+    FittedLine,
+    Measured,
+    fit_line,
+    rough_permittivity,
+    usable_points,
+)
 from labrig.analysis.materials.foil import fit_printed
 from labrig.analysis.materials.handing_on import line_model
 from labrig.analysis.materials.values import FittedValues
@@ -29,6 +35,7 @@ class Materials:
     values: tuple[MaterialValue, ...] = ()
     notes: tuple[Note, ...] = ()
     model: LineModel | None = None
+    fitted: FittedLine | None = None
 
 
 def materials(
@@ -60,12 +67,13 @@ def materials(
         tuple(item for item in found if isinstance(item, MaterialValue)),
         tuple(item for item in found if isinstance(item, Note)),
         next((item for item in found if isinstance(item, LineModel)), None),
+        next((item for item in found if isinstance(item, FittedLine)), None),
     )
 
 
 def _findings(
     line: Propagation, description: LineDescription, conditions: Conditions, at_hz: float | None
-) -> Iterator[MaterialValue | Note | LineModel]:
+) -> Iterator[MaterialValue | Note | LineModel | FittedLine]:
     used = usable_points(line, description)
     if used.any():
         permittivity = rough_permittivity(description, line.frequency[used], line.gamma[used])
@@ -102,6 +110,7 @@ def _findings(
         fitted = widened
     yield from doubts.parting(fitted)
     yield from doubts.thin_metal(fitted)
+    yield fitted
     yield line_model(fitted, line.frequency, at_hz)
 
 

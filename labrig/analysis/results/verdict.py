@@ -140,7 +140,7 @@ def _line_headlines(line: Propagation, at_hz: float | None) -> list[Headline]:
 def headline_point(result: Result, ok: Mask) -> int:
     """The index of the frequency of the headline values: among those where `ok`, if any is."""
     frequency = result.line.frequency
-    middle = (frequency.min() + frequency.max()) / 2
+    middle = result.at_hz or (frequency.min() + frequency.max()) / 2
     return int(np.lexsort((np.abs(frequency - middle), ~ok))[0])
 
 
