@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Literal
 
 from labrig.commissioning.supervised_stage import SupervisedStage, open_stage, with_way_from_home
@@ -44,6 +45,19 @@ class Jog:
         """Move by a signed distance. Raises `InputError`, without moving, if that is not safe."""
         target_m = round(self.position_m + step_m, 12)
         self._check_target(target_m, upwards=step_m > 0)
+        self._check_novelty(target_m, upwards=step_m > 0)
+        self._move_to(target_m)
+
+    def go_to(self, target_m: float) -> None:
+        """Move to a position, however far if it is within the bench's limits. See `step`."""
+        upwards = target_m > self.position_m
+        self._check_target(target_m, upwards=upwards)
+        low_m, high_m = self._stage.settings.limits
+        if not low_m - _ROUNDING_M <= target_m <= high_m + _ROUNDING_M:
+            self._check_novelty(target_m, upwards=upwards)
+        self._move_to(target_m)
+
+    def _move_to(self, target_m: float) -> None:
         self.position_m = self._stage.move_to(target_m)
         lowest_m, highest_m = self._visited_m
         self._visited_m = min(lowest_m, self.position_m), max(highest_m, self.position_m)
@@ -65,10 +79,7 @@ class Jog:
         # Only the end that the step goes towards is checked, so the way in from home is open.
         side = 1 if upwards else 0
         end: Mark = "high" if upwards else "low"
-
-        def distance_past(edge_m: float) -> float:
-            return (target_m - edge_m if upwards else edge_m - target_m) - _ROUNDING_M
-
+        distance_past = partial(_distance_past, target_m, upwards)
         if end in self.marks and distance_past(self.marks[end]) > 0:
             raise bad_input(f"{mm(target_m)} is past the {end} mark at {mm(self.marks[end])}")
         if distance_past(allowed_m := self._allowed_m[side]) > 0:
@@ -76,6 +87,9 @@ class Jog:
                 f"{mm(target_m)} is past {mm(allowed_m)}, the {end} end that is allowed",
                 "--beyond allows more than the bench's `limits`, up to the home switch",
             )
+
+    def _check_novelty(self, target_m: float, *, upwards: bool) -> None:
+        side, distance_past = int(upwards), partial(_distance_past, target_m, upwards)
         is_outside_limits = distance_past(self._stage.settings.limits[side]) > 0
         most_m = UNVISITED_STEP_OUTSIDE_LIMITS_M if is_outside_limits else UNVISITED_STEP_M
         if distance_past(self._visited_m[side]) > most_m:
@@ -83,6 +97,10 @@ class Jog:
                 f"The slider has been no further than {mm(self._visited_m[side])}",
                 f"Go on from there in steps of {mm(most_m)} or less",
             )
+
+
+def _distance_past(target_m: float, upwards: bool, edge_m: float) -> float:
+    return (target_m - edge_m if upwards else edge_m - target_m) - _ROUNDING_M
 
 
 def check_beyond(beyond_m: float) -> None:

@@ -26,6 +26,11 @@ def driver_names(kind: str) -> list[str]:
     return sorted({entry.name for entry in _entry_points(kind)})
 
 
+def is_shipped(kind: str, name: str) -> bool:
+    """Whether a driver comes with labrig, as opposed to a plug-in."""
+    return _entry_point(kind, name).value.startswith(_SHIPPED_PACKAGE)
+
+
 @cache
 def driver_class(kind: str, name: str) -> Any:
     """Import a driver, and check that it has its kind's settings and methods.

@@ -66,7 +66,10 @@ def open_bench(
                 make_world,
                 simulated_bench,
             )
+            from labrig.session.simulation.stand_ins import describe_stand_ins
 
+            for sentence in describe_stand_ins(file.bench):
+                say(sentence)
             world = make_world(file.bench, simulation or Simulation(), FastClock())
             with simulated_bench(world, file.bench) as bench:
                 yield OpenBench(bench, Context(world.clock, SimulatedOperator(world)), world)

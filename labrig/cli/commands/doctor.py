@@ -31,7 +31,7 @@ def command(
 ) -> None:
     """Try all that a run would ask of a BENCH, and say what fails and what to do about it."""
     from labrig.cli.terminal.bench import open_bench_at_terminal
-    from labrig.commissioning.doctor import examine_bench
+    from labrig.commissioning.doctor import examine_bench, summarise
     from labrig.config.job import load_bench
     from labrig.session.open_bench import recording
     from labrig.session.preparing import prepare
@@ -60,11 +60,10 @@ def command(
                 plan=run.plan if run else None,
                 move=move,
             )
+            summary = summarise(opened.bench, findings, is_simulated=bool(is_simulated))
+            transcript.note(summary)
         finally:
             say(f"The transcript, for a bug report, is in {path}")
-    outcomes: list[str] = [finding.outcome for finding in findings]
-    counts = (f"{outcomes.count(kind)} {kind.lower()}" for kind in ("passed", "FAILED", "skipped"))
-    remark = " The bench was simulated." if is_simulated else ""
-    show(f"Steps: {', '.join(counts)}. Warnings: {outcomes.count('warning')}.{remark}")
-    if "FAILED" in outcomes:
+    show(f"\n{transcript.redact(summary)}")
+    if any(finding.outcome == "FAILED" for finding in findings):
         raise SystemExit(STOPPED)

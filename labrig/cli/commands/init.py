@@ -9,23 +9,27 @@ from labrig.cli.terminal.console import show, warn
 from labrig.store.files import quoted
 
 
-def shipped_configs() -> Path:
-    """Inside the package in a wheel, and beside it in a checkout."""
-    package = Path(__file__).parents[2]
-    return package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
-
-
 @click.command()
 @click.argument("folder", metavar="DIR", type=PATH)
-def command(folder: Path) -> None:
+@click.option("--vna", metavar="NAME", help="Write one bench, for this VNA, such as pna or znb.")
+@click.option("--stage", metavar="NAME", help="And for this stage, such as zaber or grblhal.")
+def command(folder: Path, vna: str | None, stage: str | None) -> None:
     """Copy the shipped recipes, benches and kits into DIR. Files that are there are kept."""
-    shipped = shipped_configs()
-    for source in sorted(shipped.glob("*/*.yaml")):
-        target = folder / source.relative_to(shipped)
+    from labrig.commissioning.templates import files_for_pair, shipped_files
+
+    is_pair = vna is not None or stage is not None
+    bench, files = files_for_pair(vna, stage) if is_pair else ("", shipped_files())
+    recipe, is_kept = "recipes/airline-8045p.yaml", set()
+    for path, text in files.items():
+        target = folder / path
         if not target.exists():
             target.parent.mkdir(parents=True, exist_ok=True)
-            target.write_bytes(source.read_bytes())
-        elif target.read_bytes() != source.read_bytes():
+            target.write_bytes(text.encode())
+        elif target.read_bytes().replace(b"\r\n", b"\n") != text.encode():
             warn(f"{target} differs from the shipped file, and is kept as it is.")
+            is_kept.add(path)
+    if bench:
+        show(f"Your bench is {folder / bench}. Fill in its placeholders.")
+    option = f" --bench {quoted(folder / bench)}" if bench and recipe in is_kept else ""
     show(f"Recipes, benches and kits are in {folder}. To try one:")
-    show(f"labrig run {quoted(folder / 'recipes' / 'airline-8045p.yaml')} --simulate")
+    show(f"labrig run {quoted(folder / recipe)}{option} --simulate")

@@ -1,5 +1,6 @@
 """`labrig stage`. The lines for the bench go to standard output, and all else to standard error."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,7 +14,10 @@ from labrig.units import LENGTH, mm
 if TYPE_CHECKING:
     from labrig.commissioning.jog import Jog
 
-_HOW_TO_JOG = "Type a step, like +1 mm or -0.1 mm; low, high or origin to mark this place; or q."
+_HOW_TO_JOG = (
+    "Type a step, like +1 mm or -0.1 mm; go to 50 mm, or go to high, if the way is clear; "
+    "low, high or origin to mark this place; or q."
+)
 _HOW_TO_READ = "Type the distance that you measure, with its unit, and keep clear; or q to stop."
 
 
@@ -120,7 +124,10 @@ def _take_typed_steps(jogger: "Jog") -> None:
                 jogger.mark(answer)
             case _ if answer:
                 try:
-                    jogger.step(_parse_step(answer))
+                    if place := re.fullmatch(r"go\s*(?:to)?\s*(.*)", answer):
+                        jogger.go_to(_parse_place(place[1], jogger))
+                    else:
+                        jogger.step(_parse_step(answer))
                 except (InputError, Refused) as error:
                     say(f"Not moved. {error}")
 
@@ -128,8 +135,14 @@ def _take_typed_steps(jogger: "Jog") -> None:
 def _parse_step(answer: str) -> float:
     """A sign is required, so that a position is never taken for a step."""
     if answer[0] not in "+-−":
-        raise bad_input("A step starts with + or -")
+        raise bad_input("A step starts with + or -", "For a position, type go to before it")
     return LENGTH.parse(answer)
+
+
+def _parse_place(text: str, jogger: "Jog") -> float:
+    low, high = jogger.limits
+    named = {"low": low, "high": high, "origin": jogger.origin}
+    return named[text] if text in named else LENGTH.parse(text)
 
 
 def _show_marks(jogger: "Jog") -> None:

@@ -13,7 +13,13 @@ _YES, _NO = ("", "y", "yes"), ("n", "no", "q", "quit")
 
 class TerminalOperator:
     def confirm(self, request: str) -> None:
-        while ask(request, "Press Enter when that is done, or type q to stop.") not in _YES:
+        is_question = request.endswith("?")
+        how = (
+            "Yes or no [Y/n]"
+            if is_question
+            else "Press Enter when that is done, or type q to stop."
+        )
+        while ask(request, how) not in _YES:
             pass
 
     def ask_position(self, request: str, expected_m: float) -> float:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from labrig.commissioning.doctor.climate import ControllerDiagnosis, SensorDiagnosis
 from labrig.commissioning.doctor.diagnosis import Diagnosis, Finding, TrialScope
 from labrig.commissioning.doctor.stage import StageDiagnosis
+from labrig.commissioning.doctor.summary import summarise
 from labrig.commissioning.doctor.vna import VnaDiagnosis, trial_sweep
 from labrig.config.bench import Bench
 from labrig.config.rail import Rail
@@ -13,7 +14,7 @@ from labrig.instruments import Context
 from labrig.instruments.transcript import Transcript
 from labrig.sequencer.plan import Plan
 
-__all__ = ["DIAGNOSES", "Finding", "examine_bench"]
+__all__ = ["DIAGNOSES", "Finding", "examine_bench", "summarise"]
 
 DIAGNOSES: dict[str, type[Diagnosis]] = {
     "vna": VnaDiagnosis,

@@ -16,7 +16,7 @@ from labrig.instruments.settings import InstrumentSettings
 class Finding:
     """How one step went, or a warning that it gave."""
 
-    outcome: Literal["passed", "FAILED", "skipped", "warning"]
+    outcome: Literal["passed", "FAILED", "skipped", "warning", "note"]
     step: str
     detail: str
 
@@ -66,6 +66,15 @@ class Diagnosis:
     def run(self) -> None:
         with closing(self.driver):
             self.try_steps()
+        self._report_what_it_did_without()
+
+    def _report_what_it_did_without(self) -> None:
+        """The shipped VNA drivers keep the optional commands that their instrument refused."""
+        ask = getattr(self.driver, "done_without", None)
+        if refused := ask and ask():
+            detail = "; ".join(f"`{command}` ({reason})" for command, reason in refused.items())
+            title = f"{label_of(self.instrument.name)}: optional commands that it refused"
+            self._report(Finding("note", title, f"{detail}."))
 
     def driver_settings(self) -> InstrumentSettings:
         return self.instrument.settings

@@ -97,10 +97,10 @@ class StageDiagnosis(Diagnosis):
         self._stage.move_to(start_m + (size_m if upwards else -size_m))
         way = f"{mm(size_m)} towards the {'high' if upwards else 'low'} end"
         try:
-            self.operator.confirm(f"Check that the carriage has moved {way}; home is the low end.")
+            self.operator.confirm(f"Home is the low end. Has the carriage moved {way}?")
         except Refused as error:
             raise Refused(
-                f"{error} If it did not, check the motor's power and wiring, and the controller's "
+                f"{error} If it has not, check the motor's power and wiring, and the controller's "
                 "direction and steps per millimetre."
             ) from error
         self._direction_is_confirmed = True

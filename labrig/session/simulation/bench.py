@@ -8,6 +8,7 @@ from typing import Any
 from labrig.config.bench import Bench
 from labrig.config.simulation import Simulation
 from labrig.instruments import Clock
+from labrig.session.simulation.stand_ins import with_stand_ins
 from labrig_simulators.serve import serve_instrument
 from labrig_simulators.world import World
 
@@ -66,6 +67,7 @@ def serve_bench(world: World, bench: Bench) -> Iterator[dict[str, dict[str, Any]
 @contextmanager
 def simulated_bench(world: World, bench: Bench, timeout_s: float | None = None) -> Iterator[Bench]:
     """The same bench with the simulators' addresses, and timeouts of at most `timeout_s`."""
+    bench = with_stand_ins(bench)
     with serve_bench(world, bench) as served:
         for instrument in bench.instruments:
             timeout = instrument.settings.timeout

@@ -50,13 +50,6 @@ class SimulatedAnalyser(Instrument):
             for trace in channel.traces:
                 trace.processing = offered(self.trace_functions)
 
-    def switch_off_by_hand(self, *names: str) -> None:
-        """Do at the front panel what a warning asks for."""
-        for channel in self.setup.channels.values():
-            channel.processing -= set(names)
-            for trace in channel.traces:
-                trace.processing -= set(names)
-
     def _define_function(
         self, name: str, owner: Callable[[ScpiCall], Channel | Trace], pattern: str, *choices: str
     ) -> None:

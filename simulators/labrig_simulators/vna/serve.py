@@ -37,6 +37,9 @@ SIMULATORS: dict[str, tuple[type[Instrument], Model]] = {
     "keysight-e5061b": (keysight_ena.SimulatedEna, keysight_ena.E5061B),
     "keysight-e5063a": (keysight_ena.SimulatedEna, keysight_ena.E5063A),
 }
+STAND_IN_ADDRESS = "<stand-in>"
+"""Asks for a model that takes any plausible sweep, in place of a VNA of which nothing is known."""
+_STAND_IN = Model("Simulated,ZNA-stand-in,0,0", (1.0, 2e12), ports=32, power=(-120, 40))
 TRANSPORTS = {
     "socket": (scpi_socket.serve, scpi_socket.ADDRESS),
     "vxi11": (vxi11.serve, vxi11.ADDRESS),
@@ -52,7 +55,8 @@ def serve_vna(
     overrides = {"visa_library": "@py"}
     if "<" in (settings.get("state") or ""):
         overrides["state"] = "simulated-extenders"
-    instrument = simulated_vna(world, {**settings, **overrides})
+    model = _STAND_IN if settings.get("address") == STAND_IN_ADDRESS else None
+    instrument = simulated_vna(world, {**settings, **overrides}, model=model)
     if not settings.get("set_power", True):
         # In a rehearsal, nobody could do by hand what such a bench leaves to its user.
         instrument.setup.output = True

@@ -61,7 +61,7 @@ class Channel:
     cw: bool = False
     segments: list[SimulatedSegment] = field(default_factory=list)
     if_bandwidth: float = 10e3
-    power: dict[int, float] = field(default_factory=lambda: dict.fromkeys(range(1, 5), -10.0))
+    power: dict[int, float] = field(default_factory=lambda: dict.fromkeys(range(1, 33), -10.0))
     mode: str = "CONT"
     calibrated: bool = False
     correction: bool = False
