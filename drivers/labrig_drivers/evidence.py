@@ -71,7 +71,9 @@ def manual_page() -> str:
         families = "all VNAs" if row.families == VNA_FAMILIES else ", ".join(row.families)
         commands = ", ".join(c if c.startswith("(") else f"`{c}`" for c in row.commands)
         evidence = f"**{row.evidence}**" if row.evidence == "unverified" else row.evidence
-        lines.append(f"| {' | '.join((families, commands, row.reply, evidence, row.otherwise))} |\n")
+        lines.append(
+            f"| {' | '.join((families, commands, row.reply, evidence, row.otherwise))} |\n"
+        )
     return _INTRODUCTION + "".join(lines)
 
 

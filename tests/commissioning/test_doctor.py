@@ -79,6 +79,7 @@ def test_a_step_the_wrong_way_ends_the_moving(tmp_path):
         done = bench.labrig("doctor", bench.bench, "--move", answer=typing("", "n"))
         assert bench.true_m == pytest.approx(START_M + 1e-3, abs=1e-6)
     assert done.exit_code == 3 and "direction" in lines(done, "FAILED")[0]
+    assert bench.asked[1][0].endswith("moved 1 mm towards the high end? Yes or no [Y/n]")
     assert "made-up position" in lines(done, "warning")[0]
 
 
@@ -114,13 +115,19 @@ def test_a_grblhal_that_would_stay_locked_fails(tmp_path):
     assert done.exit_code == 3 and "$22=19" in lines(done, "FAILED")[0]
 
 
-def test_a_refused_command_is_named_and_the_setup_still_comes_back(tmp_path):
-    with lab(tmp_path, quirks=Quirks(lacks={"SENS:SWE:POIN"}), vna="keysight-pna") as bench:
+def test_one_visit_names_all_that_is_refused_and_the_setup_still_comes_back(tmp_path):
+    lacks = {"SENS:SWE:POIN", "SENS:FREQ:STOP", "CALC:DATA", "SENS:SWE:GEN", "SYST:CHAN:COUP"}
+    with lab(tmp_path, quirks=Quirks(lacks=lacks), vna="keysight-pna") as bench:
+        rewrite(bench.bench, {"vna": {"timeout": "0.5 s"}})
         before = bench.vna.user_setup()
         done = bench.labrig("doctor", bench.bench)
         assert bench.vna.user_setup() == before
     [failure] = lines(done, "FAILED")
     assert done.exit_code == 3 and "set up a sweep" in failure and ":SWE:POIN 21`" in failure
+    summary = done.stdout.partition("Summary, to paste into a bug report:\n")[2]
+    for command in (":SWE:POIN 21", ":FREQ:STOP 14", ":DATA? SDATA", ":SWE:GEN", ":CHAN:COUP"):
+        assert command in summary
+    assert "N5245A" in summary and "A.10.49.08" in summary and len(summary.splitlines()) < 10
     assert "passed   stage: read its state" in done.stdout
     assert replay(transcript(tmp_path))
 
@@ -141,6 +148,7 @@ def test_two_instruments_that_are_absent_are_both_reported(tmp_path):
         done = bench.labrig("doctor", bench.bench, "--move")
     vna, stage = lines(done, "FAILED")
     assert done.exit_code == 3 and "`address`" in vna and "`port`" in stage and not bench.asked
+    assert "127.0.0.1" not in done.stdout.partition("Summary")[2]
     assert replay(transcript(tmp_path))
 
 

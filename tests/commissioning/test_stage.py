@@ -55,6 +55,22 @@ def test_jogging_keeps_to_small_steps_and_prints_what_was_marked(tmp_path):
     assert [*stage.limits, stage.origin] == pytest.approx([0.003, 0.015, 0.008])
 
 
+def test_one_go_to_reaches_any_place_within_the_limits(tmp_path):
+    session = [
+        ("", 0),
+        ("go to high", 14),
+        ("go to 15.5 mm", 14),  # beyond the limits, a millimetre at a time
+        ("go to 3", 14),
+        ("go 3mm", 3),
+        ("low", 3),
+        ("go to 2 mm", 3),
+    ]
+    typed, places = zip(*session, strict=True)
+    with lab(tmp_path, SHORT) as bench:
+        bench.labrig("stage", "jog", bench.bench, "--beyond", "5mm", answer=typing(*typed, "q"))
+    assert bench.places_mm[1:] == list(places)
+
+
 def test_without_beyond_jogging_stays_inside_and_ctrl_c_keeps_the_marks(tmp_path):
     lines = iter(["12 mm", "+2 mm", "+0.1 mm", "-1 mm", "high"])
 

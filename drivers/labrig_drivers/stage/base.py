@@ -250,12 +250,14 @@ class SerialStage(ABC):
         """Note that the count no longer tells where the carriage is."""
         self._tracker.forget(reason)
 
-    def _await_home(self) -> float:
-        """Wait for a controller that counts from its home."""
+    def _await_home(self, home_m: float = 0.0) -> float:
+        """Wait for a controller whose count at home is `home_m`, and return that."""
         first, last = self.axis.travel_m
         seconds = 120 + (last - first) / min(self.axis.speed, _SLOWEST_HOMING)
-        self._await(lambda r: r.referenced and abs(r.count_m) < _NEAR_HOME_M, seconds, "home")
-        return 0.0
+        self._await(
+            lambda r: r.referenced and abs(r.count_m - home_m) < _NEAR_HOME_M, seconds, "home"
+        )
+        return home_m
 
     def _polls(self, seconds: float) -> Iterator[None]:
         """Yield once for each poll, with a pause in between, until `seconds` have passed."""

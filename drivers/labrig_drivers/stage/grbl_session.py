@@ -10,6 +10,8 @@ from labrig_drivers.links.serial import SerialLink
 _REPORT = re.compile(r"<([A-Za-z]+(?::\d+)?)((?:\|\w+:?[^|<>]*)+)>")
 _COORDINATES = re.compile(r"-?\d+\.\d+(?:,-?\d+\.\d+)*")
 _STARTUP_LINE = re.compile(r">(.+):ok|\$N\d=(.+)")
+_OLD_FIRMWARE = re.compile(r"Grbl 0\.[5-9]|<[A-Za-z]+,[MW]Pos:")
+"""The banner or the status report of a GRBL from before 1.1."""
 _ERRORS = {
     "3": "it does not know the command",
     "5": "homing is off: set $22=1",
@@ -151,6 +153,11 @@ class GrblSession:
             self.startup_lines.add(startup[1] or startup[2])
         if line in ("", "ok") or line.startswith(("[", "$", ">", "error:")):
             return True
+        if _OLD_FIRMWARE.match(line):
+            raise Refused(
+                f"The controller on {self._link.port} runs a GRBL from before 1.1: it sent "
+                f"{line[:60]!a}. Note its `$$` settings, and flash GRBL 1.1 or grblHAL."
+            )
         self.unlocked_replies += 1
         if line.startswith("Grbl"):
             self._on_restart()

@@ -3,6 +3,7 @@
 import math
 import re
 from contextlib import suppress
+from dataclasses import replace
 from typing import Annotated, ClassVar
 
 from pydantic import Field
@@ -10,7 +11,7 @@ from pydantic import Field
 from labrig.instruments import Context, Identity, Length, LinkLost, Refused, StageInfo
 from labrig_drivers.stage.base import SerialStage
 from labrig_drivers.stage.readings import Axis, Reading
-from labrig_drivers.stage.settings import SerialStageSettings
+from labrig_drivers.stage.settings import SerialStageSettings, capped_speed
 
 _PACE_S = 0.06  # after a command that has no reply
 _BOOT_S = 5.0
@@ -29,6 +30,21 @@ _FAULTS = {
     0x100: "has too low a voltage",
     0x200: "drew too much power",
 }
+# The CONEX-CC has the SMC100's bits. What these mean is recalled, so any other bit is a fault too.
+_CONEX_FAULTS = {
+    "AGP": {0x020: "timed out while moving", 0x080: "has lost its parameters"},
+    "PP": {
+        0x008: _FAULTS[0x008],
+        0x040: _FAULTS[0x040],
+        0x080: "has lost its parameters",
+        0x400: "has a fault in its driver",
+        0x800: "has an overheated driver",
+    },
+}
+_ZERO_SENSOR = 0x010
+"""On a CONEX-PP, this bit only shows on which side of its zero the stage is."""
+_PIEZO_SPEED = 0.2e-3
+"""In m/s. It bounds the time of a move where no speed can be set: half that of a CONEX-AGP."""
 # Reading a fault clears it. These states tell of it even if that reply was lost.
 _TROUBLES = {0x0E: "hit an end switch", 0x0F: "hit an end switch", 0x3D: "stalled"}
 _ERRORS = {
@@ -67,27 +83,51 @@ class Smc100(SerialStage):
         self._state = 0
         self._homes_in_place = False
         self._users_speed: float | None = None
+        self._has_speed = True
+        self._faults = _FAULTS
+        self._no_faults = _END_SWITCHES
+        """The bits of `TS` that are no fault in themselves."""
 
     def _connect(self) -> Axis:
         identity = Identity("Newport", self.model, firmware=self._ask("VE", r".+").strip())
         self._ask("TE", r".")
+        self._adapt_to(identity.firmware)
         self._homes_in_place = self._number("HT?") == 1
         wanted = self.settings.homing != "never"
         warning = "Its home is wherever it stands (HT is 1). Change that, or set `homing: never`."
-        info = StageInfo(
-            identity,
-            wanted and not self._homes_in_place,
-            self.settings.resolution,
-            (warning,) if wanted and self._homes_in_place else (),
-        )
+        warnings: tuple[str, ...] = (warning,) if wanted and self._homes_in_place else ()
+        speed = self._allowed_speed()
+        no_speed = "It does not know `VA`, so it moves at its own speed, whatever the bench's."
+        warnings += capped_speed(self.settings, speed) if self._has_speed else (no_speed,)
+        can_home = wanted and not self._homes_in_place
+        info = StageInfo(identity, can_home, self.settings.resolution, warnings)
         travel_m = (self._number("SL?") / 1e3, self._number("SR?") / 1e3)
-        return Axis(info, travel_m, self.settings.resolution, self.settings.speed)
+        return Axis(info, travel_m, self.settings.resolution, speed)
+
+    def _adapt_to(self, version: str) -> None:
+        """Take on what sets the model that gave this reply to `VE` apart from an SMC100."""
+
+    def _allowed_speed(self) -> float:
+        """The bench's speed, or the controller's own if it takes none as high.
+
+        No query gives the limit. Until homing, though, the speed is at that limit.
+        """
+        wanted = self.settings.speed
+        if not self._has_speed:
+            return min(wanted, _PIEZO_SPEED)
+        if wanted <= (found := self._number("VA?") / 1e3) * (1 + 1e-6):
+            return wanted
+        self._send(f"VA{wanted * 1e3:.6f}")
+        if (letter := self._ask("TE", r"[@A-Z]")) == "@":
+            self._command(f"VA{found * 1e3:.6f}")
+        return found if letter in "CH" else wanted
 
     def _read(self) -> Reading:
         status = self._ask("TS", r"[0-9A-Fa-f]{6}")
         faults, self._state = int(status[:4], 16), int(status[4:], 16)
-        if causes := [cause for bit, cause in _FAULTS.items() if faults & bit]:
-            self._latch_fault(f"{' and '.join(causes)} (status {status})")
+        if faults & ~self._no_faults:
+            causes = [cause for bit, cause in self._faults.items() if faults & bit]
+            self._latch_fault(f"{' and '.join(causes) or 'reports a fault'} (status {status})")
         trouble = "hit an end switch" if faults & _END_SWITCHES else _TROUBLES.get(self._state)
         referenced = self._state in (*_READY, 0x28)
         # Whether TP works before homing is not certain.
@@ -98,7 +138,8 @@ class Smc100(SerialStage):
 
     def _start_move(self, count_m: float, speed: float) -> None:
         wanted = speed * 1e3
-        if not math.isclose(found := self._number("VA?"), wanted, rel_tol=1e-4):
+        found = self._number("VA?") if self._has_speed else wanted
+        if not math.isclose(found, wanted, rel_tol=1e-4):
             self._users_speed = self._users_speed or found
             self._command(f"VA{wanted:.6f}")
         self._command(f"PA{count_m * 1e3:.6f}")
@@ -107,7 +148,9 @@ class Smc100(SerialStage):
         if self._state not in _NOT_REFERENCED:
             self._restart()
         self._command("OR")
-        return self._await_home()
+        count_m = self._await_home()
+        self.axis = replace(self.axis, speed=self._allowed_speed())  # only now can it be tried
+        return count_m
 
     def _accept_position(self, position_m: float) -> None:
         if self._state in _READY:
@@ -162,3 +205,22 @@ class Smc100(SerialStage):
 class Conex(Smc100):
     Settings = ConexSettings
     model = "CONEX"
+
+    def _adapt_to(self, version: str) -> None:
+        named = re.search("AGP|PP", version.upper())
+        variant = named[0] if named else "CC"
+        self._faults = _CONEX_FAULTS.get(variant, _FAULTS)
+        self._no_faults = _END_SWITCHES | (_ZERO_SENSOR if variant == "PP" else 0)
+        # Twice, since noise can make any command an unknown one.
+        self._has_speed = self._has_speed and any(self._answers("VA?") for _ in range(2))
+
+    def _answers(self, query: str) -> bool:
+        """An unknown query gets no reply, so `TE` follows it at once, to show that."""
+        self.link.discard_input()
+        device = self.settings.device
+        self._send(query)
+        self.link.write(f"{device}TE\r\n".encode("ascii"))
+        for line in self.link.lines():
+            if error := re.fullmatch(rf"0?{device}TE([@A-Z])", line):
+                return error[1] == "@"
+        raise self.link.no_reply()

@@ -24,6 +24,15 @@ class SerialStageSettings(StageSettings):
         return port
 
 
+def capped_speed(settings: StageSettings, speed: float) -> tuple[str, ...]:
+    """The warning, if moves are made at a `speed` in m/s that is below the bench's."""
+    warning = (
+        f"The controller does not take the bench's `speed` of {mm(settings.speed)}/s, so moves "
+        f"are made at {mm(round(speed, 6))}/s. Lower `speed`."
+    )
+    return (warning,) if speed < settings.speed else ()
+
+
 def check_limits(settings: StageSettings, position_m: float) -> None:
     low, high = settings.limits
     if not low - 1e-12 <= position_m <= high + 1e-12:

@@ -19,10 +19,13 @@ _HOST, _HAS_DATA, _CHANNEL = 0x01, 0x80, 1
 _ADDRESSES = (0x50, 0x21)  # a stand-alone unit; the first bay, which some LTS code uses
 _LIMITS, _MOVING, _CONNECTED, _HOMING, _HOMED = 0x3, 0xF0, 0x100, 0x200, 0x400
 _FORWARD_LIMIT = 0x1
+_ENABLED = 0x8000_0000
+"""A real KST101 with its actuator has sent this alone, without the bit for a motor."""
 _PURGE_S = 0.05
 _CLEAR_OF_HOME_M = 0.5e-3
 _LTS, _KST101, _OLD_LTS_COUNTS = "45", "26", 25600
 _COUNTS_PER_MM = {_LTS: (409600, _OLD_LTS_COUNTS), _KST101: (2008645.63, 2184533.33)}
+_FAMILIES = {"LTS": _LTS, "KST": _KST101}
 _VELOCITY_FACTOR = 21987328 / 409600
 
 
@@ -78,7 +81,7 @@ class Apt(SerialStage):
                 f"The controller's own speed, {mm(speed)}/s, is kept, as the bench's is higher. "
                 "Raise it in Kinesis, or lower `speed`."
             )
-        if not self._request(AptMessage.STATUS_BITS, "<2xL")[0] & _CONNECTED:
+        if not self._request(AptMessage.STATUS_BITS, "<2xL")[0] & (_CONNECTED | _ENABLED):
             warnings.append("The controller reports no motor. Check the actuator's cable.")
         self._send(AptMessage.ENABLE, _CHANNEL, 1)
         tolerance_m = max(self._count_m, 0.1e-6)
@@ -102,7 +105,9 @@ class Apt(SerialStage):
 
         A wrong value would multiply each move by 16, but gives an absurd speed here first.
         """
-        family, counts = identity.serial[:2], self.settings.counts_per_mm
+        # The name comes first, since a real KST101 has given a mere 26000000 for its serial number.
+        family = _FAMILIES.get(identity.model[:3], identity.serial[:2])
+        counts = self.settings.counts_per_mm
         if family not in _COUNTS_PER_MM:
             raise Refused(f"{self._name} is a {identity}. This driver knows the LTS and KST101.")
         stored = self._users_velocity or self._request(AptMessage.VELOCITY, "14s")[0]

@@ -8,7 +8,7 @@ from pydantic import Field
 from labrig.instruments import Context, Identity, Length, Refused, StageInfo, mm
 from labrig_drivers.stage.base import SerialStage
 from labrig_drivers.stage.readings import Axis, Reading
-from labrig_drivers.stage.settings import SerialStageSettings
+from labrig_drivers.stage.settings import SerialStageSettings, capped_speed
 
 _REPLY = re.compile(r"@(\d\d) (\d) (\d\d) (OK|RJ) (IDLE|BUSY) (\S\S) ([^:]*)(?::(\w\w))?")
 _SPEED_UNIT = 1.6384  # `maxspeed` for one microstep a second
@@ -42,14 +42,19 @@ class Zaber(SerialStage):
         self.settings = settings
         self._message_id = 0
         self._users_speed: int | None = None
+        self._home_steps = 0
+        """The count at which homing ends."""
 
     def _connect(self) -> Axis:
         microstep = self.settings.microstep
         # Firmware 6 and 7 spell this differently.
         spelling = "device.id" if self._ask("get device.id", axis=0).accepted else "deviceid"
         model, serial = self._get(spelling, axis=0), self._get("system.serial", axis=0)
-        travel_m = (self._get("limit.min") * microstep, self._get("limit.max") * microstep)
-        if abs(travel_m[1] / self.settings.travel - 1) > 0.05:
+        self._home_steps = home = self._get_if_known("limit.home.preset") or 0
+        low, high = self._get("limit.min"), self._get("limit.max")
+        travel_m = ((low - home) * microstep, (high - home) * microstep)
+        # With a preset, the data sheet's travel may be counted from home or from zero.
+        if all(abs(x / self.settings.travel - 1) > 0.05 for x in (travel_m[1], high * microstep)):
             raise Refused(
                 f"{self._name} reaches {mm(travel_m[1])} by the bench's `microstep`, but its "
                 f"`travel` is {mm(self.settings.travel)}. Correct one of them from the data sheet; "
@@ -58,8 +63,24 @@ class Zaber(SerialStage):
         flags = self._command("warnings").data.split()
         warnings = [f"{text} ({flag})." for flag, text in _WARNINGS.items() if flag in flags]
         identity = Identity("Zaber", f"device {model}", str(serial))
+        speed = self._allowed_speed()
+        warnings += capped_speed(self.settings, speed)
         info = StageInfo(identity, self.settings.homing != "never", microstep, tuple(warnings))
-        return Axis(info, travel_m, microstep, self.settings.speed)
+        return Axis(info, travel_m, microstep, speed)
+
+    def _allowed_speed(self) -> float:
+        """The bench's speed, or a lower one that the device is known to take."""
+        wanted, reply = self._speed_setting(self.settings.speed), self._command("get maxspeed")
+        most = found = self._number(reply)
+        if wanted > found:
+            most = self._get_if_known("maxspeed.max") or 0
+        if not most:  # It does not tell its limit, so try. That would hasten a move under way.
+            is_taken = reply.busy or self._ask(f"set maxspeed {wanted}").data != "BADDATA"
+            self._command(f"set maxspeed {found}")
+            most = wanted if is_taken else found
+        return (
+            self.settings.speed if wanted <= most else most * self.settings.microstep / _SPEED_UNIT
+        )
 
     def _read(self) -> Reading:
         reply = self._command("get pos")
@@ -79,13 +100,14 @@ class Zaber(SerialStage):
         self._command(f"move abs {round(count_m / self.settings.microstep)}")
 
     def _home(self) -> float:
-        self._set_speed(self.settings.speed)
+        self._set_speed(self.axis.speed)
         self._command("home")
-        return self._await_home()
+        return self._await_home(self._home_steps * self.settings.microstep)
 
     def _accept_position(self, position_m: float) -> None:
         if not self._read().referenced:
-            self._command(f"set pos {round(position_m / self.settings.microstep)}")
+            steps = self._home_steps + round(position_m / self.settings.microstep)
+            self._command(f"set pos {steps}")
 
     def _brake(self) -> None:
         self._send("stop", self.settings.axis)
@@ -97,14 +119,23 @@ class Zaber(SerialStage):
         if self._users_speed is not None:
             self._send(f"set maxspeed {self._users_speed}", self.settings.axis)
 
+    def _speed_setting(self, speed: float) -> int:
+        return max(1, round(speed / self.settings.microstep * _SPEED_UNIT))
+
     def _set_speed(self, speed: float) -> None:
-        wanted = max(1, round(speed / self.settings.microstep * _SPEED_UNIT))
+        wanted = self._speed_setting(speed)
         if (found := self._get("maxspeed")) != wanted:
             self._users_speed = self._users_speed or found
             self._command(f"set maxspeed {wanted}")
 
     def _get(self, name: str, axis: int | None = None) -> int:
         return self._number(self._command(f"get {name}", axis))
+
+    def _get_if_known(self, name: str) -> int | None:
+        reply = self._ask(f"get {name}")
+        if reply.data == "BADCHECKSUM":
+            raise self.link.bad_reply(reply.data)
+        return self._number(reply) if reply.accepted else None
 
     def _number(self, reply: _ZaberReply) -> int:
         if not re.fullmatch(r"-?\d+", reply.data):

@@ -40,11 +40,15 @@ class Firmware:
     """Whether `$$` shows only a few settings, which live in a configuration file."""
     homing_flags: bool = False
     """Whether `$22` is a sum of `HomingFlag`s, and `$44` to `$46` hold the axes of each pass."""
+    old_reports: bool = False
+    """Whether a status report has the commas and both positions of GRBL 0.9."""
 
     def shows(self, number: int) -> bool:
         return not self.read_only_view or 20 <= number <= 23 or number >= 100
 
 
+GRBL_09 = Firmware("Grbl 0.9j ['$' for help]", ("[0.9j.20160726:]",), old_reports=True)
+"""Only what tells it from 1.1 is simulated."""
 FIRMWARES = {
     "grbl": Firmware("Grbl 1.1h ['$' for help]", ("[VER:1.1h.20190830:]", "[OPT:{},15,128]")),
     "grblhal": Firmware(

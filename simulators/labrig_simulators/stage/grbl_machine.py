@@ -169,6 +169,9 @@ class Machine:
     def report(self, state: str, slider_count_m: float) -> str:
         place = {axis: motor.count_m * 1e3 for axis, motor in self.motors.items()}
         place[self.build.axis] = slider_count_m * 1e3
+        if self.build.firmware.old_reports:
+            both = f"MPos:{self._coordinates(place)},WPos:{self._coordinates(place)}"
+            return f"<{state.partition(':')[0]},{both}>"
         mask = int(self.settings[10])
         if not mask & 1:
             place = {axis: place[axis] - self.work_offset[axis] for axis in AXES}

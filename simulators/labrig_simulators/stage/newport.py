@@ -31,6 +31,12 @@ class NewportModel:
     state_after_move: str = "33"
     """Some CONEX drivers expect 36 to 38."""
     state_after_stop: str = "33"
+    first_speed: float = _TOP_SPEED
+    """That after a restart, in m/s."""
+    has_speed: bool = True
+    """A CONEX-AGP may lack `VA`."""
+    lasting_bits: int = 0
+    """Bits of `TS` that show a state, as a CONEX-PP's 0x10 may for its zero sensor."""
 
 
 class _Refusal(Exception):
@@ -53,7 +59,7 @@ class NewportController(Controller):
     def power_on(self) -> None:
         self.motor.kill()
         self.motor.count_m = 0.0
-        self.state, self.faults, self.speed = "0A", 0, 0.02
+        self.state, self.faults, self.speed = "0A", 0, self.model.first_speed
         self._error, self._next_state = "@", "0A"
         self._deaf_until = self.clock.now() + _BOOT_S
         self._move_ended()
@@ -92,6 +98,8 @@ class NewportController(Controller):
                 self._error = str(letter)
 
     def _answer(self, name: str, value: str) -> None:
+        if name == "VA" and not self.model.has_speed:
+            raise _Refusal("A")
         if name in ("TS", "TE", "TP", "VE") or value == "?":
             reply = self._query(name)
             self._send(f"{self.model.address}{name}{reply}\r\n".encode())
@@ -102,7 +110,7 @@ class NewportController(Controller):
         match name:
             case "TS":
                 moving = self._poll()[1]
-                faults, self.faults = self.faults, 0
+                faults, self.faults = self.faults | self.model.lasting_bits, 0
                 if self.model.repeats_closed_switch and self.motor.switch:
                     faults |= 1 if self.motor.switch < 0 else 2
                 shown = _MOVING if moving and self._ready else self.state

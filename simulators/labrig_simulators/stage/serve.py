@@ -68,7 +68,8 @@ def _thorlabs(world: World, settings: StageBlock) -> Controller:
     counts, travel_m = settings["counts_per_mm"], settings["travel"]
     model = AptModel(name="LTS150" if travel_m <= 0.15 else "LTS300", travel_m=travel_m)
     if counts > 1e6:
-        model = AptModel("KST101", 26001234, counts, counts * 53.68, travel_m, speed=2e-3)
+        model = AptModel("KST101", 26000000, counts, counts * 53.68, travel_m, speed=2e-3)
+        model = replace(model, steady_bits=0x8000_0000)
     elif counts == 25600:
         model = replace(model, counts_per_mm=counts, counts_per_mm_s=counts)
     return AptController(world, replace(model, left_homed=settings["homing"] == "never"))

@@ -22,6 +22,8 @@ class AptModel:
     travel_m: float = 0.3
     speed: float = 0.02
     left_homed: bool = False
+    steady_bits: int = 0x100
+    """That a motor is connected. A real KST101 has sent 0x80000000 in its place."""
     address: int = 0x50
     """Some LTS stages may heed only 0x21. Public sources settle neither this nor those below."""
     needs_server_alive: bool = True
@@ -151,7 +153,7 @@ class AptController(Controller):
         at_home = self._homed and not self.motor.count_m and self.model.switch_closed_at_home
         busy = (0x200 if self._job == "home" else 0) | 0x10
         limits = self._limit_bit | {-1: 0x2, 0: 0, 1: 0x1}[self.motor.switch]
-        return 0x100 | limits | 0x2 * at_home | busy * moving | 0x400 * self._homed
+        return self.model.steady_bits | limits | 0x2 * at_home | busy * moving | 0x400 * self._homed
 
     def _status(self) -> bytes:
         return struct.pack(

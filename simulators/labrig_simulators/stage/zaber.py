@@ -23,6 +23,10 @@ class ZaberModel:
     firmware: int = 7
     checksums: bool = True
     alerts: bool = True
+    home_preset: int = 0
+    """The count at which homing ends. The limits are shifted with it."""
+    lacks: tuple[str, ...] = ()
+    """Settings that it does not have."""
     moves_unhomed: bool = False
     """Public sources do not settle this field or those below it."""
     rejects_bad_checksum: bool = True
@@ -43,8 +47,10 @@ class ZaberController(Controller):
         self.model = model
         self.flags: set[str] = set()
         self.values = {
-            "limit.min": 0,
-            "limit.max": round(model.travel_m / model.microstep_m),
+            "limit.min": model.home_preset,
+            "limit.max": model.home_preset + round(model.travel_m / model.microstep_m),
+            "limit.home.preset": model.home_preset,
+            "maxspeed.max": int(_TOP_SPEED / model.microstep_m * _SPEED_UNIT),
             "maxspeed": round(0.02 / model.microstep_m * _SPEED_UNIT),
             "resolution": 64,
             "system.serial": 48213,
@@ -73,7 +79,7 @@ class ZaberController(Controller):
         self.motor.advance()
         if self._busy and not self.motor.moving:
             if self._homing:
-                self.motor.count_m = 0.0
+                self.motor.count_m = self.model.home_preset * self.model.microstep_m
                 self.flags -= {"WR", "WH"}
             self._homing = self._busy = False
             if self.values["comm.alert"]:
@@ -109,7 +115,7 @@ class ZaberController(Controller):
                 pass
             case ["get", "pos"]:
                 return str(round(count_m / self.model.microstep_m))
-            case ["get", name] if name in self.values:
+            case ["get", name] if name in self.values and name not in self.model.lacks:
                 if axis and not name.startswith(("limit", "maxspeed", "resolution")):
                     raise _Rejected("DEVICEONLY")
                 return str(self.values[name])

@@ -110,10 +110,55 @@ def test_too_short_a_travel_is_warned_of_and_kept_to(short):
             stage.move_to(0.022)
 
 
-@pytest.mark.parametrize(("rig_with", "command"), [(zaber, "set maxspeed"), (newport, "VA100")])
-def test_a_refused_command_is_named(rig_with, command):
-    with rig_with({"speed": "100 mm/s"}) as rig, pytest.raises(Refused, match=command):
-        rig.ready().move_to(0.02)
+@pytest.mark.parametrize(
+    ("rig_with", "model", "speed"),
+    [(zaber, {}, "50"), (zaber, {"lacks": ("maxspeed.max",)}, "20"), (newport, {}, "25")],
+)
+def test_too_high_a_speed_is_found_on_opening_and_capped(rig_with, model, speed):
+    with rig_with({"speed": "100 mm/s"}, **model) as rig:
+        for _ in range(2):  # before homing, and after
+            assert f"made at {speed} mm/s" in rig.stage.open().warnings[0]
+            rig.stage.home()
+        assert rig.stage.move_to(0.02) == pytest.approx(rig.true_m, abs=1e-7)
+
+
+def test_a_speed_that_a_last_user_lowered_is_no_limit():
+    with newport() as rig:
+        rig.ready().move_to(0.004, slow=True)
+        rig.stage.link.close()  # as if killed
+        assert not rig.new_stage().open().warnings
+
+
+@pytest.mark.parametrize("preset", [-200_000, 40_000])
+def test_a_zaber_homes_to_its_preset(preset):
+    with zaber(home_preset=preset) as rig:
+        assert rig.ready().position() == 0 and not rig.info.warnings
+        rig.stage.move_to(0.02)
+        assert rig.true_m == pytest.approx(0.02, abs=1e-7)
+
+
+def test_a_kst101_that_answers_as_a_real_one_did_has_a_motor():
+    with rig_for("kst101") as rig:
+        assert (rig.stage.open().warnings, rig.controller.model.serial) == ((), 26000000)
+    with lts(steady_bits=0) as rig:
+        assert "no motor" in rig.stage.open().warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("version", "bits", "cause"),
+    [
+        ("CONEX-CC V2.0.0", 0x010, "short circuit"),
+        ("CONEX-AGP V1.1.0", 0x020, "timed out while moving"),
+        ("CONEX-PP V1.0.0", 0x800, "overheated"),
+        ("CONEX-PP V1.0.0", 0x004, "reports a fault"),
+    ],
+)
+def test_each_conex_has_its_own_fault_bits(version, bits, cause):
+    with newport(version=version) as rig:
+        stage = rig.ready()
+        rig.controller.faults = bits
+        with pytest.raises(Unsafe, match=cause):
+            stage.position()
 
 
 def test_a_crawl_that_a_killed_run_left_is_no_wrong_scale():
