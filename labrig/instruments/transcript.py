@@ -8,7 +8,7 @@ import platform
 import re
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import fields, is_dataclass, replace
 from datetime import UTC, datetime
@@ -154,8 +154,10 @@ class _RecordedDriver:
         self._device = device
         self._transcript = transcript
 
-    def __getattr__(self, name: str) -> Callable[..., Any]:
+    def __getattr__(self, name: str) -> Any:
         method, add = getattr(self._driver, name), self._transcript.add
+        if not callable(method):
+            return method
 
         def call(*args: Any, **keywords: Any) -> Any:
             add(self._device, "call", f"{name} {json.dumps([to_json(args), to_json(keywords)])}")

@@ -113,6 +113,11 @@ class Measurement:
         events = Events(instruments.context.clock, *observers, journal=self.writer)
         try:
             self._record_start(events)
+            if connection.world:
+                from labrig.session.simulation.stand_ins import describe_stand_ins
+
+                for sentence in describe_stand_ins(pending.bench):
+                    events.warn(sentence)
             rig = Rig(instruments, pending.plan, self.writer, events)
             procedure, planner = pending.workflow.procedure(rig), pending.workflow.planner(rig)
             return Engine(

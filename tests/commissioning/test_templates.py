@@ -1,7 +1,8 @@
 import pytest
 
-from labrig.config.job import load_bench, load_job
+from labrig.config.job import load_bench
 from labrig.instruments.registry import driver_names
+from labrig.workflows.registry import load_job
 from tests.nights import CONFIGS, labrig
 
 

@@ -1,6 +1,7 @@
 """Drivers from outside: the example, installed by pip, and packages that are broken."""
 
 import json
+import math
 import os
 import runpy
 import shutil
@@ -13,6 +14,7 @@ from pathlib import Path
 import pytest
 
 from labrig.instruments import registry
+from labrig.session.simulation.serving import serving
 from labrig.testing import FastClock, StageContract, StageUnderTest
 from labrig.testing.harness import Harness
 from tests.cli.lab import lab, rewrite
@@ -155,6 +157,34 @@ def test_a_broken_plug_in_fails_alone(tmp_path, beside_labrig, code, entry_point
     assert done.exit_code == 2 and "bench.yaml, line" in done.stderr and cause in done.stderr
     assert labrig("check", write_recipe(tmp_path)).exit_code == 0
     assert "grbl" in json.loads(labrig("schema", "bench").stdout)["$defs"]
+
+
+def test_a_bench_of_plug_ins_is_rehearsed_with_shipped_simulators(tmp_path, beside_labrig):
+    code = f"""{GRBL}from labrig.instruments import VnaSettings
+from labrig_drivers.vna.keysight_pna import Pna
+class Driver(Grbl):
+    def open(self): raise KeyError('the plug-in was used')
+class Settings(VnaSettings):
+    slot: int
+class Analyser(Pna):
+    Settings, open = Settings, Driver.open
+"""
+    entries = "mine = lab_plug_in:Driver\n[labrig.vnas]\nacme = lab_plug_in:Analyser"
+    beside_labrig(package(tmp_path / "site", code, entries))
+    labrig("init", tmp_path / "lab", "--vna", "acme", "--stage", "mine")
+    assert "slot: <slot>" in (tmp_path / "lab/benches/acme-mine.yaml").read_text(encoding="utf-8")
+    on = {"vna": {"driver": "acme", "slot": 3, "ports": [7, 8]}, "stage": {"driver": "mine"}}
+    recipe = write_recipe(tmp_path, on)
+    run = labrig("run", recipe, "--simulate", "--out", tmp_path / "night")
+    doctor = labrig(
+        "doctor", tmp_path / "bench.yaml", "--simulate", "--transcript", tmp_path / "wire.txt"
+    )
+    with serving(recipe, None, tmp_path / "served.yaml", math.inf, lambda sentence: None):
+        served = labrig("doctor", tmp_path / "served.yaml", "--transcript", tmp_path / "wire.txt")
+    assert (run.exit_code, doctor.exit_code, served.exit_code) == (0, 0, 0)
+    for done in (run, doctor):
+        said = " ".join(done.output.split())
+        assert "driver acme is a plug-in" in said and "driver mine is a plug-in" in said
 
 
 def test_a_name_that_two_plug_ins_offer_is_not_guessed(tmp_path, beside_labrig):

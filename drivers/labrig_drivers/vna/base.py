@@ -202,6 +202,7 @@ class ScpiVna(UserSetupKeeper):
     def close(self) -> None:
         self.link.close()
 
+    @property
     def done_without(self) -> dict[str, str]:
         """For `doctor`: each optional command that the VNA has refused, with its words."""
         return dict(self.scpi.done_without)

@@ -70,8 +70,7 @@ class Diagnosis:
 
     def _report_what_it_did_without(self) -> None:
         """The shipped VNA drivers keep the optional commands that their instrument refused."""
-        ask = getattr(self.driver, "done_without", None)
-        if refused := ask and ask():
+        if refused := getattr(self.driver, "done_without", None):
             detail = "; ".join(f"`{command}` ({reason})" for command, reason in refused.items())
             title = f"{label_of(self.instrument.name)}: optional commands that it refused"
             self._report(Finding("note", title, f"{detail}."))

@@ -16,6 +16,7 @@ from labrig.instruments.clock import clock_at
 from labrig.sequencer.thermostat import WATCH_INTERVAL_S
 from labrig.session.preparing import prepare
 from labrig.session.simulation.bench import make_world, serve_bench
+from labrig.session.simulation.stand_ins import describe_stand_ins, stand_ins, with_stand_ins
 from labrig.store.files import write_whole
 
 
@@ -30,7 +31,7 @@ def serving(
         bench: A bench file to use in place of the one that the recipe names.
         out: Where to write the bench file that leads to the simulators, once they listen.
         speed: That of the simulated clock over real time. `math.inf` is as fast as possible.
-        say: Is told of each fault as it strikes.
+        say: Is told of each fault as it strikes, and of what stands in for a plug-in.
     """
     run = prepare(recipe, bench, time.time())
     job, rail = run.job, run.plan.rail
@@ -51,8 +52,15 @@ def serving(
     if math.isinf(speed):
         world.climate.skip_per_reading_s = WATCH_INTERVAL_S
     world.faults.on_strike = lambda fault: say(f"Striking with {fault.kind}.")
-    with serve_bench(world, job.bench) as served:
+    for sentence in describe_stand_ins(job.bench):
+        say(sentence)
+    with serve_bench(world, with_stand_ins(job.bench)) as served:
         text = Document(job.bench_file.path).data
+        for key, settings in stand_ins(job.bench).items():
+            common = {
+                name: text[key][name] for name in text[key] if name in settings.model_fields_set
+            }
+            text[key] = common | {"driver": settings.driver}
         for instrument in job.bench.instruments:
             reduce(getitem, instrument.location, text).update(served[instrument.name])
         text["simulated"] = {"seed": simulation.seed}

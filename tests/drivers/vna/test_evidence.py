@@ -7,10 +7,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import labrig
 from labrig.instruments import Refused, Segment
 from labrig_drivers.evidence import VNA_FAMILIES, manual_page, reliances
 from labrig_simulators.vna.models import Quirks
+from tests.cli.lab import lab, rewrite
 from tests.drivers.vna.rig import SWEEP, rig_for
+from tests.nights import true_gamma
 
 DRIVERS = {
     "VectorStar": "anritsu-vectorstar",
@@ -81,7 +84,8 @@ def test_what_is_unverified_may_differ(family, command, otherwise):
     bench |= {"experimental_waves": True} if "experimental_waves" in otherwise else {}
     quirks = REPLY_FORMS[command] if command.startswith("(") else quirks
     with rig_for(DRIVERS[family], quirks=quirks, **bench) as rig:
-        rig.instrument.setup.output |= "set_power" in bench
+        if "set_power" in bench:
+            rig.front_panel("*CLS;:OUTP ON;:SOUR:POW -3")
         if "LANG '" in command:
             rig.instrument.interface.options["language"] = "PNA"
         before = rig.user_setup()
@@ -103,6 +107,20 @@ def test_what_is_unverified_may_differ(family, command, otherwise):
             rig.assert_true_to_the_bench(vna.sweep())
         vna.restore_setup(saved)
         assert rig.user_setup() == before
+
+
+@pytest.mark.parametrize("family", ["ShockLine", "ZVA"])
+def test_a_whole_run_finds_the_line_with_all_that_is_unverified_refused(tmp_path, family):
+    cases = [case.values for case in unverified() if case.values[0] == family]
+    lacks = {name.removeprefix(":") for _, name, otherwise in cases if otherwise[:5] != "Stops"}
+    quirks = Quirks(lacks={name for name in lacks if not name.startswith("(")})
+    with lab(tmp_path, vna=DRIVERS[family], quirks=quirks) as bench:
+        rewrite(bench.bench, {"stage": {"homing": "unattended"}})
+        before = bench.vna.user_setup()
+        outcome = labrig.run(bench.recipe, out=tmp_path / "night")
+        assert outcome.state == "complete" and bench.vna.user_setup() == before
+    line = outcome.result.line
+    assert np.abs(line.gamma - true_gamma(line.frequency)).max() < 0.02
 
 
 def everything_sent(family):

@@ -182,7 +182,9 @@ def test_a_state_that_brings_too_much_power_with_it_is_lowered_and_refused(drive
 
 
 def test_overlapped_hislip_points_to_the_socket(capsys):
-    with rig_for("rs-zna", "hislip", quirks=Quirks(prefers_overlap=True), timeout=0.5) as rig:
-        with pytest.raises(Refused, match=r"overlapped.*TCPIP::127.0.0.1::5025::SOCKET"):
-            rig.driver().open()
+    with (
+        rig_for("rs-zna", "hislip", quirks=Quirks(prefers_overlap=True), timeout=0.5) as rig,
+        pytest.raises(Refused, match=r"overlapped.*TCPIP::127.0.0.1::5025::SOCKET"),
+    ):
+        rig.driver().open()
     assert not capsys.readouterr().out
