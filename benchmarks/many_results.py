@@ -69,8 +69,9 @@ def charts_are_right():
             alarms = np.mean([each.outside.any() for each in found])
             holds = np.mean([abs(each.pooled.value) <= each.pooled.u95 for each in found])
             print(
-                f"{count} runs that scatter {scatter} times as much as stated: {100 * alarms:.0f} % "
-                f"of charts have a mark, and {100 * holds:.0f} % of intervals hold the truth"
+                f"{count} runs that scatter {scatter} times as much as stated: "
+                f"{100 * alarms:.0f} % of charts have a mark, and {100 * holds:.0f} % of intervals "
+                "hold the truth"
             )
             if scatter != HARD_TO_SEE:
                 right &= alarms <= MOST_FALSE_ALARMS and holds >= LEAST_COVERAGE

@@ -9,6 +9,7 @@ import numpy as np
 
 from labrig.arrays import Complex, Real
 from labrig.uncertainty.budget import Array, Budget, Contribution
+from labrig.uncertainty.sharing import pattern_of
 
 Inputs = Mapping[str, float]
 GammaModel = Callable[[Inputs], Complex]
@@ -90,6 +91,11 @@ class ModelFit:
             total = self._shift(quantity, each) - carried(self.gain @ shift)
             of_inputs.setdefault(each.label, []).append(total)
         *measured, scatter = (replace(p, shifts=carried(p.shifts)) for p in self._of_unknowns)
+        if not value.ndim:  # A misfit repeats from run to run, and can then cancel in a trend.
+            terms = (np.array(slopes) @ self.gain).reshape(2, -1) * self._widened_residual[0]
+            points = np.arange(terms.shape[1], dtype=float)
+            pattern = pattern_of(terms, points, points >= 0)
+            scatter = replace(scatter, shifts=scatter.u[None], pattern=pattern)
         stated = (Contribution(label, np.array(shifts)) for label, shifts in of_inputs.items())
         parts = tuple(part for part in (*measured, *stated, scatter) if np.any(part.shifts))
         return Budget(value, parts, self.gamma.missing)
@@ -131,8 +137,9 @@ class ModelFit:
                 shifts = (part.shifts @ weights).real
             yield replace(part, shifts=shifts, dof=float(np.min(part.dof)), white=False)
 
-    def _scatter(self) -> Contribution:
-        """The contribution of the residuals that γ's budget does not explain.
+    @cached_property
+    def _widened_residual(self) -> tuple[Real, Real]:
+        """The residuals that γ's budget does not explain, (2, F), and their degrees of freedom.
 
         Neighbours with correlation ρ count as F·(1 − ρ)/(1 + ρ) independent points, as in a
         first-order autoregressive series.
@@ -143,7 +150,10 @@ class ModelFit:
         correlation = np.maximum(np.sum(residual[:, 1:] * residual[:, :-1], axis=1) / power, 0)
         independent = points * (1 - correlation) / (1 + correlation)
         dof = np.minimum(np.maximum(independent - 1, _SMOOTH_DOF), points - 1)
-        widened = residual * np.sqrt(unexplained * points / dof)[:, None]
+        return residual * np.sqrt(unexplained * points / dof)[:, None], dof
+
+    def _scatter(self) -> Contribution:
+        widened, dof = self._widened_residual
         shifts = _fewest_mechanisms([(self.gain * widened.ravel()).T], len(self.unknowns))
         is_read = [any(x.from_alpha == alpha for x in self.unknowns) for alpha in (True, False)]
         return Contribution("scatter about the fitted model", shifts, "random", dof[is_read].min())

@@ -1,11 +1,11 @@
 """How a run ends: its cause is recorded, and the stage, the heater and the VNA are seen to."""
 
-import errno
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
+from labrig.errors import file_problem
 from labrig.instruments import InstrumentError, Unsafe
 from labrig.sequencer.rig import Rig
 from labrig.sequencer.surroundings import heater_alarm
@@ -129,11 +129,7 @@ class CleanUp:
         if isinstance(error, InstrumentError | FolderGone):
             return str(error)
         if isinstance(error, OSError):
-            full = error.errno in (errno.ENOSPC, errno.EDQUOT)
-            remedy = (
-                "Make room on the disk" if full else "Check its folder, the rights and the disk"
-            )
-            return f"The run cannot be stored: {error.strerror or error}. {remedy}."
+            return f"The run cannot be stored: {file_problem(error)}"
         return self._report_bug(error)
 
 

@@ -23,7 +23,7 @@ from labrig.uncertainty.sharing import IN_THE_SHIFTS
 
 _LENGTH_SCALE = "length scale"
 _OF_THE_LINE = "line's "
-"""How the lines of a material's budget begin that hold a stated dimension or property."""
+"""In the name of a material's line for a stated dimension or property, or for its model's error."""
 _NEW_IN_EACH_CALIBRATION = ("temperature", "play of the pins")
 """The stated inputs of a kit that are no property of its parts."""
 
@@ -73,7 +73,7 @@ def _slide_rule(
             return replace(part, identity=_identity("expansion", stage, _on_the_stage(run)))
         if part.pattern is not None:
             return replace(part, identity=place)
-        if part.name.startswith(_OF_THE_LINE) and is_known:
+        if _OF_THE_LINE in part.name and is_known:
             return replace(part, identity=_identity("device", device, _stated(dut, part)))
         return part
 

@@ -10,10 +10,13 @@ import pytest
 import labrig
 from labrig.analysis.comparing.compare import compare
 from labrig.analysis.results.identities import with_identities
+from labrig.analysis.results.result import Result
 from labrig.analysis.slide.averaged import SlideOptions
 from labrig.analysis.slide.run import analyse_run
 from labrig.report.findings import findings, verdict
 from labrig.rf.propagation import Flag
+from labrig.uncertainty.budget import Budget, Contribution
+from labrig.uncertainty.sharing import sizes_by_name
 from tests.analysis.comparing.series import (
     COEFFICIENT,
     EPS_EFF,
@@ -24,6 +27,7 @@ from tests.analysis.comparing.series import (
     save,
 )
 from tests.analysis.stored_runs import PAPER_OFFSETS, ROUGH
+from tests.report.results import BAND, propagation
 
 COAX = {
     "kind": "coax",
@@ -130,3 +134,27 @@ def test_flags_in_one_run_do_not_pass_dispersion_for_a_trend(series, tmp_path, a
     assert len(comparison.trends[0].members) == used
     assert comparison.trends[0].relative_slope[0] == pytest.approx(COEFFICIENT, rel=0.05)
     assert np.max(comparison.averaged_over) == (14e9 if used == 4 else 18e9)
+
+
+def test_a_misfit_of_the_lines_model_repeats_and_cancels(tmp_path):
+    """The simulated line disperses as a microstrip does, which a coaxial model cannot follow."""
+    line = {"eps_eff": EPS_EFF, "eps_eff_high": 2.2, "skin_loss": 0.05}
+    recipe = {"dut": {"id": "a", "line": COAX}}
+    pair = [measured(tmp_path, n, line=line, recipe=recipe, drift={}) for n in (0, 1)]
+    pooled = {each.key: each.repeats for each in compare(pair).repeated}["permittivity"]
+    misfit = sizes_by_name(pooled.pooled)["scatter about the fitted model"]
+    assert misfit > 1e-3 and pooled.expected < misfit / 30
+
+
+def test_a_kits_stated_lengths_cancel_but_not_its_temperature_or_another_kits():
+    def identities_of(name, data):
+        names = ("line 2 length", "temperature", "play of the pins")
+        parts = tuple(Contribution(each, np.ones((1, len(BAND)))) for each in names)
+        line = replace(propagation(), gamma_budget=Budget(np.ones(len(BAND), complex), parts))
+        kit = {"name": name, "lines": [{"length": 0.01, "data": data}]}
+        result = with_identities(Result(name, line, provenance={"kit": kit}))
+        return [part.identity for part in result.line.gamma_budget.contributions]
+
+    length, *others = identities_of("a", "monday.s2p")
+    assert length == identities_of("a", "friday.s2p")[0] != identities_of("b", "monday.s2p")[0]
+    assert length and not any(others)
