@@ -11,14 +11,13 @@ from labrig.extraction.line import Line
 from labrig.report import thin
 from labrig.report.content import Chart, Section
 from labrig.report.draw import FLAGGED, INK, Curve, plot_curves, plot_family
+from labrig.report.sensor_sections import HOURS_FROM_S, sensors_section
 from labrig.report.wording import number
 
 _MOST_RAW_CURVES = 12
 """More would show nothing new, and four plots of each would swell the page."""
 _MOST_LARGE_MARKERS = 60
 """So many markers of 3.5 pt fill the width of a plot. More are drawn smaller."""
-_HOURS_FROM_S = 7200
-"""A longer run's time axis is in hours, and a shorter one's in minutes."""
 _PORTS = {"₁₁": (0, 0), "₂₁": (1, 0), "₁₂": (0, 1), "₂₂": (1, 1)}
 
 
@@ -26,6 +25,7 @@ def slide_sections(result: SlideResult) -> list[Section]:
     return [
         Section("Checks", charts=[_kappa_chart(result.line), _position_chart(result.line)]),
         _drift_section(result.drift),
+        sensors_section(result.sensor_logs),
         _raw_section(result),
     ]
 
@@ -61,7 +61,7 @@ def _drift_section(drift: Drift | None) -> Section:
         return Section("Drift", "Drift was not measured: that needs repeated visits to an offset.")
     if not drift.time_s.size:
         return Section("Drift", drift.summary)
-    unit, seconds = ("h", 3600) if drift.time_s.max() > _HOURS_FROM_S else ("min", 60)
+    unit, seconds = ("h", 3600) if drift.time_s.max() > HOURS_FROM_S else ("min", 60)
     over_time = partial(_plot_points, x=drift.time_s / seconds, x_label=f"Time ({unit})")
     charts = [
         Chart(

@@ -89,7 +89,10 @@ class Rig:
         place: Callable[[], Placement],
         confirm: Callable[[StoredSweep], None] = lambda sweep: None,
     ) -> StoredSweep:
-        """Place the device, sweep, and confirm the sweep; all three again after a lost link."""
+        """Place the device, sweep, and confirm the sweep; all three again after a lost link.
+
+        They are also repeated if the temperature had left its set point.
+        """
         attempts = count()
 
         def attempt() -> StoredSweep:
@@ -97,9 +100,10 @@ class Rig:
             self._announce(self._request)
             return self._sweep(self._request, place(), confirm)
 
-        self.surroundings.before_sweep()
-        sweep = self.recovery.persist(attempt)
         self.surroundings.require_sound()
+        sweep = self.recovery.persist(attempt)
+        while self.surroundings.settle_again():
+            sweep = self.recovery.persist(attempt)
         return sweep
 
     def check_on_the_way(self, here: Placement, confirm: Callable[[StoredSweep], None]) -> None:

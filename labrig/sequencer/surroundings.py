@@ -178,21 +178,23 @@ class Surroundings:
         if fault := self._links.fault:
             raise fault
 
-    def before_sweep(self) -> None:
-        """If the temperature has left its set point, send that again and wait once more."""
+    def settle_again(self) -> bool:
+        """If the latest reading has left the set point, send that again, wait, and return True."""
         self.require_sound()
         step, set_point, latest = self._step, self._set_point, self._latest
         if not (self._is_stable and step and self._thermostat) or self.is_by_hand:
-            return
-        assert set_point is not None
-        if latest is not None and abs(latest - set_point) > _DEPARTURE * step.within_k:
-            self._departures += 1
-            left = f"The temperature has left {celsius(set_point)}, and is {celsius(latest)}."
-            if self._departures > _MOST_DEPARTURES:
-                self._fail(f"{left} That keeps happening. Tune the controller, or widen `within`.")
-            self._events.warn(f"{left} Measuring pauses until it is stable again.")
-            self._thermostat.set(set_point)
-            self._wait_until_stable(step, set_point, None)
+            return False
+        assert set_point is not None and latest is not None
+        if abs(latest - set_point) <= _DEPARTURE * step.within_k:
+            return False
+        self._departures += 1
+        left = f"The temperature has left {celsius(set_point)}, and is {celsius(latest)}."
+        if self._departures > _MOST_DEPARTURES:
+            self._fail(f"{left} That keeps happening. Tune the controller, or widen `within`.")
+        self._events.warn(f"{left} This sweep is taken again once it is stable.")
+        self._thermostat.set(set_point)
+        self._wait_until_stable(step, set_point, None)
+        return True
 
     def finish(self, *, is_complete: bool) -> str:
         """Idle the controller, unless the next run takes it over. Returns any failure, loudly."""

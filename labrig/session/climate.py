@@ -121,7 +121,7 @@ class ClimateKeeper:
         return 0.0
 
     def _idle(self, links: ClimateLinks) -> None:
-        assert self._last and self._context and self._notifier
+        assert self._last and self._context and self._notifier is not None
         folder = self._last.folder
         with ExitStack() as stack:
             writer = None

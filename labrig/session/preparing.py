@@ -1,6 +1,6 @@
 """From a recipe or kit to its plan, and what its user should hear before the night is spent."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
@@ -71,24 +71,32 @@ def prepare_job(job: Job, now: float, wait_s: float = 0.0) -> Prepared:
     return Prepared(job, planned.plan, planned.offsets_m, (*warnings, *planned.warnings))
 
 
-def runs_of(recipe: Prepared, now: float, wait_s: float = 0.0) -> list[Prepared]:
-    """The runs of its series, or else just itself. The arguments are those of `prepare`.
+def runs_of(
+    recipe: Prepared,
+    now: float,
+    wait_s: float = 0.0,
+    finish: Callable[[Prepared, float], Prepared] = lambda run, start: run,
+) -> list[Prepared]:
+    """The runs of its series, or else just itself. `now` and `wait_s` are those of `prepare`.
 
     Only the first run warms up. With a `finish_by`, each gets an equal share of the time that the
-    waits leave, and whatever the runs before it have not used.
+    waits leave, and whatever the runs before it have not used. `finish` may add to the plan
+    that they share, and is given the time at which that is taken to start.
     """
     job, series = recipe.job, recipe.job.workflow.series
     if series is None:
-        return [recipe]
+        return [finish(recipe, now + wait_s)]
     warm_up_s, end = recipe.plan.warm_up_s, recipe.plan.deadline
     steps = series_steps(series, job.bench, recipe.seconds - warm_up_s)
-    share_s = 0.0
+    share_s, start = 0.0, now + wait_s
     if end is not None:
         waits_s = warm_up_s + sum(step.expected_wait_s for step in steps)
-        share_s = max(end - now - wait_s - waits_s, 0.0) / len(steps)
+        share_s = max(end - start - waits_s, 0.0) / len(steps)
         # Each is planned as the last is, which has only its own share left.
-        forecast, recipe = recipe.forecast, prepare_job(job, now, end - now - share_s - warm_up_s)
-        recipe = replace(recipe, forecast=forecast)
+        start = end - share_s - warm_up_s
+        recipe = prepare_job(job, now, start - now)
+    recipe = finish(recipe, start)
+    steps = series_steps(series, job.bench, recipe.seconds - warm_up_s)
     warnings = (*recipe.warnings, *series_warnings(series, job.bench, recipe.seconds - warm_up_s))
     runs = []
     for step in steps:

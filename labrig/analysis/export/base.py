@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from labrig.analysis.export.readings import READINGS_NAME, write_readings
 from labrig.analysis.export.record import RECORD_NAME, ExportRecord, parse_record
 from labrig.analysis.slide.averaged import SlideOptions
 from labrig.analysis.slide.parts import AveragedRun
@@ -100,6 +101,7 @@ class FolderFormat(ExportFormat):
     def write(self, export: RunToExport, target: Path) -> None:
         with staged(target) as folder:
             record = self.write_files(export, folder)
+            write_readings(export.run, record, folder)
             (folder / RECORD_NAME).write_text(record.as_json(), encoding="ascii")
 
     def recognises(self, entry: FileEntry) -> bool:
@@ -132,7 +134,8 @@ def _missing_and_added(
     if not present.keys() & set(listed):
         remedy = "If you renamed them, remove this file: their names then give the offsets"
         raise bad_input("none of the files that it lists is here", remedy, folder / RECORD_NAME)
-    own = {RECORD_NAME, *listed, *(name for mean in record.means for name in mean.extras)}
+    own = {RECORD_NAME, READINGS_NAME, *listed}
+    own.update(name for mean in record.means for name in mean.extras)
     missing = "missing from the export, so its sweeps are left out"
     added = f"ignored, since {RECORD_NAME} does not list it"
     return [

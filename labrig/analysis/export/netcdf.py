@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from labrig.analysis.export.base import ExportFormat, OpenedExport, RunToExport, staged
+from labrig.analysis.export.readings import reading_columns
 from labrig.analysis.export.record import ExportedRun, ExportRecord, SweepArrays, parse_record
 from labrig.analysis.slide.averaged import SlideOptions
 from labrig.arrays import Complex
@@ -56,7 +57,7 @@ class NetcdfFormat(ExportFormat):
 
     def write(self, export: RunToExport, target: Path) -> None:
         with staged(target.parent) as folder:
-            _write(folder / target.name, export.record, export.run.sweeps(), export.comments)
+            _write(folder / target.name, export.record, export.run, export.comments)
 
     def recognises(self, entry: FileEntry) -> bool:
         return entry.suffix == ".nc"
@@ -87,18 +88,16 @@ def _require_library() -> Any:
         ) from None
 
 
-def _write(
-    path: Path, record: ExportRecord, sweeps: Iterable[StoredSweep], comments: Sequence[str]
-) -> None:
+def _write(path: Path, record: ExportRecord, run: Run, comments: Sequence[str]) -> None:
     with _require_library().File(path, "w") as file:
         file.attrs["title"] = _characters(record.name)
         file.attrs["comment"] = _characters("\n".join(comments))
         file.attrs["simulated"] = np.int8(record.simulated)
         file.attrs["kind"] = _characters(record.sweeps[0].kind)
         variables: dict[str, Any] = {}
-        for row, sweep in enumerate(sweeps):
+        for row, sweep in enumerate(run.sweeps()):
             matrices = {"s": sweep.s} | ({} if sweep.a is None else {"a": sweep.a, "b": sweep.b})
-            variables = variables or _lay_out(file, record, sweep, matrices)
+            variables = variables or _lay_out(file, record, run, sweep, matrices)
             for name, matrix in matrices.items():
                 variables[f"{name}_re"][row], variables[f"{name}_im"][row] = (
                     matrix.real,
@@ -112,7 +111,7 @@ def _characters(text: str) -> np.bytes_:
 
 
 def _lay_out(
-    file: Any, record: ExportRecord, first: StoredSweep, names: Iterable[str]
+    file: Any, record: ExportRecord, run: Run, first: StoredSweep, names: Iterable[str]
 ) -> dict[str, Any]:
     """Write all but the matrices, and return their empty variables."""
 
@@ -133,6 +132,8 @@ def _lay_out(
     for key, (title, units) in _PER_SWEEP.items():
         values = np.array([getattr(header, key) for header in record.sweeps], dtype=float)
         add(key, _AXES[:1], title, units, data=values)
+    for name, (title, units, values) in reading_columns(run, record).items():
+        add(name, _AXES[:1], title, units, data=values)
     if first.standard is not None:
         standards = np.array([header.standard or "" for header in record.sweeps], dtype=object)
         text = import_module("h5py").string_dtype()
