@@ -1,8 +1,10 @@
-"""Seeded simulated nights: python -m benchmarks.soak [faults|good [NIGHTS [FIRST_SEED]]].
+"""Seeded simulated nights: python -m benchmarks.soak [faults|good|series [NIGHTS [FIRST_SEED]]].
 
 With `faults`, they come in twos and threes, most with a stall, on every driver and kind of line.
 No night may fail. With `good`, the bench is rough but has no fault, and one night in 300 may be
-stopped or flagged as a stall. tests/soak.py draws the nights.
+stopped or flagged as a stall. With `series`, each night has three temperatures, and its sensors,
+controller and heater fail too; two nights in three are also killed or interrupted. None may leave
+the heater on unsaid. tests/soak.py and tests/soak_series.py draw the nights.
 """
 
 import sys
@@ -13,8 +15,9 @@ from functools import partial
 from pathlib import Path
 
 from tests.soak import faulty_night, good_night
+from tests.soak_series import series_night
 
-NIGHTS = {"faults": faulty_night, "good": good_night}
+NIGHTS = {"faults": faulty_night, "good": good_night, "series": series_night}
 
 
 def one_night(kind: str, seed: int) -> Counter[str]:

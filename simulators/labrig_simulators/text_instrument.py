@@ -105,10 +105,10 @@ class TextInstrument:
     def _reading(self, sensors: list[Block]) -> bytes:
         if self._strikes("drop"):
             raise ConnectionError
+        if any(sensor["query"] for sensor in sensors):
+            self._climate.count_reading()
         if self._lasts("sensor-dead"):
             return b""
-        if any(sensor["of"] == "line" for sensor in sensors):
-            self._climate.count_reading()
         is_open = self._lasts("sensor-nonsense")
         line = _line([(s["field"], _OVERLOAD if is_open else self._value(s)) for s in sensors])
         return re.sub(rb"(?<=\d)\d", b"\xb7", line) if self._strikes("garble") else line
