@@ -220,10 +220,16 @@ def suspect_device(
     def skew(s: Complex) -> float:
         return float(np.nanmedian(np.abs(np.log(s[passes, 1, 0] / s[passes, 0, 1]))))
 
-    mended = {mistake: correct(undo(raw)) for mistake, undo in _MISTAKES.items()}
+    def measured(raw: Complex) -> Complex:
+        """A one-port has zeros in the other places, where the correction means nothing."""
+        return np.where(raw == 0, 0, correct(raw))
+
+    mended = {mistake: measured(undo(raw)) for mistake, undo in _MISTAKES.items()}
     smoothest = min(mended, key=lambda mistake: roughness(mended[mistake]))
-    if roughness(s) > max(_FOREIGN_MISFIT, _BETTER * roughness(mended[smoothest])):
-        yield _wrong_data(f"{source} {smoothest}", _MEND, len(raw))
+    if roughness(measured(raw)) > max(_FOREIGN_MISFIT, _BETTER * roughness(mended[smoothest])):
+        at_other_port = smoothest == _FLIPPED and not np.diagonal(raw, 0, 1, 2).any(axis=0).all()
+        cause = "was measured at the other `port`" if at_other_port else smoothest
+        yield _wrong_data(f"{source} {cause}", _MEND, len(raw))
     elif passes.sum() >= _FEWEST_POINTS and skew(s) > _FOREIGN_MISFIT:
         enough = min(skew(s) / _BETTER, _NEARLY_RECIPROCAL)
         if fitting := [mistake for mistake, each in mended.items() if skew(each) < enough]:

@@ -130,6 +130,7 @@ def _doubts_after_removal(
         np.where((np.arange(len(lines)) == n)[:, None, None, None], lines, freed)
         for n in range(len(lines))
     )
+    is_worse = removed.skew > max(SwitchTermEvidence.of(lines).skew, _BALANCED)
     if already := [
         name
         for name, mixed in zip(names, one_as_read, strict=True)
@@ -139,7 +140,7 @@ def _doubts_after_removal(
             f"{' or '.join(already)}: this line is reciprocal only if its switch terms are left "
             "alone, unlike the others. Give all files in the same state."
         )
-    elif removed.shows_terms or (len(lines) == 2 and removed.skew > _BALANCED):
+    elif removed.shows_terms or (len(lines) == 2 and is_worse):
         yield (
             f"{some_of(list(map(str, files)))}: the lines are not reciprocal once these switch "
             "terms are removed. Check that they are this VNA's, and that the lines are raw ratios."

@@ -157,7 +157,7 @@ def spoilings(kit):
             yield way, (f"line{n}.s2p",), {}, {"lines": kit.lines(lengths)}
 
 
-def outcome(kit, path, at_fault=()):
+def outcome(kit, path, at_fault=(), floor=0.0):
     """`right`, `named` if a refusal, flag or warning names a file at fault, or what is amiss."""
     try:
         result = analyse_kit(read_kit_files(path))
@@ -168,14 +168,24 @@ def outcome(kit, path, at_fault=()):
     said += [f"{flag.meaning} {flag.remedy}" for flag in line.flags if flag.name != "blind"]
     if any(name in text for name in at_fault for text in said):
         return "named"
-    if result.warnings or device.ok.mean() < 0.5:
+    if _accusations(result) or device.ok.mean() < 0.5:
         return f"unnamed: {said}"
-    span = np.ptp(kit.lengths) / 1e3
+    return "right" if _excess(kit, result) < floor + RIGHT_WITHIN else "wrong"
+
+
+def _excess(kit, result):
+    """How far the worst sound point lies beyond its 95 % interval."""
+    device, line = result.devices[0], result.line
     beyond = (
         (abs(device.s.value - kit.device) - device.s.u95)[device.ok],
-        (abs(line.gamma - kit.gamma) - line.gamma_budget.u95)[line.ok] * span,
+        (abs(line.gamma - kit.gamma) - line.gamma_budget.u95)[line.ok] * np.ptp(kit.lengths) / 1e3,
     )
-    return "right" if max(each.max() for each in beyond) < RIGHT_WITHIN else "wrong"
+    return max(0, *(each.max() for each in beyond))
+
+
+def _accusations(result):
+    """The warnings, but for one that says only that noisy lines cannot rule out switch terms."""
+    return [text for text in result.warnings if "Unless those were removed" not in text]
 
 
 def is_unseen(kit, way, at_fault):
@@ -193,12 +203,14 @@ def is_unseen(kit, way, at_fault):
 def study(kit, folder, wanted=lambda way, at_fault: True):
     """Count the outcomes, and list the cases that are neither right, named nor known as unseen."""
     counts, misses = Counter(), []
+    # Single sweeps leave their noise out of the budget, so even the good kit has some excess.
+    floor = _excess(kit, analyse_kit(read_kit_files(kit.write(folder))))
     for way, at_fault, files, keys in spoilings(kit):
         if not wanted(way, at_fault):
             continue
         # A standard is the same from both ends, so no word about it would be right.
         harmless = way == "turned round" and at_fault != ("dut.s2p",)
-        found = outcome(kit, kit.write(folder, files, **keys), () if harmless else at_fault)
+        found = outcome(kit, kit.write(folder, files, **keys), () if harmless else at_fault, floor)
         if found not in ("right", "named"):
             if not is_unseen(kit, way, at_fault):
                 misses.append(f"{way}, {' and '.join(at_fault)}: {found}")
@@ -236,6 +248,6 @@ def false_alarms(seed, folder):
     except InputError as error:
         return [str(error)]
     flags = [flag for each in (result.line, *result.devices) for flag in each.flags]
-    # Two noisy lines cannot rule out switch terms, and the warning says no more than that.
-    said = [text for text in result.warnings if "Unless those were removed" not in text]
-    return said + [flag.meaning for flag in flags if flag.name in ("wrong-data", "gain")]
+    return _accusations(result) + [
+        flag.meaning for flag in flags if flag.name in ("wrong-data", "gain")
+    ]

@@ -174,6 +174,8 @@ def test_one_port_files_give_the_reflect_and_devices(tmp_path):
         for path in out.glob("mechanisms*"):
             path.unlink()
 
+    wrong = RAW.write(tmp_path, duts={"load": {"data": "load1.s1p", "port": 2}})
+    assert "load1.s1p was measured at the other `port`" in labrig.calibrate(wrong).warnings[0]
     listed = {"kind": "short", "data": ["short1.s1p", "short2.s1p"]}
     said = refusal(RAW.write(tmp_path, reflect=listed, duts={"load": "load1.s1p"}))
     assert "{port1: FILE, port2: FILE}" in said
