@@ -18,7 +18,7 @@ FIRST_OFFSETS_MM = (
     0, 2.4, 6.8, 15.5, 18.4, 21.6, 24.9, 28.8, 32.9, 38.3,
     97.4, 160.4, 165.7, 169, 172.2, 176.5, 179.8, 182.9, 189, 192,
 )  # fmt: skip
-"""What `labrig plan` gives for 3 to 18 GHz in air."""
+"""A plan for 3 to 18 GHz in air."""
 OFFSETS_M = tuple(round(x / 1000, 12) for x in FIRST_OFFSETS_MM)
 STAGE = StageSettings(driver="grbl", limits=(0.0, 0.2), origin=4e-3)
 

@@ -43,10 +43,13 @@ _LEAST_PHASE_RAD = 2.0
 _PHASE_STEP_RAD = 0.6
 """Of 2βl over the span, between the values of β that are tried: ten to a turn."""
 _MOST_BETAS = 4000
-_WORK_IN_A_MOVE = 8000
+_WORK_IN_A_MOVE = 3500
 """Sets times values of β. It decides how many sets are annealed side by side."""
 _FEWEST_SETS, _MOST_SETS = 2, 64
-_MOVES = 3000
+_MOVES, _MOVES_FOR_FEW, _FEW = 1200, 3000, 12
+"""With few offsets, good sets are rarer."""
+_MOVES_BETWEEN_CULLS = 50
+"""So often, the worst quarter of the sets is replaced by the best, so that no effort is wasted."""
 _TEMPERATURES = (0.05, 0.001)
 """The typical rise in the log of the variance that is accepted, at the first and the last move."""
 _COOLER_FROM = 10
@@ -137,9 +140,12 @@ class _Annealing:
         self.widest = steps // _WIDEST_GAP_ONE_IN if count >= _GAPS_LIMITED_FROM else steps
         self.rng = np.random.default_rng(0)
         # exp(2jβl) is looked up as the product of two short tables, in place of one long one.
+        # Single precision is ample, and twice as quick.
         self.stride = math.isqrt(steps) + 1
         ticks = np.arange(self.stride)[:, None]
-        self.fine, self.coarse = (np.exp(2j * beta * ticks * n) for n in (1, self.stride))
+        self.fine, self.coarse = (
+            np.exp(2j * beta * ticks * n).astype(np.complex64) for n in (1, self.stride)
+        )
         sets = min(max(_WORK_IN_A_MOVE // max(len(beta), count), _FEWEST_SETS), _MOST_SETS)
         self.grid = np.array([self._start() for _ in range(sets)])
         self.sums = reduce(np.add, map(self._terms, self.grid.T))
@@ -148,11 +154,22 @@ class _Annealing:
     def run(self) -> Index:
         """The best grid that each set has reached, the best of them first."""
         best, least = self.grid.copy(), self.cost.copy()
-        for temperature in np.geomspace(*_TEMPERATURES, _MOVES) * min(1, _COOLER_FROM / self.count):
+        moves = _MOVES_FOR_FEW if self.count <= _FEW else _MOVES
+        temperatures = np.geomspace(*_TEMPERATURES, moves) * min(1, _COOLER_FROM / self.count)
+        for move, temperature in enumerate(temperatures, 1):
             self._move(temperature)
+            if move % _MOVES_BETWEEN_CULLS == 0:
+                self._cull()
             better = self.cost < least
             best[better], least[better] = self.grid[better], self.cost[better]
         return best[np.argsort(least, kind="stable")]
+
+    def _cull(self) -> None:
+        ranked = np.argsort(self.cost, kind="stable")
+        count = max(len(ranked) // 4, 1)
+        best, worst = ranked[:count], ranked[-count:]
+        self.grid[worst], self.cost[worst] = self.grid[best], self.cost[best]
+        self.sums[:, worst] = self.sums[:, best]
 
     def _start(self) -> Index:
         """Random gaps, which are widest in the middle."""
@@ -176,12 +193,14 @@ class _Annealing:
         """(4, sets, β): what an offset adds to the sums of z, z², l·z and l·z²."""
         z = self.coarse[at // self.stride] * self.fine[at % self.stride]
         powers = np.stack([z, z * z])
-        return np.concatenate([powers, at[:, None] * powers])
+        return np.concatenate([powers, at[:, None].astype(np.float32) * powers])
 
     def _cost(self, grid: Index, sums: Complex) -> Real:
         """The log of the worst variance in the band, by the worse of the two forecasts."""
         plain, weighted = np.split(sums * (1 / self.count), 2)
-        levered = (weighted - grid.mean(axis=1)[:, None] * plain) * (1 / grid.std(axis=1)[:, None])
+        places = grid.astype(np.float32)
+        mean, deviation = places.mean(axis=1, keepdims=True), places.std(axis=1, keepdims=True)
+        levered = (weighted - mean * plain) * (1 / deviation)
         found = Moments(*plain, *levered)
         excess = np.maximum(found.excess_variance(), _NEAR_BLIND / (found.conditioning() + BLIND))
         if self.count >= _FREE_BOXES_FROM:
