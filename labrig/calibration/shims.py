@@ -11,6 +11,7 @@ import numpy as np
 from labrig.arrays import Complex, Real
 from labrig.models.flange import Face, Pins, mate
 from labrig.models.junctions import Misalignment, validity_warnings
+from labrig.models.media import AIR
 from labrig.models.shim import ShimPort, shim
 from labrig.models.waveguide import Guide, GuideModel
 from labrig.uncertainty.inputs import Input, Trials
@@ -73,6 +74,8 @@ class WaveguideShims:
     model: GuideModel
     conductivity: Input
     ports: tuple[Aperture, Aperture]
+    air: float = AIR
+    """The relative permittivity of the air inside."""
 
     def guide(self, aperture: Aperture | None, trials: Trials) -> Guide:
         aperture = aperture or self.ports[0]
@@ -82,6 +85,7 @@ class WaveguideShims:
             np.abs(trials[self.conductivity]),  # a draw may be negative
             np.abs(trials[aperture.corner_radius]),
             self.model,
+            self.air,
         )
 
     def network(

@@ -35,7 +35,7 @@ def shim(
 
 def _entrance(frequency: Real, port: ShimPort, guide: Guide) -> Junction:
     """From a test port into the shim."""
-    test_port = Guide(port.width, port.height, model=guide.model)
+    test_port = Guide(port.width, port.height, model=guide.model, air=guide.air)
     return (
         width_step(frequency, test_port, guide.width)
         .then(height_step(frequency, replace(test_port, width=guide.width), guide.height))

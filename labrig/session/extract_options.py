@@ -1,4 +1,4 @@
-"""The options of `labrig extract` and `labrig.analyse`, read and checked in one place.
+"""The options of `labrig extract` and `labrig calibrate`, read and checked in one place.
 
 Messages spell an option as the command line does. `labrig.analyse` respells them as keywords.
 """
@@ -46,13 +46,27 @@ class ExtractOptions:
     """Names or patterns of files. The offsets to exclude are in `slide`."""
 
 
+@dataclass(frozen=True)
+class KitOptions:
+    """Those of `labrig calibrate` that change its analysis, in Hz."""
+
+    band: tuple[float, float] = (0.0, math.inf)
+    at_hz: float | None = None
+
+
+def read_kit_options(**given: Any) -> KitOptions:
+    """`given` holds `fmin`, `fmax` and `at`, where None is the same as leaving one out."""
+    given = {key: value for key, value in given.items() if value is not None}
+    return KitOptions(_band(given), _at(given))
+
+
 def read_options(given: Mapping[str, Any]) -> ExtractOptions:
     """`given` holds any of `KEYWORDS`, where None is the same as leaving one out."""
     given = {key: value for key, value in given.items() if value is not None}
     exclude = [_offset_or_name(each) for each in _several(given.get("exclude", ()))]
     slide = SlideOptions(
-        band=read_band(given),
-        at_hz=read_at(given),
+        band=_band(given),
+        at_hz=_at(given),
         switch_terms=_switch_term_mode(given.get("switch_terms", "auto")),
         eps_eff_estimate=_estimate(given["eps_eff"]) if "eps_eff" in given else None,
         exclude=tuple(each for each in exclude if isinstance(each, float)),
@@ -99,8 +113,7 @@ def _quantity(value: Any, dimension: Dimension, option: str) -> float:
     raise bad_input(cause, f"Give a finite number in SI units, or text like {dimension.example!r}")
 
 
-def read_at(given: Mapping[str, Any]) -> float | None:
-    """The option `at` in Hz, if `given` has it."""
+def _at(given: Mapping[str, Any]) -> float | None:
     if "at" not in given:
         return None
     if (at_hz := _band_edge(given["at"], "--at")) <= 0:
@@ -108,8 +121,7 @@ def read_at(given: Mapping[str, Any]) -> float | None:
     return at_hz
 
 
-def read_band(given: Mapping[str, Any]) -> tuple[float, float]:
-    """The options `fmin` and `fmax` in Hz, as far as `given` has them."""
+def _band(given: Mapping[str, Any]) -> tuple[float, float]:
     low = _band_edge(given["fmin"], "--fmin") if "fmin" in given else 0.0
     high = _band_edge(given["fmax"], "--fmax") if "fmax" in given else math.inf
     if low > high:

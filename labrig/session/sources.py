@@ -20,7 +20,9 @@ from labrig.analysis.results.result import Result
 from labrig.config.kit import load_kit
 from labrig.errors import bad_input
 from labrig.formats.entries import find_entries
-from labrig.session.extract_options import ExtractOptions
+from labrig.session.extract_options import ExtractOptions, KitOptions
+from labrig.analysis.kit.data import points_in_band
+from labrig.analysis.results.headline_frequency import headline_frequency
 from labrig.session.publishing import publish, refuse_to_overwrite
 from labrig.store import layout
 from labrig.store.run import is_run, open_run
@@ -49,29 +51,31 @@ def extract_source(
 
 
 def calibrate_source(
-    kit: Path, out: Path | None, meas: bool, show_verdict: Callable[[Result], None] | None = None
+    kit: Path, out: Path | None, meas: bool, options: KitOptions, show_verdict: Callable[[Result], None] | None = None
 ) -> Published:
     """Calibrate a kit file or a kit's run, and publish it into `out` if that is given."""
 
     def analyse() -> Result:
         source = kit.parent if kit.name == layout.MANIFEST else kit
-        data = read_kit_run(open_run(source)) if source.is_dir() else read_kit_files(source)
+        band = options.band
+        data = read_kit_run(open_run(source), band) if source.is_dir() else read_kit_files(source, band)
         if out is not None:
             ports = {name: device.port for name, device in data.kit.duts.items()}
             refuse_to_write_among_data(ports, data.files, out)
-        return analyse_kit(data)
+        return analyse_kit(data, options.at_hz)
 
     return analyse_and_publish(analyse, KitOutputs(meas), out, show_verdict)
 
 
-def check_simulation(kit: Path, simulate: bool, bench: Path | None) -> None:
+def check_simulation(kit: Path, simulate: bool, bench: Path | None, options: KitOptions) -> None:
     """Raise `InputError` unless `calibrate` can take these options together."""
     if bench and not simulate:
         raise bad_input("--bench goes only with --simulate", "To measure a kit, use `labrig run`")
     if simulate and (kit.is_dir() or kit.name == layout.MANIFEST):
         raise bad_input("a run has been measured already", "Leave out --simulate", kit)
-    if simulate:
-        load_kit(kit)  # a run would take a recipe too
+    if simulate and (sweep := load_kit(kit).sweep):  # a run would take a recipe too
+        frequency = sweep.settings().frequency
+        headline_frequency(frequency[points_in_band(frequency, options.band)], options.at_hz, None)
 
 
 def add_meas_files(run_folder: Path) -> None:

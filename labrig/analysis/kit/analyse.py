@@ -14,6 +14,7 @@ from labrig.analysis.kit.record import about_kit, impedance_in_words, planes_in_
 from labrig.analysis.kit.result import KitResult
 from labrig.analysis.kit.saved import SavedCalibration
 from labrig.analysis.results.device import DeviceResult
+from labrig.analysis.results.headline_frequency import headline_frequency
 from labrig.analysis.results.result import MaterialValue
 from labrig.arrays import Complex, Real
 from labrig.calibration.calibrate import Calibration, calibrate
@@ -50,20 +51,22 @@ def modelled_networks(kit: Kit, frequency: Real, gamma: Complex) -> dict[str, Co
     return networks
 
 
-def analyse_kit(data: KitData) -> KitResult:
+def analyse_kit(data: KitData, at_hz: float | None = None) -> KitResult:
     """Calibrate a kit, correct its devices, and find its lines' material properties.
 
     Args:
         data: From `read_kit_files` or `read_kit_run`.
+        at_hz: The frequency of the headline values, in place of the kit's `analysis.at`.
 
     Raises:
-        InputError: The lines' data do not differ in phase.
+        InputError: The lines' data do not differ in phase, or `at_hz` is outside the band.
 
     Example:
         result = analyse_kit(read_kit_files(Path("kit.yaml")))
         s = result.devices[0].s.value
     """
     kit = data.kit
+    at_hz, at_notes = headline_frequency(data.frequency, at_hz, kit.analysis.at)
     sweeps = KitSweeps(
         data.frequency,
         tuple(data.sweeps[name] for name in kit.line_names),
@@ -77,7 +80,7 @@ def analyse_kit(data: KitData) -> KitResult:
     )
     monte_carlo = kit.monte_carlo
     found = calibrate(sweeps, standards, estimate, monte_carlo.trials, monte_carlo.seed)
-    values, material_notes = kit_materials(kit, standards, found.line)
+    materials = kit_materials(kit, standards, found.line, at_hz)
     devices = [as_one_port(device, kit.duts[device.name].port) for device in found.devices]
     of_devices = (note for device in devices for note in device_notes(device, found.line))
     of_kit = (*data.notes, *line_notes(found.line, estimate))
@@ -95,9 +98,11 @@ def analyse_kit(data: KitData) -> KitResult:
         line=found.line,
         simulated=data.simulated,
         complete=data.complete,
-        notes=(*of_kit, *material_notes, *of_devices),
+        notes=(*of_kit, *at_notes, *materials.notes, *of_devices),
         about=about,
-        materials=values,
+        materials=materials.values,
+        line_model=materials.model,
+        at_hz=at_hz,
         events=data.events,
         provenance=data.provenance,
         devices=tuple(map(DeviceResult.of, devices)),
@@ -107,7 +112,7 @@ def analyse_kit(data: KitData) -> KitResult:
         reference_plane=plane,
         reference_impedance=impedance,
         gamma_monte_carlo=found.gamma_monte_carlo,
-        walls=_fitted_walls(standards, values),
+        walls=_fitted_walls(standards, materials.values),
     )
 
 
@@ -121,7 +126,7 @@ def _model_with_measured_walls(kit: Kit, sweeps: KitSweeps) -> KitModel:
         return standards
     lines_alone = replace(sweeps, devices={}), replace(standards, checks={})
     line = calibrate(*lines_alone, kit.expected_eps_eff(sweeps.frequency)).line
-    if (fitted := conductivity_in(kit_materials(kit, standards, line)[0])) is None:
+    if (fitted := conductivity_in(kit_materials(kit, standards, line).values)) is None:
         return standards
     # Its value scales what each dimension does to the loss. Only a check depends on its error.
     u = float(fitted.u) if standards.checks else 0.0
@@ -134,7 +139,8 @@ def _fitted_walls(standards: KitModel, values: tuple[MaterialValue, ...]) -> Gui
     if mean is None or fitted is None or standards.shims is None:
         return None
     sizes = mean.width.value, mean.height.value
-    return Guide(*sizes, float(fitted.value), mean.corner_radius.value, standards.shims.model)
+    shims = standards.shims
+    return Guide(*sizes, float(fitted.value), mean.corner_radius.value, shims.model, shims.air)
 
 
 def _saved(

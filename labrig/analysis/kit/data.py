@@ -28,6 +28,9 @@ from labrig.formats.trace import as_notes
 from labrig.rf.propagation import Note
 from labrig.rf.waves import remove_switch_terms
 from labrig.store.run import Run
+from labrig.units import hz
+from labrig.arrays import Mask
+from labrig.formats.grids import in_band
 
 Loaded = TypeVar("Loaded")
 
@@ -62,8 +65,10 @@ class KitData:
     """These two are what the thru's file says. A run's manifest has its own."""
 
 
-def read_kit_files(path: Path) -> KitData:
+def read_kit_files(path: Path, band: Band = WHOLE_BAND) -> KitData:
     """Read a kit file and all the data that it names, and remove any switch terms.
+
+    Only the points within `band`, in Hz, are read.
 
     Raises:
         InputError: With as many of the problems as can be found at once.
@@ -82,15 +87,17 @@ def read_kit_files(path: Path) -> KitData:
         name: [document.resolve(file) for file in _files_of(part.data)]
         for name, part in zip(kit.standards(), kit.parts, strict=True)
     }
-    measured = _read_standards(kit, document, WHOLE_BAND)
-    terms = _note_errors(document, lambda: _switch_terms(kit.switch_terms, document))
+    measured = _read_standards(kit, document, band)
+    terms = _note_errors(document, lambda: _switch_terms(kit.switch_terms, document, band))
     raise_problems(document)
 
     everything = [measurement for each in measured.values() for measurement in each]
     check_alike(everything)
     first = everything[0]
     if refusal := band_refusal(kit, first.frequency.min(), first.frequency.max()):
-        raise InputError(document.problem(("line" if kit.line else "lines",), *refusal))
+        cause, remedy = refusal
+        remedy += ". To cut the band, use --fmin and --fmax"
+        raise InputError(document.problem(("line" if kit.line else "lines",), cause, remedy))
     notes = as_notes(remark for each in everything for remark in each.remarks)
     notes += screen_kit(kit, measured, terms, document)
     if terms and not first.from_waves:
@@ -180,18 +187,19 @@ def _read_standards(kit: Kit, document: Document, band: Band) -> dict[str, list[
     return dict(zip(kit.standards(), found, strict=True))
 
 
-def _switch_terms(stated: SwitchTermFiles | None, document: Document) -> SwitchTerms | None:
+def _switch_terms(stated: SwitchTermFiles | None, document: Document, band: Band) -> SwitchTerms | None:
     if stated is None:
         return None
     if stated.file:
-        return read_switch_terms(document.resolve(stated.file), stated.forward, stated.reverse)
-    return read_switch_term_pair(document.resolve(stated.forward), document.resolve(stated.reverse))
+        return read_switch_terms(document.resolve(stated.file), stated.forward, stated.reverse, band)
+    return read_switch_term_pair(document.resolve(stated.forward), document.resolve(stated.reverse), band)
 
 
-def read_kit_run(run: Run) -> KitData:
+def read_kit_run(run: Run, band: Band = WHOLE_BAND) -> KitData:
     """Read the sweeps of a kit that labrig measured. Each pass of the run is one connection.
 
     If the bench changed during the run, only the largest part that holds every standard is used.
+    Only the points within `band`, in Hz, are read.
 
     Raises:
         InputError: It is not a kit's run, or no part of it holds every standard.
@@ -205,11 +213,12 @@ def read_kit_run(run: Run) -> KitData:
     frequency, has_switch_terms = np.empty(0), False
     for sweep in run.sweeps():
         standards = parts.setdefault(sweep.part, defaultdict(lambda: defaultdict(list)))
-        name, s = sweep.standard or "", sweep.s
+        used = points_in_band(sweep.frequency, band)
+        name, s = sweep.standard or "", sweep.s[used]
         if name in kit.duts and (port := kit.duts[name].port):
             s = at_port(s[:, port - 1, port - 1], port)
         standards[name][sweep.pass_index or 0].append(s)
-        frequency, has_switch_terms = sweep.frequency, has_switch_terms or sweep.kind == "raw_s"
+        frequency, has_switch_terms = sweep.frequency[used], has_switch_terms or sweep.kind == "raw_s"
     whole = [part for part in parts.values() if set(kit.standards()) <= part.keys()]
     if not whole:
         raise _incomplete(
@@ -234,6 +243,14 @@ def read_kit_run(run: Run) -> KitData:
         events=tuple(run.events),
         provenance={"run": run.manifest},
     )
+
+
+def points_in_band(frequency: Real, band: Band) -> Mask:
+    """(F,): those of a sweep's frequencies that are in `band`. Raises `InputError` if none is."""
+    if not (used := in_band(frequency, band)).any():
+        sweep = f"{hz(frequency.min())} to {hz(frequency.max())}"
+        raise bad_input(f"the sweep, {sweep}, has no point between --fmin and --fmax", "Widen them")
+    return used
 
 
 def _stored_kit(run: Run) -> Kit:

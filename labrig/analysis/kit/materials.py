@@ -12,13 +12,6 @@ from labrig.uncertainty.budget import Budget
 
 
 def kit_materials(
-    kit: Kit, standards: KitModel, line: Propagation
-) -> tuple[tuple[MaterialValue, ...], tuple[Note, ...]]:
-    found = fit_kit_lines(kit, standards, line)
-    return found.values, found.notes
-
-
-def fit_kit_lines(
     kit: Kit, standards: KitModel, line: Propagation, at_hz: float | None = None
 ) -> Materials:
     """As `materials`, but shims are fitted with the mean of their own stated dimensions."""

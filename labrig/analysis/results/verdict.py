@@ -82,7 +82,7 @@ def verdict(result: Result) -> Verdict:
         summary=summary(result),
         headlines=(
             *_device_headlines(result),
-            *(_line_headlines(line, result.at_hz) if result.is_about_its_line else ()),
+            *(_line_headlines(result) if result.is_about_its_line else ()),
             *(_headline(m.key, m.label, m.unit, m.budget) for m in result.materials),
         ),
         flagged=tuple(
@@ -121,12 +121,12 @@ def summary(result: Result) -> str:
     return " ".join(sentences)
 
 
-def _line_headlines(line: Propagation, at_hz: float | None) -> list[Headline]:
-    """ε_eff and loss at the sound point nearest `at_hz` or the band's middle, and their means."""
+def _line_headlines(result: Result) -> list[Headline]:
+    """ε_eff and loss at the sound point of the headlines, and their means."""
+    line = result.line
     if not line.ok.any():
         return []
-    middle = at_hz or (line.frequency.min() + line.frequency.max()) / 2
-    at = np.argmin(np.where(line.ok, np.abs(line.frequency - middle), np.inf))
+    at = headline_point(result, line.ok)
     one_point = (np.arange(len(line.ok)) == at).astype(float)
     at_middle, means = [], []
     for quantity, label, unit in _SHOWN:

@@ -17,17 +17,25 @@ from labrig.cli.options import PATH, bench_option
 @click.option(
     "--meas", is_flag=True, help="Also write each device with its mechanisms, as NIST's .meas."
 )
-def command(kit: Path, out: Path, simulate: bool, bench: Path | None, meas: bool) -> None:
+@click.option("--fmin", metavar="FREQUENCY", help="The band's lower end, like 3GHz.")
+@click.option("--fmax", metavar="FREQUENCY", help="The band's upper end, like 18GHz.")
+@click.option("--at", metavar="FREQUENCY", help="The frequency of the headline values, like 10GHz.")
+def command(kit: Path, out: Path, simulate: bool, bench: Path | None, meas: bool, **given: str | None) -> None:
     """Calibrate by multiline TRL. KIT is a kit file, or the run folder of a measured kit."""
+    from labrig.cli.terminal.console import show
+    from labrig.session.extract_options import KitOptions, read_kit_options
     from labrig.cli.terminal.results import show_files, show_verdict
     from labrig.session.sources import calibrate_source, check_simulation
 
-    check_simulation(kit, simulate, bench)
+    options = read_kit_options(**given)
+    check_simulation(kit, simulate, bench, options)
     if simulate:
         _measure_simulated(kit, bench, out, meas)
-    else:
-        _, files = calibrate_source(kit, out, meas, show_verdict)
-        show_files(files)
+        if options == KitOptions():
+            return
+        show("That was the whole run. With the band and the frequency that were asked for:")
+    _, files = calibrate_source(out if simulate else kit, out, meas, options, show_verdict)
+    show_files(files)
 
 
 def _measure_simulated(kit: Path, bench: Path | None, out: Path, meas: bool) -> None:

@@ -92,7 +92,7 @@ def _shims(kit: Kit, guide: Waveguide) -> WaveguideShims:
     metal = Input(
         "conductivity", guide.conductivity or COPPER, guide.u_conductivity or 0, unit="S/m"
     )
-    return WaveguideShims(guide.model, metal, (first, second))
+    return WaveguideShims(guide.model, metal, (first, second), kit.air.air)
 
 
 def _section(

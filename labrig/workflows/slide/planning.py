@@ -50,6 +50,8 @@ def plan_slide(
         *_weaknesses(recipe, sweep.frequency, offsets),
         *lateness(recipe, plan, pace, start, now),
     ]
+    if recipe.dut.line:
+        warnings += filter(None, [recipe.dut.line.second_mode_warning(sweep.frequency.max())])
     if not stage.manual:
         warnings += _tight_places(stage, rail, plan.offsets_m)
     if (in_rounds or recipe.target) and (
