@@ -66,7 +66,9 @@ def width_step(frequency: Real, guide: Guide, width: Broadcastable) -> Junction:
     delta = np.maximum(1 - narrow / wide, _TINY)
     log = np.log(2 / delta)
     wide_beta = Guide(wide, guide.height, model=guide.model, air=guide.air).sharp_beta(frequency)
-    narrow_beta = Guide(narrow, guide.height, model=guide.model, air=guide.air).sharp_beta(frequency)
+    narrow_beta = Guide(narrow, guide.height, model=guide.model, air=guide.air).sharp_beta(
+        frequency
+    )
 
     x_squared = (wide_beta / (3 * np.pi)) ** 2
     q = 2 - np.sqrt(1 - x_squared * wide**2) - np.sqrt(1 - x_squared * narrow**2)

@@ -16,13 +16,13 @@ from labrig.analysis.kit import (
     refuse_to_write_among_data,
     write_meas_files,
 )
+from labrig.analysis.kit.data import points_in_band
+from labrig.analysis.results.headline_frequency import headline_frequency
 from labrig.analysis.results.result import Result
 from labrig.config.kit import load_kit
 from labrig.errors import bad_input
 from labrig.formats.entries import find_entries
 from labrig.session.extract_options import ExtractOptions, KitOptions
-from labrig.analysis.kit.data import points_in_band
-from labrig.analysis.results.headline_frequency import headline_frequency
 from labrig.session.publishing import publish, refuse_to_overwrite
 from labrig.store import layout
 from labrig.store.run import is_run, open_run
@@ -51,14 +51,22 @@ def extract_source(
 
 
 def calibrate_source(
-    kit: Path, out: Path | None, meas: bool, options: KitOptions, show_verdict: Callable[[Result], None] | None = None
+    kit: Path,
+    out: Path | None,
+    meas: bool,
+    options: KitOptions,
+    show_verdict: Callable[[Result], None] | None = None,
 ) -> Published:
     """Calibrate a kit file or a kit's run, and publish it into `out` if that is given."""
 
     def analyse() -> Result:
         source = kit.parent if kit.name == layout.MANIFEST else kit
         band = options.band
-        data = read_kit_run(open_run(source), band) if source.is_dir() else read_kit_files(source, band)
+        data = (
+            read_kit_run(open_run(source), band)
+            if source.is_dir()
+            else read_kit_files(source, band)
+        )
         if out is not None:
             ports = {name: device.port for name, device in data.kit.duts.items()}
             refuse_to_write_among_data(ports, data.files, out)

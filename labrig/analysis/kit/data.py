@@ -15,13 +15,13 @@ from labrig.analysis.kit.reading import at_port, joined, read_ports, screened
 from labrig.analysis.kit.screen import mean_lines, screen_kit
 from labrig.analysis.kit.switch_terms import choose_switch_terms
 from labrig.analysis.screening import Role, exactness
-from labrig.arrays import Complex, Real
+from labrig.arrays import Complex, Mask, Real
 from labrig.calibration.sweeps import Connections
 from labrig.config.kit import Kit, SwitchTermFiles, band_refusal, locations, validate_kit
 from labrig.config.kit.schema import PortFiles
 from labrig.config.loader import Document, raise_problems
 from labrig.errors import InputError, bad_input
-from labrig.formats.grids import WHOLE_BAND, Band, common_frequency
+from labrig.formats.grids import WHOLE_BAND, Band, common_frequency, in_band
 from labrig.formats.measurement import FileMeasurement, check_alike
 from labrig.formats.switch_terms import SwitchTerms, read_switch_term_pair, read_switch_terms
 from labrig.formats.trace import as_notes
@@ -29,8 +29,6 @@ from labrig.rf.propagation import Note
 from labrig.rf.waves import remove_switch_terms
 from labrig.store.run import Run
 from labrig.units import hz
-from labrig.arrays import Mask
-from labrig.formats.grids import in_band
 
 Loaded = TypeVar("Loaded")
 
@@ -187,12 +185,18 @@ def _read_standards(kit: Kit, document: Document, band: Band) -> dict[str, list[
     return dict(zip(kit.standards(), found, strict=True))
 
 
-def _switch_terms(stated: SwitchTermFiles | None, document: Document, band: Band) -> SwitchTerms | None:
+def _switch_terms(
+    stated: SwitchTermFiles | None, document: Document, band: Band
+) -> SwitchTerms | None:
     if stated is None:
         return None
     if stated.file:
-        return read_switch_terms(document.resolve(stated.file), stated.forward, stated.reverse, band)
-    return read_switch_term_pair(document.resolve(stated.forward), document.resolve(stated.reverse), band)
+        return read_switch_terms(
+            document.resolve(stated.file), stated.forward, stated.reverse, band
+        )
+    return read_switch_term_pair(
+        document.resolve(stated.forward), document.resolve(stated.reverse), band
+    )
 
 
 def read_kit_run(run: Run, band: Band = WHOLE_BAND) -> KitData:
@@ -218,7 +222,10 @@ def read_kit_run(run: Run, band: Band = WHOLE_BAND) -> KitData:
         if name in kit.duts and (port := kit.duts[name].port):
             s = at_port(s[:, port - 1, port - 1], port)
         standards[name][sweep.pass_index or 0].append(s)
-        frequency, has_switch_terms = sweep.frequency[used], has_switch_terms or sweep.kind == "raw_s"
+        frequency, has_switch_terms = (
+            sweep.frequency[used],
+            has_switch_terms or sweep.kind == "raw_s",
+        )
     whole = [part for part in parts.values() if set(kit.standards()) <= part.keys()]
     if not whole:
         raise _incomplete(

@@ -7,7 +7,7 @@ from labrig.analysis.results.result import MaterialValue
 from labrig.calibration.devices import KNOWN_DIFFERENCES
 from labrig.calibration.standards import KitModel
 from labrig.config.kit import Kit
-from labrig.rf.propagation import Note, Propagation
+from labrig.rf.propagation import Propagation
 from labrig.uncertainty.budget import Budget
 
 

@@ -10,7 +10,7 @@ from labrig.analysis.results.result import Level, Result
 from labrig.arrays import Mask
 from labrig.calibration.quantities import BY_KEY
 from labrig.rf.bands import ranges
-from labrig.rf.propagation import LineQuantity, Note, Propagation
+from labrig.rf.propagation import LineQuantity, Note
 from labrig.uncertainty.budget import Budget
 from labrig.units import hz
 

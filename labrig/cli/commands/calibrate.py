@@ -20,11 +20,13 @@ from labrig.cli.options import PATH, bench_option
 @click.option("--fmin", metavar="FREQUENCY", help="The band's lower end, like 3GHz.")
 @click.option("--fmax", metavar="FREQUENCY", help="The band's upper end, like 18GHz.")
 @click.option("--at", metavar="FREQUENCY", help="The frequency of the headline values, like 10GHz.")
-def command(kit: Path, out: Path, simulate: bool, bench: Path | None, meas: bool, **given: str | None) -> None:
+def command(
+    kit: Path, out: Path, simulate: bool, bench: Path | None, meas: bool, **given: str | None
+) -> None:
     """Calibrate by multiline TRL. KIT is a kit file, or the run folder of a measured kit."""
     from labrig.cli.terminal.console import show
-    from labrig.session.extract_options import KitOptions, read_kit_options
     from labrig.cli.terminal.results import show_files, show_verdict
+    from labrig.session.extract_options import KitOptions, read_kit_options
     from labrig.session.sources import calibrate_source, check_simulation
 
     options = read_kit_options(**given)
