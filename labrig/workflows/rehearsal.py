@@ -11,12 +11,13 @@ def with_described_line(
     description: LineDescription | None,
     eps_eff: float | None = None,
     loss: float | None = None,
+    air: float | None = None,
 ) -> Simulation:
     """`simulation`, with the user's own line unless it states one itself.
 
     The simulators share no mathematics with labrig, so a described line reaches them as a table.
     `eps_eff`, and `loss` in Np/m, are the user's rough values. They serve where no line is
-    described.
+    described. `air` is the air's permittivity.
     """
     if simulation.states_its_line:
         return simulation
@@ -27,6 +28,6 @@ def with_described_line(
         from labrig.analysis.materials.nominal import nominal_gamma
 
         frequency = sweep.settings().frequency
-        if (gamma := nominal_gamma(description, frequency, eps_eff)) is not None:
+        if (gamma := nominal_gamma(description, frequency, eps_eff, air)) is not None:
             line = TabulatedLine(frequency_hz=tuple(frequency), gamma=tuple(gamma))
     return simulation.model_copy(update={"line": line})

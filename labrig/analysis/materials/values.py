@@ -147,16 +147,17 @@ class FittedValues:
     def _in_air(self, name: str) -> Budget:
         """For a size that follows from how much slower than air the line is."""
         budget, unstated = self._of_input(name), self.fitted.measured.conditions.unstated
-        missing = (f"the air's {key} (conditions.{key})" for key in unstated)
+        missing = _not_stated("the air's", {key: f"conditions.{key}" for key in unstated})
         return replace(budget, missing=(*budget.missing, *missing))
 
     def _budget(self, quantity: Quantity) -> Budget:
         budget, stated = self.fitted.budget(quantity), self.fitted.description.stated_inputs()
-        missing = [
-            f"the uncertainty of the line's {name.replace('_', ' ')} ({_key_of_uncertainty(name)})"
+        keys = {
+            name.replace("_", " "): _key_of_uncertainty(name)
             for name, value in stated.values.items()
             if value and name not in (*stated.uncertainties, *self.fitted.open)
-        ]
+        }
+        missing = _not_stated("the uncertainty of the line's", keys)
         missing += ["the metal's roughness"] if is_effective(self.fitted) else []
         return replace(budget, missing=(*budget.missing, *missing))
 
@@ -192,6 +193,15 @@ class FittedValues:
         what = "in radius" if line.foil.size_is_radius else "RMS"
         size = f"{inputs['roughness'] * 1e6:.3g} µm {what}"
         return f"Roughness is {size}, by the {line.foil.model_parameters(inputs)[0].title()} model"
+
+
+def _not_stated(whose: str, keys: dict[str, str]) -> list[str]:
+    """One entry for a budget's `missing`, from each input and the key that states it."""
+    if not keys:
+        return []
+    *others, last = keys
+    names = f"{', '.join(others)} and {last}" if others else last
+    return [f"{whose} {names} ({', '.join(keys.values())})"]
 
 
 def _key_of_uncertainty(name: str) -> str:

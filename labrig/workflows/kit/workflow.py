@@ -48,7 +48,9 @@ class KitWorkflow(HandWorkflow[Kit]):
         self, sweep: SweepSettings, bench: Bench, path: Path, now: float, wait_s: float
     ) -> Planned:
         planned = super().plan(sweep, bench, path, now, wait_s)
-        return Planned(planned.plan, tuple(_measured_again(self.source)))
+        line = self.source.line
+        modes = line.second_mode_warning(sweep.frequency.max()) if line else ""
+        return Planned(planned.plan, (*_measured_again(self.source), *filter(None, [modes])))
 
 
 def _measured_again(kit: Kit) -> Iterator[str]:

@@ -90,6 +90,13 @@ def _check_recipe(document: Document, recipe: Recipe) -> None:
             f"{recipe.passes} passes need as many `averages`, not {recipe.sweep.averages}",
             "Lower `passes`, or leave it out",
         )
+    frequency, at_hz = recipe.sweep.settings().frequency, recipe.analysis.at
+    if at_hz and not frequency.min() <= at_hz <= frequency.max():
+        document.refuse(
+            ("analysis", "at"),
+            f"{hz(at_hz)} is outside the sweep, {hz(frequency.min())} to {hz(frequency.max())}",
+            "Choose a frequency that is measured",
+        )
     cutoff_hz = recipe.dut.line.cutoff_hz if recipe.dut.line else 0.0
     start_hz = recipe.sweep.settings().segments[0].start_hz
     if start_hz <= cutoff_hz:
