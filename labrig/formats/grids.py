@@ -96,7 +96,9 @@ def _difference(grid: Grid, usual: Grid) -> Problem:
     low, high = max(mine[0], theirs[0]), min(mine[-1], theirs[-1])
     overlap = [f[in_band(f, (low, high))] for f in (mine, theirs)]
     if len(overlap[0]) > 1 and same_frequencies(*overlap):
-        remedy += f"; the two agree from {hz(low)} to {hz(high)}, so --fmin and --fmax can cut to that"
+        remedy += (
+            f"; the two agree from {hz(low)} to {hz(high)}, so --fmin and --fmax can cut to that"
+        )
     return Problem(
         f"its frequency grid ({_describe(mine)}) differs from that of {usual.name} "
         f"({_describe(theirs)})",

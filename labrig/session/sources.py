@@ -32,6 +32,7 @@ from labrig.workflows.slide.outputs import SlideOutputs
 
 Published = tuple[Result, dict[str, Path]]
 """A result, and the files that `publish` returned. There are none if no folder was given."""
+_WHOLE_KIT = KitOptions()
 
 
 def extract_source(
@@ -54,7 +55,7 @@ def calibrate_source(
     kit: Path,
     out: Path | None,
     meas: bool,
-    options: KitOptions,
+    options: KitOptions = _WHOLE_KIT,
     show_verdict: Callable[[Result], None] | None = None,
 ) -> Published:
     """Calibrate a kit file or a kit's run, and publish it into `out` if that is given."""
@@ -75,7 +76,9 @@ def calibrate_source(
     return analyse_and_publish(analyse, KitOutputs(meas), out, show_verdict)
 
 
-def check_simulation(kit: Path, simulate: bool, bench: Path | None, options: KitOptions) -> None:
+def check_simulation(
+    kit: Path, simulate: bool, bench: Path | None, options: KitOptions = _WHOLE_KIT
+) -> None:
     """Raise `InputError` unless `calibrate` can take these options together."""
     if bench and not simulate:
         raise bad_input("--bench goes only with --simulate", "To measure a kit, use `labrig run`")

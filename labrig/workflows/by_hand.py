@@ -101,7 +101,8 @@ class HandWorkflow(Workflow[AnySource]):
         return HandProcedure(rig, BenchJudge())
 
     def simulation(self) -> Simulation:
-        return with_described_line(self.kit.simulation, self.kit.sweep, self.kit.line)
+        kit = self.kit
+        return with_described_line(kit.simulation, kit.sweep, kit.line, air=kit.air.air)
 
     def simulated_setup(self, plan: Plan, line_gamma: Callable[[Real], Complex]) -> SimulatedSetup:
         from labrig.analysis.kit import modelled_networks

@@ -43,7 +43,10 @@ def test_a_rehearsed_coplanar_line_returns_its_own_laminate(run):
     assert dk["frequency_hz"] == load_result(run).materials[0].frequency_hz == 10e9
 
     # A simulator that is given the saved parameters must arrive at the curves of materials.csv.
-    table, model = np.genfromtxt(run / "materials.csv", delimiter=",", names=True), saved["line_model"]
+    table, model = (
+        np.genfromtxt(run / "materials.csv", delimiter=",", names=True),
+        saved["line_model"],
+    )
     low, high, f = model["lower_corner_hz"], model["upper_corner_hz"], table["frequency_hz"]
     shape = np.log10((high + 1j * f) / (low + 1j * f)) / np.log10(high / low)
     permittivity = model["eps_infinity"] + model["delta_eps"] * shape
@@ -51,7 +54,8 @@ def test_a_rehearsed_coplanar_line_returns_its_own_laminate(run):
     assert np.all(abs(table["dk_point"] - table["dk"]) < table["u95_dk"])
     assert model["rms_roughness_m"] == 1e-6 and model["roughness_model"] == "gradient"
     page = (run / "report.html").read_text(encoding="utf-8")
-    assert "fitted model" in page and "Djordjevic–Sarkar Δε" in page
+    assert "Djordjevic–Sarkar Δε" in page
+    assert "fitted model" in (run / "figures" / "loss.svg").read_text(encoding="utf-8")
 
 
 def test_any_length_of_the_line_is_exported_at_its_impedance(run, tmp_path):
@@ -61,7 +65,11 @@ def test_any_length_of_the_line_is_exported_at_its_impedance(run, tmp_path):
     assert file.s[:, 1, 0] == pytest.approx(np.exp(-0.025 * result.line.gamma[result.line.ok]))
     assert file.z0 == pytest.approx(float(result.materials[-1].budget.value), abs=1e-3)
     assert "SIMULATED" in file.comments
-    for more, said in [(["--length", "25mm"], "exists"), (["--length=-1mm"], "above zero"), ([], "needs")]:
+    for more, said in [
+        (["--length", "25mm"], "exists"),
+        (["--length=-1mm"], "above zero"),
+        ([], "needs"),
+    ]:
         refused = labrig(*command, *more)
         assert refused.exit_code == 2 and said in refused.output
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from labrig.analysis.kit.data import KitData
 from labrig.analysis.kit.impedance import with_impedance
-from labrig.analysis.kit.materials import conductivity_in, kit_materials
+from labrig.analysis.kit.materials import conductivity_in, fit_kit_lines
 from labrig.analysis.kit.notes import check_in_words, device_notes, line_notes
 from labrig.analysis.kit.origin import Origin, origin_of
 from labrig.analysis.kit.record import about_kit, impedance_in_words, planes_in_words
@@ -80,7 +80,7 @@ def analyse_kit(data: KitData, at_hz: float | None = None) -> KitResult:
     )
     monte_carlo = kit.monte_carlo
     found = calibrate(sweeps, standards, estimate, monte_carlo.trials, monte_carlo.seed)
-    materials = kit_materials(kit, standards, found.line, at_hz)
+    materials = fit_kit_lines(kit, standards, found.line, at_hz)
     devices = [as_one_port(device, kit.duts[device.name].port) for device in found.devices]
     of_devices = (note for device in devices for note in device_notes(device, found.line))
     of_kit = (*data.notes, *line_notes(found.line, estimate))
@@ -126,7 +126,7 @@ def _model_with_measured_walls(kit: Kit, sweeps: KitSweeps) -> KitModel:
         return standards
     lines_alone = replace(sweeps, devices={}), replace(standards, checks={})
     line = calibrate(*lines_alone, kit.expected_eps_eff(sweeps.frequency)).line
-    if (fitted := conductivity_in(kit_materials(kit, standards, line).values)) is None:
+    if (fitted := conductivity_in(fit_kit_lines(kit, standards, line).values)) is None:
         return standards
     # Its value scales what each dimension does to the loss. Only a check depends on its error.
     u = float(fitted.u) if standards.checks else 0.0

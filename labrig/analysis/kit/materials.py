@@ -11,7 +11,7 @@ from labrig.rf.propagation import Propagation
 from labrig.uncertainty.budget import Budget
 
 
-def kit_materials(
+def fit_kit_lines(
     kit: Kit, standards: KitModel, line: Propagation, at_hz: float | None = None
 ) -> Materials:
     """As `materials`, but shims are fitted with the mean of their own stated dimensions."""

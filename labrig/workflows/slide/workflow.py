@@ -117,7 +117,9 @@ class SlideWorkflow(Workflow[Recipe]):
         )
         room = recipe.simulation.room or SimulatedRoom().model_copy(update=stated)
         simulation = recipe.simulation.model_copy(update={"room": room})
-        return with_described_line(simulation, recipe.sweep, dut.line, dut.eps_eff, dut.loss, recipe.conditions.air)
+        return with_described_line(
+            simulation, recipe.sweep, dut.line, dut.eps_eff, dut.loss, recipe.conditions.air
+        )
 
     def simulated_setup(self, plan: Plan, line_gamma: Callable[[Real], Complex]) -> SimulatedSetup:
         assert plan.rail is not None
