@@ -234,6 +234,15 @@ def test_garbage_never_raises_or_passes_for_a_result(description):
         assert notes
 
 
+@pytest.mark.parametrize("conductor", ["inner", "outer"])
+def test_a_coating_in_a_coax_is_a_second_capacitor_in_series(conductor):
+    layer = np.log(3.06 / 3.04 if conductor == "inner" else 7 / 6.98) / np.log(7 / 3.04)
+    permittivity = 1 / (layer / 4 + (1 - layer) / 1.00065)
+    line = measured(WIDE_BAND, coax_gamma(sigma=2e7, epsilon_r=permittivity))
+    result = found(line, COAX, coating={"permittivity": "4", "conductor": conductor})
+    assert result["coating_thickness_m"].value == pytest.approx(10e-6, rel=0.005)
+
+
 def test_a_bound_is_given_only_if_a_metal_could_meet_it():
     lossless = 1j * wr15_gamma().imag + 1e-4
     weak, strong = (
