@@ -260,5 +260,5 @@ def _about_trends(trends: Sequence[Trend], against: str) -> Iterator[Note]:
             f"uncertainties explain ({'; '.join(trend.label for trend in scattered)}). The "
             "intervals allow for that, but the trend may be curved."
         )
-    if against == "temperature":
+    if against == "temperature" and not all("stage temperature" in m.about for m in members):
         yield Note(_EXPANSION[all(member.is_slide for member in members)])
