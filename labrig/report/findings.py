@@ -105,12 +105,18 @@ def _of_the_means(comparison: Comparison) -> str:
 
 
 def _of_trends(comparison: Comparison) -> tuple[Level, str]:
-    trend, against = comparison.trends[0], comparison.against or ""
-    slope = slope_texts(trend, against)[1]
-    over = f"Over {counted(len(trend.members), 'result')}"
-    if abs(trend.fit.slope.value) > trend.fit.slope.u95:
-        return "sound", f"{over}, {trend.label} changes with {against} by {slope}."
-    return "sound", f"{over}, {trend.label} shows no trend with {against}: {slope}."
+    """The first number always, and the loss too if it changes."""
+    (first, *others), against = comparison.trends, comparison.against or ""
+    how = (
+        f"changes with {against} by" if first.is_significant else f"shows no trend with {against}:"
+    )
+    over = f"Over {counted(len(first.members), 'result')}"
+    sentences = [f"{over}, {first.label} {how} {slope_texts(first, against)[1]}."] + [
+        f"The loss changes by {slope_texts(trend, against)[0]}."
+        for trend in others
+        if trend.key == "loss_db_per_cm" and trend.is_significant
+    ]
+    return "sound", " ".join(sentences)
 
 
 def _of_agreement(comparison: Comparison) -> tuple[Level, str]:

@@ -1,6 +1,7 @@
 import csv
 import json
 import re
+from dataclasses import replace
 
 import pytest
 from click.testing import CliRunner
@@ -9,7 +10,7 @@ from labrig.analysis.comparing.compare import compare
 from labrig.analysis.results.result import Result
 from labrig.analysis.results.writing import write_json
 from labrig.cli.main import main
-from labrig.report.findings import findings
+from labrig.report.findings import findings, verdict
 from labrig.store.queue import NightWriter, QueuedRun
 from tests.analysis.comparing.series import COEFFICIENT, EPS_EFF, at_temperatures
 from tests.report.results import HOSTILE_NAME, propagation, read_page, saved
@@ -145,3 +146,15 @@ def test_a_users_own_file_is_not_replaced(night, tmp_path):
     done = labrig("compare", night, "--out", tmp_path)
     assert done.exit_code == 2 and "not from labrig" in done.stderr
     assert [file.name for file in tmp_path.iterdir()] == ["trend.json"]
+
+
+def test_a_change_of_the_loss_alone_is_in_the_verdict_though_the_first_run_is_spoilt(tmp_path):
+    for power, flagged in ((-30, True), (-20, False), (-10, False), (0, False)):
+        line = propagation(flagged=flagged)
+        lossier = replace(line.gamma_budget, value=line.gamma + (power + 30) * 0.01)
+        provenance = {"run": {"settings": {"power_dbm": power}}}
+        (folder := tmp_path / f"at {power + 30:02}").mkdir()
+        write_json(Result("", replace(line, gamma_budget=lossier), provenance=provenance), folder)
+    level, sentence = verdict(compare(sorted(tmp_path.iterdir()), against="power"))
+    assert level == "caution" and sentence.startswith("Over 3 results, ε_eff shows no trend")
+    assert "The loss changes by 0.00087 ± 0.00014 dB/cm per dB" in sentence  # 0.01 Np/m per dB

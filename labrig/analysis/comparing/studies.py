@@ -51,6 +51,11 @@ class Trend(Series):
     fit: Slope
 
     @property
+    def is_significant(self) -> bool:
+        """Whether the slope's 95 % interval leaves out zero."""
+        return bool(abs(self.fit.slope.value) > self.fit.slope.u95)
+
+    @property
     def relative_slope(self) -> tuple[float, float]:
         """The slope and its 95 % half-width, as shares of the value in the middle of the range."""
         level = self.fit.level or np.nan
