@@ -94,7 +94,11 @@ def _unmeasured(s: Complex, role: Role, usual: Exactness) -> tuple[str, str] | N
             "write `data: {port1: FILE, port2: FILE}`"
         )
     if role == "device" and len(measured := _REFLECTIONS - absent) == 1:
-        return cause, f"{_MEASURE_ALL}. For a one-port device, give `port: {min(measured)[1]}`"
+        port = min(measured)[1]
+        return cause, (
+            f"{_MEASURE_ALL}. For a one-port device, give `port: {port}` in a kit, "
+            "or a one-port file to `labrig correct`"
+        )
     return cause, _MEASURE_ALL
 
 
