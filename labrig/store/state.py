@@ -111,7 +111,9 @@ def _after_a_stop(state: RunState, run: Run) -> RunState:
             "It ended without a word: it was killed, the computer restarted or lost power, or the "
             "disk is full."
         ]
-    cause = " ".join(filter(None, [*causes, heater_left_on([journal])]))
+    if not journal.latest(RunFinished, since=RunStarted):  # else the next run took the heater over
+        causes += filter(None, [heater_left_on([journal])])
+    cause = " ".join(causes)
     concerns = (Concern("unusable", cause),)
     return replace(state, cause=cause, concerns=concerns, next_steps=(resume_step(run.path),))
 
