@@ -48,12 +48,19 @@ def files_for_pair(vna: str | None, stage: str | None) -> tuple[str, dict[str, s
     bench = f"benches/{blocks[0].name}-{blocks[1].name}.yaml"
     files = {bench: shipped.get(bench) or _FILL_IN + "\n".join(block.text for block in blocks)}
     for path, text in shipped.items():
-        if path.startswith("recipes/"):
+        if path.startswith("benches/"):
+            continue
+        # A kit's extenders and a series' sensors are on benches of their own.
+        needed = {name: shipped[name] for name in _BENCH_LINE.findall(text)}
+        if all(map(_is_plain_pair, needed.values())):
             files[path] = _BENCH_LINE.sub(f"bench: ../{bench}", text)
-        elif path.startswith("kits/"):
-            files[path] = text
-            files |= {needed: shipped[needed] for needed in _BENCH_LINE.findall(text)}
+        else:
+            files |= {path: text, **needed}
     return bench, files
+
+
+def _is_plain_pair(bench: str) -> bool:
+    return re.findall(r"^(\w+):", bench, re.MULTILINE) == ["vna", "stage"]
 
 
 def _block(kind: str, wanted: str | None, shipped: dict[str, str]) -> _Block:
@@ -80,7 +87,7 @@ def _shipped_blocks(kind: str, shipped: dict[str, str]) -> list[_Block]:
     for path, text in shipped.items():
         name = re.fullmatch(rf"benches/{pattern}\.yaml", path)
         block = re.search(rf"^{kind}:\n  driver: (\S+).*\n(?:  .*\n)*", text, re.MULTILINE)
-        if name and block:
+        if name and block and _is_plain_pair(text):
             blocks.append(_Block(name[1], block[1], block[0]))
     return sorted(blocks, key=lambda block: len(block.name))
 

@@ -110,9 +110,10 @@ def test_a_closed_switch_fails_and_nothing_moves(tmp_path, options):
 
 
 def test_a_grblhal_that_would_stay_locked_fails(tmp_path):
-    with lab(tmp_path, {"firmware": "grblhal"}, grbl={22: 7}) as bench:
+    with lab(tmp_path, {"firmware": "grblhal"}, grbl={22: 7, 1: 25}) as bench:
         done = bench.labrig("doctor", bench.bench)
     assert done.exit_code == 3 and "$22=19" in lines(done, "FAILED")[0]
+    assert "$1=255" in lines(done, "FAILED")[0]
 
 
 def test_one_visit_names_all_that_is_refused_and_the_setup_still_comes_back(tmp_path):

@@ -26,6 +26,7 @@ def test_the_recipes_name_the_pairs_bench_and_the_kits_still_load(tmp_path):
     bench = load_job(tmp_path / "recipes" / "airline-8045p.yaml").bench
     assert (bench.vna.driver, bench.stage.firmware) == ("keysight-pna-l", "grblhal")
     assert load_job(tmp_path / "kits" / "nist-wr15.yaml").bench.vna.state
+    assert load_job(tmp_path / "recipes" / "temperature-series.yaml").bench.sensors
     assert (
         labrig(
             "doctor",

@@ -64,9 +64,8 @@ class Grbl(SerialStage):
         step_m = 1e-3 / self._of_axis(100)
         can_home = self.settings.homing != "never" and self._homing_on
         warnings = tuple(self._warnings(can_home))
-        self._refuse_motor_off(warnings)
-        if can_home:
-            self._refuse_lasting_homing_lock()
+        if refusals := [*self._motor_off(), *(self._lasting_homing_lock() if can_home else ())]:
+            raise Refused(" ".join([*refusals, *warnings]))  # all can be corrected at once
         # Work positions are the sum of two rounded numbers.
         rounding_m = self._unit_m * (1e-4 if self._in_inches else 1e-3)
         return Axis(
@@ -115,22 +114,20 @@ class Grbl(SerialStage):
                     f"Check that it has an axis {self.settings.axis}."
                 )
 
-    def _refuse_motor_off(self, warnings: tuple[str, ...]) -> None:
-        """The refusal lists the `warnings` too, so that all settings can be corrected at once."""
+    def _motor_off(self) -> Iterator[str]:
         if self._releases_motor and not self.settings.allow_motor_off:
-            refusal = (
+            yield (
                 f"{self._name} switches its motor off after each move ($1={self._values[1]:g}), "
                 "so the carriage may slip. Send it $1=255, or set `allow_motor_off: true`."
             )
-            raise Refused(" ".join([refusal, *warnings]))
 
-    def _refuse_lasting_homing_lock(self) -> None:
+    def _lasting_homing_lock(self) -> Iterator[str]:
         """With 4 in $22, grblHAL keeps its alarm until every axis of $44 to $49 is homed."""
         mode, own_axis = int(self._values[22]), 1 << self._index
         if self._firmware != "grblhal" or not self._homes_one_axis or not mode & 4:
             return
         if any(int(self._values.get(number, 0)) & ~own_axis for number in _HOMING_PASSES):
-            raise Refused(
+            yield (
                 f"{self._name} would stay locked after homing {self.settings.axis}: with "
                 f"$22={mode}, grblHAL waits for its other axes to be homed too. Send it "
                 f"$22={mode & ~4 | 16}; or keep the lock, and send $44={own_axis}, $45=0 and $46=0."

@@ -1,7 +1,6 @@
-"""Setting up and sweeping, as every SCPI VNA does it. A maker's driver fills in its dialect."""
+"""Setting up and sweeping, as every SCPI VNA does it."""
 
 import re
-from abc import abstractmethod
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, ClassVar
@@ -16,20 +15,18 @@ from labrig.instruments import (
     LinkLost,
     Refused,
     Sweep,
-    SweepKind,
     SweepSettings,
     VnaSettings,
     bad_input,
 )
-from labrig_drivers.links.visa import VisaLink
 from labrig_drivers.vna.acquisition import Acquisition, Readout, StatusRegisters
+from labrig_drivers.vna.dialect import Dialect
 from labrig_drivers.vna.power import PowerControl
 from labrig_drivers.vna.processing import Processing, switch_off
 from labrig_drivers.vna.refusals import CommandRefused, all_at_once
-from labrig_drivers.vna.scpi import Scpi
-from labrig_drivers.vna.stimulus import first_known, read_grid, set_band, set_bandwidth
-from labrig_drivers.vna.traces import Wave, waves_of
-from labrig_drivers.vna.user_setup import UserSetupKeeper, collect_refusal
+from labrig_drivers.vna.stimulus import read_grid, set_band, set_bandwidth
+from labrig_drivers.vna.traces import waves_of
+from labrig_drivers.vna.user_setup import collect_refusal
 
 _SWEEP_TIME_FACTOR = 4.0
 """A sweep may take this many times its announced time. Real ones have taken twice."""
@@ -56,8 +53,8 @@ class ScpiSettings(VnaSettings):
         return state
 
 
-class ScpiVna(UserSetupKeeper):
-    """The base of the shipped VNA drivers. `UserSetupKeeper` adds saving and restoring.
+class ScpiVna(Dialect):
+    """The base of the shipped VNA drivers. A maker's driver fills in the `Dialect`.
 
     `configure` reads back every setting that the data relies on, and each `sweep` checks them
     again. There is an acquisition to sweep with only while the last `configure` has succeeded.
@@ -66,28 +63,8 @@ class ScpiVna(UserSetupKeeper):
 
     Settings: ClassVar[type[VnaSettings]] = ScpiSettings
 
-    models: ClassVar[str]
-    """A regular expression for the start of the model's name."""
-    binary_format: ClassVar[str | None]
-    """The name of the 64-bit format; None for ASCII inside a block."""
-    points_header: ClassVar[str] = "SWE:POIN"
-    type_header: ClassVar[str] = "SWE:TYPE"
-    time_header: ClassVar[str | None] = "SWE:TIME"
-    bandwidth_headers: ClassVar[tuple[str, ...]] = ("BAND", "BWID")
-    has_output_switch: ClassVar[bool] = True
-    status: ClassVar[StatusRegisters] = StatusRegisters()
-
-    best_kind: SweepKind
-    """What the driver takes if the VNA can give it."""
-
     def __init__(self, settings: VnaSettings, context: Context) -> None:
-        self.link = VisaLink(settings, context)
-        scpi = Scpi(self.link, binary=self.binary_format is not None)
-        super().__init__(scpi, settings, context.clock)
-        self.channel = 1
-        self.model = ""
-        self.kind: SweepKind = self.best_kind
-        self.warnings: list[str] = []
+        super().__init__(settings, context)
         self._no_waves = ""
         """Why `kind` is not `best_kind`."""
         self._acquisition: Acquisition | None = None
@@ -95,49 +72,6 @@ class ScpiVna(UserSetupKeeper):
         """The real seconds that a sweep which is under way may take, or else 0."""
         self._has_swept = False
         self._accepted_before: set[SweepSettings] = set()
-
-    # What a maker's driver provides
-
-    @abstractmethod
-    def take_channel(self, private: bool) -> bool:
-        """Choose `channel`, and put it in hold. Returns whether it is labrig's own.
-
-        With `private`, the driver may make a channel or setup of its own. Without it, the present
-        one must be used, since it holds a power or a state that labrig cannot set.
-        """
-
-    @abstractmethod
-    def power_headers(self, sweep: SweepSettings) -> list[str]:
-        """The headers of all the power levels that this sweep uses."""
-
-    def after_power_is_set(self) -> None:
-        """Make the settings that would put the channel's former power on the line."""
-
-    def prepare_channel(self) -> None:
-        """Make the maker's own settings, and turn the factory correction off."""
-
-    def why_no_waves(self) -> str:
-        """The reason, if this VNA is known to lack some of the eight waves."""
-        return ""
-
-    @abstractmethod
-    def define_traces(self, waves: list[Wave]) -> Readout:
-        """Make a trace for each wave, or for each S-parameter if `kind` is `raw_s`."""
-
-    @abstractmethod
-    def processing(self, traces: int) -> list[Processing]:
-        """All that may alter the data of the channel's first so many traces."""
-
-    def set_segments(self, sweep: SweepSettings) -> None:
-        """Fill the segment table. The data format is ASCII meanwhile."""
-        raise Refused(
-            f"labrig cannot make a segmented sweep on the {self.model}. Use a single band."
-        )
-
-    def announced_time(self, sweep: SweepSettings) -> float:
-        """The seconds that the instrument expects a sweep from one source port to take, or 0."""
-        header = self.time_header
-        return self.scpi.number_if_known(f"{self.sense}:{header}?", 0.0) if header else 0.0
 
     # The `Vna` protocol
 
@@ -209,24 +143,6 @@ class ScpiVna(UserSetupKeeper):
 
     # Setting up
 
-    @property
-    def sense(self) -> str:
-        return f":SENS{self.channel}"
-
-    def channel_settings(self) -> list[str]:
-        """The headers that `configure` sets in the channel, the correction apart.
-
-        The start comes twice, in case the stop was in its way the first time.
-        """
-        names = (self.type_header, "FREQ:STAR", "FREQ:STOP", "FREQ:STAR", self.points_header)
-        headers = [f"{self.sense}:{name}" for name in names]
-        return [*headers, self._bandwidth_header(), f"{self.sense}:AVER"]
-
-    def set_or_warn(self, header: str, value: str | int, advice: str) -> None:
-        """Make an optional setting. `advice` says what to do by hand, or what follows."""
-        if not self.scpi.set_if_known(header, value):
-            self.warnings.append(f"The {self.model} refused `{header} {value}`. {advice}")
-
     def _configure(self, settings: SweepSettings, refusals: list[Refused]) -> Acquisition:
         """Refused steps may add to `refusals`. The result is of use only if none does."""
         self._acquisition, self.warnings = None, []
@@ -253,7 +169,7 @@ class ScpiVna(UserSetupKeeper):
             self._set_grid(settings)
         frequency, bandwidth, grid_is_set = settings.frequency, settings.if_bandwidth_hz, False
         with scpi.going_on():
-            bandwidth = set_bandwidth(scpi, self._bandwidth_header(), bandwidth)
+            bandwidth = set_bandwidth(scpi, self.bandwidth_header(), bandwidth)
         if self._set_format() and readout:
             with scpi.going_on():
                 frequency, grid_is_set = read_grid(scpi, readout.stimulus, frequency), True
@@ -336,9 +252,6 @@ class ScpiVna(UserSetupKeeper):
                 )
                 return StatusRegisters()
         return self.status
-
-    def _bandwidth_header(self) -> str:
-        return first_known(self.scpi, [f"{self.sense}:{name}" for name in self.bandwidth_headers])
 
     def _set_format(self) -> bool:
         """Returns whether arrays can be read. The byte order may be ignored in ASCII."""

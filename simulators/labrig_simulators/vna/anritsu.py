@@ -10,14 +10,8 @@ import numpy as np
 from labrig.arrays import Real
 from labrig_simulators.vna import receivers
 from labrig_simulators.vna.analyser import NumberedTraces
-from labrig_simulators.vna.models import Model
 from labrig_simulators.vna.scpi import ScpiCall, ScpiError
 from labrig_simulators.vna.setup import Channel, Setup, SimulatedWave, Trace, s_parameter
-
-MS4647B = Model(
-    "ANRITSU,MS4647B,1416530,V2023.9.1", (10e6, 70e9), points=25_000, extender_band=(10e6, 220e9)
-)
-MS46522B = Model("ANRITSU,MS46522B,2543302,V2025.4.3,V2.3.20", (50e3, 43.5e9), points=20_001)
 
 _LAYOUTS = (1, 2, 3, 4, 6, 8, 9, 10, 12, 16)
 

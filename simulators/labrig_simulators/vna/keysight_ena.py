@@ -3,23 +3,8 @@
 from typing import ClassVar
 
 from labrig_simulators.vna.analyser import NumberedTraces
-from labrig_simulators.vna.models import Model
 from labrig_simulators.vna.scpi import ScpiCall, ScpiError
 from labrig_simulators.vna.setup import Channel, Setup, SimulatedWave, Trace, s_parameter
-
-E5071C = Model(
-    "Agilent Technologies,E5071C,MY46524088,B.13.01", (300e3, 14e9), points=1601, power=(-55, 10)
-)
-E5061B = Model(
-    "Agilent Technologies,E5061B,MY49101234,A.02.12", (100e3, 3e9), points=1601, traces=4
-)
-E5063A = Model(
-    "Keysight Technologies,E5063A,MY54806798,A.07.06",
-    (100e3, 18e9),
-    points=10_001,
-    traces=4,
-    power=(-20, 0),
-)
 
 _RECEIVERS = {"R1": ("a", 1), "R2": ("a", 2), "A": ("b", 1), "B": ("b", 2)}
 

@@ -1,32 +1,12 @@
 """Keysight PNA and PNA-L, and the E5080, E5081, Streamline and PXI models that share its help."""
 
 import re
-from functools import partial
 from itertools import count
 from typing import ClassVar
 
 from labrig_simulators.vna.analyser import SimulatedAnalyser
-from labrig_simulators.vna.models import Model
 from labrig_simulators.vna.scpi import ScpiCall, ScpiError
 from labrig_simulators.vna.setup import Channel, Setup, SimulatedWave, Trace, s_parameter
-
-N5245A = Model(
-    "Agilent Technologies,N5245A,MY52451750,A.10.49.08",
-    (10e6, 50e9),
-    ports=4,
-    extender_band=(33e9, 330e9),
-    default_power=0.0,
-    lacks=("SYST:LOC",),  # it came with A.14.40
-)
-# No reply to `*IDN?` was found for the others, so their serial numbers are made up.
-_KEYSIGHT = partial(Model, default_power=0.0)
-N5232B = _KEYSIGHT(
-    "Keysight Technologies,N5232B,MY58100123,A.14.40.05", (300e3, 20e9), shares_reference=True
-)
-E5080B = _KEYSIGHT("Keysight Technologies,E5080B,MY59100123,A.14.40.05", (9e3, 20e9), ports=4)
-E5081A = _KEYSIGHT("Keysight Technologies,E5081A,MY63100123,A.17.20.05", (10e6, 20e9))
-P5004A = _KEYSIGHT("Keysight Technologies,P5004A,MY58100124,A.14.40.05", (9e3, 20e9))
-M9804A = _KEYSIGHT("Keysight Technologies,M9804A,MY58100125,A.14.40.05", (9e3, 20e9))
 
 _PHYSICAL = {"R1": "a1", "R2": "a2", "A": "b1", "B": "b2"}
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import partial
 
 
 @dataclass(frozen=True)
@@ -60,3 +61,67 @@ class Model:
     """Whether one reference receiver serves all ports."""
     lacks: tuple[str, ...] = ()
     """As in `Quirks`, where that is known of the model or its firmware."""
+
+
+MS4647B = Model(
+    "ANRITSU,MS4647B,1416530,V2023.9.1", (10e6, 70e9), points=25_000, extender_band=(10e6, 220e9)
+)
+MS46522B = Model("ANRITSU,MS46522B,2543302,V2025.4.3,V2.3.20", (50e3, 43.5e9), points=20_001)
+
+E5071C = Model(
+    "Agilent Technologies,E5071C,MY46524088,B.13.01", (300e3, 14e9), points=1601, power=(-55, 10)
+)
+E5061B = Model(
+    "Agilent Technologies,E5061B,MY49101234,A.02.12", (100e3, 3e9), points=1601, traces=4
+)
+E5063A = Model(
+    "Keysight Technologies,E5063A,MY54806798,A.07.06",
+    (100e3, 18e9),
+    points=10_001,
+    traces=4,
+    power=(-20, 0),
+)
+
+N5245A = Model(
+    "Agilent Technologies,N5245A,MY52451750,A.10.49.08",
+    (10e6, 50e9),
+    ports=4,
+    extender_band=(33e9, 330e9),
+    default_power=0.0,
+    lacks=("SYST:LOC",),  # it came with A.14.40
+)
+# No reply to `*IDN?` was found for these, so their serial numbers are made up.
+_KEYSIGHT = partial(Model, default_power=0.0)
+N5232B = _KEYSIGHT(
+    "Keysight Technologies,N5232B,MY58100123,A.14.40.05", (300e3, 20e9), shares_reference=True
+)
+E5080B = _KEYSIGHT("Keysight Technologies,E5080B,MY59100123,A.14.40.05", (9e3, 20e9), ports=4)
+E5081A = _KEYSIGHT("Keysight Technologies,E5081A,MY63100123,A.17.20.05", (10e6, 20e9))
+P5004A = _KEYSIGHT("Keysight Technologies,P5004A,MY58100124,A.14.40.05", (9e3, 20e9))
+M9804A = _KEYSIGHT("Keysight Technologies,M9804A,MY58100125,A.14.40.05", (9e3, 20e9))
+
+ZNA67 = Model(
+    "Rohde-Schwarz,ZNA67-4Port,1332450064101810,2.73",
+    (10e6, 67e9),
+    ports=4,
+    extender_band=(33e9, 330e9),
+)
+ZNB20 = Model("Rohde-Schwarz,ZNB20-2Port,1311601062103158,2.86", (100e3, 20e9), power=(-60, 25))
+ZVA50 = Model(
+    "Rohde&Schwarz,ZVA50-4Port,1145111052100151,3.60",
+    (10e6, 50e9),
+    ports=4,
+    points=60_001,
+    extender_band=(33e9, 330e9),
+    default_power=0.0,
+)
+# No reply to `*IDN?` was found for these, so their serial numbers are made up.
+ZVB20 = Model("Rohde&Schwarz,ZVB20-2Port,1145101020100152,3.60", (10e6, 20e9), default_power=0.0)
+ZVT20 = Model("Rohde&Schwarz,ZVT20-4Port,1300000020100153,3.60", (10e6, 20e9), ports=4)
+ZND = Model("Rohde-Schwarz,ZND-2Port,1328517092100154,2.86", (100e3, 8.5e9))
+ZNL20 = Model(
+    "Rohde-Schwarz,ZNL20-2Port,1323001220100155,1.42",
+    (5e3, 20e9),
+    # Nothing shows that it has these.
+    lacks=("MEM:DEF", "MEM:CAT", "MEM:SEL", "MEM:DEL", "SENS:POW:GAIN:GLOB"),
+)

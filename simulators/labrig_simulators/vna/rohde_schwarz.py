@@ -8,7 +8,6 @@ from typing import ClassVar
 
 from labrig_simulators.vna import receivers
 from labrig_simulators.vna.analyser import SimulatedAnalyser
-from labrig_simulators.vna.models import Model
 from labrig_simulators.vna.scpi import ScpiCall, ScpiError
 from labrig_simulators.vna.setup import (
     Channel,
@@ -17,32 +16,6 @@ from labrig_simulators.vna.setup import (
     SimulatedWave,
     Trace,
     s_parameter,
-)
-
-ZNA67 = Model(
-    "Rohde-Schwarz,ZNA67-4Port,1332450064101810,2.73",
-    (10e6, 67e9),
-    ports=4,
-    extender_band=(33e9, 330e9),
-)
-ZNB20 = Model("Rohde-Schwarz,ZNB20-2Port,1311601062103158,2.86", (100e3, 20e9), power=(-60, 25))
-ZVA50 = Model(
-    "Rohde&Schwarz,ZVA50-4Port,1145111052100151,3.60",
-    (10e6, 50e9),
-    ports=4,
-    points=60_001,
-    extender_band=(33e9, 330e9),
-    default_power=0.0,
-)
-# No reply to `*IDN?` was found for these, so their serial numbers are made up.
-ZVB20 = Model("Rohde&Schwarz,ZVB20-2Port,1145101020100152,3.60", (10e6, 20e9), default_power=0.0)
-ZVT20 = Model("Rohde&Schwarz,ZVT20-4Port,1300000020100153,3.60", (10e6, 20e9), ports=4)
-ZND = Model("Rohde-Schwarz,ZND-2Port,1328517092100154,2.86", (100e3, 8.5e9))
-ZNL20 = Model(
-    "Rohde-Schwarz,ZNL20-2Port,1323001220100155,1.42",
-    (5e3, 20e9),
-    # Nothing shows that it has these.
-    lacks=("MEM:DEF", "MEM:CAT", "MEM:SEL", "MEM:DEL", "SENS:POW:GAIN:GLOB"),
 )
 
 _WAVE = r"([AB])(\d)D(\d)(?:SAM)?"

@@ -12,30 +12,30 @@ from labrig_simulators import physics
 from labrig_simulators.servers import hislip, scpi_socket, vxi11
 from labrig_simulators.servers.messages import turn_away
 from labrig_simulators.servers.tcp import LoopbackServer
-from labrig_simulators.vna import anritsu, keysight_ena, keysight_pna, rohde_schwarz
+from labrig_simulators.vna import anritsu, keysight_ena, keysight_pna, models, rohde_schwarz
 from labrig_simulators.vna.instrument import Instrument
 from labrig_simulators.vna.models import Model, Quirks
 from labrig_simulators.world import World
 
 SIMULATORS: dict[str, tuple[type[Instrument], Model]] = {
-    "anritsu-vectorstar": (anritsu.SimulatedVectorStar, anritsu.MS4647B),
-    "anritsu-shockline": (anritsu.SimulatedShockLine, anritsu.MS46522B),
-    "rs-zna": (rohde_schwarz.SimulatedZna, rohde_schwarz.ZNA67),
-    "rs-znb": (rohde_schwarz.SimulatedZna, rohde_schwarz.ZNB20),
-    "rs-zva": (rohde_schwarz.SimulatedZva, rohde_schwarz.ZVA50),
-    "rs-zvb": (rohde_schwarz.SimulatedZva, rohde_schwarz.ZVB20),
-    "rs-zvt": (rohde_schwarz.SimulatedZva, rohde_schwarz.ZVT20),
-    "rs-znd": (rohde_schwarz.SimulatedZna, rohde_schwarz.ZND),
-    "rs-znl": (rohde_schwarz.SimulatedZna, rohde_schwarz.ZNL20),
-    "keysight-pna": (keysight_pna.SimulatedPna, keysight_pna.N5245A),
-    "keysight-e5080": (keysight_pna.SimulatedE5080, keysight_pna.E5080B),
-    "keysight-pna-l": (keysight_pna.SimulatedPna, keysight_pna.N5232B),
-    "keysight-e5081a": (keysight_pna.SimulatedE5080, keysight_pna.E5081A),
-    "keysight-streamline": (keysight_pna.SimulatedE5080, keysight_pna.P5004A),
-    "keysight-pxi": (keysight_pna.SimulatedE5080, keysight_pna.M9804A),
-    "keysight-ena": (keysight_ena.SimulatedEna, keysight_ena.E5071C),
-    "keysight-e5061b": (keysight_ena.SimulatedEna, keysight_ena.E5061B),
-    "keysight-e5063a": (keysight_ena.SimulatedEna, keysight_ena.E5063A),
+    "anritsu-vectorstar": (anritsu.SimulatedVectorStar, models.MS4647B),
+    "anritsu-shockline": (anritsu.SimulatedShockLine, models.MS46522B),
+    "rs-zna": (rohde_schwarz.SimulatedZna, models.ZNA67),
+    "rs-znb": (rohde_schwarz.SimulatedZna, models.ZNB20),
+    "rs-zva": (rohde_schwarz.SimulatedZva, models.ZVA50),
+    "rs-zvb": (rohde_schwarz.SimulatedZva, models.ZVB20),
+    "rs-zvt": (rohde_schwarz.SimulatedZva, models.ZVT20),
+    "rs-znd": (rohde_schwarz.SimulatedZna, models.ZND),
+    "rs-znl": (rohde_schwarz.SimulatedZna, models.ZNL20),
+    "keysight-pna": (keysight_pna.SimulatedPna, models.N5245A),
+    "keysight-e5080": (keysight_pna.SimulatedE5080, models.E5080B),
+    "keysight-pna-l": (keysight_pna.SimulatedPna, models.N5232B),
+    "keysight-e5081a": (keysight_pna.SimulatedE5080, models.E5081A),
+    "keysight-streamline": (keysight_pna.SimulatedE5080, models.P5004A),
+    "keysight-pxi": (keysight_pna.SimulatedE5080, models.M9804A),
+    "keysight-ena": (keysight_ena.SimulatedEna, models.E5071C),
+    "keysight-e5061b": (keysight_ena.SimulatedEna, models.E5061B),
+    "keysight-e5063a": (keysight_ena.SimulatedEna, models.E5063A),
 }
 STAND_IN_ADDRESS = "<stand-in>"
 """Asks for a model that takes any plausible sweep, in place of a VNA of which nothing is known."""

@@ -6,14 +6,13 @@ from dataclasses import replace
 import pytest
 
 from labrig.instruments import BadSweep, Refused, Segment
-from labrig_simulators.vna import keysight_pna
-from labrig_simulators.vna.models import Quirks
+from labrig_simulators.vna.models import N5245A, Quirks
 from tests.drivers.vna.rig import COARSE, FAMILIES, SIBLINGS, SWEEP, rig_for
 
 
 def keysight(name, **changes):
     identity = f"Agilent Technologies,{name},MY1,A.07.50.67"
-    return replace(keysight_pna.N5245A, identity=identity, **changes)
+    return replace(N5245A, identity=identity, **changes)
 
 
 def whole_session(rig, **bench):
