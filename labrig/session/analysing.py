@@ -54,6 +54,8 @@ def analyse(source: StrPath, *, out: StrPath | None = None, **options: Any) -> R
         switch_file, forward, reverse: Measured switch terms: a two-port file and the slot of each
             term, such as "S21"; or a one-port file for each of `forward` and `reverse`.
         eps_eff: A rough estimate, for a branch that is in doubt.
+        estimator: "paper", or "band" for the whole-band fit, which leaves less ripple. By default
+            it is the recipe's, or else the paper's.
         recipe: Take the line from this recipe, and the stage's scale error from its bench.
         exclude: Offsets in metres, or names or patterns of files, to leave out.
         exclude_sweeps: A run's sweeps to leave out, as "120-179" or `range(120, 180)`.

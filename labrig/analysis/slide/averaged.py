@@ -20,7 +20,8 @@ from labrig.rf.propagation import Note
 
 _ESTIMATOR_NAMES = {"paper": "the paper's", "band": "the whole-band fit"}
 _WORTHWHILE_RIPPLE_RATIO = 1.5
-"""From here on, a result points to the whole-band fit. Noise alone gives up to about 1.2."""
+"""From here on, a result points to the whole-band fit. With five offsets or more, noise alone
+gives up to about 1.3."""
 
 
 @dataclass(frozen=True)
@@ -154,8 +155,7 @@ def _better_estimator(result: SlideResult) -> Iterator[Note]:
         if ratio is not None and ratio >= _WORTHWHILE_RIPPLE_RATIO:
             factor = f"{ratio:.1f}" if ratio < 10 else f"{ratio:.0f}"
             yield Note(
-                "The slider changes from place to place, and that ripples this result. The "
-                f"whole-band fit would cut the ripple by a factor of about {factor}. "
+                f"The whole-band fit would cut this result's ripple by a factor of about {factor}. "
                 "Extract again with --estimator band, or put `analysis: {estimator: band}` in "
                 "the recipe."
             )

@@ -26,7 +26,7 @@ _DRAWS = 32
 _FIT_TOLERANCE, _DRAW_TOLERANCE = 1e-8, 1e-3
 """Relative residuals at which conjugate gradients stop."""
 _MOST_ITERATIONS = 300
-"""They take about 10 over a wide band, and 100 over the narrowest with three offsets."""
+"""Far more than they need, which is about 10."""
 
 
 @dataclass(frozen=True)
