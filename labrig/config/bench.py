@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, SerializeAsAny, StringConstraints, 
 
 from labrig.instruments import ControllerSettings, SensorSettings, StageSettings, VnaSettings
 from labrig.instruments.kinds import KINDS, BenchInstrument
-from labrig.instruments.registry import driver_class
+from labrig.instruments.registry import driver_class, driver_names
 from labrig.instruments.settings import InstrumentSettings
 from labrig.units import Duration, Number, Settings
 
@@ -25,7 +25,10 @@ def read_by_driver(kind: str) -> BeforeValidator:
     def validate(block: Any) -> Any:
         if not isinstance(block, dict) or not isinstance(block.get("driver"), str):
             return block
-        return driver_class(kind, block["driver"]).Settings.model_validate(block)
+        name, installed = block["driver"], driver_names(kind)
+        if name not in installed and name.lower() in installed:
+            name = name.lower()
+        return driver_class(kind, name).Settings.model_validate({**block, "driver": name})
 
     return BeforeValidator(validate)
 

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
+from labrig.config.spellings import as_meant
 from labrig.config.yaml_text import Location, read_yaml
 from labrig.errors import InputError, Problem
 from labrig.units import UnknownKey
@@ -44,7 +45,7 @@ class Document:
         text = read_yaml(path)
         self.path = path
         self.text = text.source
-        self.data: dict[str, Any] = text.data
+        self.data: dict[str, Any] = as_meant(text.data, text.lines)
         self.problems = text.problems
         self._lines = text.lines
 
@@ -137,6 +138,8 @@ def _causes(error: ErrorDetails, name: str) -> list[tuple[str, str]]:
     if isinstance(value, UnknownKey):
         meant = _suggestion(error)
         remedy = f"Did you mean `{meant}`?" if meant else f"Known are {', '.join(value.known)}"
+        if str(error["loc"][-1]).lower() in ("dk", "df") and "kind" in value.known:
+            remedy = "Put it inside `substrate` or `filling`, like `substrate: {dk: 3.66}`"
         return [(f"unknown key `{str(error['loc'][-1])[:60]}`", remedy)]
     if kind == "missing":
         key = error["loc"][-1]

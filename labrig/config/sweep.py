@@ -1,7 +1,7 @@
 """The `sweep` block of a recipe or kit."""
 
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
@@ -11,6 +11,8 @@ from labrig.units import Frequency, Power, Settings, hz
 
 MAX_POINTS = 100_001
 MAX_AVERAGES = 100_000
+_STEP_ROUNDING = 1e-3
+"""Of a step. It lets through one that was rounded, like 33.333333 MHz."""
 
 _Edge = Annotated[Frequency, Field(gt=0, le=10e12)]
 _Points = Annotated[int, Field(ge=2, le=MAX_POINTS)]
@@ -38,7 +40,9 @@ class SweepBlock(Settings):
 
     start: _Edge | None = None
     stop: _Edge | None = None
-    points: _Points | None = None
+    step: Annotated[Frequency, Field(gt=0)] | None = Field(None, exclude=True)
+    """In place of `points`."""
+    points: _Points | None = Field(None, validate_default=True)
     spacing: Literal["linear", "log"] = "linear"
     segments: Annotated[tuple[SegmentBlock, ...], Field(min_length=1, max_length=100)] | None = None
     if_bandwidth: Annotated[Frequency, Field(ge=1, le=1e8)]
@@ -49,8 +53,26 @@ class SweepBlock(Settings):
 
     _rises = field_validator("stop")(_above_start)
 
+    @field_validator("points", mode="before")
+    @classmethod
+    def _from_step(cls, points: Any, info: ValidationInfo) -> Any:
+        start, stop, step = (info.data.get(key) for key in ("start", "stop", "step"))
+        if start is None or stop is None or step is None:
+            return points
+        if points is not None:
+            raise bad_input("`step` and `points` are both given", "Keep one")
+        steps = min((stop - start) / step, 10.0 * MAX_POINTS)
+        if abs(steps - round(steps)) > _STEP_ROUNDING or not 1 <= round(steps) < MAX_POINTS:
+            raise bad_input(
+                f"a `step` of {hz(step)} does not divide the band into 1 to {MAX_POINTS - 1} steps",
+                "Change `step` or `stop`, or give `points`",
+            )
+        return round(steps) + 1
+
     @model_validator(mode="after")
     def _one_form(self) -> Self:
+        if self.step and self.spacing == "log":
+            raise bad_input("a `step` cannot go with log spacing", "Give `points`")
         absent = [key for key in ("start", "stop", "points") if getattr(self, key) is None]
         if self.segments is None:
             if absent:

@@ -51,6 +51,16 @@ class Listing:
 
 
 @dataclass(frozen=True)
+class Lookup:
+    """Values at a frequency that the reader types. `report.lookup` makes one."""
+
+    labels: Sequence[str]
+    first_shown: str
+    points: str
+    """As JSON, for `lookup.js`."""
+
+
+@dataclass(frozen=True)
 class Section:
     """A part of a page, shown in the order of these fields. With only a title, it is left out."""
 
@@ -59,6 +69,8 @@ class Section:
     charts: Sequence[Chart] = ()
     tables: Sequence[Table] = ()
     listings: Sequence[Listing] = ()
+    lookup: Lookup | None = None
+    """It stands between the charts and the tables."""
     leads: bool = False
     """Whether it stands before the line's own sections in a report."""
 

@@ -9,6 +9,7 @@ from labrig.analysis.results.verdict import Flagged
 from labrig.arrays import Complex, Mask, Real
 from labrig.report.content import Chart, Row, Section, Table
 from labrig.report.draw import COLOURS, INK, Curve, plot_curves
+from labrig.report.lookup import lookup
 from labrig.report.wording import NO_VALUE, fixed, number, plus_minus, scientific
 from labrig.rf.bands import spread_points
 from labrig.rf.propagation import DB_PER_CM, Propagation, eps_eff_from_gamma
@@ -85,7 +86,12 @@ def values_section(
     others: Mapping[str, Complex],
 ) -> Section:
     tables = [_values_table(line, eps_eff, loss), _flags_table(flagged)]
-    return Section("Result", charts=value_charts(line, eps_eff, loss, others), tables=tables)
+    budgets = {EPS_EFF: eps_eff, LOSS: loss, "β (rad/m)": line.budget("beta")}
+    anywhere = lookup(
+        line.frequency, {key: (b.value, b.u95) for key, b in budgets.items()}, line.flags
+    )
+    charts = value_charts(line, eps_eff, loss, others)
+    return Section("Result", charts=charts, tables=tables, lookup=anywhere)
 
 
 def _values_table(line: Propagation, eps_eff: Budget, loss: Budget) -> Table:
@@ -99,7 +105,7 @@ def _values_table(line: Propagation, eps_eff: Budget, loss: Budget) -> Table:
         ["Frequency", EPS_EFF, LOSS, "β (rad/m)"],
         rows,
         numeric=range(4),
-        caption="Sound points, with 95 % intervals. result.csv has every point.",
+        caption="Sound points, with 95 % intervals. result.csv has both for every point.",
     )
 
 

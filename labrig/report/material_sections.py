@@ -7,6 +7,7 @@ from labrig.analysis.results.line_model import LineModel, ModelParameter
 from labrig.analysis.results.result import MaterialValue, Result
 from labrig.report.content import Chart, Row, Section, Table
 from labrig.report.draw import COLOURS, Curve, plot_curves
+from labrig.report.lookup import lookup
 from labrig.report.wording import NO_VALUE, number
 from labrig.units import hz
 
@@ -22,14 +23,15 @@ def materials_section(result: Result) -> Section:
     if model is None:
         return Section("Materials")
     labels = {each.key: each.label.partition(" at ")[0] for each in result.materials}
-    charts = [
-        _dielectric_chart(model, column, labels[key])
-        for column, key in (("dk", "permittivity"), ("df", "loss_tangent"))
-        if key in labels
-    ]
+    drawn = [pair for pair in (("dk", "permittivity"), ("df", "loss_tangent")) if pair[1] in labels]
+    charts = [_dielectric_chart(model, column, labels[key]) for column, key in drawn]
     shown = [each for each in result.materials if each.key != "loss_relative_to_copper"]
     tables = [_parameters_table(model.parameters), _budget_table(shown)]
-    return Section("Materials", charts=charts, tables=tables)
+    table, anywhere = model.dielectric, None
+    if charts:
+        columns = {labels[key]: (table[name], table[f"u95_{name}"]) for name, key in drawn}
+        anywhere = lookup(table["frequency_hz"], columns, ())
+    return Section("Materials", charts=charts, tables=tables, lookup=anywhere)
 
 
 def _dielectric_chart(model: LineModel, column: str, label: str) -> Chart:

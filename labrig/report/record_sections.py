@@ -3,7 +3,6 @@
 import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import yaml
@@ -81,10 +80,28 @@ def repeat_section(result: Result) -> Section:
     listings = [_listing(key, block) for key, block in {"record": rest, **blocks}.items() if block]
     text = "Plain numbers are in SI units, and powers in dBm. result.json has it all."
     if written:
-        listings.insert(0, replace(_listing("the file as written", written), wide=True))
+        written = _with_bench(written, record.get("bench_file"))
+        listings.insert(0, Listing("The file as written", written.rstrip(), wide=True))
         text = f"To measure it again, save the file below and give it to `labrig run`. {text}"
     tables = [_sources_table(result.sources)] if result.sources else []
     return Section("To repeat this", text if record else "", tables=tables, listings=listings)
+
+
+def _with_bench(recipe: str, bench_file: str | None) -> str:
+    """The recipe with the whole path of the bench that was used, so that it runs in any folder."""
+    try:
+        root = yaml.compose(recipe, Loader=yaml.BaseLoader)
+    except yaml.YAMLError:
+        return recipe
+    if not bench_file or not isinstance(root, yaml.MappingNode) or not root.value:
+        return recipe
+    path = "'" + bench_file.replace("'", "''") + "'"
+    for key, value in root.value:
+        if key.value == "bench":
+            return recipe[: value.start_mark.index] + path + recipe[value.end_mark.index :]
+    first = root.value[0][0].start_mark
+    separator = ", " if root.flow_style else "\n" + " " * first.column
+    return f"{recipe[: first.index]}bench: {path}{separator}{recipe[first.index :]}"
 
 
 def _is_block(value: object) -> bool:

@@ -13,14 +13,15 @@ from urllib.parse import urlsplit
 
 from labrig.errors import bad_input
 from labrig.report.live import LiveView
-from labrig.report.templating import render
+from labrig.report.templating import lookup_hash, render
 
 _HTML = "text/html; charset=utf-8"
 _REPORT_ROUTE = re.compile(r"(?:/([0-9]{1,6}))?/report\.html")  # with a number in a night
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; img-src data:; style-src 'unsafe-inline'; "
-    "script-src 'self'; connect-src 'self'; frame-ancestors 'none'; form-action 'none'",
-    "X-Content-Type-SlideOptions": "nosniff",
+    f"script-src 'self' '{lookup_hash()}'; connect-src 'self'; frame-ancestors 'none'; "
+    "form-action 'none'",
+    "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-store",
 }
 

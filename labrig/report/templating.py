@@ -1,9 +1,11 @@
 """Pages as single files: styles and images are inside, and nothing is fetched."""
 
 import base64
+import hashlib
 import re
 from collections.abc import Sequence
 from functools import cache
+from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -47,8 +49,19 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.globals.update(version=labrig.__version__, folded_past=FOLDED_PAST)
+    environment.globals.update(lookup_script=Markup(_lookup_script()), lookup_hash=lookup_hash())
     environment.filters.update(image=_image, anchor=_anchor, prose=_prose)
     return environment
+
+
+def lookup_hash() -> str:
+    """By which a page's security policy admits the report's one script, and no other."""
+    digest = hashlib.sha256(_lookup_script().encode("utf-8")).digest()
+    return f"sha256-{base64.b64encode(digest).decode('ascii')}"
+
+
+def _lookup_script() -> str:
+    return files("labrig.report").joinpath("templates", "lookup.js").read_text(encoding="utf-8")
 
 
 def _image(chart: Chart) -> str:

@@ -142,8 +142,11 @@ def test_a_blank_address_is_refused(tmp_path):
         ("0 dBm", "6 dBm", 10, "above the bench's `max_power`"),
         ("  power: 0 dBm\n", "", 5, "`power` is missing"),
         ("0 dBm", "", 10, "no value"),
-        ("name: trial", "name: trial\ndescription:", 2, "no value"),
-        ("dut:", "dut:\n  line: {kind: SLAB}", 4, "no kind 'SLAB'. Use one of waveguide, coax"),
+        ("name: trial", "name: trial\nfinish_by:", 2, "no value"),
+        ("dut:", "dut:\n  line: {kind: microstrip, Dk: 4}", 4, "inside `substrate`"),
+        ("points: 151", "step: 70 MHz", 5, "does not divide the band"),
+        ("points: 151", "points: 151\n  step: 100 MHz", 8, "both given"),
+        ("dut:", "dut:\n  line: {kind: slap}", 4, "no kind 'slap'. Use one of waveguide, coax"),
         ("dut:", "dut:\n  line: {size: WR-90}", 4, "`kind` is missing"),
         ("66, 81", "21, 0", 12, "fewer than three distinct"),
         ("18 GHz", "2 GHz", 7, "not above start"),
@@ -165,6 +168,30 @@ def test_refusals_name_the_line_cause_and_remedy(read, old, new, line, words):
     (problem,) = [problem for problem in refusal.value.problems if words in str(problem)]
     assert (problem.file.name, problem.line) == ("recipe.yaml", line)
     assert problem.remedy
+
+
+def test_an_engineers_own_spellings_are_read_as_meant(tmp_path):
+    line = {"kind": "Microstrip", "width": "1 mm", "height": "20 mil", "thickness": "0.5 oz"}
+    line["substrate"] = {"Dk": 3.66, "df": 0.004}
+    changes = {
+        "description": "",
+        "dut": {"line": line},
+        "sweep": {"points": None, "step": "0.5 GHz"},
+    }
+    job = load_job(write_recipe(tmp_path, {"stage": {"driver": "GRBL"}}, **changes))
+    recipe, line = job.source, job.source.dut.line
+    assert (job.bench.stage.driver, recipe.description, recipe.sweep.points) == ("grbl", None, 19)
+    assert (line.kind, line.thickness) == ("microstrip", 17.5e-6)
+    assert (line.substrate.permittivity, line.substrate.loss_tangent) == (3.66, 0.004)
+    assert type(recipe).model_validate(recipe.model_dump(mode="json")).sweep.points == 19
+
+
+def test_a_kit_without_lines_is_told_so(tmp_path):
+    path = tmp_path / "kit.yaml"
+    path.write_text("name: kit\nreflect: {kind: short}\n", encoding="utf-8")
+    with pytest.raises(InputError, match="`lines` is missing") as refusal:
+        load_job(path)
+    assert "offsets" not in str(refusal.value)
 
 
 def test_all_mistakes_are_reported_at_once(read):

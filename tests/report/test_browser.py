@@ -5,7 +5,8 @@ import re
 import pytest
 
 from tests.analysis.stored_runs import Night
-from tests.nights import labrig, write_recipe
+from tests.nights import labrig, true_gamma, write_recipe
+from tests.released.commands import read_csv
 from tests.report.results import HOSTILE_NAME, HOSTILE_TEXT, saved
 from tests.report.watching import Growing, serving
 
@@ -56,6 +57,34 @@ def test_the_report(visit, run):
     assert [tab.locator(target).count() for target in targets] == [1] * 7
     tab.set_viewport_size({"width": 390, "height": 740})
     assert tab.locator("#result .scrolls").first.evaluate("e => e.scrollWidth <= e.clientWidth")
+
+
+def test_the_report_gives_the_values_at_any_frequency(visit, run):
+    tab, table = visit(run / "report.html", policy=True), read_csv(run / "result.csv")
+
+    def shown(frequency):
+        tab.fill("#result .lookup input", frequency)
+        return tab.locator("#result .lookup dd").all_inner_texts(), tab.inner_text("#result output")
+
+    (eps_eff, _, _), remark = shown("10 GHz")
+    (row,) = table[table["frequency_hz"] == 10e9]
+    value, width = map(float, eps_eff.split(" ± "))
+    assert remark == "Measured at 10 GHz." and width == pytest.approx(
+        row["u95_eps_eff_re"], rel=0.06
+    )
+    assert value == pytest.approx(row["eps_eff_re"], abs=width / 10)
+    (_, _, beta), remark = shown("10100mhz")
+    assert remark == "Interpolated between 10 GHz and 10.5 GHz."
+    assert float(beta.split()[0]) == pytest.approx(true_gamma(10.1e9).imag, rel=1e-4)
+    for outside in ("2", "13 GHz", "ten", ""):
+        assert shown(outside) == (["–"] * 3, "Give a frequency from 3 GHz to 12 GHz.")
+
+
+def test_the_recipe_that_is_saved_from_a_report_runs_in_another_folder(visit, run, tmp_path):
+    saved_recipe = tmp_path / "again.yaml"
+    text = visit(run / "report.html").inner_text("#to-repeat-this .wide pre")
+    saved_recipe.write_text(text, encoding="utf-8")
+    assert labrig("check", saved_recipe).exit_code == 0
 
 
 def test_the_report_prints_within_the_page(visit, run):

@@ -26,7 +26,12 @@ MATERIALS_SIGNATURE = b"frequency_hz,dk,df,u95_dk"
 @np.errstate(all="ignore")
 def write_csv(result: Result, out_dir: Path, extra: Mapping[str, Real] | None = None) -> Path:
     """Write `result.csv`. The `extra` columns, each of shape (F,), follow the loss."""
-    return write_table(out_dir / CSV, _columns(result.line, extra or {}), result.line.flags)
+    line = result.line
+    intervals = {
+        "u95_eps_eff_re": line.budget("eps_eff").u95,
+        "u95_loss_db_per_cm": line.budget("loss_db_per_cm").u95,
+    }
+    return write_table(out_dir / CSV, _columns(line, extra or {}), line.flags, intervals)
 
 
 def write_materials(result: Result, out_dir: Path) -> dict[str, Path]:
@@ -54,7 +59,7 @@ def write_table(
     further, count = further or {}, len(columns)
     table = np.column_stack([*columns.values(), *further.values()])
     rows = zip(
-        np.where(np.isfinite(table), table, np.nan), _flag_names(flags, len(table)), strict=True
+        np.where(np.isfinite(table), table, np.nan), flag_names(flags, len(table)), strict=True
     )
     cells = ((list(map(repr, numbers.tolist())), names) for numbers, names in rows)
     lines = [",".join([*texts[:count], names, *texts[count:]]) for texts, names in cells]
@@ -91,7 +96,7 @@ def _columns(line: Propagation, extra: Mapping[str, Real]) -> dict[str, Real]:
     }
 
 
-def _flag_names(flags: Sequence[Flag], points: int) -> list[str]:
+def flag_names(flags: Sequence[Flag], points: int) -> list[str]:
     names = [""] * points
     for flag in flags:
         for point in np.flatnonzero(flag.where):
@@ -123,7 +128,7 @@ def _document(result: Result) -> dict[str, Any]:
         "drift": asdict(result.drift) if result.drift else None,
         "target": asdict(result.target) if result.target else None,
         "frequency_hz": line.frequency,
-        "flags": _flag_names(line.flags, len(line.frequency)),
+        "flags": flag_names(line.flags, len(line.frequency)),
         "conditioning": line.conditioning,
         **{quantity: budget_fields(line.budget(quantity)) for quantity in get_args(LineQuantity)},
     }

@@ -6,6 +6,7 @@ from pathlib import Path
 from labrig.config.bench import Bench
 from labrig.config.kit import Kit, load_kit, validate_kit
 from labrig.config.loader import Document
+from labrig.config.recipe import Recipe
 from labrig.instruments import SweepSettings
 from labrig.workflows.base import Planned
 from labrig.workflows.by_hand import HandWorkflow
@@ -20,7 +21,9 @@ class KitWorkflow(HandWorkflow[Kit]):
 
     @staticmethod
     def recognises(document: Document) -> bool:
-        return "lines" in document.data
+        keys = document.data.keys()
+        only_in_a_kit = Kit.model_fields.keys() - Recipe.model_fields.keys()
+        return "lines" in keys or bool(keys & only_in_a_kit and not keys & {"offsets", "dut"})
 
     @staticmethod
     def read(document: Document, bench: Document | None) -> Kit | None:

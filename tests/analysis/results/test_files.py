@@ -22,7 +22,8 @@ from tests.analysis.stored_runs import Night
 
 COLUMNS = (
     "frequency_hz,alpha_np_per_m,beta_rad_per_m,eps_eff_re,eps_eff_im,loss_db_per_cm,kappa_abs,"
-    "conditioning,u_alpha_np_per_m,u_beta_rad_per_m,u_eps_eff_re,u_loss_db_per_cm,flags"
+    "conditioning,u_alpha_np_per_m,u_beta_rad_per_m,u_eps_eff_re,u_loss_db_per_cm,flags,"
+    "u95_eps_eff_re,u95_loss_db_per_cm"
 )
 FREQUENCY = np.arange(1, 8) * 1e9
 HOSTILE = '=1+1,"<script>\u2028'
