@@ -152,7 +152,13 @@ class Result:
         sound_share = self.line.ok.mean()
         if sound_share < _FEW_POINTS:
             return "unusable"
-        return "sound" if sound_share >= 1 - _FEW_POINTS and not self.warnings else "caution"
+        is_doubtful = sound_share < 1 - _FEW_POINTS or self.warnings or self.doubtful_devices
+        return "caution" if is_doubtful else "sound"
+
+    @property
+    def doubtful_devices(self) -> list[str]:
+        """The names of those that are flagged at more than a few of the line's sound points."""
+        return [d.name for d in self.devices if (self.line.ok & ~d.ok).mean() > _FEW_POINTS]
 
     def __repr__(self) -> str:
         facts = [self.level, f"{self.line.ok.sum()} of {len(self.line.ok)} points sound"]

@@ -110,6 +110,12 @@ def summary(result: Result) -> str:
     else:
         flagged = f"all but {sound}" if sound else "all"
         sentences = [f"Do not use this result: of {measured}, {flagged} are flagged."]
+    if doubtful := result.doubtful_devices:
+        names = ", ".join(doubtful[:_MOST_RANGES])
+        more = f" and {len(doubtful) - _MOST_RANGES} more" * (len(doubtful) > _MOST_RANGES)
+        if sound == points:
+            sentences = [f"Of {measured}, none is flagged in the calibration."]
+        sentences.append(f"Do not rely on the flagged points of {names}{more}.")
     if not result.complete:
         sentences.append("The run is not complete.")
     if result.target:

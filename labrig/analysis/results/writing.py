@@ -112,7 +112,6 @@ def _document(result: Result) -> dict[str, Any]:
         "simulated": result.simulated,
         "complete": result.complete,
         "about": result.about,
-        "conditions": conditions_to_json(result.conditions),
         "verdict": asdict(verdict(result)),
         "materials": {
             m.key: {
@@ -122,6 +121,7 @@ def _document(result: Result) -> dict[str, Any]:
             }
             for m in result.materials
         },
+        "conditions": conditions_to_json(result.conditions),
         "at_hz": result.at_hz,
         "line_model": _model_fields(result.line_model) if result.line_model else None,
         "sources": [asdict(source) for source in result.sources],
