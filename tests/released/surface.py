@@ -65,8 +65,13 @@ def _keys(path, schema, definitions):
     yield path
     if "$ref" in schema:
         yield from _keys(path, definitions[schema["$ref"].split("/")[-1]], definitions)
-    for branch in (*schema.get("anyOf", ()), *schema.get("oneOf", ()), *schema.get("allOf", ())):
-        yield from _keys(path, branch, definitions)
+    branches = (*schema.get("anyOf", ()), *schema.get("oneOf", ()), *schema.get("allOf", ()))
+    # Where plain text will do, the keys of a block that may take its place are not demanded.
+    may_be_text = any(branch.get("type") == "string" for branch in branches)
+    for branch in branches:
+        for line in _keys(path, branch, definitions):
+            if not (may_be_text and line.startswith(path + REQUIRES)):
+                yield line
     for value in schema.get("enum", [schema["const"]] if "const" in schema else []):
         yield f"{path} = {value}"
     for nested, mark in (("items", "[]"), ("additionalProperties", ".*")):
