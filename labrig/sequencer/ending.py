@@ -7,8 +7,8 @@ from typing import Literal
 
 from labrig.errors import file_problem
 from labrig.instruments import InstrumentError, Unsafe
+from labrig.sequencer.climate_links import heater_alarm
 from labrig.sequencer.rig import Rig
-from labrig.sequencer.surroundings import heater_alarm
 from labrig.store.journal import Fact, RunFinished, RunInterrupted, RunStopped, RunUnsafe
 from labrig.store.writer import FolderGone
 

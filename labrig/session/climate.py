@@ -11,9 +11,10 @@ from labrig.config.bench import Bench
 from labrig.errors import LabrigError
 from labrig.instruments import Context
 from labrig.instruments.registry import DriverFactory
+from labrig.sequencer.climate_links import ClimateLinks, heater_alarm, leave_idle
 from labrig.sequencer.events import Events, Observer
 from labrig.sequencer.sensors import SensorLink
-from labrig.sequencer.surroundings import ClimateLinks, Turn, heater_alarm, leave_idle
+from labrig.sequencer.surroundings import Turn
 from labrig.sequencer.thermostat import Thermostat
 from labrig.session.notifications import Notifier
 from labrig.session.queue import PendingRun

@@ -28,6 +28,7 @@ from labrig.session.signals import signals_interrupt
 from labrig.store.manifest import is_run
 from labrig.store.queue import NightWriter, is_night
 from labrig.store.run import Run
+from labrig.store.series import heater_left_on
 from labrig.store.writer import RunWriter
 
 
@@ -108,6 +109,10 @@ class Session:
             else:
                 queue = RunQueue([started_run(folder, bench, self._events.warn)], [folder])
             self._keep_transcript_out_of([path for path in queue.folders if not is_run(path)])
+            if any(run.manifest.series and run.uses_the_device for run in queue.left):
+                journals = (Run(path).journal for path in queue.folders if is_run(path))
+                if warning := heater_left_on(journals):  # first, since the resume may be refused
+                    self._events.warn(warning)
             with self._until_interrupted(), self._holding(queue.left) as make:
                 if queue.night and queue.left:
                     count = f"{len(queue.left)} of {len(queue.folders)}"

@@ -112,6 +112,24 @@ def test_a_controller_that_cannot_be_idled_is_told_loudly(tmp_path):
     assert night.go().outcome.state == "complete" and night.climate.set_points == [23]
 
 
+def test_a_resume_tells_of_a_heater_that_a_kill_left_on(tmp_path, monkeypatch):
+    class Killed(BaseException):
+        pass
+
+    def kill(event):
+        if event.kind == "waiting":
+            raise Killed
+
+    night, heard = series(tmp_path, series=WARMING | {"temperature": ["60 degC"]}), []
+    with monkeypatch.context() as patch, pytest.raises(Killed):
+        patch.setattr("labrig.session.climate.leave_idle", lambda *_, **__: "")
+        night.go(kill)
+    assert "HEATER MAY STILL BE AT 60 °C" in read_state(night.folder).cause
+    night.go(lambda event: heard.append(event.message))
+    assert "HEATER MAY STILL BE AT 60 °C" in heard[0]
+    assert night.outcome.state == "complete" and night.climate.set_points == [60, 23]
+
+
 def test_faults_that_pass_cost_nothing(tmp_path):
     faults = [{"kind": f"sensor-{kind}", "at_sweep": 2} for kind in ("drop", "garble")]
     faults += [{"kind": f"controller-{kind}", "at_sweep": 2} for kind in ("drop", "rejected")]
