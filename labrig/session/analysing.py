@@ -14,7 +14,13 @@ import numpy as np
 from labrig.analysis.results.loading import read_result
 from labrig.analysis.results.result import Result
 from labrig.errors import InputError, LabrigError, bad_input, file_problem
-from labrig.session.extract_options import KEYWORDS, as_path, read_options
+from labrig.session.extract_options import (
+    KEYWORDS,
+    KitOptions,
+    as_path,
+    read_kit_options,
+    read_options,
+)
 from labrig.session.sources import (
     add_meas_files,
     calibrate_source,
@@ -47,6 +53,7 @@ def analyse(source: StrPath, *, out: StrPath | None = None, **options: Any) -> R
 
     Keyword Args:
         fmin, fmax: The ends of the band, in Hz.
+        at: The frequency of the headline values, such as Dk and Df.
         offsets: For files whose names do not give them: a table's path, or a list in metres in
             the order of the files' names.
         switch_terms: "auto" recovers them from the slide and removes them if they are there;
@@ -88,6 +95,9 @@ def calibrate(
     simulate: bool = False,
     bench: StrPath | None = None,
     meas: bool = False,
+    fmin: float | str | None = None,
+    fmax: float | str | None = None,
+    at: float | str | None = None,
 ) -> Result:
     """Calibrate by multiline TRL and correct the kit's devices, exactly as `labrig calibrate` does.
 
@@ -97,6 +107,8 @@ def calibrate(
         simulate: First measure the kit's model on a simulated VNA. The run is stored in `out`.
         bench: With `simulate`, a bench file in place of the one that the kit names.
         meas: Also write each device with its mechanisms into `out`, as NIST's `.meas`.
+        fmin, fmax: The ends of the band, in Hz or as text such as "3 GHz".
+        at: The frequency of the headline values, such as Dk and Df.
 
     Returns:
         A `Result`, with the lines' γ as `line`, and the corrected `devices`.
@@ -116,11 +128,16 @@ def calibrate(
         bench_file = None if bench is None else as_path(bench, "--bench")
         if meas and folder is None:
             raise bad_input("`meas` writes files, so it needs `out`", "Give `out` a folder")
-        check_simulation(path, simulate, bench_file)
+        options = read_kit_options(fmin=fmin, fmax=fmax, at=at)
+        check_simulation(path, simulate, bench_file, options)
         if not simulate:
-            return calibrate_source(path, folder, meas)[0]
+            return calibrate_source(path, folder, meas, options)[0]
         with TemporaryDirectory(prefix="labrig-") as scratch:
-            return _calibrate_simulated(path, bench_file, folder or Path(scratch) / "run", meas)
+            folder = folder or Path(scratch) / "run"
+            result = _calibrate_simulated(path, bench_file, folder, meas)
+            if options == KitOptions():
+                return result
+            return calibrate_source(folder, folder, meas, options)[0]
 
 
 def _calibrate_simulated(kit: Path, bench: Path | None, folder: Path, meas: bool) -> Result:

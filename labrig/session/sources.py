@@ -32,7 +32,6 @@ from labrig.workflows.slide.outputs import SlideOutputs
 
 Published = tuple[Result, dict[str, Path]]
 """A result, and the files that `publish` returned. There are none if no folder was given."""
-_WHOLE_KIT = KitOptions()
 
 
 def extract_source(
@@ -55,7 +54,7 @@ def calibrate_source(
     kit: Path,
     out: Path | None,
     meas: bool,
-    options: KitOptions = _WHOLE_KIT,
+    options: KitOptions,
     show_verdict: Callable[[Result], None] | None = None,
 ) -> Published:
     """Calibrate a kit file or a kit's run, and publish it into `out` if that is given."""
@@ -76,9 +75,7 @@ def calibrate_source(
     return analyse_and_publish(analyse, KitOutputs(meas), out, show_verdict)
 
 
-def check_simulation(
-    kit: Path, simulate: bool, bench: Path | None, options: KitOptions = _WHOLE_KIT
-) -> None:
+def check_simulation(kit: Path, simulate: bool, bench: Path | None, options: KitOptions) -> None:
     """Raise `InputError` unless `calibrate` can take these options together."""
     if bench and not simulate:
         raise bad_input("--bench goes only with --simulate", "To measure a kit, use `labrig run`")

@@ -7,7 +7,7 @@ import pytest
 import skrf
 import yaml
 
-from labrig import load_result
+from labrig import LabrigError, calibrate, load_result
 from tests.nights import labrig, night
 
 CPW = {
@@ -100,14 +100,11 @@ def test_the_real_fr4_boards(real_data, tmp_path):
         "analysis": {"at": "1 GHz"},
     }
     (tmp_path / "kit.yaml").write_text(yaml.safe_dump(kit), encoding="utf-8")
-    options = "--fmin", "0.5GHz", "--fmax", "5GHz", "--at", "3.5GHz"
-    assert (
-        labrig("calibrate", tmp_path / "kit.yaml", "--out", tmp_path / "out", *options).exit_code
-        == 0
-    )
-    result = load_result(tmp_path / "out")
+    result = calibrate(tmp_path / "kit.yaml", fmin="0.5 GHz", fmax=5e9, at="3.5 GHz")
     dk, df, _ = result.materials
     assert result.line.frequency[[0, -1]] == pytest.approx([0.5e9, 5e9])
     assert dk.label == "Effective Dk at 3.5 GHz"
     assert dk.budget.value == pytest.approx(4.345, rel=0.01)
     assert df.budget.value == pytest.approx(0.0158, rel=0.05)
+    with pytest.raises(LabrigError, match="`fmin` is above `fmax`"):
+        calibrate(tmp_path / "kit.yaml", fmin=5e9, fmax=1e9)
