@@ -65,7 +65,7 @@ def compare(label, text, folder):
             for file in files[:AGAIN]
         ]
         middle = time.process_time()
-        later = labrig.correct(folder / "saved", files, out=out).devices
+        later = labrig.correct(folder / "saved", files, out=out and out / "later").devices
         correcting, each = time.process_time() - middle, (middle - start) / AGAIN
         same = all(
             np.allclose(a.s.value, b.s.value, 0, 1e-12)

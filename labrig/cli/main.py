@@ -1,5 +1,6 @@
 """The `labrig` command. Each subcommand loads only when it is asked for."""
 
+import gc
 import io
 import sys
 from importlib import import_module
@@ -10,6 +11,8 @@ import click
 from labrig.cli.exit_codes import BAD_INPUT, INTERRUPTED, STOPPED
 from labrig.errors import InputError, LabrigError, file_problem
 
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
+"""With Python's 700, searching the imported libraries for garbage takes half a second."""
 _COMMANDS = {
     "init": "Copy the shipped recipes, benches and kits into a folder.",
     "check": "Validate a recipe and estimate its run, touching no instrument.",
@@ -48,6 +51,7 @@ class _Commands(click.Group):
             formatter.write_dl(list(_COMMANDS.items()))
 
     def invoke(self, ctx: click.Context) -> Any:
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="replace")

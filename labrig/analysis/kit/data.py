@@ -261,6 +261,8 @@ def points_in_band(frequency: Real, band: Band) -> Mask:
 
 
 def _stored_kit(run: Run) -> Kit:
+    if run.metadata.workflow == "correction":
+        raise bad_input("this run measured devices, not a kit", "Use `labrig correct`", run.path)
     if not run.metadata.kit:
         raise bad_input("this is a recipe's run, not a kit's", "Use `labrig extract`", run.path)
     try:

@@ -11,7 +11,7 @@ def about_kit(kit: Kit, origin: Origin) -> dict[str, str]:
     about = {
         "description": kit.description,
         **kit.conditions.about(),
-        "vna": str(origin.vna).strip() if origin.vna else None,
+        "VNA": str(origin.vna).strip() if origin.vna else None,
         "kit_serial": kit.serial,
         "kit_certificate": kit.certificate,
         "standards_measured": origin.date,

@@ -45,7 +45,8 @@ def write_mechanisms(result: Result, folder: Path) -> dict[str, str]:
     }
     arrays: dict[str, Any] = {INDEX: np.array(json.dumps(index).encode()), **packer.arrays}
     buffer = io.BytesIO()
-    np.savez_compressed(buffer, **arrays)
+    # A device's mechanisms are many and shrink by a twentieth, which is not worth half a second.
+    (np.savez if result.devices else np.savez_compressed)(buffer, **arrays)
     content = buffer.getvalue()
     write_whole(folder / MECHANISMS, content)
     return {"file": MECHANISMS, "sha256": hashlib.sha256(content).hexdigest()}
