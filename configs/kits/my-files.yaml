@@ -24,6 +24,15 @@ duts:
 
 reference_plane: 0 um         # from the thru's ends; 100 um would be this thru's centre
 
+# To refer the devices to 50 ohm, give the lines' capacitance, or describe the `line` below:
+# reference_impedance: 50 ohm
+# capacitance: {value: 110 pF/m, u: 1 pF/m}
+
+# For the report, and for the calibration's age in `labrig correct`:
+# conditions: {operator: A. Name, temperature: 23 degC}
+# measured_on: 2027-01-05 14:30
+# certificate: its number and date
+
 # Only if the result says that the data leave the propagation constant open:
 # eps_eff: 5
 

@@ -13,6 +13,7 @@ from labrig.analysis.kit.record import about_kit, impedance_in_words, planes_in_
 from labrig.analysis.results.device import DeviceResult
 from labrig.calibration import drift
 from labrig.calibration.devices import CorrectedDevice, as_one_port
+from labrig.calibration.error_model import ROUNDING
 from labrig.calibration.sweeps import Connections, mean_s
 from labrig.errors import bad_input
 from labrig.formats.trace import some_of
@@ -27,6 +28,13 @@ _UNCHECKED = "drift since the calibration (no check standard was measured again)
 _STATED_DRIFT_MISSING = "drift"
 _MOST_UNLIKE = 0.3
 """In S. A standard that is typically farther from every one of the kit's is none of them."""
+_LEAST_NOISE = 1e-7
+"""Relative to γ. Less is the rounding of computed data."""
+_NOT_FRESH = Note(
+    "The check standard's data are the very ones that the calibration was made from, so they show "
+    "no drift, whatever there is. Measure it again.",
+    warning=True,
+)
 _DAY_S = 86400
 
 
@@ -107,6 +115,7 @@ def correct_devices(
             *(replace(x, text=f"From the calibration: {x.text}") for x in calibration.warnings),
             _age_note(calibration, age_s, was_measured=data.measured_at is not None),
             *([Note(holds_in_words(check), not check.passed)] if check else []),
+            *([_NOT_FRESH] if check and _is_the_same_data(check, calibration) else []),
             *_device_notes(devices, calibration),
         ),
         about=about | {"age_of_the_calibration": _age(age_s)} | reference,
@@ -147,6 +156,14 @@ def _standard_of(calibration: SavedCalibration, raw: Connections, name: str | No
             f"Check the file, or say which it is: {', '.join(map(repr, distances))}",
         )
     return nearest
+
+
+def _is_the_same_data(check: CorrectedDevice, calibration: SavedCalibration) -> bool:
+    """Data that were computed may repeat exactly. Those of a kit that shows noise cannot."""
+    assert check.check is not None
+    gamma = calibration.line.gamma_budget
+    is_measured = np.nanmedian(gamma.only("random").u / np.abs(gamma.value)) > _LEAST_NOISE
+    return bool(is_measured and not np.any(np.abs(check.check.departures.value) > ROUNDING))
 
 
 def holds_in_words(check: CorrectedDevice) -> str:

@@ -1,5 +1,6 @@
 """Devices' raw sweeps, checked against the calibration that is to correct them."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -30,6 +31,7 @@ Connection = Sequence[Path]
 _BAND_MARGIN = 1e-6
 """Relative. It keeps a band's end points in a file that has them to seven digits."""
 _HEADER_BYTES = 1000
+_WAVE_LETTER = re.compile(r"[-_ ]?[AB](?=([-_ ]\d+)?$)", re.I)
 _KEPT_ITS_TERMS = (
     "the standards were waves, and these are S-parameters. If they are a VNA's raw ratios, they "
     "still hold its switch terms, and the result is in error: measure waves, or remove the "
@@ -71,6 +73,8 @@ def name_devices(paths: Sequence[Path]) -> dict[str, list[Connection]]:
         for connection in [files] if _is_one_sweep(files) else [[file] for file in files]:
             path = connection[0].resolve()
             stem = path.name if path.is_dir() else file_entry(connection[0]).stem
+            if len(connection) == 2:
+                stem = _WAVE_LETTER.sub("", stem) or stem
             choices = stem, f"{path.parent.name}-{stem}", f"{stem}-{len(named) + 1}"
             named[next((name for name in choices if name not in named), str(path))] = [connection]
     return named

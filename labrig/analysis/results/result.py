@@ -88,6 +88,7 @@ class Result:
         conditions: The line's `temperature`, the `humidity` and the `pressure`, as far as they
             were typed or measured. Each has a `value` and a `u`, in °C, as a fraction or in Pa.
         devices: What a kit corrected. It is empty for a slide.
+        calibration: Only in a kit's fresh result: what `labrig.correct` takes.
         name, simulated, complete: `complete` is False if planned sweeps are missing.
 
     The other fields serve the files and the report, and are not public.

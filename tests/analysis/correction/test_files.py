@@ -15,6 +15,7 @@ import labrig
 from labrig.analysis.kit import write_calibration
 from labrig.calibration.drift import MEASURED_DRIFT
 from labrig.cli.main import main
+from labrig_simulators.physics import waves
 from tests.analysis.correction.lab import (
     EVERYTHING,
     FORWARD,
@@ -152,6 +153,19 @@ def test_single_sweeps_are_judged_by_their_own_scatter(tmp_path, drift_deg, hold
     calibration = labrig.calibrate(lab.kit("0 um")).calibration
     again = lab.measure("again", line(LENGTHS[0]), drift_deg)
     assert labrig.correct(calibration, check=f"thru={again}").holds is holds
+
+
+def test_the_calibrations_own_file_is_no_fresh_check(lab, saved):
+    (warning,) = labrig.correct(saved, check=lab.lines[1]).warnings
+    assert "the very ones that the calibration was made from" in warning
+
+
+def test_a_pair_of_wave_files_is_one_device(lab, saved, tmp_path):
+    both = waves(lab.bench.connect(DEVICE)[0], FORWARD, REVERSE)
+    files = [write_s(tmp_path / f"amp_{x}_1.s2p", w) for x, w in zip("AB", both, strict=True)]
+    (device,) = labrig.correct(saved, files).devices
+    assert device.name == "amp_1"
+    assert_allclose(device.s.value - DEVICE, 0, atol=2e-3)
 
 
 def test_what_does_not_fit_the_calibration_is_refused(lab, saved, tmp_path):
