@@ -2,6 +2,7 @@
 
 import json
 import time
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -12,7 +13,7 @@ from click.testing import CliRunner
 from numpy.testing import assert_allclose
 
 import labrig
-from labrig.analysis.kit import write_calibration
+from labrig.analysis.kit import analyse_kit, read_kit_files, write_calibration
 from labrig.calibration.drift import MEASURED_DRIFT
 from labrig.cli.main import main
 from labrig_simulators.physics import waves
@@ -233,9 +234,11 @@ def test_the_30_ohm_line_of_real_data_comes_later(real_data, tmp_path):
         "monte_carlo": {"trials": 50},
     }
     path, device = tmp_path / "kit.yaml", folder / "line_30__5_0mm.zip"
-    path.write_text(yaml.safe_dump(kit), encoding="utf-8")
-    write_calibration(labrig.calibrate(path).calibration, tmp_path)
     path.write_text(yaml.safe_dump(kit | {"duts": {"30 ohm": str(device)}}), encoding="utf-8")
-    (in_kit,), (later,) = labrig.calibrate(path).devices, labrig.correct(tmp_path, device).devices
+    whole = read_kit_files(path)  # only once, since reading takes most of the time
+    standards = {name: raw for name, raw in whole.sweeps.items() if name != "30 ohm"}
+    without = replace(whole, kit=whole.kit.model_copy(update={"duts": {}}), sweeps=standards)
+    write_calibration(analyse_kit(without).calibration, tmp_path)
+    (in_kit,), (later,) = analyse_kit(whole).devices, labrig.correct(tmp_path, device).devices
     assert_same(later, in_kit)
     assert later.ok.mean() > 0.95

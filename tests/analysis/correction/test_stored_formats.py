@@ -20,7 +20,9 @@ from tests.calibration.bench import DEVICE
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_a_stored_calibration_corrects_as_it_did(version, tmp_path, no_plots):
     stored = Path(__file__).parent / "fixtures" / f"format-{version}"
-    result = labrig.correct(stored, stored / "raw.s2p", check=stored / "line-again.s2p", out=tmp_path)
+    result = labrig.correct(
+        stored, stored / "raw.s2p", check=stored / "line-again.s2p", out=tmp_path
+    )
     assert result.holds
     s = network(tmp_path / "raw.s2p").s
     assert_allclose(s, network(stored / "expected.s2p").s, atol=1e-12)
