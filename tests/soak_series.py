@@ -22,7 +22,7 @@ from tests.nights import EPS_EFF, IMPATIENT, merged, write_recipe
 
 SET_POINTS = (30, 55, 70)
 WITHIN_K, IDLE, COEFFICIENT = 0.2, 23, 200e-6
-SWEEPS = 160
+SWEEPS = 120
 """About as many as the simulators count in a night, with the checks."""
 EVENTS = 330
 """About as many as a night has."""

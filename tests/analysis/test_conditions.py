@@ -9,6 +9,7 @@ import xarray
 
 import labrig
 from labrig.analysis.conditions import conditions_of
+from labrig.analysis.slide.run import analyse_run
 from labrig.config.conditions import Conditions
 from labrig.report.sensor_sections import sensors_section
 from tests import nights
@@ -72,6 +73,16 @@ def test_the_stages_expansion_is_corrected_with_its_uncertainty(result):
     assert u["expansion coefficient"] == pytest.approx(2 * 1e-6 * 15, rel=0.01)
     assert not any("thermal expansion" in text for text in mean.missing)
     assert any("+345.0 ppm" in note.text and "15.7 ppm" in note.text for note in result.all_notes)
+
+
+def test_a_dead_sensor_on_the_stage_widens_the_interval_to_hold_the_truth(measured):
+    run = measured.run
+    sweeps = [replace(sweep, readings={"board": 35.0}) for sweep in run.headers()]
+    run.headers = lambda role="measurement": iter(sweeps if role == "measurement" else ())
+    dead = analyse_run(run)
+    mean = dead.line.band_average("eps_eff")
+    assert 600e-6 < mean.value / EPS_EFF - 1 < mean.u95 / EPS_EFF
+    assert any("expansion is not corrected" in text for text in dead.warnings)
 
 
 def test_a_wild_reading_is_left_out_and_disagreeing_sensors_widen_u(measured):

@@ -1,9 +1,12 @@
 """The stage's thermal expansion, corrected by a sensor on it. See docs/sensors.md."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import replace
 
 from pydantic import BaseModel
 
+from labrig.analysis.conditions import RunConditions
 from labrig.analysis.results.conditions import Condition
 from labrig.extraction.line import Line
 from labrig.instruments.stage import SCALE_TEMPERATURE
@@ -13,6 +16,9 @@ from labrig.units import reading
 
 SENSOR_ERROR, COEFFICIENT_ERROR = "stage temperature", "expansion coefficient"
 """The lines that the correction adds to the budget."""
+_STATED = "thermal expansion"
+_ROOM_RANGE_K = 5.0
+"""A lab is within this of the temperature at which its stage was calibrated."""
 
 
 class StoredExpansion(BaseModel):
@@ -23,7 +29,39 @@ class StoredExpansion(BaseModel):
     scale_temperature: float = SCALE_TEMPERATURE
 
 
-def corrected_for_expansion(line: Line, stage: StoredExpansion, temperature: Condition) -> Line:
+def with_expansion(line: Line, stage: StoredExpansion, climate: RunConditions) -> Line:
+    """`line`, corrected by the sensors on the stage. Without any, it stays as it is."""
+    if temperature := climate.conditions.get("stage_temperature"):
+        return _corrected(line, stage, temperature)
+    if stage.expansion and any(log.of == "stage" for log in climate.logs):
+        return _uncorrected(line, stage.expansion, stage.scale_temperature, climate.conditions)
+    return line
+
+
+def _uncorrected(
+    line: Line, expansion: float, holds_at: float, conditions: Mapping[str, Condition]
+) -> Line:
+    """The sensor was dead. The stage is taken to be no further from `holds_at` than the line is.
+
+    Other runs of its series are corrected, so without this term it would tilt their slope.
+    """
+    of_line = conditions.get("temperature")
+    most_k = max(abs(of_line.value - holds_at) if of_line else 0.0, _ROOM_RANGE_K)
+    budget, u = line.gamma_budget, expansion * most_k / math.sqrt(3)
+    term = Contribution("uncorrected expansion", u * budget.value[None])
+    text = (
+        "The stage's temperature is not known, so its expansion is not corrected. A standard "
+        f"uncertainty of {u * 1e6:.0f} ppm in the offsets allows for that."
+    )
+    missing = tuple(each for each in budget.missing if not each.startswith(_STATED))
+    return replace(
+        line,
+        gamma_budget=replace(budget, contributions=(*budget.contributions, term), missing=missing),
+        notes=(*line.notes, Note(text, warning=True)),
+    )
+
+
+def _corrected(line: Line, stage: StoredExpansion, temperature: Condition) -> Line:
     """`line` as it is once the offsets have grown by `expansion · (T − scale_temperature)`.
 
     The errors of the sensor and of the coefficient take the place of the budget's line `thermal
@@ -37,8 +75,8 @@ def corrected_for_expansion(line: Line, stage: StoredExpansion, temperature: Con
     warming = temperature.value - stage.scale_temperature
     growth = 1 + stage.expansion * warming
     budget = line.gamma_budget.map(lambda gamma: gamma / growth)
-    kept = [part for part in budget.contributions if part.name != "thermal expansion"]
-    missing = [text for text in budget.missing if not text.startswith("thermal expansion")]
+    kept = [part for part in budget.contributions if part.name != _STATED]
+    missing = [text for text in budget.missing if not text.startswith(_STATED)]
     variance = 0.0
     for name, u, sensitivity, key in (
         (SENSOR_ERROR, temperature.u, stage.expansion, "the stage sensor's `u`"),

@@ -15,7 +15,7 @@ from labrig.analysis.slide.averaged import (
     expansion_uncertainty,
     with_materials_and_record,
 )
-from labrig.analysis.slide.expansion import StoredExpansion, corrected_for_expansion
+from labrig.analysis.slide.expansion import StoredExpansion, with_expansion
 from labrig.analysis.slide.history import CheckedPart, check_part
 from labrig.analysis.slide.parts import AveragedRun, average_run
 from labrig.analysis.slide.stage_record import StageRecord
@@ -71,8 +71,7 @@ def analyse_run(
     parts, left_out = _extract_parts(run, averaged, options)
     line, main = pool([p.line for p in parts], [_weight_in_sweeps(p) for p in parts])
     climate = conditions_of(run, recipe.conditions, _sweeps_used(run, parts))
-    if stage_temperature := climate.conditions.get("stage_temperature"):
-        line = corrected_for_expansion(line, stage, stage_temperature)
+    line = with_expansion(line, stage, climate)
     result = SlideResult(
         name=run.name,
         line=line,
