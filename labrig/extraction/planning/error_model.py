@@ -26,7 +26,13 @@ Goals = Mapping[str, float]
 SHARE_OF_POINTS = 0.9
 """A goal is met once this share of the sound points meets it."""
 _NORMAL_COVERAGE = 1.96
-_SCALE_LINES = ("length scale", "thermal expansion")
+_SCALE_LINES = (
+    "length scale",
+    "thermal expansion",
+    "stage temperature",
+    "expansion coefficient",
+    "uncorrected expansion",
+)
 _SMOOTH_FROM = 1.5
 """Position errors count as smooth along the rail where that widens their interval by this factor.
 Independent errors seldom reach it by chance: `benchmarks.rounds` counts how often."""
