@@ -67,7 +67,7 @@ def _keys(path, schema, definitions):
         yield from _keys(path, definitions[schema["$ref"].split("/")[-1]], definitions)
     branches = (*schema.get("anyOf", ()), *schema.get("oneOf", ()), *schema.get("allOf", ()))
     # Where plain text will do, the keys of a block that may take its place are not demanded.
-    may_be_text = any(branch.get("type") == "string" for branch in branches)
+    may_be_text = _may_be_text(schema)
     for branch in branches:
         for line in _keys(path, branch, definitions):
             if not (may_be_text and line.startswith(path + REQUIRES)):
@@ -86,6 +86,11 @@ def _keys(path, schema, definitions):
         yield f"{path}{REQUIRES}{key}"
     for key, nested in properties.items():
         yield from _keys(f"{path}.{key}", nested, definitions)
+
+
+def _may_be_text(schema):
+    alternatives = (*schema.get("anyOf", ()), *schema.get("oneOf", ()))
+    return schema.get("type") == "string" or any(map(_may_be_text, alternatives))
 
 
 def outputs(lab):
