@@ -30,6 +30,10 @@ class PositionUnknown(Unsafe):
     """The RF data no longer tells where the slider is. Homing again would."""
 
 
+class SliderShifted(Unsafe):
+    """The RF data puts the slider too far from its count."""
+
+
 class PositionGuard:
     """Follows the count and the sweeps of one run, and vetoes moves.
 
@@ -136,7 +140,7 @@ class PositionGuard:
         Raises:
             BadSweep: the first time in a row that a sweep fits no position.
             PositionUnknown: the second time, or if a cable changed by too much.
-            Unsafe: if the slider has shifted by `LARGEST_SHIFT_M`.
+            SliderShifted: if the slider has shifted by `LARGEST_SHIFT_M`.
         """
         if self._watched is None or sweep.position_m is None:
             return
@@ -199,7 +203,7 @@ class PositionGuard:
         )
 
     def _stop_for_shift(self, jump: str) -> None:
-        raise Unsafe(
+        raise SliderShifted(
             f"{jump}{self._describe_shift()} The motor has stalled, or the slider has come loose. "
             f"{_REMEDY}"
         )

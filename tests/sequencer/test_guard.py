@@ -248,6 +248,12 @@ def test_a_large_backlash_within_the_run_up_is_no_shift(tmp_path):
     assert (done.ending.kind, done.audit(), done.said("warning")) == ("complete", [], [])
 
 
+def test_a_backlash_too_large_to_measure_is_named_as_a_possible_cause(tmp_path):
+    done = night(tmp_path, sweep=TWICE, simulation={"backlash": "1.7 mm"}).go()
+    assert (done.ending.kind, done.run.sweeps_done) == ("unsafe", 0)
+    assert "jumped by 1.7 mm" in done.ending.cause and "`run_up`" in done.ending.cause
+
+
 def test_every_sweep_waits_until_the_stage_has_settled(tmp_path):
     waits = []
 

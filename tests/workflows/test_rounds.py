@@ -149,3 +149,21 @@ def test_a_scale_that_rules_the_target_out_is_said_first_and_last(tmp_path, monk
 def test_bad_input(tmp_path, changes, words):
     checked = nights.labrig("check", write_recipe(tmp_path, **changes))
     assert checked.exit_code == 2 and words in checked.stderr and "line " in checked.stderr
+
+
+def test_a_small_stall_does_not_blind_the_rounds(tmp_path):
+    faults = {"faults": [{"kind": "lost-steps", "at_sweep": 25, "distance": "0.2 mm"}]}
+    changes = nights.merged(ROUNDS, {"simulation": faults})
+    done = night(tmp_path, target={"eps_eff": 1.5e-3}, **changes).go()
+    assert done.run.sweeps_done <= 3 * FIRST_ROUND and "--split-at 25" in done.said("warning")[-1]
+    whole, split = labrig.analyse(done.folder), labrig.analyse(done.folder, split_at=25)
+    assert (whole.level, whole.target.met) == ("unusable", False) and "split" in whole.target.text
+    assert (split.target.met, split.target.stopped_because) == (True, "target")
+    assert split.line.eps_eff.real == pytest.approx(EPS_EFF, abs=1.5e-3)
+
+
+def test_a_span_that_is_full_of_offsets_is_not_told_to_add_more(tmp_path):
+    done = night(tmp_path, {"stage": {"step": "5 mm"}}, target={"eps_eff": 1e-4}, **ROUNDS).go()
+    target = labrig.analyse(done.folder).target
+    assert (target.stopped_because, target.limited_by) == ("no gain", "errors of place")
+    assert "A longer span" in target.text and "More offsets" not in target.text

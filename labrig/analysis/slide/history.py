@@ -50,6 +50,8 @@ class CheckedPart:
     """With the flags and budget lines that the visits add."""
     drift: Drift | None
     notes: tuple[Note, ...]
+    stalls_before: tuple[int, ...] = ()
+    """The sweeps at which to split the part, so that no lasting jump is averaged over."""
 
     @property
     def is_short(self) -> bool:
@@ -66,7 +68,17 @@ def check_part(part: Part, options: SlideOptions, stage: StageRecord) -> Checked
     line, arrivals = extract_line(part.data, options), stage.arrivals(part)
     comparison = compare_visits(line, part.visits, arrivals)
     found = comparison.discontinuities if comparison else ()
-    stalls = [*(_describe(each, part) for each in found), *_guards_jumps(stage, part, found)]
+    jumps = dict(_guards_jumps(stage, part, found))
+    # A lasting jump spoils the error boxes, and can so make a single visit seem off. It goes first.
+    lasting_first = sorted(found, key=lambda each: each.kind == "spike")
+    stalls = [*(_describe(each, part) for each in lasting_first), *jumps.values()]
+    steps = [
+        visit
+        for each in found
+        if each.kind == "step"
+        for visit in (each.visit, *each.rivals[:_MOST_RIVALS])
+    ]
+    splits = tuple(sorted({*part.visits.first_sweep[steps].tolist(), *jumps}))
     warnings = list(stalls)
     if stalls:
         # The offsets seem wrong only because of the stall, and their remedy would mislead.
@@ -93,7 +105,8 @@ def check_part(part: Part, options: SlideOptions, stage: StageRecord) -> Checked
         if not stalls:
             line = _with_drift(line, comparison)
             warnings += _large_drift(comparison, part)
-    return CheckedPart(part, line, drift, tuple(Note(text, warning=True) for text in warnings))
+    notes = tuple(Note(text, warning=True) for text in warnings)
+    return CheckedPart(part, line, drift, notes, splits)
 
 
 def _is_short(part: Part) -> bool:
@@ -119,15 +132,17 @@ def _stall_flag(points: int) -> Flag:
     )
 
 
-def _guards_jumps(stage: StageRecord, part: Part, found: Sequence[Discontinuity]) -> Iterator[str]:
-    """A warning for each jump that the guard saw during the run, and that `found` lacks."""
+def _guards_jumps(
+    stage: StageRecord, part: Part, found: Sequence[Discontinuity]
+) -> Iterator[tuple[int, str]]:
+    """The sweep and a warning for each jump that the guard saw during the run, and that `found` lacks."""
     named = {visit for each in found for visit in (each.visit, *each.rivals)}
     named |= {each.visit + 1 for each in found if each.kind == "spike"}  # the jump back
     starts = part.visits.first_sweep[sorted(named)]
     for sweep, shift_m in sorted(stage.jumps_within(part).items()):
         if sweep not in starts and abs(shift_m) >= SMALLEST_SHIFT_M:
             visit = int(np.searchsorted(part.visits.last_sweep, sweep))
-            yield _describe(Discontinuity("step", visit, shift_m=shift_m), part, sweep)
+            yield sweep, _describe(Discontinuity("step", visit, shift_m=shift_m), part, sweep)
 
 
 def _describe(found: Discontinuity, part: Part, sweep: int | None = None) -> str:
@@ -150,8 +165,9 @@ def _describe(found: Discontinuity, part: Part, sweep: int | None = None) -> str
         else f"the reflections jumped by {abs(found.level_db):.2f} dB"
     )
     if found.kind == "spike":
+        sweeps = f"sweep {first}" if first == last else f"sweeps {first} to {last}"
         return (
-            f"For sweeps {first} to {last} alone, at {here}, {change}. "
+            f"For {sweeps} alone, at {here}, {change}. "
             f"Extract again with --exclude-sweeps {first}-{last}."
         )
     where = f"at {here}" if here == before else f"in the move from {before} to {here}"

@@ -99,6 +99,13 @@ def analyse_run(
     return with_target(with_materials_and_record(result, options), run, recipe.target)
 
 
+def stalls_before(run: Run, options: SlideOptions) -> tuple[int, ...]:
+    """The sweeps that the warnings of `analyse_run` would name for `--split-at`."""
+    options = _with_defaults(options, *_stored_settings(run))
+    parts, _ = _extract_parts(run, average_run(run, options), options)
+    return tuple(sweep for part in parts for sweep in part.stalls_before)
+
+
 def _sweeps_used(run: Run, parts: Sequence[CheckedPart]) -> list[SweepHeader]:
     """For their readings, so a bench without sensors needs none."""
     if not run.metadata.bench.get("sensors"):

@@ -16,6 +16,10 @@ _REMEDIES = {
     SMOOTH: "These follow the rail, so only a better stage or a longer span would help",
     SCALE: "Calibrate the stage with `labrig stage scale`, and keep its temperature known",
 }
+_NO_MORE_OFFSETS = (
+    f"The budget is led by the {PLACE}, and the span has room for few more offsets. A longer span "
+    "would help."
+)
 _ENDINGS: dict[EndOfRounds | None, str] = {
     "time": "The time ran out.",
     "no gain": "More rounds would hardly have helped.",
@@ -33,6 +37,8 @@ def with_target(result: SlideResult, run: Run, target: Target | None) -> SlideRe
     if result.level == "unusable":
         met, limit, reached = (False if goals else None), None, {}
         sentences = ["The target is not met." if goals else "", _ENDINGS.get(ending, "")]
+        if ending == "target" and any(flag.name == "stall" for flag in result.line.flags):
+            sentences = ["The rounds met the target with the run split as the warnings say."]
     else:
         model = ErrorModel.of(result.line, np.ones(len(result.line.offsets)))
         met, limit = (model.shortfall(goals) <= 1 if goals else None), model.limited_by(goals)
@@ -46,7 +52,8 @@ def with_target(result: SlideResult, run: Run, target: Target | None) -> SlideRe
                 if goals
                 else "It measured until `finish_by`." * (ending == "time")
             )
-            sentences += [stop, limit_and_remedy(limit)]
+            is_full = ending == "no gain" and limit == PLACE
+            sentences += [stop, _NO_MORE_OFFSETS if is_full else limit_and_remedy(limit)]
     outcome = TargetOutcome(met, limit, ending, goals, reached, " ".join(filter(None, sentences)))
     return replace(result, target=outcome, complete=result.complete and not awaits_rounds)
 

@@ -1,5 +1,8 @@
 """How a slide's plan changes during its run: it is fitted to `finish_by`, and grows by rounds."""
 
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
 from labrig.config.recipe import Recipe
 from labrig.errors import LabrigError
 from labrig.extraction.planning.error_model import ErrorModel
@@ -11,11 +14,16 @@ from labrig.workflows.slide.deadline import fitted_to_deadline, shortened, time_
 from labrig.workflows.slide.forecast import round_chooser
 from labrig.workflows.slide.rounds import sweeps_by_offset
 
+if TYPE_CHECKING:
+    from labrig.analysis.results.result import SlideResult
+
 
 class SlidePlanner(Planner):
     def __init__(self, recipe: Recipe, rig: Rig) -> None:
         self._recipe = recipe
         self._rig = rig
+        self._split_at: tuple[int, ...] = ()
+        """The sweeps before which this start of the run has found a stall."""
 
     def before_first_sweep(self, plan: Plan, pace: Pace) -> Plan:
         """Only now is it known when the run starts, and how long a sweep really takes."""
@@ -51,11 +59,8 @@ class SlidePlanner(Planner):
 
     def _errors_so_far(self, plan: Plan) -> ErrorModel | None:
         """Whatever goes wrong here, the measuring goes on."""
-        from labrig.analysis.slide.averaged import SlideOptions
-        from labrig.analysis.slide.run import analyse_run
-
         try:
-            result = analyse_run(self._rig.writer.run, SlideOptions(finds_materials=False))
+            result = self._result_so_far()
             if result.level != "unusable":
                 return ErrorModel.of(result.line, sweeps_by_offset(plan))
             trouble = " ".join(["Nearly every point is flagged.", *result.warnings[:1]])
@@ -64,3 +69,21 @@ class SlidePlanner(Planner):
             trouble = f"The analysis of the rounds so far failed: {cause}"
         self._rig.events.warn(f"{trouble} The rounds go on without a result to go by.")
         return None
+
+    def _result_so_far(self) -> "SlideResult":
+        """Split at any stall, as its warning tells the user to. It would flag every point."""
+        from labrig.analysis.slide.averaged import SlideOptions
+        from labrig.analysis.slide.run import analyse_run, stalls_before
+
+        run = self._rig.writer.run
+        options = SlideOptions(finds_materials=False, split_at=self._split_at)
+        result = analyse_run(run, options)
+        if result.level != "unusable" or not (found := stalls_before(run, options)):
+            return result
+        self._split_at = tuple(sorted({*self._split_at, *found}))
+        split = " ".join(f"--split-at {sweep}" for sweep in self._split_at)
+        self._rig.events.warn(
+            f"The slider or a cable seems to have jumped before sweep {found[0]}. The rounds go "
+            f"by the result that `labrig extract` gives with {split}."
+        )
+        return analyse_run(run, replace(options, split_at=self._split_at))
