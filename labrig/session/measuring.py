@@ -21,7 +21,14 @@ from labrig.session.outcome import Outcome
 from labrig.session.queue import PendingRun, software_versions
 from labrig.session.tracebacks import TracebackFile
 from labrig.store.files import quoted
-from labrig.store.journal import RunEndedEarly, RunFinished, RunInterrupted, RunStarted, RunUnsafe
+from labrig.store.journal import (
+    RunEndedEarly,
+    RunFinished,
+    RunInterrupted,
+    RunStarted,
+    RunStopped,
+    RunUnsafe,
+)
 from labrig.store.run import journal_is_cut
 from labrig.store.state import resume_step
 from labrig.store.writer import RunWriter
@@ -90,16 +97,27 @@ class Measurement:
             with connecting as connection, ExitStack() as afterwards:
                 afterwards.callback(self._tell.emit, RUN_CLOSED, level="debug")
                 ending = self._measure(connection, attended)
-        except (LabrigError, OSError):
+        except (LabrigError, OSError) as error:
+            self._record_if_never_started(describe(error))
             raise
         except KeyboardInterrupt:
             if ending is None or ending.kind != "unsafe":
+                self._record_if_never_started("Interrupted.")
                 raise
         except Exception as error:  # It came before or after the engine, which reports its own.
             cause = self._report_bug(error)
             self._tell.emit("notice", cause)
+            self._record_if_never_started(cause)
             return ending or Ending("stopped", cause)
         return ending
+
+    def _record_if_never_started(self, cause: str) -> None:
+        """`status` would take an empty journal for a kill. An earlier start's ending stands."""
+        with suppress(LabrigError, OSError):
+            if not self.writer.run.events and not journal_is_cut(self.writer.run):
+                events = Events(WallClock(), journal=self.writer)
+                with events.without_waiting():
+                    events.record(RunStopped(message=cause))
 
     def _measure(self, connection: Connection, attended: bool) -> Ending:
         pending, instruments = self.pending, connection.instruments

@@ -265,6 +265,16 @@ def test_a_bug_leaves_its_traceback_and_no_secret(
     assert not [secret for secret in secrets if secret in written + result.output + sent[-1]]
 
 
+@pytest.mark.parametrize("error", [RuntimeError("no such library"), Refused("no such library")])
+def test_status_names_a_failure_that_came_before_the_first_event(tmp_path, monkeypatch, error):
+    monkeypatch.setattr("labrig.session.simulation.run.SimulatedRun.connected", failing(error))
+    out = tmp_path / "run"
+    said = labrig("run", write_recipe(tmp_path, **SHORT), "--simulate", "--out", out)
+    status = labrig("status", out).output
+    assert "no such library" in said.output and "no such library" in status
+    assert "killed" not in status
+
+
 def test_a_kit_has_no_carriage(tmp_path):
     with recording_truth(tmp_path, None):
         assert json.loads((tmp_path / "truth.json").read_bytes()) == {"carriage_m": None}

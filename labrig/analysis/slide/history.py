@@ -69,15 +69,11 @@ def check_part(part: Part, options: SlideOptions, stage: StageRecord) -> Checked
     comparison = compare_visits(line, part.visits, arrivals)
     found = comparison.discontinuities if comparison else ()
     jumps = dict(_guards_jumps(stage, part, found))
-    # A lasting jump spoils the error boxes, and can so make a single visit seem off. It goes first.
+    # A lasting jump comes first: it spoils the error boxes, so a single visit may seem off too.
     lasting_first = sorted(found, key=lambda each: each.kind == "spike")
     stalls = [*(_describe(each, part) for each in lasting_first), *jumps.values()]
-    steps = [
-        visit
-        for each in found
-        if each.kind == "step"
-        for visit in (each.visit, *each.rivals[:_MOST_RIVALS])
-    ]
+    lasting = [each for each in found if each.kind == "step"]
+    steps = [visit for each in lasting for visit in (each.visit, *each.rivals[:_MOST_RIVALS])]
     splits = tuple(sorted({*part.visits.first_sweep[steps].tolist(), *jumps}))
     warnings = list(stalls)
     if stalls:
@@ -135,7 +131,7 @@ def _stall_flag(points: int) -> Flag:
 def _guards_jumps(
     stage: StageRecord, part: Part, found: Sequence[Discontinuity]
 ) -> Iterator[tuple[int, str]]:
-    """The sweep and a warning for each jump that the guard saw during the run, and that `found` lacks."""
+    """The sweep and the warning of each jump that the guard saw, and that `found` lacks."""
     named = {visit for each in found for visit in (each.visit, *each.rivals)}
     named |= {each.visit + 1 for each in found if each.kind == "spike"}  # the jump back
     starts = part.visits.first_sweep[sorted(named)]
