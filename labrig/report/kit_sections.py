@@ -12,6 +12,7 @@ from labrig.models.waveguide import Guide
 from labrig.report.content import Chart, Row, Section, Table
 from labrig.report.device_sections import BAND, device_sections
 from labrig.report.draw import Curve, plot_curves
+from labrig.report.sensor_sections import sensors_section
 from labrig.report.wording import NO_VALUE, number
 from labrig.rf.propagation import Propagation, eps_eff_from_gamma
 from labrig.uncertainty.inputs import Input
@@ -25,6 +26,7 @@ def kit_sections(result: KitResult) -> list[Section]:
     return [
         *device_sections(result),
         _lines_section(result),
+        sensors_section(result.sensor_logs),
         standards_section(result.kit),
         inputs_section(result.inputs),
     ]

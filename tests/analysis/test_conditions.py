@@ -6,12 +6,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import xarray
+import yaml
 
 import labrig
 from labrig.analysis.conditions import conditions_of
+from labrig.analysis.kit import analyse_kit, read_kit_run
 from labrig.analysis.slide.run import analyse_run
 from labrig.config.conditions import Conditions
 from labrig.report.sensor_sections import sensors_section
+from labrig.session.operators import Nobody
+from labrig.session.session import Session
 from tests import nights
 from tests.climates import BOARD, MULTIMETER, SCREW, WEATHER
 from tests.nights import EPS_EFF, night
@@ -121,6 +125,22 @@ def test_exports_hold_the_readings_and_give_the_same_conditions(measured, result
     assert float(rows[9]["humidity_humidity_percent"]) == pytest.approx(70, abs=0.2)
     with xarray.open_dataset(tmp_path / "netcdf" / "trial.nc") as data:
         assert data["pressure_pressure_hpa"].values == pytest.approx(950, abs=0.2)
+
+
+def test_a_kits_run_takes_its_air_from_the_sensors_too(tmp_path):
+    kit = yaml.safe_load((nights.CONFIGS / "kits" / "nist-wr15.yaml").read_text(encoding="utf-8"))
+    changes = {
+        "sweep": {"points": 11, "averages": 1, "power": "0 dBm"},
+        "simulation": {"room": ROOM},
+    }
+    nights.write_recipe(tmp_path, {"sensors": WEATHER, "stage": None})
+    path = tmp_path / "kit.yaml"
+    text = yaml.safe_dump(nights.merged(kit, changes | {"bench": "bench.yaml", "connections": 1}))
+    path.write_text(text, encoding="utf-8")
+    Session(Nobody(), analyses=False).run([path], tmp_path / "run", simulate=True)
+    data = read_kit_run(labrig.open_run(tmp_path / "run"))
+    assert data.kit.conditions.air == pytest.approx(1 + 2e-6 * 394.0, abs=1e-6)
+    assert analyse_kit(data).about["pressure"] == "950 hPa"
 
 
 def test_doctor_reads_each_sensor_and_heats_nothing(tmp_path):

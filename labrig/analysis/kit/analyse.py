@@ -13,6 +13,7 @@ from labrig.analysis.kit.origin import Origin, origin_of
 from labrig.analysis.kit.record import about_kit, impedance_in_words, planes_in_words
 from labrig.analysis.kit.result import KitResult
 from labrig.analysis.kit.saved import SavedCalibration
+from labrig.analysis.results.conditions import conditions_as_text
 from labrig.analysis.results.device import DeviceResult
 from labrig.analysis.results.headline_frequency import headline_frequency
 from labrig.analysis.results.result import MaterialValue
@@ -90,7 +91,8 @@ def analyse_kit(data: KitData, at_hz: float | None = None) -> KitResult:
         if device.passed is False
     )
     origin, plane, impedance = origin_of(data), planes_in_words(kit), impedance_in_words(kit)
-    about = about_kit(kit, origin)
+    conditions = data.climate.conditions if data.climate else {}
+    about = about_kit(kit, origin) | conditions_as_text(conditions)
     if kit.reflect:
         about |= {"reference_plane": plane, "reference_impedance": impedance}
     return KitResult(
@@ -100,6 +102,8 @@ def analyse_kit(data: KitData, at_hz: float | None = None) -> KitResult:
         complete=data.complete,
         notes=(*of_kit, *at_notes, *materials.notes, *of_devices),
         about=about,
+        conditions=conditions,
+        sensor_logs=data.climate.logs if data.climate else (),
         materials=materials.values,
         line_model=materials.model,
         at_hz=at_hz,

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 from pydantic import ValidationError
 
+from labrig.analysis.conditions import RunConditions, conditions_of
 from labrig.analysis.damage import unreadable_settings
 from labrig.analysis.kit.reading import at_port, joined, read_ports, screened
 from labrig.analysis.kit.screen import mean_lines, screen_kit
@@ -56,6 +57,8 @@ class KitData:
     """Each standard's files, as the kit names them."""
     files: tuple[Path, ...] = ()
     """What was read."""
+    climate: RunConditions | None = None
+    """What the sensors of a run's bench read. `kit.conditions` has their air already."""
     events: tuple[Mapping[str, Any], ...] = ()
     provenance: Mapping[str, Any] = field(default_factory=dict)
     from_waves: bool = False
@@ -240,6 +243,11 @@ def read_kit_run(run: Run, band: Band = WHOLE_BAND) -> KitData:
     if run.steps_missing:
         text = f"The run is not finished: {run.sweeps_done} of {run.sweeps_planned} sweeps."
         notes.append(Note(text, warning=True))
+    climate = None
+    if run.metadata.bench.get("sensors"):
+        climate = conditions_of(run, kit.conditions, list(run.headers()))
+        kit = kit.model_copy(update={"conditions": climate.air})
+        notes += climate.notes
     return KitData(
         kit,
         frequency,
@@ -247,6 +255,7 @@ def read_kit_run(run: Run, band: Band = WHOLE_BAND) -> KitData:
         run.simulated,
         complete=not run.steps_missing,
         notes=(*notes, *([_RUN_WITHOUT_WAVES] if has_switch_terms else [])),
+        climate=climate,
         events=tuple(run.events),
         provenance={"run": run.manifest},
     )
