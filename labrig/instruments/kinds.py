@@ -1,7 +1,7 @@
 """The kinds of instrument that a bench can hold, each described once.
 
 Plug-in look-up, locks, placeholders, identities, transcripts, `resume --bench`, `doctor` and the
-serving of simulators all work from `KINDS`. docs/drivers.md lists the steps to add a kind.
+serving of simulators all work from `KINDS`. docs/development.md says how to add a kind.
 """
 
 from collections.abc import Callable, Mapping

@@ -136,8 +136,12 @@ def is_run(path: Path) -> bool:
 def read_manifest(folder: Path) -> dict[str, Any]:
     """The contents of `run.json` or of its copy. Raises `InputError` if neither can be used."""
     path = folder / layout.MANIFEST
+    if folder.is_file():
+        raise bad_input("this is not a run, but a file", "Name the run's folder", folder)
     if not is_run(folder):
-        raise bad_input(f"this is not a run: it has no {layout.MANIFEST}", "Check the path", folder)
+        is_night = (folder / layout.QUEUE).is_file()
+        remedy = "It is a night: name one of the runs in it" if is_night else "Check the path"
+        raise bad_input(f"this is not a run: it has no {layout.MANIFEST}", remedy, folder)
     try:
         manifest = _parse(path)
     except _DAMAGE as error:

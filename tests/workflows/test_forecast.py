@@ -44,3 +44,18 @@ def test_like_needs_the_run_of_a_recipe(tmp_path, like, words):
     folder = CONFIGS.parent / "tests" / "released" / "fixtures" / "runs" / like
     checked = nights.labrig("check", write_recipe(tmp_path), "--like", folder)
     assert checked.exit_code == 2 and words in checked.stderr
+
+
+def test_like_says_what_to_name_in_place_of_a_file_or_a_night(tmp_path):
+    (tmp_path / "queue.json").touch()
+    recipe = write_recipe(tmp_path)
+    for like, remedy in ((recipe, "Name the run's folder"), (tmp_path, "one of the runs in it")):
+        checked = nights.labrig("check", recipe, "--like", like)
+        assert checked.exit_code == 2 and remedy in checked.stderr
+
+
+def test_weak_offsets_that_labrig_chose_need_a_longer_span(tmp_path):
+    offsets = {"span": "1 mm", "unit": None, "values": None}
+    checked = nights.labrig("check", write_recipe(tmp_path, offsets=offsets, target={"eps_eff": 1}))
+    assert "longer `span`" in checked.stderr and "let labrig choose" not in checked.stderr
+    assert "about 0 more" not in checked.stdout

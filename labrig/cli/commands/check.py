@@ -135,7 +135,9 @@ def _summary(run: "Prepared", disk: int) -> dict[str, str]:
     if run.step and run.step.against == "power":
         power = "the powers below"
     sweeps = f"{plan.sweeps}, in {plan.passes} pass{'es' * (plan.passes > 1)}"
-    if plan.later:
+    if plan.later and not plan.later.sweeps:
+        sweeps += "; no further round is expected"
+    elif plan.later:
         sweeps += f"; then about {plan.later.sweeps} more, in rounds that labrig plans as it goes"
     return {
         "Name": run.job.source.name,

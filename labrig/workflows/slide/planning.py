@@ -83,10 +83,13 @@ def _weaknesses(recipe: Recipe, frequency: Real, offsets: Sequence[float]) -> It
     from labrig.analysis.slide.weaknesses import weaknesses
 
     assumed = recipe.dut.expected_eps_eff(frequency) is None
+    remedy = "Add offsets, or let labrig choose them with `offsets: {span: ..., count: ...}`."
+    if not recipe.offsets.listed:
+        larger = "" if recipe.offsets.in_rounds else " or a larger `count`"
+        remedy = f"Give a longer `span`{larger}, or leave those frequencies out."
     for weakness in weaknesses(frequency, expected_eps_eff(recipe, frequency), np.array(offsets)):
         yield (
-            f"{weakness}{', if the line is air (see `dut.eps_eff`)' if assumed else ''}. "
-            "Add offsets, or let labrig choose them with `offsets: {span: ..., count: ...}`."
+            f"{weakness}{', if the line is air (see `dut.eps_eff`)' if assumed else ''}. {remedy}"
         )
 
 
