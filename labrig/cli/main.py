@@ -1,5 +1,6 @@
 """The `labrig` command. Each subcommand loads only when it is asked for."""
 
+import atexit
 import gc
 import io
 import sys
@@ -11,7 +12,7 @@ import click
 from labrig.cli.exit_codes import BAD_INPUT, INTERRUPTED, STOPPED
 from labrig.errors import InputError, LabrigError, file_problem
 
-_OBJECTS_BETWEEN_COLLECTIONS = 20_000
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 """With Python's 700, searching the imported libraries for garbage takes half a second."""
 _COMMANDS = {
     "init": "Copy the shipped recipes, benches and kits into a folder.",
@@ -52,6 +53,7 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)  # Python would search them again as it ends.
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="replace")

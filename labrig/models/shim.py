@@ -64,5 +64,9 @@ def _enclose(
 def _scattering(junction: Junction) -> tuple[Complex, Complex, Complex]:
     """S11, S21 and S22."""
     conductance = 1 / junction.ratio
-    voltage = np.asarray(2 / (1 + conductance + 1j * junction.susceptance))
+    # 2 / (1 + G + jB), from real parts, which is quicker.
+    total, susceptance = 1 + conductance, junction.susceptance
+    scale = np.asarray(2 / (total * total + susceptance * susceptance))
+    voltage = np.empty(scale.shape, dtype=complex)
+    voltage.real, voltage.imag = total * scale, -susceptance * scale
     return voltage - 1, voltage * np.sqrt(conductance), voltage * conductance - 1
