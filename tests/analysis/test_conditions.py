@@ -130,10 +130,11 @@ def test_exports_hold_the_readings_and_give_the_same_conditions(measured, result
 def test_a_kits_run_takes_its_air_from_the_sensors_too(tmp_path):
     kit = yaml.safe_load((nights.CONFIGS / "kits" / "nist-wr15.yaml").read_text(encoding="utf-8"))
     changes = {
-        "sweep": {"points": 11, "averages": 1, "power": "0 dBm"},
+        "sweep": {"points": 11, "averages": 1},
         "simulation": {"room": ROOM},
     }
-    nights.write_recipe(tmp_path, {"sensors": WEATHER, "stage": None})
+    extenders = {"driver": "keysight-pna", "state": "wr15.csa", "set_power": False}
+    nights.write_recipe(tmp_path, {"sensors": WEATHER, "vna": extenders})
     path = tmp_path / "kit.yaml"
     text = yaml.safe_dump(nights.merged(kit, changes | {"bench": "bench.yaml", "connections": 1}))
     path.write_text(text, encoding="utf-8")
