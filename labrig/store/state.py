@@ -13,7 +13,7 @@ from labrig.errors import InputError
 from labrig.store import layout
 from labrig.store.files import is_locked, quoted
 from labrig.store.heartbeat import WAITING, read_heartbeat
-from labrig.store.journal import RunEndedEarly, RunFinished, RunStarted, RunUnsafe
+from labrig.store.journal import DeadlineReached, RunEndedEarly, RunFinished, RunStarted, RunUnsafe
 from labrig.store.liveness import with_heartbeat, with_pace_of_sweeps
 from labrig.store.outputs import missing_outputs, report_is_outdated, stored_verdict
 from labrig.store.queue import QueuedRun, StoredNight, is_night, open_night
@@ -121,6 +121,8 @@ def _after_a_stop(state: RunState, run: Run) -> RunState:
 def _when_complete(state: RunState, run: Run) -> RunState:
     cause = " ".join(_errors(state.events))
     concerns = [Concern("caution", cause)] if cause else []
+    if run.journal.latest(DeadlineReached):
+        state = replace(state, headline="Complete, as far as its deadline allowed")
     missing, verdict = missing_outputs(run.path), stored_verdict(run.path)
     if verdict is None and layout.RESULT_JSON not in missing:
         missing.append(layout.RESULT_JSON)  # it cannot be read

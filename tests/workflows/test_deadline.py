@@ -31,3 +31,9 @@ def test_a_run_that_cannot_keep_the_time_says_so_before_and_after(tmp_path):
     assert "after its `finish_by`" in done.said("ready")[0]
     assert "after its `finish_by`" in done.said("warning")[-1]
     assert not any("to finish by" in event["message"] for event in done.run.events)
+
+
+def test_a_deadline_that_is_weeks_off_is_questioned(tmp_path):
+    offsets = {"span": "4 mm", "unit": None, "values": None}
+    done = night(tmp_path, finish_by=in_minutes(30 * 24 * 60)[0], offsets=offsets)
+    assert "the run measures until `finish_by`" in labrig("check", done.recipe).stderr

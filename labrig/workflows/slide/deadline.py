@@ -15,6 +15,8 @@ FIRST_ROUND_SWEEPS = 4
 """At each offset, at most. The first analysis then shows whether more are worth their time."""
 _SHARE_FOR_ONE_PAIR = 0.85
 """Of the time left. The rest allows for a bench that is slower than expected."""
+_LONG_S = 3 * 86400
+"""A deadline that is further off than a weekend may be a slip in its date."""
 _CLEAN_UP_S = 30.0
 """For restoring the VNA and analysing. The way to the parking place is added to it."""
 
@@ -83,6 +85,8 @@ def lateness(recipe: Recipe, plan: Plan, pace: Pace, start: float, now: float) -
         return
     first_pair = [visit for visit in plan.visits if visit.pass_index < 2]
     offsets = sum(visit.pass_index == 0 for visit in plan.visits)
+    if plan.later and not recipe.target and (left_s := plan.deadline - now) > _LONG_S:
+        yield f"With no `target`, the run measures until `finish_by`, in {duration(left_s)}."
     if (late_s := start + pace.seconds(first_pair) - plan.deadline) > 0:
         late = "has passed" if plan.deadline < now else f"is {duration(late_s)} too early"
         remedy = "Give a later time, fewer offsets or a wider IF bandwidth"

@@ -29,6 +29,7 @@ from labrig.workflows.base import Forecast
 from labrig.workflows.slide.deadline import time_left_s
 from labrig.workflows.slide.rounds import RoundChooser, sweeps_by_offset
 
+_FEWEST_OFFSETS_TO_GO_BY = 5
 _AIRLINE_DB_PER_CM = 0.0016
 """The loss of the paper's airline at 1 GHz. It is assumed where nothing tells better."""
 
@@ -134,6 +135,11 @@ def _errors_like(recipe: Recipe, setup: SlideSetup, folder: Path) -> ErrorModel 
     if result.level == "unusable":
         cause = "nearly every point of this run is flagged, so --like cannot use it"
         raise bad_input(cause, "Name another run, or leave --like out", folder)
+    if len(result.line.offsets) < _FEWEST_OFFSETS_TO_GO_BY:
+        cause = (
+            f"this run's {len(result.line.offsets)} offsets are too few to show the bench's scatter"
+        )
+        raise bad_input(cause, "Name a run with five or more, or leave --like out", folder)
     line, stored = result.line, Plan.from_json(run.metadata.plan)
     sweeps = np.array([source.sweeps for source in result.sources if not source.excluded], float)
     sweeps = np.full(len(line.offsets), 1 / np.mean(1 / sweeps) * len(sweeps) / len(line.offsets))
