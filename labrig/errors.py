@@ -8,7 +8,10 @@ from pathlib import Path
 
 
 class LabrigError(Exception):
-    """The base of every error that labrig raises on purpose."""
+    """The base of every error that labrig raises on purpose.
+
+    Its text names the cause and the remedy. An error about bad input is also a `ValueError`.
+    """
 
 
 @dataclass(frozen=True)

@@ -35,15 +35,12 @@ class Frame:
 class Line(Propagation):
     """A line's propagation constant, and what the data says of the slider and the stage.
 
-    `labrig.extract` returns one. With F frequencies and N offsets, both in the caller's order:
+    `labrig.extract` returns one, with the F frequencies and the N offsets in the caller's order.
+    It is also the `line` of a `Result`. A kit's `line` is the same, but has no `kappa`, `offsets`,
+    `position_errors`, `suspects` or `estimator`.
 
-    Attributes:
-        frequency: (F,), in Hz.
-        gamma: (F,), α + jβ in Np/m and rad/m. `eps_eff` and `loss_db_per_cm` follow from it.
-        u_alpha, u_beta, u_eps_eff, u_loss_db_per_cm: (F,), standard uncertainties in those units.
-            `budget` gives 95 % intervals and the contributions.
-        ok: (F,), False where a point has one of the `flags`.
-        notes: remarks and warnings about the whole result.
+    Read `gamma`, `eps_eff` or `loss_db_per_cm` where `ok` is True. `budget` gives their 95 %
+    intervals.
 
     Example:
         >>> line = labrig.extract(frequency, s, offsets)
@@ -55,12 +52,12 @@ class Line(Propagation):
     kappa: Complex
     """(F,): the slider's S11·S22 / (S21·S12). A magnitude of 1 is ideal."""
     offsets: Real
-    """(N,), metres, as given."""
+    """(N,): the offsets in metres, as they were given."""
     position_errors: Real
-    """(N,), metres: true minus stated, less a common shift and scale."""
+    """(N,): each true offset minus the stated one, in metres, less a common shift and scale."""
     frame: Frame | None = field(default=None, repr=False)
     """Internal: the error boxes and the rest of the solution."""
     suspects: tuple[int, ...] = ()
-    """Indices of the offsets that seem to be mislabelled or misplaced."""
+    """The indices of the offsets that seem to be mislabelled or misplaced."""
     estimator: Estimator = "paper"
-    """The one that gave γ. It is "paper" also where the whole-band fit had to fall back."""
+    """The one that gave γ: "paper" or "band". It is "paper" if the whole-band fit fell back."""

@@ -26,12 +26,14 @@ def eps_eff_from_gamma(frequency: Real, gamma: Complex) -> Complex:
 
 @dataclass(frozen=True)
 class Flag:
-    """A reason to doubt some points."""
+    """A reason to doubt some frequency points. `line.flags` holds these."""
 
     name: str
     """The word in the `flags` column."""
     meaning: str
+    """What is wrong at these points."""
     remedy: str
+    """What to do about it."""
     where: Mask
     """(F,): True at the points that have this flag."""
 
@@ -41,6 +43,7 @@ class Note:
     """Something about a whole result that its reader should know."""
 
     text: str
+    """The note, in whole sentences."""
     warning: bool = False
     """Whether it casts doubt on the result. The verdict is then at best `caution`."""
 
@@ -50,32 +53,34 @@ class Propagation:
     """γ = α + jβ at each frequency, with its budget and flags. Arrays have shape (F,)."""
 
     frequency: Real
-    """Hz."""
+    """(F,): the frequencies, in Hz."""
     gamma_budget: Budget
-    """Complex γ with the signed mechanisms of its uncertainty. `budget` gives real quantities."""
+    """The `Budget` of the complex γ. The method `budget` gives those of real quantities."""
     conditioning: Real
-    """From 0, where the offsets or lines are blind, to 1."""
+    """(F,): how well the offsets or lines suit each frequency, from 0 (not at all) to 1."""
     flags: tuple[Flag, ...]
+    """A `Flag` for each reason to doubt some of the points."""
     notes: tuple[Note, ...]
+    """A `Note` for each remark or warning about the whole line."""
 
     @property
     def gamma(self) -> Complex:
-        """α in Np/m plus jβ in rad/m, for waves that go as exp(jωt − γz)."""
+        """(F,): α in Np/m plus jβ in rad/m, for waves that go as exp(jωt − γz)."""
         return self.gamma_budget.value
 
     @property
     def eps_eff(self) -> Complex:
-        """−(γc₀/ω)². Loss makes its imaginary part negative."""
+        """(F,): the effective permittivity −(γc₀/ω)². Loss makes its imaginary part negative."""
         return eps_eff_from_gamma(self.frequency, self.gamma)
 
     @property
     def loss_db_per_cm(self) -> Real:
-        """α, in dB/cm."""
+        """(F,): the loss α, in dB/cm."""
         return DB_PER_CM * self.gamma.real
 
     @cached_property
     def ok(self) -> Mask:
-        """False where a point is flagged."""
+        """(F,): True at the sound points, and False where a point is flagged."""
         ok = np.ones(len(self.frequency), dtype=bool)
         for flag in self.flags:
             ok &= ~flag.where
@@ -89,11 +94,10 @@ class Propagation:
             quantity: "alpha" (Np/m), "beta" (rad/m), "eps_eff" (its real part) or "loss_db_per_cm".
 
         Returns:
-            A budget whose `value`, `u`, `u95` and `dof` are (F,). Each of its `contributions` has a
-            `name` and a `u`, and `missing` says what was not evaluated.
+            A `Budget` whose `value`, `u`, `u95` and `dof` are (F,).
 
         Raises:
-            InputError: for any other quantity.
+            LabrigError: The quantity is none of these.
 
         Example:
             >>> loss = line.budget("loss_db_per_cm")
@@ -116,22 +120,22 @@ class Propagation:
 
     @cached_property
     def u_alpha(self) -> Real:
-        """The standard uncertainty of α, in Np/m."""
+        """(F,): the standard uncertainty of α, in Np/m."""
         return self.budget("alpha").u
 
     @cached_property
     def u_beta(self) -> Real:
-        """The standard uncertainty of β, in rad/m."""
+        """(F,): the standard uncertainty of β, in rad/m."""
         return self.budget("beta").u
 
     @cached_property
     def u_eps_eff(self) -> Real:
-        """The standard uncertainty of the real part of `eps_eff`."""
+        """(F,): the standard uncertainty of the real part of `eps_eff`."""
         return self.budget("eps_eff").u
 
     @property
     def u_loss_db_per_cm(self) -> Real:
-        """The standard uncertainty of the loss, in dB/cm."""
+        """(F,): the standard uncertainty of the loss, in dB/cm."""
         return DB_PER_CM * self.u_alpha
 
     def band_average(
@@ -142,14 +146,15 @@ class Propagation:
         Noise averages down in it, and errors that are common to the band do not.
 
         Args:
-            quantity: as for `budget`.
-            fmin, fmax: the ends of the band in Hz, which belong to it.
+            quantity: As for `budget`.
+            fmin, fmax: The ends of the band in Hz, which belong to it.
 
         Returns:
-            A budget whose `value`, `u`, `u95` and `dof` are single numbers.
+            A `Budget` whose `value`, `u`, `u95` and `dof` are single numbers.
 
         Raises:
-            InputError: if the band holds no sound point.
+            LabrigError: The band holds no sound point, or the result was loaded without its
+                mechanisms.
 
         Example:
             >>> mean = line.band_average("eps_eff", 8e9, 12e9)
@@ -164,7 +169,7 @@ class Propagation:
         """A scikit-rf medium with this γ, from which to build lines of any length.
 
         Args:
-            z0: the line's impedance in ohms, as a number or (F,). The method does not measure it.
+            z0: The line's impedance in ohms, as a number or (F,). The method does not measure it.
 
         Returns:
             A `skrf.media.DefinedGammaZ0`. Its frequencies rise, and leave out those with no

@@ -13,12 +13,19 @@ from labrig.store.writer import RunWriter
 
 @dataclass(frozen=True)
 class Event:
+    """Something that happened in a run. The `on_event` of `labrig.run` is called with each."""
+
     time: float
+    """When it happened, in seconds since the epoch."""
     kind: str
+    """One word for what happened, such as "started"."""
     level: EventLevel
-    """`debug` events come with every sweep, and are not stored."""
+    """It is "debug", "info", "warning" or "error". Debug events come with every sweep, and are
+    not stored."""
     message: str
+    """What happened, in words. It may be empty."""
     details: Mapping[str, Any] = field(default_factory=dict)
+    """Further values by name. Which ones there are depends on the kind."""
 
     def as_json(self) -> dict[str, Any]:
         head = {"time": self.time, "kind": self.kind, "level": self.level, "message": self.message}

@@ -156,12 +156,19 @@ def _calibrate_simulated(kit: Path, bench: Path | None, folder: Path, meas: bool
 def load_result(path: StrPath) -> Result:
     """Load a result that `run`, `extract` or `calibrate` saved.
 
-    It has the same values, budgets and band averages as when it was fresh. If `mechanisms.npz` is
-    missing or stale, or the result is from labrig 0.1, it has each frequency's uncertainty, and
-    `band_average` raises an error that says why.
+    It has the same values, budgets and band averages as when it was fresh. A kit's devices need
+    their Touchstone and `-uncertainty.csv` files beside it.
+
+    If `mechanisms.npz` is missing or from another analysis, or the result is from labrig 0.1, it
+    still has each frequency's value and uncertainty. `band_average` then raises an error that says
+    why, but the mean of the whole band is among the `headlines` in `result.json`. In a result of
+    labrig 0.1, `kappa` is only the magnitude, and `suspects` is empty.
 
     Args:
         path: A `result.json`, or the folder that holds it.
+
+    Returns:
+        The `Result`.
 
     Raises:
         LabrigError: There is no such result, or it is damaged or from a newer labrig.

@@ -38,19 +38,18 @@ def run(
         out: A new or empty folder. By default it is a new one under `runs/`.
         simulate: Use simulated instruments, and never the bench's addresses.
         bench: A bench file to use in place of the one that the recipe names.
-        on_event: Is called with each event, which has `time`, `kind`, `level`, `message` and
-            `details`. It may raise `KeyboardInterrupt` to stop the run. Its errors are ignored.
+        on_event: A function that is called with each `Event`. It may raise `KeyboardInterrupt` to
+            stop the run. Its other errors are ignored.
         operator: Stands for the person at the bench, with the methods `confirm(request)` and
             `ask_position(request, expected_m)` of `labrig.instruments.Operator`. They wait
-            until the request is done, or raise `Refused`. Without an operator, whatever needs a
-            person is refused.
+            until the request is done, or raise `labrig.instruments.Refused`. Without an operator,
+            whatever needs a person is refused.
 
     Returns:
-        The outcome, also when the bench stopped the run. It has `state`, `folder`, `cause` and
-        `result`, and for a night `runs`.
+        An `Outcome`, also when the bench stopped the run.
 
     Raises:
-        LabrigError: For bad input or a path that cannot be used, before anything has moved.
+        LabrigError: The input is bad, or a path cannot be used. Nothing has moved.
 
     Example:
         outcome = labrig.run("recipes/airline-8045p.yaml", out="night1", simulate=True)
@@ -84,7 +83,7 @@ def resume(
     It takes the recipe and the plan from the folder, and otherwise behaves as `labrig.run`.
 
     Args:
-        folder: That of a run or of a night.
+        folder: The folder of a run or of a night.
         bench: A file of the same bench, with other addresses.
         on_event: As for `labrig.run`.
         operator: As for `labrig.run`. On a real bench it is first asked whether the device is
@@ -92,10 +91,10 @@ def resume(
             unsafe ending, and not if another device may be mounted.
 
     Returns:
-        The outcome, as for `labrig.run`. A night's `runs` include those that were complete before.
+        An `Outcome`. A night's `runs` include those that were complete before.
 
     Raises:
-        LabrigError: For bad input, or if consent is needed and not given. Nothing has moved.
+        LabrigError: The input is bad, or consent is needed and not given. Nothing has moved.
 
     Example:
         outcome = labrig.resume("night1")

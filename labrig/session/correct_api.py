@@ -26,7 +26,7 @@ def load_calibration(path: StrPath) -> SavedCalibration:
         path: Its `calibration.npz`, or the folder that holds it.
 
     Returns:
-        The calibration. It has `to_skrf()` and `error_boxes()`, and `labrig.correct` takes it.
+        A `SavedCalibration`, which `labrig.correct` takes.
 
     Raises:
         LabrigError: There is none, or it is damaged or from a newer labrig.
@@ -70,7 +70,7 @@ def correct(
         simulate, on_event, operator: As for `labrig.run`.
 
     Returns:
-        A `Result` with the corrected `devices`, the calibration's `age_s` in seconds, and `holds`.
+        A `CorrectionResult`, with the corrected `devices`.
 
     Raises:
         LabrigError: A file or the bench does not fit the calibration, a user's own file would be

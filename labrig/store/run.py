@@ -36,10 +36,13 @@ def open_run(path: str | os.PathLike[str]) -> "Run":
     """Open a run folder for reading, also while it is being written.
 
     Args:
-        path: the folder that holds `run.json`. Each run of a night has a folder of its own.
+        path: The folder that holds `run.json`. Each run of a night has a folder of its own.
+
+    Returns:
+        The `Run`.
 
     Raises:
-        InputError: if this is not a run, if its manifest is damaged, or if a newer labrig wrote it.
+        LabrigError: This is not a run, its manifest is damaged, or a newer labrig wrote it.
 
     Example:
         run = labrig.open_run("runs/airline")
@@ -56,13 +59,13 @@ class Run:
     run that is going on. A step is the place of a measurement in the plan, counted from 0.
 
     Attributes:
-        path: the run's folder.
-        name: the name of its recipe or kit.
-        simulated: whether the sweeps came from simulators.
-        sweeps_planned: the number of measurements in the plan when the run was opened.
+        path: The run's folder.
+        name: The name of its recipe or kit.
+        simulated: Whether the sweeps came from simulators.
+        sweeps_planned: The number of measurements in the plan when the run was opened.
         manifest: `run.json` as a dict, as in `run.manifest["settings"]["if_bandwidth_hz"]`. It
             comes from labrig's copy if that file is damaged.
-        damaged: by path, what is wrong with each sweep file that reading has passed over so far.
+        damaged: By path, what is wrong with each sweep file that reading has passed over so far.
             It is empty until `sweeps()` or `headers()` has been gone through.
     """
 
@@ -114,7 +117,7 @@ class Run:
     def events(self) -> list[dict[str, Any]]:
         """The log, oldest first. A line that a crash has cut is passed over.
 
-        Each event has `time` in seconds since the epoch, `kind`, `level` and `message`.
+        Each event is a dict with `time` in seconds since the epoch, `kind`, `level` and `message`.
 
         Example:
             errors = [event["message"] for event in run.events if event["level"] == "error"]
@@ -127,7 +130,7 @@ class Run:
         return Journal(self.events)
 
     def sweeps(self, role: Role = "measurement") -> Iterator[StoredSweep]:
-        """The sweeps in order, read one at a time. Damaged files are skipped, into `damaged`.
+        """Yield each `StoredSweep` in order. Damaged files are skipped, and named in `damaged`.
 
         Args:
             role: `measurement`, or `check` for the sweeps with which labrig checked the bench.
@@ -149,7 +152,7 @@ class Run:
         """The measurement of one `step`, as in `run.sweep(0).network()`.
 
         Raises:
-            DamagedSweep: a `LabrigError`, if its file is missing or damaged.
+            LabrigError: Its file is missing or damaged.
         """
         return read_sweep(self.path / layout.SWEEPS / layout.sweep_name("measurement", step))
 
@@ -159,14 +162,14 @@ class Run:
         This is a plain mean, with no check for stalls or drift. `labrig.analyse` has those.
 
         Args:
-            part: which part to average, from 0. It is needed only if the bench changed in the run.
+            part: Which part to average, from 0. It is needed only if the bench changed in the run.
 
         Returns:
             The frequencies in Hz, shape (F,); raw S, shape (N, F, 2, 2), at the N offsets in
             rising order; and those offsets in metres as the stage read them back, shape (N,).
 
         Raises:
-            InputError: for a kit's run, if there are no sweeps, or if `part` is needed.
+            LabrigError: The run is a kit's, it has no sweeps, or `part` is needed.
 
         Example:
             frequency_hz, s, offsets_m = run.averaged()
@@ -181,13 +184,13 @@ class Run:
         """The mean raw S at each offset, or of each standard, as two-port `skrf.Network`s.
 
         Args:
-            part: as for `averaged`.
+            part: As for `averaged`.
 
         Returns:
             The networks by planned offset in metres, or for a kit by the standard's name.
 
         Raises:
-            InputError: if there are no sweeps, or if `part` is needed.
+            LabrigError: There are no sweeps, or `part` is needed.
 
         Example:
             run.networks()[0.021].plot_s_db()

@@ -75,7 +75,7 @@ class StoredSweep(SweepHeader):
     """
 
     frequency: Real
-    """In Hz, as the VNA read it back, shape (F,)."""
+    """(F,): the frequencies in Hz, as the VNA read them back."""
     a: Complex | None
     """Incident waves, shape (F, receiving port, driving port); None for the kind `raw_s`."""
     b: Complex

@@ -31,9 +31,11 @@ class Contribution:
     """One named line of a budget, made of one or more mutually independent mechanisms."""
 
     name: str
+    """Its cause, such as "sweep noise" or "length scale"."""
     shifts: Array
     """(mechanism, *value.shape): the change in the value for one standard uncertainty of each."""
     category: Literal["systematic", "random"] = "systematic"
+    """It is "systematic" or "random"."""
     dof: float | Real = np.inf
     """The degrees of freedom of its size, as one number or one for each frequency."""
     white: bool = False
@@ -54,19 +56,20 @@ class Contribution:
 
 @dataclass(frozen=True)
 class Budget:
-    """A real or complex value, frequency first, and its uncertainty.
+    """A value with its uncertainty, and the contributions that make up that uncertainty.
 
     `u`, `u95` and `dof` have the shape of `value`, and the first two have its unit.
 
     Example:
-        >>> noise = Contribution("noise", np.full((1, 4), 0.04), "random", white=True)
-        >>> budget = Budget(np.array([1.0, 2.0, 3.0, 4.0]), (noise,))
-        >>> float(budget.project(np.full(4, 0.25)).u)
-        0.02
+        >>> mean = line.band_average("eps_eff")
+        >>> print(mean.value, mean.u95, mean.missing)
+        >>> largest = max(mean.contributions, key=lambda part: part.u)
     """
 
     value: Array
+    """The real or complex value. If it depends on frequency, that is its first axis."""
     contributions: tuple[Contribution, ...] = ()
+    """A `Contribution` for each line of the budget."""
     missing: tuple[str, ...] = ()
     """What was not evaluated, in plain words. An unstated input is named here, never guessed."""
 
@@ -109,7 +112,7 @@ class Budget:
         return Budget(np.asarray(total), tuple(parts), self.missing)
 
     def only(self, category: str) -> "Budget":
-        """The same value with the contributions of one category alone."""
+        """The same value with the contributions of one category, "systematic" or "random"."""
         kept = tuple(part for part in self.contributions if part.category == category)
         return replace(self, contributions=kept)
 
@@ -120,7 +123,7 @@ class Budget:
 
     @property
     def dof(self) -> Real:
-        """Effective degrees of freedom (Welch-Satterthwaite)."""
+        """The effective degrees of freedom, by the Welch–Satterthwaite formula."""
         spread = sum((p.u**4 / p.dof for p in self.contributions), np.zeros(self.value.shape))
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where(spread > 0, self.u**4 / spread, np.inf)

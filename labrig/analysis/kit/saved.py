@@ -21,11 +21,11 @@ class SavedCalibration:
     """A multiline TRL calibration with every mechanism. It needs none of the kit's files.
 
     Attributes:
-        name: That of its kit.
-        frequency: Hz, shape (F,).
+        name: The name of its kit.
+        frequency: (F,): the frequencies, in Hz.
         measured_at: When its standards were measured, in seconds since the epoch.
 
-    The other fields are not public.
+    Fields that are not listed here are not public.
 
     Example:
         >>> calibration = labrig.load_calibration("calibrated")

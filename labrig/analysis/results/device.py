@@ -19,10 +19,10 @@ class DeviceResult(CorrectedDevice):
     reflection's magnitude and phase, use "s11_mag", "s11_deg", "s22_mag" and "s22_deg".
 
     Attributes:
-        name: As in the kit.
+        name: Its name in the kit, or that of its file.
         s: `s.value` is the complex S, (F, 2, 2), where `s.value[:, 1, 0]` is S21.
         port: 1 or 2 for a one-port device, whose other three entries of S are NaN. Otherwise None.
-        ok: (F,), False where a point is flagged.
+        ok: (F,): False where a point is flagged.
         passed: Whether a check standard agrees with its model. None for any other device.
 
     Example:
@@ -35,11 +35,11 @@ class DeviceResult(CorrectedDevice):
         return cls(**{each.name: getattr(device, each.name) for each in fields(device)})
 
     def budget(self, quantity: DeviceQuantity | str) -> Budget:
-        """The quantity's `value`, `u` and `contributions` by the sensitivity analysis, (F,)."""
+        """The `Budget` of a quantity by the sensitivity analysis. Its arrays are (F,)."""
         return super().budget(device_quantity(quantity))
 
     def u95(self, quantity: DeviceQuantity | str) -> Real:
-        """(F,): half the width of the 95 % interval. It heeds the Monte Carlo analysis too."""
+        """(F,): half the 95 % interval, by the larger of sensitivity analysis and Monte Carlo."""
         return super().u95(device_quantity(quantity))
 
     def covariance(self, parameter: str) -> Real:

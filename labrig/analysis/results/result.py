@@ -45,18 +45,20 @@ class Drift:
 
 @dataclass(frozen=True)
 class MaterialValue:
-    """One material property, fitted across the band."""
+    """One material property, fitted across the band. `result.materials` holds these."""
 
     key: str
     """Its name in `result.json`, with the unit: `conductivity_s_per_m`."""
     label: str
+    """Its name in the report."""
     unit: str
+    """The unit of its value. It is empty for a pure number."""
     budget: Budget = field(repr=False)
-    """Its `value`, `u`, `u95` and `dof` are single numbers."""
+    """A `Budget` whose `value`, `u`, `u95` and `dof` are single numbers."""
     assumption: str
     """What was taken as known, such as which loss is the metal's."""
     frequency_hz: float | None = None
-    """At which it holds. Results of labrig 0.1 have none."""
+    """The frequency at which it holds. Results of labrig 0.1 have none."""
 
 
 @dataclass(frozen=True)
@@ -81,17 +83,19 @@ class Result:
     """What `labrig.analyse`, `labrig.calibrate` and `labrig.load_result` return.
 
     Attributes:
-        level: "sound", "caution" or "unusable". Read it before any number.
+        level: The verdict: "sound", "caution" or "unusable". Read it before any number.
         warnings: The texts of all that casts doubt on the result.
-        line: γ, ε_eff and the loss at F frequencies, with their uncertainties and flags.
-        materials: The properties fitted to γ, if the line was described.
+        line: A `Line`: γ, ε_eff and the loss at F frequencies, with their uncertainties and flags.
+        materials: A `MaterialValue` for each property fitted to γ, if the line was described.
         conditions: The line's `temperature`, the `humidity` and the `pressure`, as far as they
-            were typed or measured. Each has a `value` and a `u`, in °C, as a fraction or in Pa.
-        devices: What a kit corrected. It is empty for a slide.
-        calibration: Only in a kit's fresh result: what `labrig.correct` takes.
-        name, simulated, complete: `complete` is False if planned sweeps are missing.
+            were typed or measured. It is a dict with a `Condition` under each of these names.
+        devices: A `DeviceResult` for each device of a kit, in its order. It is empty for a slide.
+        calibration: The `SavedCalibration`. Only a kit's fresh result has one.
+        name: The name of the recipe, the kit or the folder of files.
+        simulated: Whether the data came from simulators.
+        complete: False if planned sweeps are missing.
 
-    The other fields serve the files and the report, and are not public.
+    Fields that are not listed here serve the files and the report, and are not public.
 
     Example:
         >>> result = labrig.analyse("night1")

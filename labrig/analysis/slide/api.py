@@ -49,21 +49,25 @@ def extract(
     Call it as `extract(frequency, s, offsets)`, or as `extract(networks, offsets)` with a list of
     scikit-rf two-ports on one frequency grid.
 
+    This is the mathematics alone. It sees only the means that it is given, so it cannot find stalls
+    or drift, and it knows the stage's scale error only if you give it. For a run or for files, use
+    `labrig.analyse`.
+
     Args:
-        frequency: (F,), in Hz and in any order.
-        s: raw, uncalibrated S at each offset, (N, F, 2, 2). `s[n, f, 1, 0]` is S21.
-        offsets: the slider's positions in metres, (N,). At least three must differ. They may be in
+        frequency: (F,): the frequencies, in Hz and in any order.
+        s: (N, F, 2, 2): the raw, uncalibrated S at each offset. `s[n, f, 1, 0]` is S21.
+        offsets: (N,): the slider's positions, in metres. At least three must differ. They may be in
             any order, negative or repeated.
-        eps_eff_estimate: a number or (F,). It settles a branch that the data leaves open.
-        kappa_estimate: a number or (F,). It is only compared with the κ that is measured.
+        eps_eff_estimate: A number or (F,). It settles a branch that the data leaves open.
+        kappa_estimate: A number or (F,). It is only compared with the κ that is measured.
         switch_terms: "auto" recovers them from the slide and removes them if they are there;
             "recover" always does and "none" never. Or give a (forward, reverse) pair: a2/b2 with
             port 1 driven and a1/b1 with port 2 driven, as numbers, (F,) or scikit-rf one-ports.
-        s_noise: the standard error of each complex S, a number or (N, F, 2, 2), NaN if unknown.
+        s_noise: The standard error of each complex S, a number or (N, F, 2, 2), NaN if unknown.
             Without it, the noise is estimated from how S12/S21 scatters between offsets.
-        sweeps: how many sweeps `s_noise` was estimated from at each offset, a number or (N,).
-        scale_uncertainty: the relative standard uncertainty of the stage's length scale.
-        expansion_uncertainty: the same, for its thermal expansion.
+        sweeps: How many sweeps `s_noise` was estimated from at each offset, a number or (N,).
+        scale_uncertainty: The relative standard uncertainty of the stage's length scale.
+        expansion_uncertainty: The same, for its thermal expansion.
         estimator: "paper" solves each frequency by itself. "band" also fits how the slider changes
             from place to place, over the whole band, which leaves less ripple. Where it cannot,
             it falls back to "paper": see `line.estimator` and `line.notes`.
@@ -73,7 +77,7 @@ def extract(
         cannot be trusted are flagged, so read `line.ok` and `line.notes` too.
 
     Raises:
-        InputError: a `ValueError`, if the arguments or the data cannot give a result.
+        LabrigError: The arguments or the data cannot give a result. It is also a `ValueError`.
 
     Example:
         >>> millimetres = [0, 21, 66, 81, 117, 171, 192]
