@@ -33,7 +33,7 @@ def rough_surface_impedance(
     Args:
         frequency: Hz, shape (F,).
         conductivity: That of the bulk, in S/m.
-        model: docs/materials.md has the equation of each.
+        model: docs/line-models.md has the equation of each.
         size: In metres: the RMS height, or for `huray` the radius of its spheres. 0 is smooth.
         surface_ratio: For `huray`, the spheres' area over that of the flat metal.
 

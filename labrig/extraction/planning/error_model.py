@@ -1,7 +1,7 @@
 """What limits a slide's intervals, and what more offsets or more sweeps would make of them.
 
-Each line of the budget belongs to one limit, by what makes it smaller. docs/planning.md has the
-equation.
+Each line of the budget belongs to one limit, by what makes it smaller. docs/targets.md has the
+table.
 """
 
 from collections.abc import Mapping
