@@ -7,11 +7,13 @@ from typing import Any, ClassVar
 from labrig.instruments import Refused, SweepSettings
 from labrig_drivers.vna.acquisition import Readout, StatusRegisters
 from labrig_drivers.vna.base import ScpiSettings, ScpiVna
+from labrig_drivers.vna.power import set_level
 from labrig_drivers.vna.processing import FREQUENCY_OFFSET, Processing
 from labrig_drivers.vna.traces import Wave
 from labrig_drivers.vna.user_setup import collect_refusal
 
 _MODULES_FROM_HZ = 54e9
+_MOST_CHANNELS = 16
 _OF_EACH_TRACE = (
     Processing("smoothing", "SMO:STAT"),
     Processing("gating", "TRAN:TIME:TYP", "FREQ"),
@@ -45,6 +47,7 @@ class _Anritsu(ScpiVna):
             ":SENS1:CORR:STAT",
             ":FORM:DATA",
             ":DISP:COUN",
+            *self._other_channels_powers(),
             ":TRIG:SOUR",
             *(f":SENS{n + 1}:HOLD:FUNC" for n in range(channels)),
         ]
@@ -73,7 +76,28 @@ class _Anritsu(ScpiVna):
 
     def after_power_is_set(self) -> None:
         # A trigger sweeps every channel on display, each with its own power.
-        self.set_or_warn(":DISP:COUN", 1, "Display only channel 1 by hand.")
+        if self.set_or_warn(":DISP:COUN", 1, "Display only channel 1 by hand."):
+            return
+        if (most_dbm := self.settings.max_power) is not None:
+            for header in self._other_channels_powers():
+                if self.scpi.number(f"{header}?") > most_dbm:
+                    set_level(self.scpi, header, most_dbm)
+
+    def _other_channels_powers(self) -> list[str]:
+        """The levels that `max_power` must limit too, if other channels stay on display.
+
+        Where their number cannot be asked, every channel that answers is taken to be on display.
+        """
+        if self.settings.max_power is None or not self.settings.set_power:
+            return []
+        displayed = int(self.scpi.number_if_known(":DISP:COUN?", 0))
+        headers: list[str] = []
+        for channel in range(2, (displayed or _MOST_CHANNELS) + 1):
+            ports = self._port_powers("POW", channel)
+            if not displayed and self.scpi.ask_if_known(f"{ports[0]}?") is None:
+                break
+            headers += ports
+        return headers
 
     def prepare_channel(self) -> None:
         self.set_or_warn(":TRIG:SOUR", "AUTO", "Choose the internal trigger by hand.")
@@ -82,8 +106,8 @@ class _Anritsu(ScpiVna):
     def power_headers(self, sweep: SweepSettings) -> list[str]:
         return self._port_powers("POW")
 
-    def _port_powers(self, node: str) -> list[str]:
-        return [f":SOUR1:{node}:PORT{port}" for port in self.settings.ports]
+    def _port_powers(self, node: str, channel: int = 1) -> list[str]:
+        return [f":SOUR{channel}:{node}:PORT{port}" for port in self.settings.ports]
 
     def define_traces(self, waves: list[Wave]) -> Readout:
         self.scpi.set(":CALC1:PAR:COUN", len(waves))

@@ -158,8 +158,9 @@ class ScpiVna(Dialect):
         is_private = self.take_channel(private=power.allows_new_channel and not state)
         level, power_is_set, readout = None, False, None
         with scpi.going_on():
-            level, power_is_set = power.apply(self.power_headers(settings)), True
+            level = power.apply(self.power_headers(settings))
             self.after_power_is_set()
+            power_is_set = True
         with scpi.going_on():
             self.prepare_channel()
         with scpi.going_on():

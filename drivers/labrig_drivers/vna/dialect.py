@@ -103,10 +103,11 @@ class Dialect(UserSetupKeeper):
         headers = [f"{self.sense}:{name}" for name in names]
         return [*headers, self.bandwidth_header(), f"{self.sense}:AVER"]
 
-    def set_or_warn(self, header: str, value: str | int, advice: str) -> None:
-        """Make an optional setting. `advice` says what to do by hand, or what follows."""
-        if not self.scpi.set_if_known(header, value):
+    def set_or_warn(self, header: str, value: str | int, advice: str) -> bool:
+        """Returns whether an optional setting was taken. If not, `advice` says what to do."""
+        if not (is_set := self.scpi.set_if_known(header, value)):
             self.warnings.append(f"The {self.model} refused `{header} {value}`. {advice}")
+        return is_set
 
     def bandwidth_header(self) -> str:
         return first_known(self.scpi, [f"{self.sense}:{name}" for name in self.bandwidth_headers])

@@ -41,7 +41,7 @@ REPLY_FORMS = {
 # A command that is sent only when another has been refused.
 BEHIND = {":SENS:DATA:RAWD?": "CALC:FSIM:STAT", ":CALC:TRAN:VNET": "CALC:PAR:SDEF 'LABRIG_A1D1'"}
 # These are refused by silence, which has to be waited for.
-SLOW = ("LANG?", ":SYST:ERR?", ":SENS:DATA:RAWD?", "(an unknown query")
+SLOW = ("LANG?", ":SENS:DATA:RAWD?", "(an unknown query")
 
 
 def unverified():

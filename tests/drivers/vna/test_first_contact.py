@@ -165,6 +165,23 @@ def test_the_power_never_rises_above_the_benchs_maximum(driver, quirks, state):
     assert instrument.power_record[-1] == max(instrument.power_record) == -20
 
 
+@pytest.mark.parametrize("lacks", [{"DISP:COUN"}, {"DISP:COUN 1"}, {"DISP:COUN", "MMEM:STOR"}])
+def test_a_channel_that_cannot_be_hidden_is_swept_within_the_maximum(lacks):
+    quirks = Quirks(lacks=lacks, keeps_what_it_lacks=True)
+    with rig_for("anritsu-shockline", quirks=quirks, max_power=-20.0) as rig:
+        instrument, (first, second, *_) = rig.instrument, rig.instrument.setup.channels.values()
+        instrument.setup.options["active"] = "1"
+        first.power = dict.fromkeys(first.power, -25.0)
+        second.power, second.mode = dict.fromkeys(second.power, 5.0), "HOLD"
+        instrument.power_record = [instrument.emitted_dbm()]
+        before = rig.user_setup()
+        vna, saved = rig.ready(replace(SWEEP, power_dbm=-20.0))
+        vna.sweep()
+        assert max(instrument.power_record) == -20
+        rig.restore(saved)
+        assert rig.user_setup() == before
+
+
 def test_without_a_maximum_the_record_shows_a_new_channels_power():
     with rig_for("keysight-pna") as rig:
         rig.front_panel("*CLS;:OUTP ON")
