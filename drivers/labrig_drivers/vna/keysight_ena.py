@@ -9,6 +9,7 @@ from labrig_drivers.vna.base import ScpiSettings, ScpiVna
 from labrig_drivers.vna.processing import FREQUENCY_OFFSET, Processing
 from labrig_drivers.vna.replies import exact, plain
 from labrig_drivers.vna.traces import Wave
+from labrig_drivers.vna.user_setup import collect_refusal
 
 _SYSTEM_CORRECTION = ":SYST:CORR"
 _FILE_CONTENT = ":MMEM:STOR:STYP"
@@ -54,9 +55,13 @@ class FourTraceEna(ScpiVna):
                 self.scpi.send(f"{_FILE_CONTENT} CST")
         elif content is None or not self.scpi.accepts(f"{_FILE_CONTENT} CST"):
             return None  # a file without the calibration would lose it when loaded
-        path = super().store(name)
+        refusals: list[Refused] = []
+        with collect_refusal(refusals):
+            path = super().store(name)
         if content:
             self.scpi.send(f"{_FILE_CONTENT} {content}")
+        if refusals:
+            raise refusals[0]
         return path
 
     def depends_on_file(self, saved: Mapping[str, Any]) -> bool:
