@@ -133,6 +133,19 @@ def test_one_visit_names_all_that_is_refused_and_the_setup_still_comes_back(tmp_
     assert replay(transcript(tmp_path))
 
 
+@pytest.mark.parametrize("answer", ["", "q", None])
+def test_a_setup_that_cannot_be_kept_is_changed_only_with_consent(tmp_path, answer):
+    with lab(tmp_path, quirks=Quirks(lacks={"MMEM:STOR", "SENS:SWE:POIN"})) as bench:
+        bench.vna.instrument.add_state_file("mine")
+        rewrite(bench.bench, {"vna": {"state": "mine"}})
+        before = bench.vna.user_setup()
+        done = bench.labrig("doctor", bench.bench, answer=lambda _: answer)
+        assert (bench.vna.user_setup() == before) == (answer != "")
+    failures = " ".join(lines(done, "FAILED"))
+    assert done.exit_code == 3 and ":MMEM:STOR" in failures
+    assert (":SWE:POIN" in failures) == ("Recall your own" in done.stdout) == (answer == "")
+
+
 def test_ports_with_no_line_between_them_are_a_warning(tmp_path):
     with lab(tmp_path) as bench:
         bench.world.connected = lambda f: np.tile([[0.9, 1e-9], [1e-9, 0.9 + 0j]], (len(f), 1, 1))

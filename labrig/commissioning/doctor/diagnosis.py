@@ -61,7 +61,7 @@ class Diagnosis:
         self.warnings: list[str] = []
         """A step adds to these. They are reported after its finding."""
         self._report = report
-        self._has_failed = False
+        self.has_failed = False
 
     def run(self) -> None:
         with closing(self.driver):
@@ -88,7 +88,7 @@ class Diagnosis:
         """Run one step and report its finding. Only an interrupt is raised."""
         title = f"{label_of(self.instrument.name)}: {name}"
         try:
-            if self._has_failed and not is_cleanup:
+            if self.has_failed and not is_cleanup:
                 raise StepSkipped("An earlier step failed.")
             finding = Finding("passed", title, step())
         except StepSkipped as reason:
@@ -98,7 +98,7 @@ class Diagnosis:
         except Exception as error:
             detail = f"The driver broke with {error!r}. Send its author the transcript."
             finding = Finding("FAILED", title, detail)
-        self._has_failed |= finding.outcome == "FAILED"
+        self.has_failed |= finding.outcome == "FAILED"
         self._report(finding)
         while self.warnings:
             self._report(Finding("warning", title, self.warnings.pop(0)))

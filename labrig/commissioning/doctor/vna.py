@@ -44,6 +44,8 @@ class VnaDiagnosis(Diagnosis):
 
     driver: Vna
     _saved: Mapping[str, Any] | None = None
+    _refused_to_save = False
+    _is_changed_unsaved = False
     _applied: AppliedSweep
     _first_sweep: Sweep
 
@@ -51,6 +53,8 @@ class VnaDiagnosis(Diagnosis):
         try:
             self.try_step("connect", self.connect)
             self.try_step("keep its setup", self._save_setup)
+            if self._refused_to_save:
+                self.try_step("go on without its setup", self._go_on_unsaved, is_cleanup=True)
             self.try_step("set up a sweep", self._configure)
             self.try_step("sweep", self._sweep)
             self.try_step("reconnect and sweep again", self._sweep_again)
@@ -58,8 +62,24 @@ class VnaDiagnosis(Diagnosis):
             self.try_step("give its setup back", self._restore_setup, is_cleanup=True)
 
     def _save_setup(self) -> str:
-        self._saved = self.driver.save_setup()
+        try:
+            self._saved = self.driver.save_setup()
+        except Refused:
+            self._refused_to_save = self.scope.sweep is not None
+            raise
         return describe_saved_setup(self._saved)
+
+    def _go_on_unsaved(self) -> str:
+        """The later steps do not need the saved setup, but only its owner may give it up."""
+        try:
+            self.operator.confirm(
+                "labrig cannot keep the VNA's setup, and the remaining steps would change it. "
+                "To try them, first save it by hand."
+            )
+        except Refused as error:
+            raise StepSkipped(str(error)) from None
+        self._is_changed_unsaved, self.has_failed = True, False
+        return ""
 
     def _configure(self) -> str:
         settings = self._require_sweep_settings()
@@ -94,6 +114,8 @@ class VnaDiagnosis(Diagnosis):
         return ""
 
     def _restore_setup(self) -> str:
+        if self._is_changed_unsaved:
+            raise StepSkipped("It was not kept. Recall your own setup by hand.")
         if self._saved is None:
             raise StepSkipped("Nothing was changed.")
         restore_vna(self.driver, self._saved)
