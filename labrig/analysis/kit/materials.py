@@ -7,8 +7,13 @@ from labrig.analysis.results.result import MaterialValue
 from labrig.calibration.devices import KNOWN_DIFFERENCES
 from labrig.calibration.standards import KitModel
 from labrig.config.kit import Kit
-from labrig.rf.propagation import Propagation
+from labrig.rf.propagation import Note, Propagation
 from labrig.uncertainty.budget import Budget
+
+_COUPLING_LEFT_OUT = (
+    "The `line` is modelled as one conductor, but `pairs` measures two that are coupled. So the "
+    "material properties hold only if the two lie far apart, and no impedance is given."
+)
 
 
 def fit_kit_lines(
@@ -17,7 +22,8 @@ def fit_kit_lines(
     """As `materials`, but shims are fitted with the mean of their own stated dimensions."""
     guide, mean = kit.empty_guide, standards.mean_aperture
     if guide is None or mean is None:
-        return materials(line, kit.line, kit.air, at_hz)
+        found = materials(line, kit.line, kit.air, at_hz)
+        return _of_a_pair(found) if kit.pairs and found.values else found
     sizes = {key: getattr(mean, key).value for key in ("width", "height", "corner_radius")}
     # γ's budget holds each shim's dimensions already, so they must not enter a second time.
     counted = {f"u_{key}": 0.0 for key in sizes}
@@ -32,6 +38,12 @@ def fit_kit_lines(
 
 def conductivity_in(values: tuple[MaterialValue, ...]) -> Budget | None:
     return next((value.budget for value in values if value.key == "conductivity_s_per_m"), None)
+
+
+def _of_a_pair(found: Materials) -> Materials:
+    values = tuple(value for value in found.values if value.key != "impedance_ohm")
+    notes = (*found.notes, Note(_COUPLING_LEFT_OUT, warning=True))
+    return replace(found, values=values, notes=notes)
 
 
 def _for_the_mean_aperture(gamma: Budget) -> Budget:

@@ -21,6 +21,9 @@ def impedance_problems(kit: Kit) -> Iterator[tuple[Location, str, str]]:
     elif kit.line and kit.line.cutoff_hz:
         cause = "a waveguide has no one characteristic impedance, so it cannot be renormalised"
         yield where, cause, "Remove it: the results are then referred to the guide itself"
+    elif kit.pairs and not kit.capacitance:
+        cause = "a `line` is one conductor, so it cannot give the differential impedance of `pairs`"
+        yield where, cause, "Add the differential mode's `capacitance`, like 55 pF/m"
     elif not (kit.capacitance or kit.line):
         cause = "TRL does not measure the lines' impedance, so `reference_impedance` needs more"
         yield where, cause, "Add `capacitance`, like 110 pF/m, or describe the `line`"

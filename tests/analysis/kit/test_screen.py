@@ -201,8 +201,16 @@ def test_four_port_files_are_read_as_their_differential_mode(tmp_path):
         path.write_text(yaml.safe_dump({"name": "pairs", "lines": lines, **keys}))
         return path
 
-    line = labrig.calibrate(kit(pairs={"input": [1, 2], "output": [3, 4]})).line
-    assert_allclose(line.gamma, CORRECTED.gamma, atol=0.2)
+    pairs = {"input": [1, 2], "output": [3, 4]}
+    one = {"kind": "coax", "inner_diameter": "1 mm", "outer_diameter": "4 mm", "filling": {}}
+    result = labrig.calibrate(kit(pairs=pairs, line=one))
+    assert_allclose(result.line.gamma, CORRECTED.gamma, atol=0.2)
+    # The model of one conductor has half the pair's impedance, or so.
+    assert {value.key for value in result.materials} & {"permittivity", "impedance_ohm"} == {
+        "permittivity"
+    }
+    assert "one conductor" in " ".join(result.warnings)
+    assert "one conductor" in refusal(kit(pairs=pairs, line=one, reference_impedance="100 ohm"))
     assert "add `pairs:" in refusal(kit())
     assert "hardly transmits" in refusal(kit(pairs={"input": [1, 3], "output": [2, 4]}))
     assert "each of the ports" in refusal(kit(pairs={"input": [1, 2], "output": [2, 4]}))
