@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from labrig.analysis.materials.fit import FittedLine, Quantity
-from labrig.analysis.materials.foil import is_effective
+from labrig.analysis.materials.foil import is_effective, is_resolved
 from labrig.analysis.materials.handing_on import df, dk
 from labrig.analysis.results.result import MaterialValue
 from labrig.config.line.base import Geometry
@@ -105,8 +105,7 @@ class FittedValues:
         assert isinstance(line, Printed)
         what = "nodule radius" if line.foil.size_is_radius else "RMS"
         label = f"Roughness, {what} ({str(line.foil.model).title()} model)"
-        # Where the models are rivals, a wide interval says that they differ, not that it is smooth.
-        if budget.value > replace(self.fitted, rivals=()).budget(lambda _, x: x["roughness"]).u95:
+        if is_resolved(self.fitted):
             yield self._value("roughness_m", label, "m", budget)
         else:
             yield Note("The roughness is not resolved: it is smaller than its uncertainty.")

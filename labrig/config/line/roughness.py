@@ -81,6 +81,16 @@ class Roughness(UncertainKeys):
         return rough_surface_impedance(frequency, inputs["conductivity"], *parameters)
 
 
+class CannonballStack(Roughness):
+    """Huray's model by its RMS height, also where that is fitted, to compare with the others."""
+
+    model: RoughnessModel | None = "huray"
+
+    @property
+    def size_is_radius(self) -> bool:
+        return False
+
+
 def _height_alone(given: Any) -> Any:
     """`roughness: 0.5 um` is its RMS height. Runs of labrig 0.1 stored 0.0 for none stated."""
     if isinstance(given, str):

@@ -89,6 +89,21 @@ def test_with_both_losses_stated_the_roughness_is_fitted(lines, foil, stated, ke
     assert values["permittivity"].budget.value == pytest.approx(3.66, rel=0.005)
 
 
+@pytest.mark.parametrize("name", ["sl", "sl huray"])
+def test_dk_is_right_whichever_unnamed_foil_the_line_has(lines, name):
+    """The gradient model fits the loss of Huray's foil too, but with a Dk of 3.40."""
+    values, _ = fitted(lines[name], roughness=None, **KNOWN_DF)
+    dk = values["permittivity"].budget
+    assert dk.value == pytest.approx(3.66, rel=0.002)
+    assert max(dk.contributions, key=lambda part: part.u).name.startswith("spread between")
+    assert ("roughness_m" in values) == (name == "sl huray")
+
+
+def test_a_model_that_is_at_its_limit_does_not_blur_the_roughness(lines):
+    roughness = fitted(lines["ms101 gradient 1 um"], roughness=None, **KNOWN_DF)[0]["roughness_m"]
+    assert holds(roughness, 1e-6) and roughness.budget.u95 < 0.7e-6
+
+
 def test_a_roughness_that_the_loss_does_not_show_is_not_resolved(lines):
     values, found = fitted(lines["sl"], roughness={"model": "hammerstad"}, **KNOWN_DF)
     assert "roughness_m" not in values and "not resolved" in found.notes[0].text
