@@ -50,8 +50,8 @@ def test_the_numbers_and_the_verdict_come_before_plots_that_fail(
 @pytest.mark.parametrize(
     ("name", "labels"),
     [
-        ("slide", ["Result", "Plots and report"]),
-        ("kit", ["Device shim", "Result", "Plots and report"]),
+        ("slide", ["Dk and Df", "Result", "Plots and report"]),
+        ("kit", ["Device shim", "Calibration, for `labrig correct`", "Result", "Plots and report"]),
     ],
 )
 def test_an_earlier_result_is_replaced_and_its_files_are_returned(results, name, labels, tmp_path):
