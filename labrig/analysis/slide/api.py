@@ -57,7 +57,7 @@ def extract(
         frequency: (F,): the frequencies, in Hz and in any order.
         s: (N, F, 2, 2): the raw, uncalibrated S at each offset. `s[n, f, 1, 0]` is S21.
         offsets: (N,): the slider's positions, in metres. At least three must differ. They may be in
-            any order, negative or repeated.
+            any order, or negative. Repeats count as independent, with a warning: average them.
         eps_eff_estimate: A number or (F,). It settles a branch that the data leaves open.
         kappa_estimate: A number or (F,). It is only compared with the κ that is measured.
         switch_terms: "auto" recovers them from the slide and removes them if they are there;

@@ -76,6 +76,13 @@ def about_offsets(offsets: Real, findings: PositionFindings) -> Iterator[Note]:
             "offset explains that. Check their labels and their unit, and the stage.",
             warning=True,
         )
+    if len(np.unique(offsets)) < len(offsets):
+        yield Note(
+            "Some offsets are repeated, and each repeat counts as an independent measurement. The "
+            "uncertainty is too small if the slider's errors repeat with its place, as they "
+            "usually do. Average the S of each offset first.",
+            warning=True,
+        )
     if len(offsets) == 3:
         yield Note(
             "With three offsets the scatter has one degree of freedom, and neither a wrong offset "

@@ -168,3 +168,12 @@ def test_the_gain_is_foreseen_from_the_papers_result():
         gained = ripple(paper, GAMMA, paper.ok) / ripple(fit(s), GAMMA, paper.ok)
         assert ripple_ratio(paper, s) == pytest.approx(gained, rel=0.25)
         assert (gained > 2) == (s is smooth)
+
+
+@pytest.mark.parametrize("estimator", ["paper", "band"])
+def test_repeated_offsets_do_not_narrow_the_intervals_in_silence(clean, estimator):
+    twice = labrig.extract(
+        PAPER_BAND, np.concatenate([S, S]), np.tile(PAPER_OFFSETS, 2), estimator=estimator
+    )
+    assert [note.warning for note in twice.notes if "repeated" in note.text] == [True]
+    assert not any("repeated" in note.text for note in clean.notes)
