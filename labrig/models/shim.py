@@ -67,6 +67,6 @@ def _scattering(junction: Junction) -> tuple[Complex, Complex, Complex]:
     # 2 / (1 + G + jB), from real parts, which is quicker.
     total, susceptance = 1 + conductance, junction.susceptance
     scale = np.asarray(2 / (total * total + susceptance * susceptance))
-    voltage = np.empty(scale.shape, dtype=complex)
+    voltage: Complex = np.empty(scale.shape, dtype=complex)
     voltage.real, voltage.imag = total * scale, -susceptance * scale
     return voltage - 1, voltage * np.sqrt(conductance), voltage * conductance - 1
