@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from labrig.analysis.comparing.comparison import MOST_WITH_BANDS, Comparison
 from labrig.analysis.comparing.conditions import CONDITIONS
 from labrig.analysis.comparing.sampling import QUANTITIES
-from labrig.analysis.comparing.studies import Repeated, Series, Trend
+from labrig.analysis.comparing.studies import AcrossResults, Repeated, Trend
 from labrig.arrays import Real
 from labrig.report.axes import round_ticks
 from labrig.report.content import Chart, Row, Section, Table
@@ -88,11 +88,11 @@ def _pooled_row(repeated: Repeated) -> Row:
     return Row(cells, marked=bool(found.outside.any()))
 
 
-def _title(series: Series) -> str:
+def _title(series: AcrossResults) -> str:
     return EPS_EFF if series.key == QUANTITIES[0] else series.label
 
 
-def _axis_label(series: Series) -> str:
+def _axis_label(series: AcrossResults) -> str:
     unit = shown_unit(series.unit)[0]
     return f"{_title(series)} ({unit})" if unit else _title(series)
 
@@ -138,10 +138,10 @@ def _plot_control_chart(axes: Axes, repeated: Repeated) -> None:
     _label_y(axes, repeated)
 
 
-def _marker_size(series: Series) -> float:
+def _marker_size(series: AcrossResults) -> float:
     return 3.0 if len(series.values) <= MOST_WITH_BANDS else 1.5
 
 
-def _label_y(axes: Axes, series: Series) -> None:
+def _label_y(axes: Axes, series: AcrossResults) -> None:
     axes.yaxis.set_major_locator(round_ticks())
     axes.set_ylabel(_axis_label(series))

@@ -30,7 +30,7 @@ class PositionUnknown(Unsafe):
     """The RF data no longer tells where the slider is. Homing again would."""
 
 
-class SliderShifted(Unsafe):
+class ShiftTooLarge(Unsafe):
     """The RF data puts the slider too far from its count."""
 
 
@@ -140,7 +140,7 @@ class PositionGuard:
         Raises:
             BadSweep: the first time in a row that a sweep fits no position.
             PositionUnknown: the second time, or if a cable changed by too much.
-            SliderShifted: if the slider has shifted by `LARGEST_SHIFT_M`.
+            ShiftTooLarge: if the slider has shifted by `LARGEST_SHIFT_M`.
         """
         if self._watched is None or sweep.position_m is None:
             return
@@ -203,7 +203,7 @@ class PositionGuard:
         )
 
     def _stop_for_shift(self, jump: str) -> None:
-        raise SliderShifted(
+        raise ShiftTooLarge(
             f"{jump}{self._describe_shift()} The motor has stalled, or the slider has come loose. "
             f"{_REMEDY}"
         )

@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 
 from labrig.instruments import BadSweep, Segment, SweepSettings, Unsafe
-from labrig.sequencer.guard import LARGEST_SHIFT_M, PositionUnknown, SliderShifted, smallest_seen_m
+from labrig.sequencer.guard import LARGEST_SHIFT_M, PositionUnknown, ShiftTooLarge, smallest_seen_m
 from labrig.sequencer.judge import Judge, KnownLine, SweepPair
 from labrig.sequencer.position_error import CLEAR, common_shift
 from labrig.sequencer.slider_rig import SliderRig
@@ -199,7 +199,7 @@ class TrialTrip:
         stop = int(np.searchsorted(along_m, along_m[turn] + min(_APPROACH_M, 0.25 * along_m[-1])))
         try:
             backwards = self._sweep_at(stops_m[stop])
-        except SliderShifted as shift:
+        except ShiftTooLarge as shift:
             raise Unsafe(
                 f"{shift} This was its first turn back, so it may be backlash instead: then set "
                 "the bench's `run_up` to more than the jump."

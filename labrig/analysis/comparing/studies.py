@@ -20,7 +20,7 @@ _MEANS = {"eps_eff": ("ε_eff", ""), "loss_db_per_cm": ("Loss", "dB/cm")}
 
 
 @dataclass(frozen=True)
-class Reading:
+class ResultValue:
     """One number of one result."""
 
     label: str
@@ -29,12 +29,12 @@ class Reading:
     assumption: str = ""
 
 
-Readings = Mapping[str, Reading]
+ResultValues = Mapping[str, ResultValue]
 """By their keys in `result.json`: the band means of `QUANTITIES`, and then the materials."""
 
 
 @dataclass(frozen=True)
-class Series:
+class AcrossResults:
     """One number in each of n results."""
 
     key: str
@@ -45,7 +45,7 @@ class Series:
 
 
 @dataclass(frozen=True)
-class Trend(Series):
+class Trend(AcrossResults):
     x: Real
     """(n,): the condition, in its unit."""
     fit: Slope
@@ -63,7 +63,7 @@ class Trend(Series):
 
 
 @dataclass(frozen=True)
-class Repeated(Series):
+class Repeated(AcrossResults):
     repeats: Repeats
 
     @property
@@ -72,14 +72,14 @@ class Repeated(Series):
         return [member.name for member in compress(self.members, self.repeats.outside)]
 
 
-def readings_of(result: Result, sampled: SampledLine, common: Mask) -> Readings:
+def readings_of(result: Result, sampled: SampledLine, common: Mask) -> ResultValues:
     """Its means over the `common` points and its materials, as far as they have an uncertainty."""
-    readings: dict[str, Reading] = {
-        quantity: Reading(*_MEANS[quantity], sampled.mean(quantity, common))
+    readings: dict[str, ResultValue] = {
+        quantity: ResultValue(*_MEANS[quantity], sampled.mean(quantity, common))
         for quantity in QUANTITIES
     }
     for each in result.materials:
-        readings[each.key] = Reading(
+        readings[each.key] = ResultValue(
             each.label, each.unit, plain_budget(each.budget), each.assumption
         )
     return {
@@ -89,7 +89,7 @@ def readings_of(result: Result, sampled: SampledLine, common: Mask) -> Readings:
     }
 
 
-def fit_trends(results: Sequence[tuple[Member, Readings]], against: str) -> list[Trend]:
+def fit_trends(results: Sequence[tuple[Member, ResultValues]], against: str) -> list[Trend]:
     """A trend of each number that results have at two or more values of a condition."""
     trends = []
     for series, budgets in _each_series(results):
@@ -100,7 +100,7 @@ def fit_trends(results: Sequence[tuple[Member, Readings]], against: str) -> list
     return trends
 
 
-def pool_results(results: Sequence[tuple[Member, Readings]]) -> list[Repeated]:
+def pool_results(results: Sequence[tuple[Member, ResultValues]]) -> list[Repeated]:
     """The pooled value and the control chart of each number that two or more results have."""
     return [
         Repeated(**vars(series), repeats=pool_repeats(budgets))
@@ -118,7 +118,7 @@ def changing_conditions(members: Sequence[Member]) -> dict[str, tuple[float, flo
     return found
 
 
-def doubts(results: Sequence[tuple[Member, Readings]]) -> Iterator[Note]:
+def doubts(results: Sequence[tuple[Member, ResultValues]]) -> Iterator[Note]:
     """What a reader of a trend or a pooled value should know of the results behind it."""
     members = [member for member, _ in results]
     if len({member.device for member in members}) > 1:
@@ -142,12 +142,12 @@ def doubts(results: Sequence[tuple[Member, Readings]]) -> Iterator[Note]:
 
 
 def _each_series(
-    results: Sequence[tuple[Member, Readings]],
-) -> Iterator[tuple[Series, list[Budget]]]:
+    results: Sequence[tuple[Member, ResultValues]],
+) -> Iterator[tuple[AcrossResults, list[Budget]]]:
     for key in dict.fromkeys(key for _, readings in results for key in readings):
         members = [member for member, readings in results if key in readings]
         found = [readings[key] for _, readings in results if key in readings]
         if len(found) > 1:
             values = np.array([float(each.budget.value) for each in found])
-            series = Series(key, found[0].label, found[0].unit, members, values)
+            series = AcrossResults(key, found[0].label, found[0].unit, members, values)
             yield series, [each.budget for each in found]

@@ -21,7 +21,7 @@ _FAULTS_OF_A_MOVE = tuple(
 )
 
 
-class Controller(ABC):
+class StageController(ABC):
     """Takes bytes and gives bytes. It keeps its state from one client to the next."""
 
     def __init__(self, world: World, motor: Motor) -> None:

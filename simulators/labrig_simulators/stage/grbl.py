@@ -4,7 +4,7 @@ import math
 import re
 from dataclasses import replace
 
-from labrig_simulators.stage.controller import Controller
+from labrig_simulators.stage.controller import StageController
 from labrig_simulators.stage.gcode import AXES, GrblError, Modes, parse
 from labrig_simulators.stage.grbl_builds import Build, HomingFlag, setting_line
 from labrig_simulators.stage.grbl_machine import Machine, Waits
@@ -15,7 +15,7 @@ _LONGEST_LINE = 79
 _RESET, _JOG_CANCEL = 0x18, 0x85
 
 
-class GrblController(Controller):
+class GrblController(StageController):
     """Parses GRBL's lines and real-time commands, and leaves the motion to its `Machine`."""
 
     def __init__(self, world: World, build: Build) -> None:

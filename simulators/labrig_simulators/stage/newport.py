@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from labrig_simulators.stage.controller import Controller
+from labrig_simulators.stage.controller import StageController
 from labrig_simulators.stage.motor import Motor
 from labrig_simulators.world import World
 
@@ -43,7 +43,7 @@ class _Refusal(Exception):
     """Kept, as one letter, for `TE`."""
 
 
-class NewportController(Controller):
+class NewportController(StageController):
     """Follows the state diagram of the manual. An error gets no reply, and waits for `TE`."""
 
     def __init__(self, world: World, model: NewportModel) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 
 from labrig.errors import bad_input
 from labrig_simulators.servers.tcp import LoopbackServer
-from labrig_simulators.stage.controller import Controller
+from labrig_simulators.stage.controller import StageController
 from labrig_simulators.stage.gcode import AXES
 from labrig_simulators.stage.grbl import GrblController
 from labrig_simulators.stage.grbl_builds import FIRMWARES, Build
@@ -45,12 +45,12 @@ def grbl_build(settings: StageBlock) -> Build:
     )
 
 
-def _zaber(world: World, settings: StageBlock) -> Controller:
+def _zaber(world: World, settings: StageBlock) -> StageController:
     keys = (settings[key] for key in ("microstep", "travel", "device", "axis"))
     return ZaberController(world, ZaberModel(*keys))
 
 
-def _newport(world: World, settings: StageBlock) -> Controller:
+def _newport(world: World, settings: StageBlock) -> StageController:
     low, high = settings["limits"]
     low, high = min(low, 0.0), max(high, 0.0) + 2e-3
     in_place = settings["homing"] == "never"
@@ -64,7 +64,7 @@ def _newport(world: World, settings: StageBlock) -> Controller:
     return NewportController(world, model)
 
 
-def _thorlabs(world: World, settings: StageBlock) -> Controller:
+def _thorlabs(world: World, settings: StageBlock) -> StageController:
     counts, travel_m = settings["counts_per_mm"], settings["travel"]
     model = AptModel(name="LTS150" if travel_m <= 0.15 else "LTS300", travel_m=travel_m)
     if counts > 1e6:
@@ -75,7 +75,7 @@ def _thorlabs(world: World, settings: StageBlock) -> Controller:
     return AptController(world, replace(model, left_homed=settings["homing"] == "never"))
 
 
-_CONTROLLERS: dict[str, Callable[[World, StageBlock], Controller]] = {
+_CONTROLLERS: dict[str, Callable[[World, StageBlock], StageController]] = {
     "grbl": lambda world, settings: GrblController(world, grbl_build(settings)),
     "zaber": _zaber,
     "newport-smc100": _newport,
@@ -84,7 +84,7 @@ _CONTROLLERS: dict[str, Callable[[World, StageBlock], Controller]] = {
 }
 
 
-def make_controller(world: World, settings: StageBlock) -> Controller:
+def make_controller(world: World, settings: StageBlock) -> StageController:
     if (driver := settings["driver"]) not in _CONTROLLERS:
         raise bad_input(
             f"the stage driver {driver!r} has no simulator",

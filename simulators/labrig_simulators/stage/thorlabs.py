@@ -4,7 +4,7 @@ import struct
 from dataclasses import dataclass
 from typing import Literal
 
-from labrig_simulators.stage.controller import Controller
+from labrig_simulators.stage.controller import StageController
 from labrig_simulators.stage.motor import Motor
 from labrig_simulators.world import World
 
@@ -34,7 +34,7 @@ class AptModel:
     switch_closed_at_home: bool = True
 
 
-class AptController(Controller):
+class AptController(StageController):
     """Starts as its last user left it, streaming its status."""
 
     def __init__(self, world: World, model: AptModel) -> None:

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from labrig_simulators.stage.controller import Controller
+from labrig_simulators.stage.controller import StageController
 from labrig_simulators.stage.motor import Motor
 from labrig_simulators.world import World
 
@@ -38,7 +38,7 @@ class _Rejected(Exception):
     """Answered as `RJ`, with the reason."""
 
 
-class ZaberController(Controller):
+class ZaberController(StageController):
     """Answers each command addressed to it with one reply, which shows its gravest flag."""
 
     def __init__(self, world: World, model: ZaberModel) -> None:
