@@ -192,7 +192,11 @@ class Settings(BaseModel):
     """The base of every block in a file that users write: frozen, and strict about its keys."""
 
     model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        defer_build=True,  # A command validates only a few of the blocks that it imports.
     )
 
     @model_validator(mode="before")

@@ -1,6 +1,7 @@
 import os
 import signal
 from pathlib import Path
+from unittest.mock import patch
 
 # The matrices here are tiny: BLAS threads only fight the other test workers for the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -31,6 +32,13 @@ def real_data():
     if not folder.is_dir():
         pytest.skip("the published measurements are absent: set LABRIG_DATA to their folder")
     return folder
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _output_is_the_same_on_a_slow_computer():
+    """A command says what it is doing once that has taken two seconds."""
+    with patch("labrig.cli.terminal.waiting.LOG_AFTER_S", 1e9):
+        yield
 
 
 def pytest_sessionfinish(session):

@@ -4,12 +4,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.special import stdtrit
 
 from labrig.arrays import Complex, Mask, Real
 from labrig.calibration.quantities import BY_KEY, POLAR, QUANTITIES, DeviceQuantity, departure
 from labrig.rf.propagation import Flag
-from labrig.uncertainty.budget import Array, Budget, Contribution
+from labrig.uncertainty.budget import Array, Budget, Contribution, coverage_factor
 from labrig.uncertainty.spread import Spread
 
 KNOWN_DIFFERENCES = "unequal cross-sections"
@@ -22,8 +21,6 @@ CHECK_SHARE = 0.95
 """The share of the sound points that must lie within those limits, for each quantity."""
 _ROUNDING = 1e-9
 """Added to a check's limits, so that exact data with no uncertainty do not fail by rounding."""
-_NORMAL_DOF = 1e6
-"""Stands in for infinite degrees of freedom: Student's t is then normal to five digits."""
 
 
 def _monte_carlo_variance(
@@ -48,7 +45,7 @@ def _total(budget: Budget, quantity: DeviceQuantity, spread: Spread | None, s: C
 
 
 def _coverage_factor(budget: Budget, coverage: float) -> Real:
-    return stdtrit(np.minimum(budget.dof, _NORMAL_DOF), (1 + coverage) / 2).astype(float)
+    return coverage_factor(budget.dof, 1 - coverage)
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from labrig.activity import doing
 from labrig.arrays import Complex, Real
 from labrig.calibration.effects import ModelledKit
 from labrig.calibration.quantities import departure
@@ -40,11 +41,13 @@ def monte_carlo(
         {name: Spread() for name in devices},
         {name: Spread() for name in models.standards.checks if with_checks},
     )
-    for block in drawn(models.standards.inputs, trials, seed, block_size(models.frequency)):
-        effect = models.effect_of_inputs(block, with_checks=with_checks)
-        spreads.gamma.add(effect.gamma)
-        for name, s in devices.items():
-            spreads.devices[name].add(departure(effect.boxes.measure(s), s))
-        for name, change in effect.checks.items():
-            spreads.checks[name].add(change)
+    with doing("Monte Carlo trials", trials) as activity:
+        for block in drawn(models.standards.inputs, trials, seed, block_size(models.frequency)):
+            effect = models.effect_of_inputs(block, with_checks=with_checks)
+            spreads.gamma.add(effect.gamma)
+            for name, s in devices.items():
+                spreads.devices[name].add(departure(effect.boxes.measure(s), s))
+            for name, change in effect.checks.items():
+                spreads.checks[name].add(change)
+            activity.done += block.count
     return spreads

@@ -58,9 +58,12 @@ class _Commands(click.Group):
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="replace")
         from labrig.cli.terminal.console import say
+        from labrig.cli.terminal.waiting import showing_activity
 
+        atexit.register(gc.freeze)  # or Python searches for garbage once more as it ends
         try:
-            return super().invoke(ctx)
+            with showing_activity():
+                return super().invoke(ctx)
         except LabrigError as error:
             for line in str(error).splitlines():
                 say(f"error: {line}")

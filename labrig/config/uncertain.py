@@ -92,6 +92,10 @@ class Uncertain(Settings, Generic[StatedUnit, DeviationUnit]):
         return described
 
 
+# The kinds below inherit the keys' descriptions. Searching the source for them again takes 0.2 s.
+Uncertain.model_config["use_attribute_docstrings"] = False
+
+
 class UncertainLength(Uncertain[Length, Length]):
     """A length, like `1.553 mm` or `{value: 1.553 mm, u: 0.5 um}`."""
 

@@ -4,11 +4,19 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from labrig.store.files import safe_name
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 FOLDED_PAST = 40
 """On a screen, a table with more rows opens at a click."""
+FOLDER = "figures"
+
+
+def figure_files(stem: str) -> list[str]:
+    """The files of the chart with this `file_stem`, as paths within a result's folder."""
+    return [f"{FOLDER}/{safe_name(stem)}.{kind}" for kind in ("svg", "pdf", "png")]
 
 
 @dataclass(frozen=True)

@@ -14,12 +14,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
-from labrig.report.content import Chart
+from labrig.report.content import FOLDER, Chart, figure_files
 from labrig.report.draw import COLOURS
 from labrig.report.wording import scientific
-from labrig.store.files import safe_name, write_whole
-
-FOLDER = "figures"
+from labrig.store.files import write_whole
 
 _INCHES = (3.5, 2.5)
 """The width of a journal's column, and a height to suit it."""
@@ -56,7 +54,7 @@ _STYLE: dict[str, Any] = {
     "legend.frameon": False,
 }
 _UNDATED: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
-"""The formats, with metadata that leaves out the date, so equal results give equal files."""
+"""For each format, metadata that leaves out the date, so equal results give equal files."""
 _DRAWING = threading.Lock()
 """matplotlib's settings are global, so one thread at a time may change them and put them back."""
 
@@ -66,19 +64,14 @@ def as_svg(chart: Chart) -> bytes:
         return _encoded(figure, "svg")
 
 
-def figure_files(stem: str) -> list[str]:
-    """The files of the chart with this `file_stem`, as paths within a result's folder."""
-    return [f"{FOLDER}/{safe_name(stem)}.{kind}" for kind in _UNDATED]
-
-
 def save(chart: Chart, out_dir: Path, simulated: bool) -> None:
     """Write a chart for a paper. A simulated one says so, since the file will travel alone."""
     (out_dir / FOLDER).mkdir(exist_ok=True)
     with _drawn(chart) as figure:
         if simulated:
             figure.text(0.965, 0.025, "Simulated", ha="right", size=6.5, color="#666666")
-        for name, kind in zip(figure_files(chart.file_stem), _UNDATED, strict=True):
-            write_whole(out_dir / name, _encoded(figure, kind))
+        for name in figure_files(chart.file_stem):
+            write_whole(out_dir / name, _encoded(figure, name.rpartition(".")[2]))
 
 
 @contextmanager

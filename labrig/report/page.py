@@ -13,8 +13,7 @@ from labrig.report.content import Section
 from labrig.report.material_sections import materials_section
 from labrig.report.templating import write_page
 from labrig.report.wording import local_time
-
-NAME = "report.html"
+from labrig.store.layout import REPORT
 
 
 @np.errstate(all="ignore")
@@ -44,7 +43,7 @@ def write_report(result: Result, out_dir: Path, more: Sequence[Section] = ()) ->
     reasons = [note.text for note in found.notes if note.warning]
     reasons += [f"`{flag.name}` at {flag.where}: {flag.meaning}" for flag in found.flagged]
     values = {"result": result, "verdict": found, "reasons": reasons, "began": began}
-    return write_page(NAME, out_dir / NAME, sections, result.simulated, **values)
+    return write_page("report.html", out_dir / REPORT, sections, result.simulated, **values)
 
 
 def _other_curves(result: Result) -> dict[str, Complex]:

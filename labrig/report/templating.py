@@ -13,6 +13,7 @@ import jinja2
 from markupsafe import Markup, escape
 
 import labrig
+from labrig.activity import Activity, doing
 from labrig.report import figures
 from labrig.report.content import FOLDED_PAST, Chart, Section
 from labrig.store.files import write_whole
@@ -32,9 +33,13 @@ def write_page(
     Empty sections are left out. `values` are the template's further variables.
     """
     sections = [section for section in sections if section]
-    page = render(template, sections=sections, simulated=simulated, **values)
-    for chart in (chart for section in sections for chart in section.charts if chart.file_stem):
-        figures.save(chart, path.parent, simulated)
+    charts = [chart for section in sections for chart in section.charts]
+    saved = [chart for chart in charts if chart.file_stem]
+    with doing("Drawing the report", len(charts) + len(saved)) as drawing:
+        page = render(template, sections=sections, simulated=simulated, drawing=drawing, **values)
+        for chart in saved:
+            figures.save(chart, path.parent, simulated)
+            drawing.done += 1
     write_whole(path, page)  # last, so that `status` can take it as the sign of a whole analysis
     return path
 
@@ -64,7 +69,10 @@ def _lookup_script() -> str:
     return files("labrig.report").joinpath("templates", "lookup.js").read_text(encoding="utf-8")
 
 
-def _image(chart: Chart) -> str:
+@jinja2.pass_context
+def _image(context: jinja2.runtime.Context, chart: Chart) -> str:
+    if isinstance(drawing := context.get("drawing"), Activity):
+        drawing.done += 1
     return "data:image/svg+xml;base64," + base64.b64encode(figures.as_svg(chart)).decode("ascii")
 
 

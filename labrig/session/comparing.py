@@ -7,7 +7,7 @@ from labrig.analysis.comparing.compare import compare
 from labrig.analysis.comparing.comparison import Comparison
 from labrig.analysis.comparing.writing import REPEATS, SIGNATURES, TREND, write_numbers
 from labrig.report.comparison import PAGE, write_comparison_page
-from labrig.report.figures import FOLDER
+from labrig.report.content import FOLDER
 from labrig.session.publishing import refuse_users_files
 
 _OPTIONAL_FILES = (TREND, REPEATS, f"{FOLDER}/trend-*", f"{FOLDER}/control-*")

@@ -5,6 +5,7 @@ from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from labrig.activity import doing
 from labrig.analysis.results.result import Result
 from labrig.analysis.results.verdict import verdict
 from labrig.errors import LabrigError, describe
@@ -174,6 +175,7 @@ class Measurement:
                 events.record(RunInterrupted(message=ending.cause))
         return ending
 
+    @doing("Analysing the run")
     def _publish(self) -> Result:
         from labrig.session.publishing import publish  # The plots take a second to load.
 

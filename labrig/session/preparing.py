@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 
+from labrig.activity import doing
 from labrig.errors import InputError, Problem
 from labrig.instruments.controller import celsius
 from labrig.sequencer.plan import Plan
@@ -61,6 +62,7 @@ def prepare(path: Path, bench: Path | None, now: float, wait_s: float = 0.0) -> 
     return prepare_job(load_job(path, bench), now, wait_s)
 
 
+@doing("Planning the run")
 def prepare_job(job: Job, now: float, wait_s: float = 0.0) -> Prepared:
     """As `prepare`, for what is loaded already."""
     sweep = job.sweep.settings(set_power=job.bench.vna.set_power)
@@ -138,6 +140,7 @@ def unprepared_temperatures(runs: Sequence[Prepared]) -> Iterator[str]:
             )
 
 
+@doing("Forecasting the result")
 def with_forecast(run: Prepared, now: float, like: Path | None) -> Prepared:
     """Add what the run is expected to give, on a bench like that of the earlier run `like`."""
     forecast = run.job.workflow.forecast(run.plan, run.job.bench, now, like)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from labrig.activity import doing
 from labrig.analysis.results.mechanisms import INDEX, MECHANISMS, write_mechanisms
 from labrig.analysis.results.result import Result
 from labrig.analysis.results.writing import (
@@ -17,8 +18,8 @@ from labrig.analysis.results.writing import (
     write_materials,
 )
 from labrig.errors import InputError, Problem, bad_input
-from labrig.report import page
-from labrig.report.figures import figure_files
+from labrig.report.content import figure_files
+from labrig.store import layout
 from labrig.store.files import held_files
 from labrig.store.writer import FolderGone
 from labrig.workflows.outputs import Outputs
@@ -27,7 +28,7 @@ _SIGNATURES: dict[str, bytes | None] = {
     CSV: b"alpha_np_per_m",
     JSON: b'"format_version"',
     MECHANISMS: INDEX.encode(),
-    page.NAME: b"labrig",
+    layout.REPORT: b"labrig",
     **dict.fromkeys([*figure_files("eps_eff"), *figure_files("loss")]),
 }
 """The files that every result has, as `Outputs.file_signatures` describes them."""
@@ -66,15 +67,18 @@ def publish(
     refuse_to_overwrite(folder, {**outputs.file_signatures(result), **of_materials})
     if not folder.is_dir():
         raise FolderGone(f"The folder {folder} was moved, renamed or deleted during the analysis.")
-    with np.errstate(all="ignore"):  # flagged points may hold NaN or infinity
+    # Flagged points may hold NaN or infinity.
+    with doing("Writing the result"), np.errstate(all="ignore"):
         table = write_csv(result, folder, outputs.csv_columns(result))
         mechanisms = write_mechanisms(result, folder)
         write_json(result, folder, {**outputs.json_fields(result), "mechanisms": mechanisms})
         files = {**outputs.write_files(result, folder), **write_materials(result, folder)}
         if show_verdict:
             show_verdict(result)
-        sections = outputs.report_sections(result)
-    report = page.write_report(result, folder, sections)
+        with doing("Drawing the report"):
+            from labrig.report.page import write_report  # The verdict need not wait for matplotlib.
+
+            report = write_report(result, folder, outputs.report_sections(result))
     return {**files, "Result": table, "Plots and report": report}
 
 

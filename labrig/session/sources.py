@@ -6,20 +6,12 @@ The commands and their Python twins both call these functions, and so cannot dif
 from collections.abc import Callable
 from pathlib import Path
 
+from labrig.activity import doing
 from labrig.analysis.export import analyse_export, analyse_stored, find_export
 from labrig.analysis.files import analyse_files, sort_files
 from labrig.analysis.files.sorting import FileSet
-from labrig.analysis.kit import (
-    analyse_kit,
-    read_kit_files,
-    read_kit_run,
-    refuse_to_write_among_data,
-    write_meas_files,
-)
-from labrig.analysis.kit.data import points_in_band
 from labrig.analysis.results.headline_frequency import headline_frequency
 from labrig.analysis.results.result import Result
-from labrig.config.kit import load_kit
 from labrig.errors import bad_input
 from labrig.formats.entries import find_entries
 from labrig.session.extract_options import ExtractOptions, KitOptions
@@ -58,6 +50,12 @@ def calibrate_source(
     show_verdict: Callable[[Result], None] | None = None,
 ) -> Published:
     """Calibrate a kit file or a kit's run, and publish it into `out` if that is given."""
+    from labrig.analysis.kit import (
+        analyse_kit,
+        read_kit_files,
+        read_kit_run,
+        refuse_to_write_among_data,
+    )
 
     def analyse() -> Result:
         source = kit.parent if kit.name == layout.MANIFEST else kit
@@ -77,6 +75,9 @@ def calibrate_source(
 
 def check_simulation(kit: Path, simulate: bool, bench: Path | None, options: KitOptions) -> None:
     """Raise `InputError` unless `calibrate` can take these options together."""
+    from labrig.analysis.kit.data import points_in_band
+    from labrig.config.kit import load_kit
+
     if bench and not simulate:
         raise bad_input("--bench goes only with --simulate", "To measure a kit, use `labrig run`")
     if simulate and (kit.is_dir() or kit.name == layout.MANIFEST):
@@ -88,6 +89,8 @@ def check_simulation(kit: Path, simulate: bool, bench: Path | None, options: Kit
 
 def add_meas_files(run_folder: Path) -> None:
     """Write the `.meas` files into a kit's run. A run publishes its result without them."""
+    from labrig.analysis.kit import write_meas_files
+
     write_meas_files(KitOutputs().analyse_run(open_run(run_folder)), run_folder)
 
 
@@ -102,7 +105,8 @@ def analyse_and_publish(
     refuse_to_overwrite(out)
     # A refusal leaves no new folder behind, and one that is moved meanwhile is not made again.
     is_new = not out.exists()
-    result = analyse()
+    with doing("Analysing"):
+        result = analyse()
     if is_new:
         out.mkdir(parents=True, exist_ok=True)
     return result, publish(result, outputs, out, show_verdict)

@@ -11,6 +11,7 @@ from typing import Any, Literal, TypeVar, get_args
 
 import numpy as np
 
+from labrig.activity import counted
 from labrig.arrays import Complex, Real
 from labrig.errors import bad_input
 from labrig.store import layout
@@ -230,7 +231,7 @@ class Run:
         return sorted((int(match[1]), folder / match[0]) for match in matches)
 
     def _read_all(self, role: Role, read: Callable[[Path], AnyHeader]) -> Iterator[AnyHeader]:
-        for number, path in self._files(role):
+        for number, path in counted("Reading the sweeps", list(self._files(role))):
             try:
                 sweep = self._read_one(role, number, path, read)
             except DamagedSweep as error:

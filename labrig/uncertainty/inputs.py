@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.special import ndtri
 
 from labrig.arrays import Real
 
@@ -43,6 +42,8 @@ class Input:
         centred = 2 * probability - 1
         match self.distribution:
             case "normal":
+                from scipy.special import ndtri
+
                 return self.value + self.u * ndtri(probability)
             case "rectangular":
                 shape = centred

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from labrig.activity import counted, doing
 from labrig.analysis.comparing.agreement import (
     FEWEST_POINTS,
     Agreement,
@@ -52,6 +53,7 @@ _EXPANSION = {
 
 
 @np.errstate(all="ignore")
+@doing("Comparing the results")
 def compare(
     paths: Sequence[Path], frequencies: Sequence[float] = (), against: str | None = None
 ) -> Comparison:
@@ -82,7 +84,7 @@ def compare(
 
     against_first = _AgainstTheFirst(surveyed)
     readings = []
-    for at, member in enumerate(members):
+    for at, member in enumerate(counted("Comparing the results", members)):
         result = read_result(member.file)
         sampled = SampledLine(result.line, surveyed.grid)
         against_first.add(member, result.line, sampled)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from labrig.activity import counted
 from labrig.analysis.comparing.members import Member, member_of, named_apart
 from labrig.analysis.comparing.sampling import SampledLine
 from labrig.analysis.results.loading import read_result
@@ -54,7 +55,7 @@ def survey(files: Sequence[Path], wanted: Sequence[float]) -> Survey:
     grid, chosen = np.unique(read_result(files[0]).line.frequency), np.unique(wanted)
     members, packed, edges = [], [], []
     sound, covered = np.zeros(len(grid), dtype=int), np.zeros(len(chosen), dtype=bool)
-    for result in map(read_result, files):
+    for result in map(read_result, counted("Reading the results", files)):
         ok = SampledLine(result.line, grid).ok
         sound += ok
         covered |= SampledLine(result.line, chosen).inside

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from labrig.activity import counted
 from labrig.analysis.kit import DEVICE_SIGNATURE, SavedCalibration, read_device
-from labrig.analysis.kit.reading import at_port
+from labrig.analysis.kit.reading import at_port, read_ports
 from labrig.arrays import Complex, Real
 from labrig.calibration.sweeps import Connections
 from labrig.config.correction import Correction
@@ -37,6 +38,8 @@ _KEPT_ITS_TERMS = (
     "still hold its switch terms, and the result is in error: measure waves, or remove the "
     "terms first"
 )
+_MOST_ROUND_TRIP = 1e-3
+"""|S21·S12| of a one-port device. Times a port's match of 0.1, it leaves an error of 1e-4."""
 _LACKS_THE_TERMS = (
     "these are waves, and the standards were S-parameters with no `switch_terms`. Unless those "
     "were free of switch terms too, the result is in error"
@@ -97,14 +100,20 @@ def read_device_files(
     Args:
         calibration: The files must have its frequencies, and be of the kind that it was made from.
         devices: For each name, the device's connections.
-        port: Where the devices in one-port files were connected. By default at port 1.
+        port: Where the devices in one-port files were connected. By default at port 1. If there is
+            no such file, it chooses the reflection that is taken from each two-port file.
         check, check_name: As in `DeviceData`.
 
     Raises:
         InputError: With the problems of several files at once.
     """
     reader = _FileReader(calibration, port or 1)
-    read = {name: reader.connections(each) for name, each in devices.items()}
+    # Beside a one-port file, `port` is that file's, and the two-port files keep both ports.
+    one_only = bool(port) and not any(_is_one_port(c) for each in devices.values() for c in each)
+    read = {
+        name: reader.connections(each, one_only)
+        for name, each in counted("Reading the devices", devices.items())
+    }
     checked, check_port = reader.connections(check)
     if reader.problems:
         raise InputError(*reader.problems[:MAX_PROBLEMS])
@@ -116,8 +125,7 @@ def read_device_files(
         text = f"Taken to be at port 1: {', '.join(assumed)}. For port 2, give that as the port."
         notes.append(Note(text))
     elif port is not None and not any(ports.values()):
-        cause = "--port is for one-port files, and none of these is one"
-        raise bad_input(cause, "Leave it out, or save the reflection as a one-port file")
+        raise bad_input("--port is for one-port devices, and none is given", "Leave it out")
     files = {name: [list(map(str, c)) for c in each] for name, each in devices.items()}
     return DeviceData(
         {name: raw for name, (raw, _) in read.items()},
@@ -131,6 +139,13 @@ def read_device_files(
     )
 
 
+def _is_one_port(paths: Connection) -> bool:
+    try:
+        return bool(read_measurement(paths, None).s.shape[-1] == 1)
+    except InputError:  # It is reported with the other files' problems.
+        return False
+
+
 class _FileReader:
     """Reads connections for one calibration, and collects what is wrong with them."""
 
@@ -139,10 +154,12 @@ class _FileReader:
         self.problems: list[Problem] = []
         self.remarks: list[Remark] = []
 
-    def connections(self, connections: Sequence[Connection]) -> tuple[Connections, int | None]:
+    def connections(
+        self, connections: Sequence[Connection], one_only: bool = False
+    ) -> tuple[Connections, int | None]:
         """One device's raw S, and its port if it has only one."""
         try:
-            read = [self._read(paths) for paths in connections]
+            read = [self._read(paths, one_only) for paths in connections]
         except InputError as error:
             self.problems += error.problems
             return (), None
@@ -151,13 +168,13 @@ class _FileReader:
             self.problems.append(Problem(cause, "Check the files", connections[0][0]))
         return tuple(s for s, _ in read), read[0][1] if read else None
 
-    def _read(self, paths: Connection) -> tuple[Complex, int | None]:
-        calibration, port = self._calibration, None
+    def _read(self, paths: Connection, one_only: bool) -> tuple[Complex, int | None]:
+        calibration, port = self._calibration, self._port if one_only else None
         origin, pairs, frequency = calibration.origin, calibration.kit.pairs, calibration.frequency
         band = frequency.min() * (1 - _BAND_MARGIN), frequency.max() * (1 + _BAND_MARGIN)
         _refuse_results(paths)
         try:
-            data = read_device(paths, None, pairs, band, origin.exactness)
+            data = read_device(paths, port, pairs, band, origin.exactness)
         except InputError:
             if pairs or read_measurement(paths, None, band).s.shape[-1] > 1:
                 raise
@@ -165,6 +182,8 @@ class _FileReader:
             data = read_device(paths, port, None, band, origin.exactness)
         _require_frequencies(calibration, data.grid)
         _require_same_kind(calibration, data)
+        if one_only:
+            _refuse_transmission(calibration, read_ports(paths, "device", None, pairs, band))
         self.remarks += data.remarks
         terms = calibration.switch_terms
         if terms is not None and not data.from_waves:
@@ -173,6 +192,14 @@ class _FileReader:
             text = _KEPT_ITS_TERMS if origin.from_waves else _LACKS_THE_TERMS
             self.remarks.append(Remark(text, data.grid.name))
         return data.s, port
+
+
+def _refuse_transmission(calibration: SavedCalibration, both: FileMeasurement) -> None:
+    """The reflection of a device that transmits holds the other port's match as well."""
+    s = calibration.model.boxes.correct(both.s[0])
+    if np.median(np.nan_to_num(np.abs(s[:, 1, 0] * s[:, 0, 1]))) > _MOST_ROUND_TRIP:
+        cause = "this device transmits, and --port is for one-port files and one-port devices"
+        raise bad_input(cause, "Leave it out, to correct all four parameters", both.grid.name)
 
 
 def _refuse_results(paths: Connection) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from labrig.activity import doing
 from labrig.analysis.export.base import ExportFormat, RunToExport
 from labrig.analysis.export.record import ExportedRun, ExportRecord, SweepArrays, record_of
 from labrig.analysis.export.registry import FORMATS
@@ -16,6 +17,7 @@ from labrig.formats.trace import SIMULATED
 from labrig.store.run import Run
 
 
+@doing("Exporting the run")
 def export_run(run: Run, format_name: str, out: Path) -> tuple[Path, list[str]]:
     """Write the sweeps that a run holds now in another tool's format. Nothing is overwritten.
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from labrig.activity import counted
 from labrig.analysis.files.sorting import FileSet, file_names
 from labrig.analysis.results.result import OffsetSource, SlideResult
 from labrig.analysis.screening import Exactness, exactness, screen
@@ -106,7 +107,7 @@ def _read_means(files: FileSet, options: SlideOptions) -> list[RepeatMean]:
     """One offset at a time, so that only its sweeps are in memory."""
     means: list[RepeatMean] = []
     problems: list[Problem] = []
-    for offset, entries in files.used.items():
+    for offset, entries in counted("Reading the offsets' files", files.used.items()):
         try:
             measurement = read_entries(entries, band=options.band)
             # Whether equal parameters are usual shows only once every offset is read.

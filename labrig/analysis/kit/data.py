@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 from pydantic import ValidationError
 
+from labrig.activity import doing
 from labrig.analysis.conditions import RunConditions, conditions_of
 from labrig.analysis.damage import unreadable_settings
 from labrig.analysis.kit.reading import at_port, joined, read_ports, screened
@@ -66,6 +67,7 @@ class KitData:
     """These two are what the thru's file says. A run's manifest has its own."""
 
 
+@doing("Reading the kit's files")
 def read_kit_files(path: Path, band: Band = WHOLE_BAND) -> KitData:
     """Read a kit file and all the data that it names, and remove any switch terms.
 

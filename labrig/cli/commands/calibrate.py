@@ -1,5 +1,6 @@
 """`labrig calibrate`."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -24,7 +25,6 @@ def command(
     kit: Path, out: Path, simulate: bool, bench: Path | None, meas: bool, **given: str | None
 ) -> None:
     """Calibrate by multiline TRL. KIT is a kit file, or the run folder of a measured kit."""
-    from labrig.cli.terminal.console import show
     from labrig.cli.terminal.results import show_files, show_verdict
     from labrig.session.extract_options import KitOptions, read_kit_options
     from labrig.session.sources import calibrate_source, check_simulation
@@ -32,19 +32,13 @@ def command(
     options = read_kit_options(**given)
     check_simulation(kit, simulate, bench, options)
     if simulate:
-        _measure_simulated(kit, bench, out, meas)
-        if options == KitOptions():
+        from labrig.cli.terminal.session import finish, terminal_session
+
+        # A run publishes its own result, but knows nothing of these options.
+        is_plain = options == KitOptions() and not meas
+        session = replace(terminal_session(), analyses=is_plain)
+        finish(session.run([kit], out, simulate=True, bench=bench))
+        if is_plain:
             return
-        show("That was the whole run. With the band and the frequency that were asked for:")
     _, files = calibrate_source(out if simulate else kit, out, meas, options, show_verdict)
     show_files(files)
-
-
-def _measure_simulated(kit: Path, bench: Path | None, out: Path, meas: bool) -> None:
-    """The run publishes its own results as it ends."""
-    from labrig.cli.terminal.session import finish, terminal_session
-    from labrig.session.sources import add_meas_files
-
-    finish(terminal_session().run([kit], out, simulate=True, bench=bench))
-    if meas:
-        add_meas_files(out)

@@ -12,7 +12,9 @@ from labrig.cli.options import PATH, simulate_option
 @click.argument("files", type=PATH, nargs=-1)
 @click.option("--out", type=PATH, required=True, help="The folder for the results.")
 @click.option(
-    "--port", type=click.IntRange(1, 2), help="Where one-port devices are connected. By default 1."
+    "--port",
+    type=click.IntRange(1, 2),
+    help="Where one-port devices are connected. By default 1. Their files may have two ports.",
 )
 @click.option(
     "--check",

@@ -2,7 +2,9 @@
 
 import json
 import re
+import shutil
 import sys
+import threading
 from contextlib import suppress
 from typing import Any, TextIO
 
@@ -24,10 +26,34 @@ def printable(text: str, stream: TextIO) -> str:
     return text.encode(encoding, "replace").decode(encoding)
 
 
+class _LastLine:
+    """The terminal's last line, which may hold a remark that any other text wipes out."""
+
+    def __init__(self) -> None:
+        self.lock = threading.RLock()
+        self._width = 0
+
+    def rewrite(self, text: str) -> None:
+        with self.lock, suppress(OSError, ValueError):
+            if text or self._width:
+                text = printable(text, sys.stderr)[: shutil.get_terminal_size().columns - 1]
+                print(f"\r{text.ljust(self._width)}\r", end="", file=sys.stderr, flush=True)
+                self._width = len(text)
+
+
+_LAST_LINE = _LastLine()
+
+
 def _write(text: str, stream: TextIO) -> None:
     # A terminal that has gone away must not stop a run.
-    with suppress(OSError, ValueError):
+    with _LAST_LINE.lock, suppress(OSError, ValueError):
+        _LAST_LINE.rewrite("")
         print(printable(text, stream), file=stream, flush=True)
+
+
+def say_in_passing(text: str) -> None:
+    """Only for a terminal: a remark that the next text replaces. An empty one wipes it out."""
+    _LAST_LINE.rewrite(text)
 
 
 def show(text: str = "") -> None:

@@ -9,6 +9,7 @@ from functools import reduce
 
 import numpy as np
 
+from labrig.activity import doing
 from labrig.arrays import Complex, Index, Mask, Real
 from labrig.errors import bad_input
 from labrig.extraction.diagnostics.flags import WEAK
@@ -65,6 +66,7 @@ _STEP_ROUNDING = 1e-6
 """A span that falls short of a whole number of steps by only this much of one is that number."""
 
 
+@doing("Planning the offsets")
 def plan_offsets(
     frequency: Real,
     eps_eff: Real,

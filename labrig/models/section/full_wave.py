@@ -15,6 +15,7 @@ from skfem import Basis, BilinearForm, ElementQuad1, ElementQuadN1
 from skfem.helpers import dot, grad
 from skfem.models import mass
 
+from labrig.activity import doing
 from labrig.arrays import Complex, Real
 from labrig.models.media import wavenumber
 from labrig.models.section.mesh import Matrix, SectionMesh, mesh_of, solver
@@ -51,6 +52,7 @@ class Dispersion:
 
 
 @lru_cache(maxsize=64)
+@doing("Solving the dispersion of the line")
 def dispersion(
     section: CrossSection, substrate: float, mask: float, top_hz: float, refinement: float = 1.0
 ) -> Dispersion:

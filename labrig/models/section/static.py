@@ -13,6 +13,7 @@ from scipy.linalg import eigh, orth
 from skfem import Basis, ElementQuad2
 from skfem.models import laplace, mass
 
+from labrig.activity import doing
 from labrig.arrays import Complex, Real
 from labrig.models.section.mesh import Matrix, SectionMesh, mesh_of, mesh_with_metal, solver
 from labrig.models.section.shapes import CrossSection
@@ -135,6 +136,7 @@ class QuasiTem:
 
 
 @lru_cache(maxsize=64)
+@doing("Solving the field in the cross-section")
 def quasi_tem(section: CrossSection, refinement: float = 1.0) -> QuasiTem:
     """Solve a cross-section with second-order elements. A `refinement` above 1 is a finer mesh.
 

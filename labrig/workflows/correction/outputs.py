@@ -32,9 +32,9 @@ class CorrectionOutputs:
 
     def file_signatures(self, result: "CorrectionResult") -> dict[str, bytes | None]:
         from labrig.analysis.kit import device_signatures
+        from labrig.report.content import figure_files
         from labrig.report.correction_sections import BATCH_FIGURE
         from labrig.report.device_sections import figure_stem
-        from labrig.report.figures import figure_files
 
         stems = [BATCH_FIGURE, *(figure_stem(result, each) for each in result.detailed_devices)]
         figures = (name for stem in stems for name in figure_files(stem))

@@ -30,8 +30,8 @@ class KitOutputs:
     def file_signatures(self, result: "KitResult") -> dict[str, bytes | None]:
         from labrig.analysis.kit import BOX_FILES, BOX_SIGNATURE, device_signatures
         from labrig.analysis.kit.saved_file import INDEX
+        from labrig.report.content import figure_files
         from labrig.report.device_sections import figure_stem
-        from labrig.report.figures import figure_files
 
         signatures = device_signatures(result) | {CALIBRATION: INDEX.encode()}
         signatures |= dict.fromkeys(BOX_FILES, BOX_SIGNATURE)

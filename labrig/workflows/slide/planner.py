@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from labrig.activity import doing
 from labrig.config.recipe import Recipe
 from labrig.errors import LabrigError
 from labrig.extraction.planning.error_model import ErrorModel
@@ -57,6 +58,7 @@ class SlidePlanner(Planner):
         rig.vna.sweep(rig.plan.sweep)
         return rig.clock.now() - began
 
+    @doing("Analysing the sweeps so far, to plan the next round")
     def _errors_so_far(self, plan: Plan) -> ErrorModel | None:
         """Whatever goes wrong here, the measuring goes on."""
         try:
