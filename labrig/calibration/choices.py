@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from labrig.arrays import Complex, Mask, Real
 from labrig.calibration.trl import (
@@ -134,6 +133,8 @@ def _smoothness(z: Complex) -> Real:
 
     It compares cosh γl, which is the same for either root and any whole turn.
     """
+    from scipy.ndimage import median_filter
+
     cosh = np.nan_to_num((z + 1 / z).real / 2, nan=_NO_READING_COSH)
     jump = np.abs(cosh - median_filter(cosh, size=(1, _JUMP_NEIGHBOURS), mode="mirror")).max(axis=0)
     return 1 / (1 + _JUMP_PENALTY * jump)
@@ -158,6 +159,8 @@ def reflect_root(
     Returns:
         A reflection within 90° of the chosen root, shape (F,), and whether the choice is safe.
     """
+    from scipy.ndimage import median_filter
+
     turn = squared / expected**2
     used = np.flatnonzero(sound & np.isfinite(turn) & (turn != 0))
     if not used.size:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from labrig.arrays import Complex, Mask, Real
 from labrig.calibration.choices import LinePhases
@@ -172,6 +171,8 @@ def _no_reading(where: Mask) -> Flag:
 
 
 def _running_median(values: Real) -> Real:
+    from scipy.ndimage import median_filter
+
     return median_filter(np.nan_to_num(values), _NEIGHBOURS, mode="mirror")
 
 
