@@ -191,11 +191,16 @@ class Simulation(Settings):
 
     @property
     def states_its_line(self) -> bool:
-        return "line" in self.model_fields_set
+        """A `temperature_coefficient` alone states no line: it warms the one that is described."""
+        only_warms = self.line.model_fields_set == {"temperature_coefficient"}
+        return "line" in self.model_fields_set and not only_warms
 
     @model_serializer(mode="wrap")
     def _store_only_a_stated_line(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
         """A resume must simulate the same line as the run's start did."""
-        return {
-            key: value for key, value in dump(self).items() if key != "line" or self.states_its_line
-        }
+        stored: dict[str, Any] = dump(self)
+        if not self.states_its_line:
+            line = stored.pop("line", {})
+            if "line" in self.model_fields_set:
+                stored["line"] = {"temperature_coefficient": line["temperature_coefficient"]}
+        return stored

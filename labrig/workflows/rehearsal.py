@@ -21,7 +21,7 @@ def with_described_line(
     """
     if simulation.states_its_line:
         return simulation
-    line = simulation.line
+    line = Simulation().line
     if eps_eff is not None and eps_eff >= 1:
         line = SimulatedLine(eps_eff=eps_eff, loss=loss or 0.0, skin_loss=line.skin_loss)
     if description and sweep:
@@ -30,4 +30,5 @@ def with_described_line(
         frequency = sweep.settings().frequency
         if (gamma := nominal_gamma(description, frequency, eps_eff, air)) is not None:
             line = TabulatedLine(frequency_hz=tuple(frequency), gamma=tuple(gamma))
-    return simulation.model_copy(update={"line": line})
+    warming = {"temperature_coefficient": simulation.line.temperature_coefficient}
+    return simulation.model_copy(update={"line": line.model_copy(update=warming)})

@@ -44,6 +44,18 @@ def test_a_rough_value_serves_too_but_a_stated_line_comes_first(tmp_path, change
     assert line.eps_eff.real == pytest.approx(eps_eff, rel=2e-3)
 
 
+def test_a_temperature_coefficient_alone_warms_the_users_line_also_after_a_resume(tmp_path):
+    def interrupt(event):
+        if event.kind == "stored" and event.details["done"] == 3:
+            raise KeyboardInterrupt
+
+    line = {"eps_eff": None, "loss": None, "temperature_coefficient": "1000 ppm/K"}
+    simulation = {"line": line, "room": {"temperature": "43 degC"}}
+    run = night(tmp_path, dut={"eps_eff": 4}, sweep={"averages": 1}, simulation=simulation)
+    result = labrig.analyse(run.go(interrupt).go().folder)
+    assert result.line.eps_eff.real == pytest.approx(4 * (1 + 20 * 1000e-6), rel=2e-3)
+
+
 def test_the_plots_draw_the_truth_and_the_result_does_not_depend_on_it(tmp_path):
     folder = night(tmp_path, sweep={"averages": 1}).go().folder
     result = labrig.analyse(folder)
