@@ -39,7 +39,7 @@ def _total(budget: Budget, quantity: DeviceQuantity, spread: Spread | None, s: C
     """
     if spread is None:
         return budget.u
-    bias = np.abs(quantity.change(spread.mean, s))
+    bias = np.abs(quantity.mean_change(spread, s))
     drawn = np.sqrt(_monte_carlo_variance(budget, quantity, spread, s) + bias**2)
     return np.hypot(np.fmax(budget.only("systematic").u, drawn), budget.only("random").u)
 
@@ -188,9 +188,16 @@ class CorrectedDevice:
         magnitude, phase = (q for q in POLAR if q.entry == quantity.entry)
         size, along = magnitude.value(self.s.value), self._first_order_u95(magnitude)
         across = np.nan_to_num(size * np.radians(self._first_order_u95(phase)))
-        if quantity == magnitude:
-            return np.maximum(along, np.hypot(size, across) - size)
-        return np.where(np.maximum(along, across) >= size, 180.0, width)
+        if quantity == phase:
+            return np.where(np.maximum(along, across) >= size, 180.0, width)
+        if self.monte_carlo:  # Its trials show what the inputs do, and some only turn a reflection.
+            budget = self.budget(phase)
+            others = (
+                p for p in budget.contributions if p.category == "random" or p.name in _NOT_DRAWN
+            )
+            rest = replace(budget, contributions=tuple(others))
+            across = np.nan_to_num(size * np.radians(_coverage_factor(rest, 0.95) * rest.u))
+        return np.maximum(along, np.hypot(size, across) - size)
 
     def _first_order_u95(self, quantity: DeviceQuantity) -> Real:
         return _coverage_factor(self.budget(quantity), 0.95) * self.u_total(quantity)

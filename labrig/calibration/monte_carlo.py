@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from labrig.activity import doing
 from labrig.arrays import Complex, Real
 from labrig.calibration.effects import ModelledKit
@@ -17,7 +19,10 @@ arrays leave the cache. It affects only the speed, which `benchmarks.monte_carlo
 
 @dataclass(frozen=True)
 class MonteCarloSpreads:
-    """The mean and scatter over the trials: of the change in γ, and of each `departure`."""
+    """The mean and scatter over the trials: of the change in γ, and of each `departure`.
+
+    A device's `magnitudes`, (F, 2), are those of S11 and S22.
+    """
 
     gamma: Spread
     devices: dict[str, Spread]
@@ -46,8 +51,16 @@ def monte_carlo(
             effect = models.effect_of_inputs(block, with_checks=with_checks)
             spreads.gamma.add(effect.gamma)
             for name, s in devices.items():
-                spreads.devices[name].add(departure(effect.boxes.measure(s), s))
+                _add_trials(spreads.devices[name], effect.boxes.measure(s), s)
             for name, change in effect.checks.items():
                 spreads.checks[name].add(change)
             activity.done += block.count
     return spreads
+
+
+def _add_trials(spread: Spread, moved: Complex, s: Complex) -> None:
+    """A reflection that turns moves along an arc, so its parts' scatter cannot give that of |S|."""
+    spread.add(departure(moved, s))
+    spread.magnitudes = spread.magnitudes or Spread()
+    after, before = (np.abs(np.diagonal(each, axis1=-2, axis2=-1)) for each in (moved, s))
+    spread.magnitudes.add((after - before).astype(complex))

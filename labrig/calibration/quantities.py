@@ -9,6 +9,10 @@ from labrig.calibration.boxes import from_entries
 from labrig.uncertainty.budget import Array
 from labrig.uncertainty.spread import Spread
 
+_SMALL_STEP = 0.5
+"""Relative to a reflection. A step of that size turns it by 30° at most. A longer one may pass
+zero and end at the same magnitude, so its part along the reflection counts instead."""
+
 
 @np.errstate(all="ignore")
 def departure(s: Complex, reference: Complex) -> Complex:
@@ -40,10 +44,31 @@ class DeviceQuantity:
     def change(self, departures: Complex, s: Complex) -> Array:
         """This quantity's part of a `departure` from `s`, in its unit."""
         entry = self._entry(departures)
-        return entry if self.is_complex else (self._gradient(s) * entry).real
+        if self.is_complex:
+            return entry
+        linear = (self._gradient(s) * entry).real
+        if not self.is_magnitude:
+            return linear
+        # The chord of a pure turn has a part along the reflection, but leaves its magnitude alone.
+        size = np.abs(reflection := self._entry(s))
+        is_small = np.abs(entry) < _SMALL_STEP * size
+        return np.where(is_small, np.abs(reflection + entry) - size, linear)
+
+    @property
+    def is_magnitude(self) -> bool:
+        """Whether it is |S11| or |S22|."""
+        return not (self.unit or self.is_complex)
+
+    def mean_change(self, spread: Spread, s: Complex) -> Array:
+        """How far the mean of a Monte Carlo's trials is from this quantity's value in `s`."""
+        if self.is_magnitude and spread.magnitudes:
+            return spread.magnitudes.mean[:, self.entry[0]].real
+        return self.change(spread.mean, s)
 
     def variance(self, spread: Spread, s: Complex) -> Real:
         """This quantity's, from the scatter of a Monte Carlo's departures from `s`."""
+        if self.is_magnitude and spread.magnitudes:
+            return spread.magnitudes.u[:, self.entry[0]].real ** 2
         u, covariance = self._entry(spread.u), self._entry(spread.covariance)
         if self.is_complex:
             return np.abs(u) ** 2
@@ -86,5 +111,5 @@ POLAR = (
     DeviceQuantity("s22_mag", "|S22|", "", (1, 1)),
     DeviceQuantity("s22_deg", "arg S22", "°", (1, 1)),
 )
-"""Each reflection's magnitude and phase. Their uncertainties are of first order."""
+"""Each reflection's magnitude and phase. The phase's uncertainty is of first order."""
 BY_KEY = {quantity.key: quantity for quantity in (*QUANTITIES, *POLAR)}

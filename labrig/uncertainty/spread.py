@@ -12,6 +12,9 @@ class Spread:
     be about as small as their scatter, or the sum of their squares loses its precision.
     """
 
+    magnitudes: "Spread | None" = None
+    """Of the change in the results' magnitudes, where a Monte Carlo follows those too."""
+
     def __init__(self) -> None:
         self.trials = 0
         self._sum: Complex = np.zeros((), dtype=complex)

@@ -8,7 +8,9 @@ from numpy.testing import assert_allclose
 
 from labrig.calibration.calibrate import calibrate
 from labrig.calibration.quantities import BY_KEY
+from labrig.calibration.reference import LineAdmittance
 from labrig.calibration.sweeps import KitSweeps
+from labrig.uncertainty.inputs import Input
 from labrig_simulators.physics import cascade, matched
 from tests.calibration.bench import DEVICE, Bench, kit_of, reflect, tem
 
@@ -105,3 +107,23 @@ def test_linearity_is_what_a_receiver_with_that_error_does():
     (part,) = device_of(linearity={"u_magnitude": "0.01 dB"}).s.contributions
     assert np.abs(error).max() > 1e-3
     assert_allclose(part.shifts[1], error, atol=2e-5)
+
+
+def test_a_plane_that_turns_a_reflection_far_leaves_its_magnitude_to_the_loss():
+    """At 60 GHz, 40 µm turn S11 by 13°, and the chord of that turn points 2.5 % inwards."""
+    device = device_of(trials=2000, reference_plane=[{"value": 0, "u": 40e-6}, 0])
+    expected, magnitude = 2 * GAMMA.real * 40e-6 * abs(DEVICE[0, 0]), BY_KEY["s11_mag"]
+    assert_allclose(device.budget(magnitude).u, expected, rtol=0.01)
+    assert_allclose(device.u_monte_carlo(magnitude), expected, rtol=0.05)
+    assert_allclose(device.u95(magnitude), 1.96 * expected, rtol=0.05)
+
+
+def test_the_interval_of_a_matched_devices_magnitude_holds_the_truth():
+    """A wrong capacitance alone gives it |S11| = |ΔC|/2C, at right angles to its own 1e-4."""
+    admittance, c = 2j * np.pi * F * 1e-10, Input("C", 1e-10, 1e-12)
+    own, slopes = GAMMA / admittance, np.full((1, len(F)), 1 / c.value + 0j)
+    sweeps = Bench(F).measure(GAMMA, LENGTHS, device=reflect((60 - own) / (60 + own) + 1e-4j))
+    kit = kit_of(LENGTHS, reference_impedance="60 ohm", capacitance=c.value)
+    kit = kit.with_admittance(LineAdmittance(admittance, (c,), slopes))
+    (device,) = calibrate(sweeps, kit, trials=2000).devices
+    assert_allclose(device.u95(BY_KEY["s11_mag"]), 1.96 * 0.01 / 2, rtol=0.08)

@@ -209,5 +209,5 @@ def _mean_shift(device: CorrectedDevice, quantity: DeviceQuantity) -> Real | Non
     """How far the mean of the trials is from the result."""
     if device.monte_carlo is None:
         return None
-    shift = quantity.change(device.monte_carlo.mean, device.s.value)
+    shift = quantity.mean_change(device.monte_carlo, device.s.value)
     return np.abs(shift) if quantity.is_complex else shift

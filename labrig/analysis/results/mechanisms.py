@@ -85,7 +85,8 @@ class _Packer:
             return None
         mean, u = self.array(f"{name}/mean", spread.mean), self.array(f"{name}/u", spread.u)
         covariance = self.array(f"{name}/covariance", spread.covariance)
-        return {"trials": int(spread.trials), "mean": mean, "u": u, "covariance": covariance}
+        entry = {"trials": int(spread.trials), "mean": mean, "u": u, "covariance": covariance}
+        return entry | {"magnitudes": self.spread(f"{name}/magnitudes", spread.magnitudes)}
 
     def device(self, name: str, device: DeviceResult) -> dict[str, Any]:
         check = device.check and {
@@ -178,9 +179,10 @@ def _device(entry: Mapping[str, Any], arrays: Mapping[str, Array]) -> DeviceResu
 def _spread(entry: Mapping[str, Any] | None, arrays: Mapping[str, Array]) -> Spread | None:
     if entry is None:
         return None
-    return _FinishedSpread(
-        entry["trials"], *(arrays[entry[k]] for k in ("mean", "u", "covariance"))
-    )
+    outcome = (arrays[entry[key]] for key in ("mean", "u", "covariance"))
+    spread = _FinishedSpread(entry["trials"], *outcome)
+    spread.magnitudes = _spread(entry.get("magnitudes"), arrays)
+    return spread
 
 
 class _FinishedSpread(Spread):
