@@ -6,6 +6,7 @@ whatever the error boxes. With the terms it is c·(1 − S22·Γ_forward)/(1 −
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -30,6 +31,9 @@ _HARMLESS_SIZE, _NOISY_SIZE = 0.01, 0.03
 if the bound is only noise. A VNA's own terms are about 0.05 to 0.3."""
 _BALANCED = 0.005
 """S12/S21 is this near to 1 only after a correction: a VNA's two raw paths differ by far more."""
+_DECISIVE = 12.0
+"""The natural logarithm of the odds for one treatment of the terms against another. Noise alone
+reaches it less than once in e¹², or 160 000, tries."""
 
 _UNUSED = Note("These data hold no switch terms, so the kit's were not used.")
 _NOT_GIVEN = (
@@ -79,6 +83,37 @@ class SwitchTermEvidence:
         return self.skew > max(_BETTER * other.skew, _LEAST_SKEW)
 
 
+@np.errstate(all="ignore")
+def _log_odds(lines: Complex, other: Complex) -> float:
+    """How much likelier it is that `lines` are reciprocal than that `other` are. Both are raw S.
+
+    This adds up the whole band, and so finds terms that the noise hides at each point. It takes the
+    noise as unknown at each point and independent of the next. So it is 0 if what is left in
+    `lines` is smooth, as drift is.
+    """
+    ratios = (s[..., 0, 1] / s[..., 1, 0] for s in (lines, other))
+    left, others = (centred(np.log(ratio / ratio[0])) for ratio in ratios)
+    size, steps = power(left).sum(axis=0), power(np.diff(left, axis=1)).sum(axis=0)
+    each = (len(lines) - 1) * np.log(power(others).sum(axis=0) / size)
+    # From point to point, noise changes by twice its own power.
+    is_noise = np.sum(steps > size[1:]) > len(steps) / 2
+    return float(each[np.isfinite(each)].sum()) if is_noise else 0.0
+
+
+def _one_as_read(lines: Complex, freed: Complex) -> Iterator[Complex]:
+    for n in range(len(lines)):
+        yield np.where((np.arange(len(lines)) == n)[:, None, None, None], lines, freed)
+
+
+def _all_are_free(lines: Complex, terms: SwitchTerms) -> bool:
+    """Whether noisy lines show, over the whole band, that none of them holds these terms."""
+    freed = remove_switch_terms(lines, terms.forward, terms.reverse)
+    rivals = _one_as_read(lines, freed), _one_as_read(freed, lines)
+    return all(_log_odds(lines, rival) > 0 for rival in chain(*rivals)) and (
+        _log_odds(lines, freed) > _DECISIVE
+    )
+
+
 def choose_switch_terms(
     lines: Complex, read: Sequence[FileMeasurement], terms: SwitchTerms | None
 ) -> tuple[SwitchTerms | None, tuple[Note, ...]]:
@@ -117,7 +152,7 @@ def choose_switch_terms(
             doubts.append(f"{says_corrected}, but the lines hold switch terms. They were removed.")
     elif corrected and not as_read.shows_terms:
         return None, (_UNUSED,)
-    elif as_read.shows_none and removed.is_far_worse_than(as_read):
+    elif (as_read.shows_none and removed.is_far_worse_than(as_read)) or _all_are_free(lines, terms):
         return None, (Note(f"The lines show no switch terms, so those of {files} were not used."),)
     return terms, (*terms.notes, *(Note(text, warning=True) for text in doubts))
 
@@ -126,15 +161,14 @@ def _doubts_after_removal(
     lines: Complex, names: Sequence[str], terms: SwitchTerms, removed: SwitchTermEvidence
 ) -> Iterator[str]:
     freed, files = remove_switch_terms(lines, terms.forward, terms.reverse), terms.files
-    one_as_read = (
-        np.where((np.arange(len(lines)) == n)[:, None, None, None], lines, freed)
-        for n in range(len(lines))
-    )
+    one_as_read = list(_one_as_read(lines, freed))
+    odds = [_log_odds(mixed, freed) for mixed in one_as_read]
     is_worse = removed.skew > max(SwitchTermEvidence.of(lines).skew, _BALANCED)
     if already := [
         name
-        for name, mixed in zip(names, one_as_read, strict=True)
+        for name, mixed, own in zip(names, one_as_read, odds, strict=True)
         if removed.is_far_worse_than(SwitchTermEvidence.of(mixed))
+        or own > max(_DECISIVE, max(odds) - _DECISIVE)
     ]:
         yield (
             f"{' or '.join(already)}: this line is reciprocal only if its switch terms are left "

@@ -7,7 +7,7 @@ import yaml
 from numpy.testing import assert_allclose
 
 import labrig
-from labrig.analysis.kit import read_device
+from labrig.analysis.kit import read_device, read_kit_files
 from labrig.errors import InputError
 from labrig_simulators.physics import matched
 from tests.analysis.kit.spoiling import File, GoodKit, false_alarms, outcome, study
@@ -249,3 +249,14 @@ def test_a_slide_is_screened_for_a_copied_port_too(tmp_path, spoil, words):
         File(s).write(tmp_path / f"line_{number}mm.s2p", F)
     with pytest.raises(InputError, match=rf"line_2mm\.s2p.*{words}"):
         labrig.analyse(tmp_path)
+
+
+def test_noise_does_not_hide_files_whose_switch_terms_were_removed_already(tmp_path):
+    kit = GoodKit(7, lines=5, points=60, noise=2e-3)
+    freed = {name: File(kit.measure(s, with_terms=False)) for name, s in kit.networks.items()}
+    assert not any(note.warning for note in read_kit_files(kit.write(tmp_path)).notes)
+    for name in ("line0.s2p", "line3.s2p"):
+        (note,) = read_kit_files(kit.write(tmp_path, {name: freed[name]})).notes
+        assert note.warning
+        assert [each for each in freed if each in note.text] == [name]
+    assert read_kit_files(kit.write(tmp_path, freed)).switch_terms is None
