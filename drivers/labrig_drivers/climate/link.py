@@ -4,7 +4,7 @@ import math
 import re
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Annotated, ClassVar, Literal, Self
@@ -101,14 +101,19 @@ class _Connection:
             self._is_within_a_line = True
             self.link.write((command + _LINE_ENDS[self.settings.line_end]).encode("ascii"))
 
-    def query(self, command: str) -> str:
+    def query(self, command: str, is_the_answer: Callable[[str], bool]) -> str:
         if isinstance(self.link, VisaLink):
             return self.link.query(command)
         self.write(command)
+        first = ""
         for line in self.link.lines():
             if line and line != command:  # some echo each command
-                return line
-        raise self.link.no_reply()
+                if is_the_answer(line):
+                    return line
+                first = first or line
+        if not first:
+            raise self.link.no_reply()
+        return first
 
     def fresh_lines(self) -> Iterator[str]:
         """The lines that are younger than the timeout, latest first, and then those that come.
@@ -196,9 +201,10 @@ class TextLink:
         with self._in_use() as shared:
             shared.write(command)
 
-    def query(self, command: str) -> str:
+    def query(self, command: str, is_the_answer: Callable[[str], bool] = bool) -> str:
+        """Other lines may have come unasked. The first is returned only if no answer follows."""
         with self._in_use() as shared:
-            return shared.query(command)
+            return shared.query(command, is_the_answer)
 
     def fresh_lines(self) -> Iterator[str]:
         with self._in_use() as shared:

@@ -64,7 +64,10 @@ def _require_unit(quantity: str, unit: str) -> None:
 
 
 def _ask(link: TextLink, query: str, field: int | str | None) -> float:
-    reply = link.query(query)
+    def has_the_name(line: str) -> bool:
+        return not isinstance(field, str) or field in line
+
+    reply = link.query(query, has_the_name)
     try:
         return number_in(reply, field)
     except ValueError as why:
@@ -171,9 +174,10 @@ class TextController:
         factor, offset = _UNITS["temperature"][settings.unit]
         value = (temperature - offset) / factor
         command = _VALUE.sub(lambda found: _written(value, found[1]), settings.set)
-        if settings.reply:
-            if not (reply := link.query(command)).startswith(settings.reply):
-                raise link.bad_reply(command, reply, f"and not with `{settings.reply}`")
+        if expected := settings.reply:
+            reply = link.query(command, lambda line: line.startswith(expected))
+            if not reply.startswith(expected):
+                raise link.bad_reply(command, reply, f"and not with `{expected}`")
         elif settings.query:
             link.write(command)
         else:

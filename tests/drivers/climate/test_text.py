@@ -90,6 +90,12 @@ class TestControllers(ControllerContract):
         ("T=23.4 C RH=45.1 % error=0", "RH", 45.1),
         ("T1: 23.4, T10: 30", "T1", 23.4),
         ("T=23.4,H=45", "T", 23.4),
+        ("-  5.2", None, -5.2),
+        ("45.1,- 5.2", 2, -5.2),
+        ("T: - 5.2 C", "T", -5.2),
+        ("Temperature: 23.4 degrees Celsius", None, 23.4),
+        ("23.4 °C".encode().decode("ascii", "replace"), None, 23.4),
+        ("err=0,23.4", 2, 23.4),
         ('{"temp": 23.4, "rh": 45}', "temp", 23.4),
     ],
 )
@@ -106,6 +112,10 @@ def test_the_number_is_found(reply, field, number):
         ("T=2\ufffd.4", "T"),
         ("2\ufffd.4", None),
         ("ERR 5", None),
+        ("ERR 5", 2),
+        ("ERROR,17", 2),
+        ("Sensor 1 not found", None),
+        ("Found 2 devices", None),
         ('-113,"Undefined header"', 1),
         ("nan,45.1", 1),
         ("23.4", 2),
@@ -165,6 +175,25 @@ def test_an_echo_of_the_set_point_is_never_taken_for_a_reading():
         assert heater.set(45) is False
         assert [board.read(), board.read()] == [27, 27]
     assert set(heard) == {b"SETP 1,318.15\n", b"KRDG? A\n"}
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [{"query": None, "reply": "OK"}, {"query": "SP?", "field": "SP"}],
+    ids=["reply", "query"],
+)
+def test_a_microcontroller_that_prints_unasked_can_also_be_set(keys):
+    def serve(connection):
+        for line in connection.makefile("rb"):
+            answer = b"SP=318.15" if line == b"SP?\n" else b"OK"
+            if line == b"SP?\n" or keys["query"] is None:
+                connection.sendall(b"T=23.4\r\n" + answer + b"\r\n")
+
+    with own_instrument(serve, WEATHER["air"], merged(HEATER, keys)) as (_, (_, heater)):
+        assert heater.set(45) is True
+        if keys["query"]:
+            with pytest.raises(LinkLost, match="has not taken"):
+                heater.set(60)
 
 
 def test_neither_a_cut_first_line_nor_an_old_one_is_a_reading():
