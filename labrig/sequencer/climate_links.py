@@ -20,6 +20,7 @@ class ClimateLinks:
         call_for: Notifies a person of a request.
         refusal: Why nobody has set the temperature, on a bench without a controller.
         needs_idle: From when a run of a temperature series takes them until `leave_idle` is done.
+        was_left_on: Whether an earlier start of the night, which was killed, left a set point.
     """
 
     sensors: Mapping[str, SensorLink] = field(default_factory=dict)
@@ -28,6 +29,7 @@ class ClimateLinks:
     call_for: Callable[[str], None] = lambda request: None
     refusal: ClimateFault | None = None
     needs_idle: bool = False
+    was_left_on: bool = False
 
     @property
     def fault(self) -> ClimateFault | None:

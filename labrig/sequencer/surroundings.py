@@ -171,6 +171,7 @@ class Surroundings:
         if self._set_point is None or (is_complete and self._turn.is_followed):
             return ""
         was_left_on = self._run.journal.latest(TemperatureSet, since=RunFinished) is not None
+        was_left_on |= self._links.was_left_on
         if not (was_left_on or self._links.needs_idle):
             return ""  # Only its analysis was left.
         return leave_idle(self._links, self._events, may_be_on=was_left_on or self._is_a_later_run)

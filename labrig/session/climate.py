@@ -18,9 +18,10 @@ from labrig.sequencer.surroundings import Turn
 from labrig.sequencer.thermostat import Thermostat
 from labrig.session.notifications import Notifier
 from labrig.session.queue import PendingRun
+from labrig.session.series import is_by_hand
 from labrig.store.manifest import is_run
 from labrig.store.run import Run
-from labrig.store.series import TurnCame
+from labrig.store.series import TurnCame, heater_left_on
 from labrig.store.writer import RunWriter
 
 
@@ -72,6 +73,8 @@ class ClimateKeeper:
         step = run.manifest.series
         if step and step.temperature is not None and run.uses_the_device:
             self._links.needs_idle = True
+        elif self._links.thermostat and self._was_killed_between_runs():
+            self._links.needs_idle = self._links.was_left_on = True
         later = self._left[[each.folder for each in self._left].index(run.folder) + 1 :]
         is_followed = bool(later) and run.is_followed_by(later[0])
         return Turn(self._links, self._end_of_interval(run), is_followed)
@@ -109,6 +112,13 @@ class ClimateKeeper:
                 in_background=not run.has_own_simulators,
             )
         return links
+
+    def _was_killed_between_runs(self) -> bool:
+        """Then the resume begins with an analysis, which must not go on beside a live heater."""
+        benches = (run.bench for run in self._left if run.uses_the_device and run.manifest.series)
+        return not all(map(is_by_hand, benches)) and bool(
+            heater_left_on(Run(folder).journal for folder in self._folders if is_run(folder))
+        )
 
     def _end_of_interval(self, run: PendingRun) -> float:
         step = run.manifest.series
