@@ -219,7 +219,9 @@ class Session:
             if run.has_own_simulators:
                 from labrig.session.simulation.run import SimulatedRun
 
-                earlier = connector.simulated_world if goes_on else None
+                if before := connector.simulated_world:
+                    connector.not_before = max(connector.not_before, before.clock.now())
+                earlier = before if goes_on else None
                 simulated = SimulatedRun(
                     run.workflow, run.bench_in_use, run.plan, writer, earlier, connector.not_before
                 )

@@ -10,7 +10,10 @@ import pytest
 import labrig
 from labrig.errors import InputError
 from labrig.instruments import Refused
+from labrig.session.operators import Nobody
 from labrig.session.preparing import prepare_all
+from labrig.session.session import Session
+from labrig.store.run import open_run
 from labrig.store.state import read_state
 from tests import nights
 from tests.climates import BOARD, HEATED, SeriesNight
@@ -128,6 +131,59 @@ def test_a_resume_tells_of_a_heater_that_a_kill_left_on(tmp_path, monkeypatch):
     night.go(lambda event: heard.append(event.message))
     assert "HEATER MAY STILL BE AT 60 °C" in heard[0]
     assert night.outcome.state == "complete" and night.climate.set_points == [60, 23]
+
+
+def test_a_resume_that_ends_in_its_first_analysis_leaves_no_heater_on(tmp_path, monkeypatch):
+    class Killed(BaseException):
+        pass
+
+    def stop_with(kind):
+        def observe(event):
+            if event.kind == "run-closed":
+                raise kind
+
+        return observe
+
+    night = series(tmp_path, series=WARMING | {"temperature": ["60 degC", "30 degC"]})
+    with monkeypatch.context() as patch, pytest.raises(Killed):
+        patch.setattr("labrig.session.climate.leave_idle", lambda *_, **__: "")
+        night.go(stop_with(Killed))
+    assert night.climate.set_points == [60]
+    assert night.go(stop_with(KeyboardInterrupt)).outcome.state == "interrupted"
+    assert night.climate.set_points == [23]
+    assert "HEATER MAY STILL" not in read_state(night.folder).cause
+    assert night.go().outcome.state == "complete" and night.climate.set_points[-2:] == [30, 23]
+
+
+def test_without_a_sensor_the_simulated_person_waits_until_it_is_stable(tmp_path):
+    true = []
+
+    def note(event):
+        if event.kind == "stored" and event.details["done"] == 1:
+            true.append(night.climate.line_temperature())
+
+    night = series(tmp_path, {}, {"temperature": ["35 degC", "50 degC"]}, simulation={"room": None})
+    night.go(note)
+    assert true == pytest.approx([35, 50], abs=0.1)
+
+
+def test_each_run_of_a_series_meets_the_target(tmp_path):
+    changes = {"offsets": {"values": None, "unit": None, "span": "192 mm"}}
+    night = series(tmp_path, target={"eps_eff": 2e-3}, stage={}, **changes).go()
+    assert night.outcome.state == "complete" and night.climate.set_points == [30, 60, 23]
+    night.write_results()
+    for run, goal in zip(night.runs, (30, 60), strict=True):
+        assert json.loads((run.path / "result.json").read_bytes())["target"]["met"]
+        assert all(abs(sweep.readings["board"] - goal) < 0.2 for sweep in run.headers())
+
+
+def test_a_simulated_night_has_one_clock_and_each_recipe_its_own_drift(tmp_path):
+    drift = {"drift": {"phase": "5 deg", "time_constant": "10 min"}}
+    path = write_recipe(tmp_path, BY_HAND, simulation=drift, **SMALL)
+    outcome = Session(Nobody(), analyses=False).run([path, path], tmp_path / "n", simulate=True)
+    first, second = (list(open_run(run.folder).sweeps()) for run in outcome.runs)
+    assert second[0].time > first[-1].time
+    assert np.allclose(first[-1].s, second[-1].s, rtol=0, atol=1e-7)
 
 
 def test_faults_that_pass_cost_nothing(tmp_path):

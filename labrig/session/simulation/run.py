@@ -30,6 +30,8 @@ from labrig_simulators.world import World
 # A simulator takes some microseconds a point, so these leave room for a busy computer.
 _TIMEOUT_S = 1.0
 _TIMEOUT_PER_POINT_S = 1e-4
+_PERSON_WAITS = 5
+"""In time constants. A step of 15 K is then within 0.1 K, which is all that a display shows."""
 
 
 class SimulatedRun:
@@ -37,7 +39,7 @@ class SimulatedRun:
 
     Args:
         earlier: That of the run before in its series, whose clock and temperature go on.
-        not_before: The latest time in the stored runs of its series.
+        not_before: When the runs before it in the night ended, on their simulated clocks.
     """
 
     def __init__(
@@ -56,8 +58,7 @@ class SimulatedRun:
         self._true_line_is_recorded = False
         self._setup = workflow.simulated_setup(plan, partial(gamma, simulation.line))
         step = run.metadata.series
-        start = max(last_time(run), not_before if step else 0.0)
-        clock = earlier.clock if earlier else FastClock(start)
+        clock = earlier.clock if earlier else FastClock(max(last_time(run), not_before))
         self.world = make_world(
             bench,
             simulation,
@@ -69,7 +70,11 @@ class SimulatedRun:
         if earlier:
             self.world.climate = earlier.climate
             self.world.climate.faults = self.world.faults
-        self.world.switched_on = run.metadata.created
+        if step:
+            self.world.switched_on = run.metadata.created
+        elif run.events:  # A recipe drifts from its own start, wherever it stands in a night.
+            self.world.switched_on = run.events[0]["time"]
+        self._waits_for_a_sensor = bool(step and step.sensor)
         _keep_faults_in_the_run(self.world, writer)
         if not run.steps_missing:  # At most the parking is left.
             self.world.begin(plan.sweeps, 0)
@@ -113,6 +118,8 @@ class SimulatedRun:
                 self.world.connected = partial(self._setup.standard, details["standard"])
         elif event.kind == TEMPERATURE_GIVEN and is_by_hand(self._bench):
             self.world.climate.set(details["temperature"])
+            if not self._waits_for_a_sensor:  # The person was asked to wait until it is stable.
+                self.world.clock.sleep(_PERSON_WAITS * self.world.climate.room.time_constant)
         elif event.kind == "stored":
             if details["done"] == details["planned"]:
                 # Parking counts as the step after the last, so that a fault can strike it too.
