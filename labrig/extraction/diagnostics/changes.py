@@ -122,10 +122,8 @@ def decompose(series: ReadingSeries, from_above: Mask | None = None) -> Decompos
         fits = []
         for drift_ratio, growth_ratio in product(_DRIFT_RATIOS, growth_ratios):
             terms = np.hstack([drift_shapes * drift_ratio, growth_shapes * growth_ratio])
-            fits += [
-                (_fit(series, groups, terms, free, offset_ratio, drift_ratio), terms)
-                for groups, offset_ratio in product(groupings, _OFFSET_RATIOS)
-            ]
+            for groups in groupings:
+                fits += [(fit, terms) for fit in _fit(series, groups, terms, free, drift_ratio)]
         best, terms = max(fits, key=lambda pair: pair[0].likelihood)
         change = _likeliest_change([fit for fit, _ in fits], best.likelihood, series)
         if change is None or len(found) == _MOST_CHANGES:
@@ -170,43 +168,42 @@ def _drift_shapes(time_s: Real) -> Real:
 
 
 def _fit(
-    series: ReadingSeries,
-    groups: Index,
-    smooth: Real,
-    free: Real,
-    offset_ratio: float,
-    drift_ratio: float,
-) -> _TrialFit:
+    series: ReadingSeries, groups: Index, smooth: Real, free: Real, drift_ratio: float
+) -> list[_TrialFit]:
     """Generalised least squares, for every step and spike at once, in a time linear in V.
 
-    In units of the unknown scatter, a reading has the variance 1 / weight, each of `groups` has an
-    error of `offset_ratio`, and each column of `smooth` has a coefficient of 1.
+    In units of the unknown scatter, a reading has the variance 1 / weight, and each column of
+    `smooth` has a coefficient of 1. There is one fit for each of `_OFFSET_RATIOS`, the error of
+    each of `groups`. These fits run along the first axis of the arrays.
     """
+    offset_ratio = np.array(_OFFSET_RATIOS)[:, None]
     values, weight = series.values, 1 / (1 + (series.noise / _USUAL_NOISE) ** 2)
     group_weight = np.bincount(groups, weight)
-    shrink = (1 / (group_weight + offset_ratio**-2))[groups]
+    shrink = (1 / (group_weight + offset_ratio**-2))[:, groups]
 
     # The inverse of the covariance of scatter and offsets' errors, times the terms and the values.
     terms = np.hstack([smooth, free * _FREE])
     weighted = weight[:, None] * np.column_stack([terms, values])
     totals = np.zeros((len(group_weight), weighted.shape[1]))
     np.add.at(totals, groups, weighted)
-    whitened = weighted - (weight * shrink)[:, None] * totals[groups]
+    whitened = weighted - (weight * shrink)[..., None] * totals[groups]
 
-    root = np.linalg.cholesky(terms.T @ whitened[:, :-1] + np.eye(terms.shape[1]))
+    root = np.linalg.cholesky(terms.T @ whitened[..., :-1] + np.eye(terms.shape[1]))
     inverse_root = np.linalg.inv(root)
-    basis = whitened[:, :-1] @ inverse_root.T
-    residual = whitened[:, -1] - basis @ (values @ basis)
-    misfit = max(float(values @ residual), 0.0)
+    basis = whitened[..., :-1] @ inverse_root.mT
+    along_basis = (values @ basis)[..., None]
+    residual = whitened[..., -1] - (basis @ along_basis)[..., 0]
+    misfit = np.maximum(residual @ values, 0)
 
     # How much of a unit step, and of a unit spike, at each reading the model cannot take up.
     of_spike = weight - shrink * weight**2
     of_step = _from_here_on(of_spike - 2 * shrink * weight * _later_in_group(weight, groups))
-    taken_up = (np.stack([_from_here_on(basis), basis]) ** 2).sum(axis=2)
-    leverage = np.maximum(np.stack([of_step, of_spike]) - taken_up, 0) + 1e-7
-    sizes = np.stack([_from_here_on(residual), residual]) / leverage
+    taken_up = np.stack([np.vecdot(each, each) for each in (_from_here_on(basis), basis)], axis=1)
+    leverage = np.maximum(np.stack([of_step, of_spike], axis=1) - taken_up, 0) + 1e-7
+    sizes = np.stack([_from_here_on(residual), residual], axis=1) / leverage
 
-    volume = np.log(np.diag(root)).sum() + np.log1p(group_weight * offset_ratio**2).sum() / 2
+    volume = np.log(np.linalg.diagonal(root)).sum(axis=1)
+    volume += np.log1p(group_weight * offset_ratio**2).sum(axis=1) / 2
     dof = len(values) - free.shape[1] + _USUAL_NOISE_DOF
     least_variance = np.max(weight * (_NOISE_MARGIN * series.noise) ** 2)
 
@@ -214,20 +211,19 @@ def _fit(
         shown = (np.maximum(squares, 0) + _USUAL_NOISE_DOF * _USUAL_NOISE**2) / dof
         variance = np.maximum(shown, least_variance)
         large_drift = np.log1p(variance * (drift_ratio / _USUAL_DRIFT) ** 2)
-        return -dof / 2 * (np.log(variance) + shown / variance - 1) - volume - large_drift
+        return -dof / 2 * (np.log(variance) + shown / variance - 1) - large_drift
 
     widths = np.repeat([1, _FREE], [smooth.shape[1], free.shape[1]])
-    return _TrialFit(
-        likelihood=float(likelihood(np.array(misfit))),
-        likelihood_with=likelihood(misfit - sizes**2 * leverage),
-        sizes=sizes,
-        coefficients=widths * (inverse_root.T @ (values @ basis)),
-        scatter=residual / weight,
-    )
+    without = likelihood(misfit) - volume
+    with_change = likelihood(misfit[:, None, None] - sizes**2 * leverage) - volume[:, None, None]
+    coefficients = widths * (inverse_root.mT @ along_basis)[..., 0]
+    fits = zip(without.tolist(), with_change, sizes, coefficients, residual / weight, strict=True)
+    return [_TrialFit(*fit) for fit in fits]
 
 
 def _from_here_on(values: Real) -> Real:
-    return np.cumsum(values[::-1], axis=0)[::-1]
+    """The sums from each reading to the last, along the second axis."""
+    return np.cumsum(values[:, ::-1], axis=1)[:, ::-1]
 
 
 def _later_in_group(weight: Real, groups: Index) -> Real:
