@@ -40,7 +40,7 @@ def gamma(line: SimulatedLine, frequency: Real) -> Complex:
 
 
 def _two_port(s11: Complex, s12: Complex, s21: Complex, s22: Complex) -> Complex:
-    return np.moveaxis(np.array([[s11, s12], [s21, s22]], dtype=complex), -1, 0)
+    return np.array([[s11, s12], [s21, s22]], dtype=complex).transpose(2, 0, 1)
 
 
 def matched(transmission: Complex) -> Complex:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from enum import IntEnum, auto
+from functools import lru_cache
 
 import numpy as np
 
@@ -96,10 +97,9 @@ class World:
 
         It takes no time: the VNA lets its sweep time pass on the clock.
         """
-        hardware = self._rng(_Stream.HARDWARE)
-        boxes = physics.error_box(frequency, hardware), physics.error_box(frequency, hardware)
-        forward = physics.switch_term(frequency, self.simulation.switch_terms, hardware)
-        reverse = physics.switch_term(frequency, self.simulation.switch_terms, hardware)
+        *boxes, forward, reverse = _hardware(
+            self.simulation.seed, self.simulation.switch_terms, tuple(frequency.tolist())
+        )
         device = self.connected(frequency) if self.connected else self._line(frequency)
         s = physics.cascade(
             boxes[0], self._cable(frequency), self._bent(frequency, device), boxes[1]
@@ -130,9 +130,7 @@ class World:
         errors = self.simulation.position_errors
         growth = self.stage_growth(self.climate.stage_temperature()) if self.stage_growth else 0.0
         x *= (1 + errors.scale) * (1 + growth)
-        rail = self._rng(_Stream.RAIL)
-        ripples = rail.standard_normal(_RAIL_RIPPLES) / errors.correlation_length
-        phases = rail.uniform(0, 2 * np.pi, _RAIL_RIPPLES)
+        ripples, phases = _rail(self.simulation.seed, errors.correlation_length)
         smooth = np.sqrt(2 / _RAIL_RIPPLES) * np.cos(ripples * x + phases).sum()
         return float(
             x + errors.independent * self._errors_of_this_place()[0] + errors.smooth * smooth
@@ -152,7 +150,7 @@ class World:
     def _errors_of_this_place(self) -> Real:
         """Three standard normal numbers, the same at every visit: position, change and lean."""
         cell = round(self.carriage.slider_m / _CELL_M) % 2**32
-        return self._rng(_Stream.PLACE, cell).standard_normal(3)
+        return _errors_of_cell(self.simulation.seed, cell)
 
     def _line(self, frequency: Real) -> Complex:
         x = self.true_position_m()
@@ -189,6 +187,27 @@ class World:
         share = self.carriage.slider_m / self._length_m
         cable = _cable_change(frequency, share * bend.level, share * bend.phase)
         return physics.cascade(*((cable, device) if bend.port == 1 else (device, cable)))
+
+
+@lru_cache(maxsize=4)
+def _hardware(seed: int, switch_terms: float, points_hz: tuple[float, ...]) -> tuple[Complex, ...]:
+    """The two error boxes and the two switch terms, which are the same in every sweep."""
+    frequency, rng = np.array(points_hz), np.random.default_rng([seed, _Stream.HARDWARE])
+    boxes = [physics.error_box(frequency, rng) for _ in range(2)]
+    return *boxes, *(physics.switch_term(frequency, switch_terms, rng) for _ in range(2))
+
+
+@lru_cache
+def _rail(seed: int, correlation_length_m: float) -> tuple[Real, Real]:
+    """The wavenumbers of the rail's ripples, in rad/m, and their phases."""
+    rng = np.random.default_rng([seed, _Stream.RAIL])
+    wavenumbers = rng.standard_normal(_RAIL_RIPPLES) / correlation_length_m
+    return wavenumbers, rng.uniform(0, 2 * np.pi, _RAIL_RIPPLES)
+
+
+@lru_cache
+def _errors_of_cell(seed: int, cell: int) -> Real:
+    return np.random.default_rng([seed, _Stream.PLACE, cell]).standard_normal(3)
 
 
 def _cable_change(frequency: Real, loss_db: float, phase_rad: float) -> Complex:

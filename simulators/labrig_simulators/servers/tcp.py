@@ -1,5 +1,6 @@
 """A threaded TCP server on loopback, and nowhere else."""
 
+import select
 import socket
 import socketserver
 import threading
@@ -16,8 +17,17 @@ class LoopbackServer:
         self._connections: set[socket.socket] = set()
         self._server = socketserver.ThreadingTCPServer(("127.0.0.1", 0), self._handle)  # type: ignore[arg-type]
         self._server.daemon_threads = True
+        self._server.timeout = 0
         self.port: int = self._server.server_address[1]
-        threading.Thread(target=self._server.serve_forever, args=(0.02,), daemon=True).start()
+        self._closer, self._closed = socket.socketpair()
+        self._accepting = threading.Thread(target=self._accept, daemon=True)
+        self._accepting.start()
+
+    def _accept(self) -> None:
+        """Like `serve_forever`, but it does not poll, and so ends as soon as it is told to."""
+        with self._closed:
+            while self._closed not in select.select([self._closed, self._server.socket], [], [])[0]:
+                self._server.handle_request()
 
     def _handle(self, connection: socket.socket, *_: object) -> None:
         self._connections.add(connection)
@@ -35,7 +45,8 @@ class LoopbackServer:
                 connection.shutdown(socket.SHUT_RDWR)
 
     def close(self) -> None:
-        self._server.shutdown()
+        self._closer.close()
+        self._accepting.join()
         self.drop_clients()
         self._server.server_close()
 
