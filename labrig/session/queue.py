@@ -7,7 +7,6 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +24,7 @@ from labrig.store.queue import QueuedRun, StoredNight
 from labrig.store.run import Run
 from labrig.store.state import read_state
 from labrig.store.writer import RunWriter, refuse_if_taken
+from labrig.versions import version
 from labrig.workflows.base import Workflow
 from labrig.workflows.registry import stored_workflow
 
