@@ -36,6 +36,10 @@ _DECISIVE = 12.0
 reaches it less than once in e¹², or 160 000, tries."""
 
 _UNUSED = Note("These data hold no switch terms, so the kit's were not used.")
+_FIT_WITHOUT = (
+    "the lines fit better without these switch terms, so they were not used. If the lines are raw "
+    "ratios, these are not their terms, and every result is in error."
+)
 _NOT_GIVEN = (
     "The data are S-parameters, not waves, and no switch terms were given. {}, every result is in "
     "error: add `switch_terms`, or measure waves."
@@ -106,7 +110,7 @@ def _one_as_read(lines: Complex, freed: Complex) -> Iterator[Complex]:
 
 
 def _all_are_free(lines: Complex, terms: SwitchTerms) -> bool:
-    """Whether noisy lines show, over the whole band, that none of them holds these terms."""
+    """Whether the whole band shows that no line holds these terms. They may still hold others."""
     freed = remove_switch_terms(lines, terms.forward, terms.reverse)
     rivals = _one_as_read(lines, freed), _one_as_read(freed, lines)
     return all(_log_odds(lines, rival) > 0 for rival in chain(*rivals)) and (
@@ -152,8 +156,10 @@ def choose_switch_terms(
             doubts.append(f"{says_corrected}, but the lines hold switch terms. They were removed.")
     elif corrected and not as_read.shows_terms:
         return None, (_UNUSED,)
-    elif (as_read.shows_none and removed.is_far_worse_than(as_read)) or _all_are_free(lines, terms):
+    elif as_read.shows_none and removed.is_far_worse_than(as_read):
         return None, (Note(f"The lines show no switch terms, so those of {files} were not used."),)
+    elif not as_read.shows_terms and _all_are_free(lines, terms):
+        return None, (Note(f"{files}: {_FIT_WITHOUT}", warning=True),)
     return terms, (*terms.notes, *(Note(text, warning=True) for text in doubts))
 
 

@@ -259,4 +259,6 @@ def test_noise_does_not_hide_files_whose_switch_terms_were_removed_already(tmp_p
         (note,) = read_kit_files(kit.write(tmp_path, {name: freed[name]})).notes
         assert note.warning
         assert [each for each in freed if each in note.text] == [name]
-    assert read_kit_files(kit.write(tmp_path, freed)).switch_terms is None
+    data = read_kit_files(kit.write(tmp_path, freed))
+    assert data.switch_terms is None
+    assert any(note.warning and "switch.s2p" in note.text for note in data.notes)
