@@ -13,6 +13,7 @@ from labrig.calibration.quantities import BY_KEY, DeviceQuantity
 from labrig.report.content import Chart, Row, Section, Table
 from labrig.report.draw import COLOURS, INK, Curve, plot_curves
 from labrig.report.line_sections import budget_chart
+from labrig.report.lookup import lookup
 from labrig.report.wording import NO_VALUE, fixed, number, plus_minus
 from labrig.rf.bands import spread_points
 from labrig.units import hz
@@ -60,7 +61,13 @@ def _device_section(result: KitResult, device: CorrectedDevice) -> Section:
         text += f" As a check standard it {check_in_words(device)}"
         charts += [check_chart(frequency, device, q, "modelled") for q in _WITH_BUDGET[:2]]
         tables.append(check_table(device, "its model"))
-    return Section(f"Device {device.name}", text, charts, tables)
+    columns = {
+        label(q): (device.budget(q).value, device.u95(q))
+        for q in (device.polar if device.port else _IN_TABLE)
+    }
+    phases = [name for name in columns if name.endswith("(°)")]
+    anywhere = lookup(frequency, columns, device.flags, phases)
+    return Section(f"Device {device.name}", text, charts, tables, lookup=anywhere)
 
 
 def _value_chart(frequency: Real, device: CorrectedDevice, quantity: DeviceQuantity) -> Chart:
@@ -127,9 +134,6 @@ def check_table(device: CorrectedDevice, reference: str) -> Table:
 
 
 def _budget_section(frequency: Real, device: CorrectedDevice) -> Section:
-    text = ""
-    if device.s.missing:
-        text = f"Not evaluated, and so in no interval: {'; '.join(device.s.missing)}."
     charts, tables = [], []
     for quantity in device.among(_WITH_BUDGET):
         budget = device.budget(quantity)
@@ -141,7 +145,7 @@ def _budget_section(frequency: Real, device: CorrectedDevice) -> Section:
             charts.append(budget_chart(title, frequency, systematic, device.ok, quantity.unit))
         charts.append(_totals_chart(frequency, device, quantity))
         tables.append(_ranked_table(device, quantity))
-    return Section(f"Budget of {device.name}", text, charts, tables)
+    return Section(f"Budget of {device.name}", charts=charts, tables=tables)
 
 
 def _totals_chart(frequency: Real, device: CorrectedDevice, quantity: DeviceQuantity) -> Chart:

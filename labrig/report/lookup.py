@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -17,9 +17,15 @@ those that it stands for."""
 
 
 def lookup(
-    frequency: Real, columns: Mapping[str, tuple[Real, Real]], flags: Sequence[Flag]
+    frequency: Real,
+    columns: Mapping[str, tuple[Real, Real]],
+    flags: Sequence[Flag],
+    phases: Collection[str] = (),
 ) -> Lookup:
-    """`columns` has the values and their 95 % half-widths, each (F,), by their label."""
+    """`columns` has the values and their 95 % half-widths, each (F,), by their label.
+
+    `phases` are the labels of those in degrees, which are interpolated the short way round.
+    """
     rising, names = np.argsort(frequency, kind="stable"), flag_names(flags, len(frequency))
     step = math.ceil(len(rising) / _MOST_POINTS)
     places = np.unique([*range(0, len(rising), step), len(rising) - 1])
@@ -29,8 +35,8 @@ def lookup(
         "frequency": frequency[at].tolist(),
         "flags": [" ".join(sorted({n for i in each for n in names[i].split()})) for each in near],
         "columns": [
-            {"value": _rounded(value[at], 10), "u95": _rounded(u95[at], 3)}
-            for value, u95 in columns.values()
+            {"value": _rounded(value[at], 10), "u95": _rounded(u95[at], 3), "wraps": name in phases}
+            for name, (value, u95) in columns.items()
         ],
     }
     sound = [f for f, flagged in zip(frequency[at], points["flags"], strict=True) if not flagged]

@@ -5,14 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
+from labrig.analysis.results.omission import Omission
 from labrig.analysis.results.result import Result
-from labrig.analysis.results.verdict import verdict
+from labrig.analysis.results.verdict import chief_omissions, verdict
 from labrig.arrays import Complex
 from labrig.report import line_sections, record_sections
-from labrig.report.content import Section
+from labrig.report.content import Row, Section, Table
 from labrig.report.material_sections import materials_section
 from labrig.report.templating import write_page
-from labrig.report.wording import local_time
+from labrig.report.wording import NO_VALUE, local_time
 from labrig.store.layout import REPORT
 
 
@@ -35,6 +36,7 @@ def write_report(result: Result, out_dir: Path, more: Sequence[Section] = ()) ->
             line_sections.budget_section(line, eps_eff, loss),
         ]
     sections += [
+        _omissions_section(result.omissions),
         *(section for section in more if not section.leads),
         record_sections.events_section(result.events),
         record_sections.repeat_section(result),
@@ -43,7 +45,28 @@ def write_report(result: Result, out_dir: Path, more: Sequence[Section] = ()) ->
     reasons = [note.text for note in found.notes if note.warning]
     reasons += [f"`{flag.name}` at {flag.where}: {flag.meaning}" for flag in found.flagged]
     values = {"result": result, "verdict": found, "reasons": reasons, "began": began}
+    values["omissions"], values["more_omissions"] = chief_omissions(result)
     return write_page("report.html", out_dir / REPORT, sections, result.simulated, **values)
+
+
+def _omissions_section(omissions: Sequence[Omission]) -> Section:
+    rows = [
+        Row(
+            [
+                each.what,
+                each.assumed or "none is known",
+                each.size or ("no effect on the headline values" if each.assumed else NO_VALUE),
+            ]
+        )
+        for each in omissions
+    ]
+    caption = (
+        "These sizes are typical, not those of this bench, and are in no interval. Each is carried "
+        "through this result's own sensitivities, to the headline value that it would widen most."
+    )
+    header = ["Left out", "Typical standard uncertainty", "It would add (95 %)"]
+    table = Table("Ranked by what they would add", header, rows, caption=caption)
+    return Section("Not in the uncertainty", tables=[table] if rows else [])
 
 
 def _other_curves(result: Result) -> dict[str, Complex]:

@@ -1,11 +1,13 @@
 """Write a result's files and its report, in the same way for every workflow."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from labrig.activity import doing
+from labrig.analysis.omissions.ranking import rank_omissions
 from labrig.analysis.results.mechanisms import INDEX, MECHANISMS, write_mechanisms
 from labrig.analysis.results.result import Result
 from labrig.analysis.results.writing import (
@@ -73,6 +75,9 @@ def publish(
         mechanisms = write_mechanisms(result, folder)
         write_json(result, folder, {**outputs.json_fields(result), "mechanisms": mechanisms})
         files = {**outputs.write_files(result, folder), **write_materials(result, folder)}
+        with doing("Sizing what the uncertainty leaves out"):
+            omissions = rank_omissions(result, outputs.typical_errors(result))
+        result = replace(result, omissions=omissions)
         if show_verdict:
             show_verdict(result)
         with doing("Drawing the report"):

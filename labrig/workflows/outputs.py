@@ -1,10 +1,11 @@
 """What a workflow adds to the outputs that every result has. `session.publishing` writes them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
 if TYPE_CHECKING:
+    from labrig.analysis.omissions.typical import TypicalError
     from labrig.analysis.results.result import Result
     from labrig.arrays import Real
     from labrig.report.content import Section
@@ -41,6 +42,9 @@ class Outputs(Protocol):
 
     def json_fields(self, result: Any) -> Mapping[str, Any]:
         """Further top-level fields of `result.json`."""
+
+    def typical_errors(self, result: Any) -> Iterable["TypicalError"]:
+        """What typical values of the inputs that its uncertainty leaves out would do to it."""
 
     def report_sections(self, result: Any) -> Sequence["Section"]:
         """The report's sections between the line's budget and the run's log."""

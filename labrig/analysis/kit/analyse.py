@@ -106,6 +106,7 @@ def analyse_kit(data: KitData, at_hz: float | None = None) -> KitResult:
         sensor_logs=data.climate.logs if data.climate else (),
         materials=materials.values,
         line_model=materials.model,
+        fitted_line=materials.fitted,
         at_hz=at_hz,
         events=data.events,
         provenance=data.provenance,

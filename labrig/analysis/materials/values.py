@@ -125,14 +125,11 @@ class FittedValues:
     def _impedance(self) -> Findings:
         at = np.array([self.at_hz])
 
-        def impedance(description: Geometry, inputs: LineInputs) -> float:
-            admittance = description.admittance(at, inputs)
-            assert admittance is not None
-            return (description.gamma(at, inputs) / admittance).real.item()
-
         if self.fitted.description.admittance(at, self.fitted.inputs) is not None:
             label = f"Characteristic impedance at {hz(self.at_hz)}"
-            yield self._value("impedance_ohm", label, "Ω", self._budget(impedance))
+            yield self._value(
+                "impedance_ohm", label, "Ω", self._budget(partial(impedance, self.at_hz))
+            )
 
     def _dielectric_label(self, name: str) -> str:
         return f"{'Effective ' * is_effective(self.fitted)}{name} at {hz(self.at_hz)}"
@@ -152,7 +149,7 @@ class FittedValues:
     def _budget(self, quantity: Quantity) -> Budget:
         budget, stated = self.fitted.budget(quantity), self.fitted.description.stated_inputs()
         keys = {
-            name.replace("_", " "): _key_of_uncertainty(name)
+            name.replace("_", " "): key_of_uncertainty(name)
             for name, value in stated.values.items()
             if value and name not in (*stated.uncertainties, *self.fitted.open)
         }
@@ -194,6 +191,14 @@ class FittedValues:
         return f"Roughness is {size}, by the {line.foil.model_parameters(inputs)[0].title()} model"
 
 
+def impedance(at_hz: float, description: Geometry, inputs: LineInputs) -> float:
+    """The real part of the characteristic impedance, in ohms."""
+    at = np.array([at_hz])
+    admittance = description.admittance(at, inputs)
+    assert admittance is not None
+    return float((description.gamma(at, inputs) / admittance).real.item())
+
+
 def _not_stated(whose: str, keys: dict[str, str]) -> list[str]:
     """One entry for a budget's `missing`, from each input and the key that states it."""
     if not keys:
@@ -203,7 +208,7 @@ def _not_stated(whose: str, keys: dict[str, str]) -> list[str]:
     return [f"{whose} {names} ({', '.join(keys.values())})"]
 
 
-def _key_of_uncertainty(name: str) -> str:
+def key_of_uncertainty(name: str) -> str:
     part, _, key = name.partition("_")
     return f"{part}.u_{key}" if part in ("mask", "coating") else f"u_{name}"
 

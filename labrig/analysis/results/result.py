@@ -3,15 +3,19 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from labrig.analysis.results.conditions import Condition, SensorLog
 from labrig.analysis.results.device import DeviceResult
 from labrig.analysis.results.line_model import LineModel
+from labrig.analysis.results.omission import Omission
 from labrig.arrays import Complex, Real
 from labrig.extraction.line import Line
 from labrig.rf.propagation import Note, Propagation
 from labrig.uncertainty.budget import Budget
+
+if TYPE_CHECKING:
+    from labrig.analysis.materials.fit import FittedLine
 
 Level = Literal["sound", "caution", "unusable"]
 
@@ -124,6 +128,10 @@ class Result:
     target: TargetOutcome | None = None
     materials: tuple[MaterialValue, ...] = ()
     line_model: LineModel | None = None
+    fitted_line: "FittedLine | None" = None
+    """The fit behind `materials`. It is not saved."""
+    omissions: tuple[Omission, ...] = ()
+    """What the uncertainty leaves out, ranked. They are only shown, and `publish` adds them."""
     at_hz: float | None = None
     """The frequency that the user chose for the headline values."""
     devices: tuple[DeviceResult, ...] = ()

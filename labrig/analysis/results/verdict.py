@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from labrig.analysis.results.omission import Omission
 from labrig.analysis.results.result import Level, Result
 from labrig.arrays import Mask
 from labrig.calibration.quantities import BY_KEY
@@ -18,6 +19,8 @@ _MOST_RANGES = 6
 """A sentence lists this many ranges of frequency, and counts the rest."""
 _MOST_HEADLINE_DEVICES = 4
 """With more, the headlines would fill a screen."""
+_MOST_OMISSIONS = 3
+"""The top of the report and the console name so many. The report's table has them all."""
 _OF_A_TWO_PORT = tuple(BY_KEY[key] for key in ("s21_db", "s21_deg", "s11_mag"))
 _SHOWN: tuple[tuple[LineQuantity, str, str], ...] = (
     ("eps_eff", "ε_eff", ""),
@@ -95,6 +98,16 @@ def verdict(result: Result) -> Verdict:
         notes=result.all_notes,
         missing=tuple(dict.fromkeys(text for budget in budgets for text in budget.missing)),
     )
+
+
+def chief_omissions(result: Result) -> tuple[Sequence[Omission], int]:
+    """The few things that the uncertainty leaves out and that could matter most; and how many more.
+
+    Of a result that was not published, none is sized.
+    """
+    every = result.omissions or [Omission(text.rstrip(".")) for text in verdict(result).missing]
+    chief = [*every[:1], *(each for each in every[1:_MOST_OMISSIONS] if not each.is_slight)]
+    return chief, len(every) - len(chief)
 
 
 def summary(result: Result) -> str:

@@ -138,6 +138,7 @@ def with_materials_and_record(result: SlideResult, options: SlideOptions) -> Sli
         result,
         materials=found.values,
         line_model=found.model,
+        fitted_line=found.fitted,
         at_hz=at_hz,
         notes=(*result.notes, *notes, *found.notes, *_better_estimator(result)),
         about={

@@ -7,7 +7,7 @@ import numpy as np
 
 from labrig.analysis.files.sorting import FileSet, file_names
 from labrig.analysis.results.result import Result
-from labrig.analysis.results.verdict import verdict
+from labrig.analysis.results.verdict import chief_omissions, verdict
 from labrig.cli.terminal.console import say, show, warn
 from labrig.units import mm
 
@@ -29,6 +29,7 @@ def show_files(files: Mapping[str, Path]) -> None:
 
 
 def show_verdict(result: Result) -> None:
+    """The answer first, then what to do about it, and then what is merely worth knowing."""
     found = verdict(result)
     show(f"{result.name}: {found.summary}")
     if found.headlines:
@@ -36,11 +37,24 @@ def show_verdict(result: Result) -> None:
         for headline in found.headlines:
             show(f"  {headline.label:<{width}}  {headline.text}")
         show("  ± is the 95 % interval.")
-    if found.missing:
-        show(f"Not in the uncertainty: {'; '.join(text.rstrip('.') for text in found.missing)}.")
-    for flag in found.flagged:
+    for note in found.notes:
+        if note.warning:
+            warn(note.text)
+    for flag in sorted(found.flagged, key=lambda flag: -flag.points):
         show(f"Flagged `{flag.name}` at {flag.where}: {flag.meaning} {flag.remedy}")
+    if found.headlines:
+        _show_omissions(result)
     if result.drift and found.headlines and np.ptp(result.drift.shift_m) > _NOTABLE_DRIFT_M:
         show(result.drift.summary)
     for note in found.notes:
-        (warn if note.warning else say)(note.text)
+        if not note.warning:
+            say(note.text)
+
+
+def _show_omissions(result: Result) -> None:
+    chief, more = chief_omissions(result)
+    lines = [each.what + f" (typically {each.size})" * bool(each.size) for each in chief]
+    if more:
+        lines.append(f"and {more} more, in the report")
+    if lines:
+        show("Not in the uncertainty: " + ";\n  ".join(lines) + ".")

@@ -44,9 +44,10 @@ function update(box, data) {
     if (flagged.length) {
       remark = `There is no sound value at ${inWords(hertz)}. It is flagged: ${flagged.join(", ")}.`;
     } else {
-      texts = data.columns.map(({ value, u95 }) => {
+      texts = data.columns.map(({ value, u95, wraps }) => {
         if (value[below] === null || value[above] === null) return "";
-        const between = value[below] + share * (value[above] - value[below]);
+        const wrapped = (x) => (wraps ? x - 360 * Math.round(x / 360) : x);
+        const between = wrapped(value[below] + share * wrapped(value[above] - value[below]));
         return withInterval(between, Math.max(u95[below], u95[above]));
       });
     }

@@ -1,5 +1,6 @@
 """What a correction's result holds: each device with its files, and the calibration's state."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ from labrig.store import layout
 
 if TYPE_CHECKING:
     from labrig.analysis.correction import CorrectionResult
+    from labrig.analysis.omissions.typical import TypicalError
     from labrig.report.content import Section
     from labrig.store.run import Run
 
@@ -53,6 +55,11 @@ class CorrectionOutputs:
         from labrig.analysis import correction, kit
 
         return kit.json_fields(result) | correction.json_fields(result)
+
+    def typical_errors(self, result: "CorrectionResult") -> Iterable["TypicalError"]:
+        from labrig.analysis.omissions.kit import kit_errors
+
+        return kit_errors(result)
 
     def report_sections(self, result: "CorrectionResult") -> list["Section"]:
         from labrig.report.correction_sections import correction_sections

@@ -1,5 +1,6 @@
 """What a kit's result adds: each corrected device, with its files and its budget."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,6 +10,7 @@ from labrig.store.layout import CALIBRATION
 
 if TYPE_CHECKING:
     from labrig.analysis.kit import KitResult
+    from labrig.analysis.omissions.typical import TypicalError
     from labrig.report.content import Section
     from labrig.store.run import Run
 
@@ -63,6 +65,11 @@ class KitOutputs:
         from labrig.analysis.kit import json_fields
 
         return json_fields(result)
+
+    def typical_errors(self, result: "KitResult") -> Iterable["TypicalError"]:
+        from labrig.analysis.omissions.kit import kit_errors
+
+        return kit_errors(result)
 
     def report_sections(self, result: "KitResult") -> list["Section"]:
         from labrig.report.kit_sections import kit_sections

@@ -1,5 +1,6 @@
 """What a slide's result adds: the slider's κ, the position errors, drift and raw responses."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from labrig.arrays import Real
 
 if TYPE_CHECKING:
+    from labrig.analysis.omissions.typical import TypicalError
     from labrig.analysis.results.result import SlideResult
     from labrig.report.content import Section
     from labrig.store.run import Run
@@ -41,6 +43,11 @@ class SlideOutputs:
             "suspects": result.line.suspects,
             "estimator": result.line.estimator,
         }
+
+    def typical_errors(self, result: "SlideResult") -> Iterable["TypicalError"]:
+        from labrig.analysis.omissions.slide import slide_errors
+
+        return slide_errors(result.line)
 
     def report_sections(self, result: "SlideResult") -> list["Section"]:
         from labrig.report.slide_sections import slide_sections
