@@ -1,6 +1,6 @@
 """From saved results to a comparison's files: the work of `compare`, and the end of a series."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from labrig.analysis.comparing.compare import compare
@@ -20,6 +20,7 @@ def compare_results(
     *,
     against: str | None = None,
     frequencies: Sequence[float] = (),
+    show_findings: Callable[[Comparison], None] | None = None,
 ) -> tuple[Comparison, Path]:
     """Compare results, and write the page, its figures and its numbers. Nothing is printed.
 
@@ -29,6 +30,7 @@ def compare_results(
         against: "time", "temperature", "humidity" or "power", for trends. Repeats are pooled
             without it, and with "time".
         frequencies: In Hz, for the tables. By default there are six.
+        show_findings: Called once the numbers are on the disk, before anything is drawn.
 
     Returns:
         What was found, and the page. `labrig.report.findings` puts the first into words.
@@ -48,4 +50,6 @@ def compare_results(
         for stale in [file for pattern in _OPTIONAL_FILES for file in out.glob(pattern)]:
             stale.unlink()
     write_numbers(comparison, out)
+    if show_findings:
+        show_findings(comparison)
     return comparison, write_comparison_page(comparison, out)

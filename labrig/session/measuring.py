@@ -154,7 +154,8 @@ class Measurement:
             RUN_OPENED,
             level="debug",
             folder=run.path,
-            needs_a_person=pending.workflow.needs_a_person(pending.bench),
+            needs_a_person=pending.workflow.needs_a_person(pending.bench)
+            and not pending.has_own_simulators,
             warnings=pending.warnings,
         )
         with events.without_waiting():  # The engine waits for these, and stops if they fail.

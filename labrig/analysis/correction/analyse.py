@@ -202,10 +202,11 @@ def _device_notes(devices: list[CorrectedDevice], calibration: SavedCalibration)
             yield from flag_notes(shared, calibration.line)
         own = tuple(f for f in device.flags if f.name not in inherited or f.name == "no-reading")
         yield from flag_notes(replace(device, flags=own), calibration.line)
-    for what, how in (("noise", "one sweep"), ("reconnection", "one connection")):
-        if names := [d.name for d in devices if f"the {what} of {d.name} ({how})" in d.s.missing]:
-            yield Note(f"Also not evaluated: the {what} of {some_of(names)} ({how}).")
-    if len(devices) > MOST_IN_DETAIL:
+    if len(devices) > MOST_IN_DETAIL:  # With fewer, these are ranked among the other omissions.
+        for what, how in (("noise", "one sweep"), ("reconnection", "one connection")):
+            names = [d.name for d in devices if f"the {what} of {d.name} ({how})" in d.s.missing]
+            if names:
+                yield Note(f"Also not evaluated: the {what} of {some_of(names)} ({how}).")
         yield Note(
             "Each device's files hold its whole uncertainty. To see what that is made of, correct "
             f"at most {MOST_IN_DETAIL} devices at a time."

@@ -42,8 +42,6 @@ def device_notes(device: CorrectedDevice, line: Propagation) -> Iterator[Note]:
     if device.passed is not None:
         yield Note(f"Check standard {device.name} {check_in_words(device)}", not device.passed)
     yield from flag_notes(device, line)
-    if more := [text for text in device.s.missing if text not in line.gamma_budget.missing]:
-        yield Note(f"Also not evaluated for {device.name}: {'; '.join(more)}.")
     phase = QUANTITIES[1]
     if not device.port and (bias := _known_bias(device, phase)):
         yield Note(

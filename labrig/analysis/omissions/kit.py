@@ -14,8 +14,8 @@ from labrig.calibration.bench_errors import Linearity, PortChange, misread
 from labrig.calibration.boxes import ErrorBoxes
 from labrig.calibration.effects import ModelledKit
 from labrig.calibration.standards import KitModel
-from labrig.calibration.trl import slope_weights
 from labrig.config.kit import model_of
+from labrig.rf.algebra import slope_weights
 from labrig.uncertainty.inputs import Input, Trials
 
 _NEPERS = 0.005 * math.log(10) / 20

@@ -2,6 +2,7 @@
 
 import textwrap
 import time
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,12 +11,15 @@ import click
 
 from labrig.cli.options import PATH, bench_option, json_option
 from labrig.cli.terminal.console import show, show_json, warn
+from labrig.errors import Problem
 from labrig.units import duration, hz
 
 if TYPE_CHECKING:
     from labrig.session.preparing import Prepared
 
 _WIDTH = 100
+_MOST_PLACEHOLDERS = 3
+"""With more, one warning tells of them all."""
 
 
 @click.command()
@@ -37,8 +41,9 @@ def command(recipe: Path, bench: Path | None, like: Path | None, as_json: bool) 
     whole = prepare(recipe, bench, now)
     runs = runs_of(whole, now, finish=partial(with_forecast, like=like))
     run = runs[0]
-    placeholders = map(str, run.job.bench_file.placeholders)
-    warnings = [*placeholders, *run.warnings, *Notifier(run.job.bench.notify).problems]
+    placeholders = run.job.bench_file.placeholders
+    doubts = [*run.warnings, *Notifier(run.job.bench.notify).problems]
+    warnings = [*map(str, placeholders), *doubts]
     plan, frequency = run.plan, run.plan.sweep.frequency
     disk = len(runs) * disk_bytes(plan, plan.sweeps)
     sweeps = plan.sweeps + (plan.later.sweeps if plan.later else 0)
@@ -58,7 +63,17 @@ def command(recipe: Path, bench: Path | None, like: Path | None, as_json: bool) 
             }
             | ({"runs": [_step_as_json(each, sweeps) for each in runs]} if run.step else {})
         )
+        for warning in warnings:
+            warn(warning)
     else:
+        shown = [*doubts, *_placeholders_in_brief(placeholders)]
+        count = "the warning" if len(shown) == 1 else f"the {len(shown)} warnings"
+        takes = f"takes about {duration(sum(each.seconds for each in runs))}"
+        show(
+            f"{whole.job.source.name} has no errors, and {takes}." + f" Read {count}." * bool(shown)
+        )
+        for warning in shown:
+            warn(warning)
         summary = _summary(run, disk)
         if run.step:
             summary |= {"Name": whole.job.source.name} | _series_summary(runs, summary, now)
@@ -70,8 +85,13 @@ def command(recipe: Path, bench: Path | None, like: Path | None, as_json: bool) 
                 if label == "Forecast"
                 else f"{label:<10}{text}"
             )
-    for warning in warnings:
-        warn(warning)
+
+
+def _placeholders_in_brief(placeholders: Sequence[Problem]) -> list[str]:
+    if len(placeholders) <= _MOST_PLACEHOLDERS:
+        return list(map(str, placeholders))
+    lines = ", ".join(str(each.line) for each in placeholders[1:])
+    return [f"{placeholders[0]} There are more on lines {lines}."]
 
 
 def _check_without_bench(path: Path, as_json: bool) -> bool:

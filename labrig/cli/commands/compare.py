@@ -1,5 +1,6 @@
 """`labrig compare`."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,6 +11,7 @@ from labrig.cli.terminal.console import show
 from labrig.units import FREQUENCY
 
 if TYPE_CHECKING:
+    from labrig.analysis.comparing.comparison import Comparison
     from labrig.report.content import Table
 
 
@@ -37,22 +39,30 @@ def command(
 
     Each is a folder that holds a result.json, that file, or the folder of a whole night.
     """
+    from labrig.session.comparing import compare_results
+
+    tell = partial(_show_findings, wants_tables=bool(frequencies), has_trends=bool(against))
+    _, page = compare_results(
+        results, out, against=against, frequencies=frequencies, show_findings=tell
+    )
+    show(f"Plots and tables: {page}")
+
+
+def _show_findings(comparison: "Comparison", wants_tables: bool, has_trends: bool) -> None:
     from labrig.analysis.comparing.comparison import MOST_WITH_BANDS
     from labrig.report.comparison import KEY, tables
     from labrig.report.findings import findings, verdict
-    from labrig.session.comparing import compare_results
 
-    comparison, page = compare_results(results, out, against=against, frequencies=frequencies)
-    if frequencies or not (against or len(comparison.members) > MOST_WITH_BANDS):
-        for table in tables(comparison):
-            _show_table(table)
-        show(f"{KEY}\n")
     if comparison.simulated:
         show("These results are simulated, not measured.")
     show(verdict(comparison)[1].replace("−", "-"))
     for finding in findings(comparison):
         show(f"  {finding}".replace("−", "-"))
-    show(f"Plots and tables: {page}")
+    if wants_tables or not (has_trends or len(comparison.members) > MOST_WITH_BANDS):
+        show()
+        for table in tables(comparison):
+            _show_table(table)
+        show(KEY)
 
 
 def _show_table(table: "Table") -> None:

@@ -20,6 +20,7 @@ def command(folder: Path, as_json: bool) -> None:
 
     RUN is the folder of a run or of a whole night. Every sweep file is verified.
     """
+    from labrig.store import layout
     from labrig.store.state import read_state
 
     state = read_state(folder)
@@ -43,6 +44,10 @@ def command(folder: Path, as_json: bool) -> None:
         show(f"Time left{of_what}: {state.time_left}. {state.clock_note}".strip())
     for step in state.next_steps:
         show(str(step))
+    if state.state == "complete" and not state.next_steps:
+        for page in (folder / layout.REPORT, *(run.path / layout.REPORT for run in state.runs)):
+            if page.is_file():
+                show(f"Plots and report: {page}")
 
 
 def _summary(state: "RunState", name: str) -> str:

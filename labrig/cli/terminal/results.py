@@ -53,7 +53,7 @@ def show_verdict(result: Result) -> None:
 
 def _show_omissions(result: Result) -> None:
     chief, more = chief_omissions(result)
-    lines = [each.what + f" (typically {each.size})" * bool(each.size) for each in chief]
+    lines = [each.what + f", typically {each.size}" * bool(each.size) for each in chief]
     if more:
         lines.append(f"and {more} more, in the report")
     if lines:
