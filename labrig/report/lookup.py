@@ -21,10 +21,12 @@ def lookup(
     columns: Mapping[str, tuple[Real, Real]],
     flags: Sequence[Flag],
     phases: Collection[str] = (),
+    kind: str = "Measured",
 ) -> Lookup:
     """`columns` has the values and their 95 % half-widths, each (F,), by their label.
 
     `phases` are the labels of those in degrees, which are interpolated the short way round.
+    `kind` says what the values are, as in "Measured at 10 GHz".
     """
     rising, names = np.argsort(frequency, kind="stable"), flag_names(flags, len(frequency))
     step = math.ceil(len(rising) / _MOST_POINTS)
@@ -32,6 +34,7 @@ def lookup(
     at = rising[places]
     near = [rising[max(place - step // 2, 0) : place + step // 2 + 1] for place in places]
     points = {
+        "kind": kind,
         "frequency": frequency[at].tolist(),
         "flags": [" ".join(sorted({n for i in each for n in names[i].split()})) for each in near],
         "columns": [

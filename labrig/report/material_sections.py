@@ -30,7 +30,7 @@ def materials_section(result: Result) -> Section:
     table, anywhere = model.dielectric, None
     if charts:
         columns = {labels[key]: (table[name], table[f"u95_{name}"]) for name, key in drawn}
-        anywhere = lookup(table["frequency_hz"], columns, ())
+        anywhere = lookup(table["frequency_hz"], columns, (), kind="Fitted")
     return Section("Materials", charts=charts, tables=tables, lookup=anywhere)
 
 

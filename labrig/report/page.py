@@ -54,7 +54,7 @@ def _omissions_section(omissions: Sequence[Omission]) -> Section:
         Row(
             [
                 each.what,
-                each.assumed or "none is known",
+                each.assumed or "no typical value",
                 each.size or ("no effect on the headline values" if each.assumed else NO_VALUE),
             ]
         )

@@ -54,7 +54,7 @@ def test_the_report(visit, run):
     tab.set_viewport_size(SCREENS[0])
     assert value.bounding_box()["y"] < SCREENS[0]["height"]
     targets = tab.evaluate("[...document.links].map(link => link.hash)")
-    assert [tab.locator(target).count() for target in targets] == [1] * 7
+    assert [tab.locator(target).count() for target in targets] == [1] * 8
     tab.set_viewport_size({"width": 390, "height": 740})
     assert tab.locator("#result .scrolls").first.evaluate("e => e.scrollWidth <= e.clientWidth")
 

@@ -39,7 +39,7 @@ function update(box, data) {
     const [below, above, share] = found;
     const flagged = [...new Set(`${flags[below]} ${flags[above]}`.split(" ").filter(Boolean))];
     remark = below === above
-      ? `Measured at ${inWords(hertz)}.`
+      ? `${data.kind} at ${inWords(hertz)}.`
       : `Interpolated between ${inWords(frequency[below])} and ${inWords(frequency[above])}.`;
     if (flagged.length) {
       remark = `There is no sound value at ${inWords(hertz)}. It is flagged: ${flagged.join(", ")}.`;

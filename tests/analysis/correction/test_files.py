@@ -28,7 +28,7 @@ from tests.analysis.correction.lab import (
     line,
     write_s,
 )
-from tests.calibration.bench import DEVICE
+from tests.calibration.bench import DEVICE, reflect
 
 RECORD = {
     "conditions": {"operator": "A. <Tester>", "humidity": "40 %"},
@@ -107,6 +107,13 @@ def test_the_command_writes_each_device_and_says_what_is_known(lab, saved, tmp_p
     assert "labrig has corrected this already" in correct(
         saved, tmp_path / "amplifier.s2p", "--out", tmp_path / "again", code=2
     )
+
+
+def test_a_port_takes_its_reflection_from_a_two_port_file_as_a_kit_does(lab, saved):
+    both = lab.measure("both", reflect(LOAD))
+    (device,) = labrig.correct(saved, both, port=2).devices
+    assert device.port == 2
+    assert_allclose(device.s.value[:, 1, 1], LOAD, atol=1e-3)
 
 
 def test_scikit_rf_corrects_as_labrig_does(lab, saved):
