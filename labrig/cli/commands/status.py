@@ -48,7 +48,7 @@ def command(folder: Path, as_json: bool) -> None:
         for page in (folder / layout.REPORT, *(run.path / layout.REPORT for run in state.runs)):
             if page.is_file():
                 show(f"Plots and report: {page}")
-        if (page := folder / "comparison.html").is_file():
+        if (page := folder / layout.SERIES_PAGE).is_file():
             show(f"The series: {page}")
 
 
