@@ -71,7 +71,8 @@ class DeviceData:
 def name_devices(paths: Sequence[Path]) -> dict[str, list[Connection]]:
     """One device for each file, zip or folder, named after it. A and B wave files go in pairs."""
     named: dict[str, list[Connection]] = {}
-    for group in group_pairs([file_entry(path) for path in dict.fromkeys(paths)]):
+    distinct = {path.resolve(): path for path in paths}.values()
+    for group in group_pairs([file_entry(path) for path in distinct]):
         files = [Path(entry.name) for entry in group]
         for connection in [files] if _is_one_sweep(files) else [[file] for file in files]:
             path = connection[0].resolve()

@@ -168,6 +168,11 @@ def test_the_calibrations_own_file_is_no_fresh_check(lab, saved):
     assert "the very ones that the calibration was made from" in warning
 
 
+def test_one_file_under_two_paths_is_one_device(lab, saved):
+    again = lab.load.parent / ".." / lab.load.parent.name / lab.load.name
+    assert len(labrig.correct(saved, [lab.load, again], port=2).devices) == 1
+
+
 def test_a_pair_of_wave_files_is_one_device(lab, saved, tmp_path):
     both = waves(lab.bench.connect(DEVICE)[0], FORWARD, REVERSE)
     files = [write_s(tmp_path / f"amp_{x}_1.s2p", w) for x, w in zip("AB", both, strict=True)]
