@@ -219,6 +219,8 @@ def _band(frequency: Real, band: tuple[float, float], path: Path) -> Mask:
 
 def _offset_of(sweep: StoredSweep, first: StoredSweep, run: Run) -> float:
     """The planned offset of a sweep that can be averaged with the first."""
+    if run.metadata.workflow == "correction":
+        raise bad_input("this run measured devices, not a slide", "Use `labrig correct`", run.path)
     if sweep.offset_m is None:
         raise bad_input("a kit's run has no offsets", "Use `labrig calibrate`", run.path)
     same_grid = same_frequencies(sweep.frequency, first.frequency)

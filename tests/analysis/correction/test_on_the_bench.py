@@ -57,6 +57,8 @@ def test_an_interrupted_run_is_resumed_without_the_calibrations_folder(saved, tm
         )
     (tmp_path / "calibration.npz").unlink()
     result = labrig.resume(run).result
+    with pytest.raises(labrig.LabrigError, match=r"labrig.correct"):
+        labrig.analyse(run)
     assert [sweep.standard for sweep in labrig.open_run(run).headers()] == 3 * ["pad"] + 3 * [
         "line 2"
     ]
