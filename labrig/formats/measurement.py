@@ -40,6 +40,8 @@ class FileMeasurement:
     names: tuple[str, ...]
     """The file of each sweep."""
     remarks: tuple[Remark, ...]
+    ohms: float | None = None
+    """The reference impedance that the first file states, if it does."""
 
     @property
     def frequency(self) -> Real:
@@ -152,6 +154,7 @@ def _one_sweep(trace: FileTrace, ports: int, band: Band) -> FileMeasurement:
         simulated=trace.simulated,
         names=(trace.name,),
         remarks=trace.remarks,
+        ohms=trace.ohms,
     )
 
 

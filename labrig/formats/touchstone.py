@@ -6,7 +6,8 @@ errors name no line. The tests compare the two on sound files.
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import cast
 
@@ -48,10 +49,11 @@ _EXAMPLE = "such as # GHz S RI R 50"
 
 @dataclass(frozen=True)
 class OptionLine:
-    """What the `#` line says. Its reference impedance plays no part: raw data have none."""
+    """What the `#` line says. The numbers are never renormalised: raw data have no impedance."""
 
     unit_hz: float | None = None
     form: NumberFormat | None = None
+    ohms: float | None = field(default=None, compare=False)
 
 
 @dataclass
@@ -91,6 +93,8 @@ def read_touchstone(entry: FileEntry) -> FileTrace:
         remark = "each row holds two values, as PicoVNA's do. The first is taken as the reflection"
         is_picovna = any("ref plane" in comment.lower() for _, comment in sections.comments)
         trace = trace.with_remarks(Remark(remark, text.name, rows.line(0), warning=not is_picovna))
+    _, reference = sections.keywords.get("reference", (0, ""))
+    trace = replace(trace, ohms=_ohms(reference.upper().split()) or options.ohms)
     return from_text(trace, text, sections.comments)
 
 
@@ -139,12 +143,20 @@ def _take_options(text: TextFile, sections: TouchstoneSections, number: int, lin
     if len(units) > 1 or len(forms) > 1:
         cause = "the option line names two units or two formats"
         raise text.error(cause, f"Write one {_EXAMPLE}", number)
-    options = OptionLine(min(units, default=None), min(forms, default=None))
+    options = OptionLine(min(units, default=None), min(forms, default=None), _ohms(words))
     if sections.options is None or (sections.options[1] == OptionLine() and not sections.data):
         sections.options = (number, options)
     elif options != sections.options[1]:
         cause = f"this option line contradicts the one in line {sections.options[0]}"
         raise text.error(cause, "Keep the right one", number)
+
+
+def _ohms(words: list[str]) -> float | None:
+    """The real part of the first impedance among these words, if one can be read."""
+    for word in filter(_IMPEDANCE.fullmatch, words):
+        with suppress(ValueError):
+            return ohms if 0 < (ohms := complex(word.removeprefix("R")).real) < np.inf else None
+    return None
 
 
 def _count(text: TextFile, sections: TouchstoneSections, keyword: str) -> int | None:

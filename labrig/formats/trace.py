@@ -60,6 +60,8 @@ class FileTrace:
     """(F, ports, ports), where the file holds both kinds of wave."""
     comments: tuple[TextLine, ...] = ()
     remarks: tuple[Remark, ...] = ()
+    ohms: float | None = None
+    """The reference impedance that the file states, if it does."""
 
     def line(self, point: int | np.intp) -> int | None:
         return None if self.lines is None else self.lines[int(point)]

@@ -13,6 +13,7 @@ import numpy as np
 from labrig.activity import counted
 from labrig.analysis.kit import DEVICE_SIGNATURE, SavedCalibration, read_device
 from labrig.analysis.kit.reading import at_port, read_ports
+from labrig.analysis.screening.together import other_impedances
 from labrig.arrays import Complex, Real
 from labrig.calibration.sweeps import Connections
 from labrig.config.correction import Correction
@@ -185,7 +186,7 @@ class _FileReader:
         _require_same_kind(calibration, data)
         if one_only:
             _refuse_transmission(calibration, read_ports(paths, "device", None, pairs, band))
-        self.remarks += data.remarks
+        self.remarks += [*data.remarks, *other_impedances([data], origin.ohms)]
         terms = calibration.switch_terms
         if terms is not None and not data.from_waves:
             return remove_switch_terms(data.s, *terms), port

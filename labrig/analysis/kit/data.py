@@ -64,7 +64,8 @@ class KitData:
     provenance: Mapping[str, Any] = field(default_factory=dict)
     from_waves: bool = False
     corrected: bool | None = None
-    """These two are what the thru's file says. A run's manifest has its own."""
+    ohms: float | None = None
+    """These three are what the thru's file says. A run's manifest has its own."""
 
 
 @doing("Reading the kit's files")
@@ -129,6 +130,7 @@ def read_kit_files(path: Path, band: Band = WHOLE_BAND) -> KitData:
         provenance={"kit_file": str(path), "kit": kit.model_dump(mode="json")},
         from_waves=first.from_waves,
         corrected=first.corrected,
+        ohms=first.ohms,
     )
 
 

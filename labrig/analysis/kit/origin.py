@@ -31,6 +31,8 @@ class Origin:
     bench_vna: Mapping[str, Any] = field(default_factory=dict)
     """Of a run: the `vna` block of its bench."""
     bench_file: str = ""
+    ohms: float | None = None
+    """The reference impedance that the thru's file states."""
 
     @property
     def date(self) -> str:
@@ -67,6 +69,7 @@ def origin_of(data: KitData) -> Origin:
         usual,
         Identity("", kit.vna_model or "", kit.vna_serial or "") if is_named else None,
         bench_file=str((kit_folder / kit.bench).resolve()) if kit.bench else "",
+        ohms=data.ohms,
     )
 
 

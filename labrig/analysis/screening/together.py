@@ -3,11 +3,12 @@
 import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from statistics import mode
 
 from labrig.analysis.screening.ports import varying_traces
 from labrig.errors import Problem
 from labrig.formats.measurement import FileMeasurement
-from labrig.formats.trace import some_of
+from labrig.formats.trace import Remark, as_notes, some_of
 from labrig.rf.propagation import Note
 
 
@@ -45,8 +46,23 @@ def stale_trace(copy: Copy, measurements: Sequence[FileMeasurement]) -> Problem:
     )
 
 
+def other_impedances(
+    measurements: Sequence[FileMeasurement], usual_ohms: float | None
+) -> Iterator[Remark]:
+    """Any one reference impedance goes into the error boxes, but it must be the same for all."""
+    for each in measurements:
+        if each.ohms and usual_ohms and each.ohms != usual_ohms:
+            yield Remark(
+                f"it is referred to {each.ohms:g} Ω, and the other data to {usual_ohms:g} Ω. If "
+                "its numbers were renormalised, the result is in error: save all files alike",
+                each.grid.name,
+            )
+
+
 def notes_on_mixed_data(measurements: Sequence[FileMeasurement]) -> Iterator[Note]:
-    """Warnings where only some of the files say that they are corrected, or hold waves."""
+    """Warnings where only some files are corrected, hold waves, or have another impedance."""
+    if stated := [each.ohms for each in measurements if each.ohms]:
+        yield from as_notes(other_impedances(measurements, mode(stated)))
     corrected = [each.grid.name for each in measurements if each.corrected]
     waves = [each.grid.name for each in measurements if each.from_waves]
     if 0 < len(corrected) < len(measurements):

@@ -262,3 +262,15 @@ def test_noise_does_not_hide_files_whose_switch_terms_were_removed_already(tmp_p
     data = read_kit_files(kit.write(tmp_path, freed))
     assert data.switch_terms is None
     assert any(note.warning and "switch.s2p" in note.text for note in data.notes)
+
+
+@pytest.mark.parametrize("version", ["1.0", "2.0"])
+def test_a_file_that_was_renormalised_is_named_in_the_kit_and_later(tmp_path, version):
+    sound = labrig.calibrate(RAW.write(tmp_path))
+    network = skrf.Network(f=F, f_unit="Hz", s=RAW.files["dut.s2p"].s, z0=50)
+    network.renormalize(75)
+    file = tmp_path / "dut.s2p"
+    file.write_text(network.write_touchstone("dut", return_string=True, version=version))
+    assert not sound.warnings
+    for result in labrig.calibrate(tmp_path / "kit.yaml"), labrig.correct(sound.calibration, file):
+        assert any("dut.s2p: it is referred to 75 Ω" in text for text in result.warnings)
