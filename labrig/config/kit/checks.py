@@ -5,20 +5,21 @@ from pathlib import Path
 
 import numpy as np
 
+from labrig.config.kit.dimension_checks import (
+    KitProblem,
+    aperture_problems,
+    locations,
+    pin_problems,
+    tolerance_problems,
+)
 from labrig.config.kit.impedance_checks import impedance_problems
 from labrig.config.kit.model import model_of
 from labrig.config.kit.schema import Kit, KitReflect, PortFiles
 from labrig.config.loader import Document, raise_problems
-from labrig.config.uncertain import UncertainLength
 from labrig.config.yaml_text import Location
 from labrig.rf.propagation import C0
 from labrig.uncertainty.inputs import Input, Trials
 from labrig.units import hz, mm
-
-KitProblem = tuple[Location, str, str]
-"""Where in the file, the cause, and the remedy."""
-
-_APERTURE_KEYS = ("width", "height", "corner_radius")
 
 # These catch a slip of the unit, which is a factor of 1000 or 25.4. Each lies beyond any real kit.
 # The messages state some of them in words.
@@ -27,13 +28,8 @@ _MOST_WAVELENGTHS = 1000  # between the shortest line and the longest
 _FARTHEST_PLANE = 100  # in lengths of the longest line
 _MOST_EXPANSION = 1e-3  # in 1/K: several times that of any plastic
 _TEMPERATURE_RANGE = (-273.15, 1000)  # in °C
-_MOST_U_LENGTH = 0.2  # of what the lines' lengths differ by
-_MOST_U_SIDE = 0.05  # of an aperture's width or height
-_MOST_U_CORNER = 0.1  # of its height
 
 # These are the limits of the waveguide's models.
-_LARGEST_STEP = 0.1
-"""In width or height, relative to the kit's guide. The formulas for a step are for small ones."""
 _CUTOFF_MARGIN = 1.02
 """Nearer to cutoff, the formula for the loss fails."""
 _FARTHEST_DRAW = 5
@@ -71,22 +67,16 @@ def validate_kit(document: Document) -> Kit | None:
             _ports,
             impedance_problems,
             _temperature,
-            _apertures,
-            _pins,
-            _tolerances,
+            aperture_problems,
+            pin_problems,
+            tolerance_problems,
         )
         refusals = [refusal for check in checks for refusal in check(kit)]
         # Where a dimension is wrong, the band that it gives would only confuse.
-        band = () if any(_apertures(kit)) or any(_tolerances(kit)) else _band(kit)
+        band = () if any(aperture_problems(kit)) or any(tolerance_problems(kit)) else _band(kit)
         for refusal in (*refusals, *band, *_input_names(kit), *_files(kit, document)):
             document.refuse(*refusal)
     return kit
-
-
-def locations(kit: Kit) -> list[Location]:
-    """Where each of `kit.parts` stands in the file."""
-    lines: list[Location] = [("lines", index) for index in range(len(kit.lines))]
-    return [*lines, *([("reflect",)] if kit.reflect else []), *(("duts", n) for n in kit.duts)]
 
 
 def band_refusal(kit: Kit, lowest_hz: float, highest_hz: float) -> tuple[str, str] | None:
@@ -200,96 +190,11 @@ def _temperature(kit: Kit) -> Iterator[KitProblem]:
         yield ("temperature",), cause, "Give it in degrees Celsius"
 
 
-def _apertures(kit: Kit) -> Iterator[KitProblem]:
-    stated = [(where, size) for where, size in _dimensions(kit) if where[-1] in _APERTURE_KEYS]
-    if kit.empty_guide is None:
-        for where in (*(at for at, _ in stated), *([("flanges",)] if kit.flanges else [])):
-            cause = f"`{where[-1]}` has a model only in an empty waveguide"
-            yield where, cause, "Remove it, or add `line: {kind: waveguide, size: ...}`"
-        return
-    for where, part in zip(locations(kit), kit.parts, strict=True):
-        if isinstance(part, KitReflect) or not any(getattr(part, key) for key in _APERTURE_KEYS):
-            continue
-        if part.length is None:
-            cause = "a device with no `length` has no model, so its aperture would not be used"
-            yield where, cause, "Add its `length` to check it, or remove its dimensions"
-        elif kit.is_flush(part):
-            cause = "a line of no length is the two test ports, and has no aperture of its own"
-            yield where, cause, "Give its dimensions in `test_ports`"
-    width, height = kit.empty_guide.aperture
-    ranges = {
-        "width": ((1 - _LARGEST_STEP) * width, (1 + _LARGEST_STEP) * width),
-        "height": ((1 - _LARGEST_STEP) * height, (1 + _LARGEST_STEP) * height),
-        "corner_radius": (0, height / 2),
-    }
-    for where, size in stated:
-        least, most = ranges[str(where[-1])]
-        if not least <= size.nominal <= most:
-            yield (
-                where,
-                f"a {where[-1]} of {mm(size.nominal)} does not fit the guide of `line`",
-                f"The model holds from {mm(least)} to {mm(most)}",
-            )
-
-
-def _pins(kit: Kit) -> Iterator[KitProblem]:
-    if kit.flanges is None:
-        return
-    pin, hole = kit.flanges.pin_diameter.nominal, kit.flanges.hole_diameter.nominal
-    if pin > hole:
-        cause = f"the pins ({mm(pin)}) are wider than their holes ({mm(hole)})"
-        yield ("flanges", "pin_diameter"), cause, "Check both diameters"
-    elif pin <= 0:
-        yield ("flanges", "pin_diameter"), "the pins have no width", "Give their diameter"
-
-
 def _band(kit: Kit) -> Iterator[KitProblem]:
     if kit.sweep:
         segments = kit.sweep.settings().segments
         if refusal := band_refusal(kit, segments[0].start_hz, segments[-1].stop_hz):
             yield ("sweep",), *refusal
-
-
-def _tolerances(kit: Kit) -> Iterator[KitProblem]:
-    """Refuse the first uncertainty that is so large that its unit must be wrong."""
-    model = model_of(kit)
-    span = float(np.ptp([line.length.nominal for line in kit.lines]))
-    limits = [
-        (
-            line.length,
-            _MOST_U_LENGTH * span or np.inf,
-            "a fifth of what the lines' lengths differ by",
-        )
-        for line in model.lines
-    ]
-    for each in model.apertures:
-        limits += [
-            (x, _MOST_U_SIDE * abs(x.value), "5 % of its value") for x in (each.width, each.height)
-        ]
-        limits.append(
-            (each.corner_radius, _MOST_U_CORNER * abs(each.height.value), "a tenth of the height")
-        )
-    for stated, most, words in limits:
-        if stated.u > most:
-            cause = f"the uncertainty of {stated.name}, {mm(stated.u)}, is over {words}"
-            yield _place_of(kit, stated), cause, "Check its unit"
-            return
-
-
-def _place_of(kit: Kit, stated: Input) -> Location:
-    """Where a dimension is written: with its own part, or for all parts in `line`."""
-    return next(
-        (where for where, size in _dimensions(kit) if size.input(stated.name) == stated), ("line",)
-    )
-
-
-def _dimensions(kit: Kit) -> Iterator[tuple[Location, UncertainLength]]:
-    """Every dimension that a line, a device or a test port has of its own."""
-    ports = [(("test_ports", i), port) for i, port in enumerate(kit.test_ports or ())]
-    for where, part in (*zip(locations(kit), kit.parts, strict=True), *ports):
-        for key in ("length", *_APERTURE_KEYS):
-            if size := getattr(part, key, None):
-                yield (*where, key), size
 
 
 def _input_names(kit: Kit) -> Iterator[KitProblem]:
