@@ -28,8 +28,6 @@ _UNCHECKED = "drift since the calibration (no check standard was measured again)
 _STATED_DRIFT_MISSING = "drift"
 _MOST_UNLIKE = 0.3
 """In S. A standard that is typically farther from every one of the kit's is none of them."""
-_LEAST_NOISE = 1e-7
-"""Relative to γ. Less is the rounding of computed data."""
 _NOT_FRESH = Note(
     "The check standard's data are the very ones that the calibration was made from, so they show "
     "no drift, whatever there is. Measure it again.",
@@ -79,6 +77,9 @@ def correct_devices(
     """
     kit, model, line = calibration.kit, calibration.model, calibration.line
     sweeps, check, check_name = dict(data.devices), None, ""
+    # A run's sweeps are always fresh, though a simulator may repeat its noise.
+    if data.measured_at is None and _is_the_kits_own(data.check, calibration):
+        data = replace(data, check=None, notes=(*data.notes, _NOT_FRESH))
     if data.check is not None:
         check_name = _standard_of(calibration, data.check, data.check_name)
         earlier = calibration.recorded[check_name]
@@ -115,7 +116,6 @@ def correct_devices(
             *(replace(x, text=f"From the calibration: {x.text}") for x in calibration.warnings),
             _age_note(calibration, age_s, was_measured=data.measured_at is not None),
             *([Note(holds_in_words(check), not check.passed)] if check else []),
-            *([_NOT_FRESH] if check and _is_the_same_data(check, calibration) else []),
             *_device_notes(devices, calibration),
         ),
         about=about | {"age_of_the_calibration": _age(age_s)} | reference,
@@ -158,12 +158,15 @@ def _standard_of(calibration: SavedCalibration, raw: Connections, name: str | No
     return nearest
 
 
-def _is_the_same_data(check: CorrectedDevice, calibration: SavedCalibration) -> bool:
-    """Data that were computed may repeat exactly. Those of a kit that shows noise cannot."""
-    assert check.check is not None
-    gamma = calibration.line.gamma_budget
-    is_measured = np.nanmedian(gamma.only("random").u / np.abs(gamma.value)) > _LEAST_NOISE
-    return bool(is_measured and not np.any(np.abs(check.check.departures.value) > ROUNDING))
+def _is_the_kits_own(raw: Connections | None, calibration: SavedCalibration) -> bool:
+    """Whether these are the very data that one of the calibration's standards was recorded from."""
+    if raw is None:
+        return False
+    s = calibration.model.boxes.correct(mean_s(raw))
+    return any(
+        np.allclose(s, earlier.value, rtol=0, atol=ROUNDING, equal_nan=True)
+        for earlier in calibration.recorded.values()
+    )
 
 
 def holds_in_words(check: CorrectedDevice) -> str:

@@ -164,8 +164,11 @@ def test_single_sweeps_are_judged_by_their_own_scatter(tmp_path, drift_deg, hold
 
 
 def test_the_calibrations_own_file_is_no_fresh_check(lab, saved):
-    (warning,) = labrig.correct(saved, check=lab.lines[1]).warnings
+    result = labrig.correct(saved, lab.amplifier, check=lab.lines[1])
+    (warning,) = result.warnings
     assert "the very ones that the calibration was made from" in warning
+    assert result.holds is None
+    assert any("drift since the calibration" in text for text in result.devices[0].s.missing)
 
 
 def test_one_file_under_two_paths_is_one_device(lab, saved):
