@@ -75,6 +75,8 @@ def check_series(recipe: Document, bench: Bench) -> None:
     if series is None:
         return
     controller, vna = bench.controller, bench.vna
+    guard = bench.sensors.get(controller.sensor or "") if controller else None
+    guard = guard if guard and guard.quantity == "temperature" else None
     for index, temperature in enumerate(series.temperature or ()):
         if controller and not controller.allows(temperature):
             recipe.refuse(
@@ -82,6 +84,13 @@ def check_series(recipe: Document, bench: Bench) -> None:
                 f"{celsius(temperature)} is outside the controller's `limits`, "
                 f"{controller.limits_in_words}",
                 "Correct it",
+            )
+        elif guard and not guard.sensible_range[0] < temperature < guard.sensible_range[1]:
+            recipe.refuse(
+                ("series", "temperature", index),
+                f"{celsius(temperature)} is not within the `range` of the controller's sensor, "
+                f"{' to '.join(map(celsius, guard.sensible_range))}, so nothing would watch it",
+                "Correct it, or give that sensor a wider `range` in the bench",
             )
     if series.power and not vna.set_power:
         cause = "the bench forbids labrig to set the power, so it cannot be varied"

@@ -49,6 +49,7 @@ def heater(**changes):
     ("on", "block", "words"),
     [
         (HEATED, {"temperature": ["25 degC", "85 degC"]}, "85 °C is outside the controller's"),
+        (heater(limits=["15 C", "350 C"]), {"temperature": ["300 C"]}, "not within the `range`"),
         (HEATED, {"temperature": [25]}, "has no unit"),
         (HEATED, {"temperature": []}, "at least 1"),
         ({}, {"power": ["0 dBm", "9 dBm"]}, "above the bench's `max_power`"),
