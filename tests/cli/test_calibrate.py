@@ -80,6 +80,7 @@ def nist(tmp_path_factory):
     return out, calibrate(ROOT / "configs/kits/nist-wr15.yaml", "--simulate", "--out", out)
 
 
+@pytest.mark.plots("svg")
 def test_the_notes_example_gives_its_conductivity(nist):
     out, said = nist
     found = read_json(out)["materials"]["conductivity_s_per_m"]

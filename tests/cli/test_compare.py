@@ -25,6 +25,7 @@ def read_rows(folder):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.plots
 def test_a_table_a_page_and_figures(tmp_path):
     first = saved(tmp_path / "a", "costs $x^$", about={"serial number": "SN-17"})
     other = saved(tmp_path / "b", HOSTILE_NAME, eps_eff=4.1)
@@ -79,6 +80,7 @@ def night(tmp_path_factory):
     return folder
 
 
+@pytest.mark.plots("svg")
 def test_a_night_against_temperature(night, tmp_path):
     done = labrig("compare", night, "--against", "temperature", "--out", tmp_path)
     assert done.exit_code == 0, done.output
@@ -121,6 +123,7 @@ def test_slopes_per_cent_of_humidity_and_per_decibel(tmp_path, against):
     assert slope.value == pytest.approx(0.002)
 
 
+@pytest.mark.plots("svg")
 def test_more_repeats_than_a_legend_holds_with_one_that_has_left(tmp_path):
     runs = [
         saved(tmp_path / f"r{n:02}", eps_eff=4.16 if n == 7 else 4, about={"device": "d"})

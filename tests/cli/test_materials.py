@@ -10,6 +10,8 @@ import yaml
 from labrig import LabrigError, calibrate, load_result
 from tests.nights import labrig, night
 
+pytestmark = pytest.mark.plots("svg")
+
 CPW = {
     "kind": "cpw",
     **{"width": "900 um", "gap": "200 um", "height": "508 um", "thickness": "35 um"},

@@ -173,12 +173,15 @@ def test_signals_act_like_ctrl_c(tmp_path, name):
     windows = sys.platform == "win32"
     group = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP} if windows else {}
     process = spawn("run", recipe, "--simulate", "--out", out, stderr=subprocess.PIPE, **group)
-    wait_for((out / "sweeps" / "000002.npz").exists, process)
-    assert status(out)["state"] == "running"
-    assert "another labrig is writing" in labrig("resume", out).stderr
-    process.stderr.close()  # the terminal is gone
-    process.send_signal(signal.CTRL_BREAK_EVENT if windows else signal.Signals[name])
-    assert process.wait() == 130
+    try:
+        wait_for((out / "sweeps" / "000002.npz").exists, process)
+        assert status(out)["state"] == "running"
+        assert "another labrig is writing" in labrig("resume", out).stderr
+        process.stderr.close()  # the terminal is gone
+        process.send_signal(signal.CTRL_BREAK_EVENT if windows else signal.Signals[name])
+        assert process.wait() == 130
+    finally:
+        process.kill()
     assert [event["kind"] for event in open_run(out).events][-2:] == ["restored", "interrupted"]
 
 

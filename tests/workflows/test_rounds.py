@@ -120,7 +120,6 @@ def test_a_scale_that_rules_the_target_out_is_said_first_and_last(tmp_path, monk
     monkeypatch.setattr(
         "labrig.session.notifications.Notifier.send", lambda _, *text: sent.append(text)
     )
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
     bench = {"stage": {"scale_uncertainty": "300 ppm"}}
     recipe = write_recipe(tmp_path, bench, target={"eps_eff": 1e-4}, dut={"eps_eff": 2.1}, **ROUNDS)
     checked = nights.labrig("check", recipe, "--json")
