@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from importlib.metadata import version
 from typing import Any
 
 from labrig.analysis.materials import materials
@@ -17,6 +16,7 @@ from labrig.extraction.band.estimate import ripple_ratio
 from labrig.extraction.line import Line
 from labrig.extraction.slide import Estimator
 from labrig.rf.propagation import Note
+from labrig.versions import version
 
 _ESTIMATOR_NAMES = {"paper": "the paper's", "band": "the whole-band fit"}
 _WORTHWHILE_RIPPLE_RATIO = 1.5
