@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from labrig.analysis.slide.run import analyse_run
-from labrig.extraction.planning.error_model import ErrorModel
 from labrig.extraction.planning.expected_errors import SlideSetup, expected_errors_like
+from labrig.extraction.planning.interval_model import IntervalModel
 from tests.analysis.stored_runs import PAPER_OFFSETS, ROUGH, Night
 from tests.workflows.rounds_in_memory import OFFSETS_M, in_rounds
 
@@ -103,7 +103,7 @@ def _forecast_over_outcome(
     planned = replace(earlier, offsets=now.offsets, sweeps=np.full(len(planned_m), 2.0))
     expected, found = (
         expected_errors_like(planned, earlier, then),
-        ErrorModel.of(now, planned.sweeps),
+        IntervalModel.of(now, planned.sweeps),
     )
     assert expected is not None
     return [

@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 
 from labrig.analysis.slide.run import analyse_run
-from labrig.extraction.planning.error_model import ErrorModel
 from labrig.extraction.planning.forecast import phase_constant
+from labrig.extraction.planning.interval_model import IntervalModel
 from labrig.instruments import Segment, StageSettings, SweepSettings
 from labrig.sequencer.plan import LaterRounds, Plan, slide
 from labrig.sequencer.timetable import Pace
@@ -37,7 +37,7 @@ def in_rounds(goals, hours=24.0, **bench):
         result = analyse_run(night)
         model = None
         if result.level != "unusable":
-            model = ErrorModel.of(result.line, sweeps_by_offset(plan))
+            model = IntervalModel.of(result.line, sweeps_by_offset(plan))
         left_s = 3600 * hours - chooser.pace.seconds(plan.visits)
         decision = chooser.decide(plan, model, left_s)
         if decision.ending:

@@ -6,7 +6,14 @@ import numpy as np
 
 from labrig.analysis.results.result import SlideResult, TargetOutcome
 from labrig.config.target import Target
-from labrig.extraction.planning.error_model import NOISE, PLACE, SCALE, SMOOTH, ErrorModel, Goals
+from labrig.extraction.planning.interval_model import (
+    NOISE,
+    PLACE,
+    SCALE,
+    SMOOTH,
+    Goals,
+    IntervalModel,
+)
 from labrig.store.journal import DeadlineReached, EndOfRounds, RoundsEnded
 from labrig.store.run import Run
 
@@ -34,32 +41,38 @@ def with_target(result: SlideResult, run: Run, target: Target | None) -> SlideRe
     if not (target or ending or awaits_rounds):
         return result
     goals = target.goals if target else {}
-    if result.level == "unusable":
-        met, limit, reached = (False if goals else None), None, {}
-        sentences = ["The target is not met." if goals else "", _ENDINGS.get(ending, "")]
-        if ending == "target" and any(flag.name == "stall" for flag in result.line.flags):
-            sentences = ["The rounds met the target with the run split as the warnings say."]
-    else:
-        model = ErrorModel.of(result.line, np.ones(len(result.line.offsets)))
-        met, limit = (model.shortfall(goals) <= 1 if goals else None), model.limited_by(goals)
-        reached = {key: model.width(key) for key in model.quantities}
-        sentences = [f"The target is {'' if met else 'not '}met: {against(model, goals)}."] * bool(
-            goals
-        )
-        if not met:
-            stop = (
-                _ENDINGS.get(ending, "")
-                if goals
-                else "It measured until `finish_by`." * (ending == "time")
-            )
-            is_full = ending == "no gain" and limit == PLACE
-            sentences += [stop, _NO_MORE_OFFSETS if is_full else limit_and_remedy(limit)]
-    outcome = TargetOutcome(met, limit, ending, goals, reached, " ".join(filter(None, sentences)))
+    judge = _without_a_result if result.level == "unusable" else _judged
+    outcome = judge(result, goals, ending)
     return replace(result, target=outcome, complete=result.complete and not awaits_rounds)
 
 
-def against(model: ErrorModel, goals: Goals) -> str:
-    """Text like `ε_eff ± 1.3e-04 for the 1.5e-04 wanted`."""
+def _without_a_result(
+    result: SlideResult, goals: Goals, ending: EndOfRounds | None
+) -> TargetOutcome:
+    text = f"{'The target is not met.' if goals else ''} {_ENDINGS.get(ending, '')}".strip()
+    if ending == "target" and any(flag.name == "stall" for flag in result.line.flags):
+        text = "The rounds met the target with the run split as the warnings say."
+    return TargetOutcome(False if goals else None, None, ending, goals, {}, text)
+
+
+def _judged(result: SlideResult, goals: Goals, ending: EndOfRounds | None) -> TargetOutcome:
+    model = IntervalModel.of(result.line, np.ones(len(result.line.offsets)))
+    met, limit = (model.shortfall(goals) <= 1 if goals else None), model.limited_by(goals)
+    is_full = ending == "no gain" and limit == PLACE
+    advice = _NO_MORE_OFFSETS if is_full else limit_and_remedy(limit)
+    if met:
+        sentences = [f"The target is met: {against(model, goals)}."]
+    elif goals:
+        missed = f"The target is not met: {against(model, goals)}."
+        sentences = [missed, _ENDINGS.get(ending, ""), advice]
+    else:
+        sentences = ["It measured until `finish_by`." if ending == "time" else "", advice]
+    reached = {key: model.width(key) for key in model.quantities}
+    return TargetOutcome(met, limit, ending, goals, reached, " ".join(filter(None, sentences)))
+
+
+def against(model: IntervalModel, goals: Goals) -> str:
+    """Text like `ε_eff ± 1.3e-4 for the 1.5e-4 wanted`."""
     return ", and ".join(
         f"{'ε_eff' if key == 'eps_eff' else key} ± {width_text(key, model.width(key))} "
         f"for the {width_text(key, goal)} wanted"
@@ -68,11 +81,10 @@ def against(model: ErrorModel, goals: Goals) -> str:
 
 
 def width_text(key: str, width: float) -> str:
-    return (
-        f"{float(f'{100 * width:.3g}'):g} %"
-        if key == "loss"
-        else f"{width:.2e}".replace("0e", "e").replace("e-0", "e-")
-    )
+    """To three digits: `4.25 %` for the loss, and `1.5e-4` for ε_eff."""
+    if key == "loss":
+        return f"{float(f'{100 * width:.3g}'):g} %"
+    return np.format_float_scientific(width, precision=2, trim="-", exp_digits=1)
 
 
 def limit_and_remedy(limit: str) -> str:

@@ -11,11 +11,11 @@ import numpy as np
 from labrig.arrays import Complex, Real
 from labrig.errors import InputError
 from labrig.extraction.line import Line
-from labrig.extraction.planning.error_model import (
+from labrig.extraction.planning.interval_model import (
     NOISE,
     PLACE,
     SMOOTH,
-    ErrorModel,
+    IntervalModel,
     QuantityErrors,
 )
 from labrig.extraction.slide import Slide
@@ -57,7 +57,7 @@ class SlideSetup:
     expansion_uncertainty: float | None = None
 
 
-def expected_errors(planned: SlideSetup) -> ErrorModel | None:
+def expected_errors(planned: SlideSetup) -> IntervalModel | None:
     """On a bench like the paper's real one. None if hardly a point would be sound."""
     at = np.unique(np.linspace(0, len(planned.frequency) - 1, _MOST_POINTS).round().astype(int))
     kappa = np.broadcast_to(planned.kappa, planned.frequency.shape)[at]
@@ -70,15 +70,15 @@ def expected_errors(planned: SlideSetup) -> ErrorModel | None:
     sound &= np.all([np.isfinite(line.gamma_budget.u) for line in lines], axis=0)
     if not sound.any():
         return None
-    draws = [ErrorModel.of(line, planned.sweeps, sound).quantities for line in lines]
-    return ErrorModel(
+    draws = [IntervalModel.of(line, planned.sweeps, sound).quantities for line in lines]
+    return IntervalModel(
         {key: _mean([draw[key] for draw in draws]) for key in draws[0]}, planned.sweeps
     )
 
 
 def expected_errors_like(
     planned: SlideSetup, earlier: SlideSetup, found: Line
-) -> ErrorModel | None:
+) -> IntervalModel | None:
     """On the bench on which `earlier` was measured and gave `found`.
 
     The typical bench is made rougher and noisier by the factors that explain that result.
@@ -86,7 +86,7 @@ def expected_errors_like(
     typical, typical_then = expected_errors(planned), expected_errors(earlier)
     if typical is None or typical_then is None:
         return None
-    then = ErrorModel.of(found, earlier.sweeps)
+    then = IntervalModel.of(found, earlier.sweeps)
     quantities = {}
     for key, errors in typical.quantities.items():
         measured, assumed = (_medians(each.quantities[key]) for each in (then, typical_then))

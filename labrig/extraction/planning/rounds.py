@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 
 from labrig.arrays import Complex, Index, Real
-from labrig.extraction.planning.error_model import NOISE, PLACE, ErrorModel, Goals
 from labrig.extraction.planning.forecast import Moments
+from labrig.extraction.planning.interval_model import NOISE, PLACE, Goals, IntervalModel
 
 FIRST_OFFSETS = 20
 """Their scatter is known within a sixth. With fewer, stopping on a lucky small one would spoil the
@@ -51,7 +51,7 @@ class Round:
 
 
 def best_round(
-    model: ErrorModel,
+    model: IntervalModel,
     goals: Goals | None,
     seconds_for: Callable[[Real], float],
     most_s: float,
@@ -71,7 +71,7 @@ def best_round(
         None if no round that gains anything fits.
     """
 
-    def random_errors(expected: ErrorModel) -> float:
+    def random_errors(expected: IntervalModel) -> float:
         random = expected.only(PLACE, NOISE)
         return random.shortfall(goals) if goals else random.width("eps_eff") * random.width("loss")
 

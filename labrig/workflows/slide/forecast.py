@@ -12,13 +12,13 @@ from labrig.arrays import Complex, Real
 from labrig.config.recipe import Recipe
 from labrig.errors import bad_input
 from labrig.extraction.line import Line
-from labrig.extraction.planning.error_model import SCALE, ErrorModel, Goals
 from labrig.extraction.planning.expected_errors import (
     SlideSetup,
     expected_errors,
     expected_errors_like,
 )
 from labrig.extraction.planning.forecast import phase_constant
+from labrig.extraction.planning.interval_model import SCALE, Goals, IntervalModel
 from labrig.instruments import StageSettings
 from labrig.rf.propagation import DB_PER_CM
 from labrig.sequencer.plan import Plan
@@ -82,7 +82,7 @@ def forecast(
     return Forecast(eps_eff, loss, limit, " ".join(sentences), later, warnings)
 
 
-def _ruled_out(model: ErrorModel, goals: Goals) -> Iterator[str]:
+def _ruled_out(model: IntervalModel, goals: Goals) -> Iterator[str]:
     scale = model.only(SCALE).with_sweeps(np.ones(10**4))  # so many leave no Student's t
     for key, goal in goals.items():
         if scale.width(key) > goal:
@@ -124,7 +124,7 @@ def _expected_gamma(recipe: Recipe, frequency: Real) -> Complex:
     return alpha + 1j * phase_constant(frequency, expected_eps_eff(recipe, frequency))
 
 
-def _errors_like(recipe: Recipe, setup: SlideSetup, folder: Path) -> ErrorModel | None:
+def _errors_like(recipe: Recipe, setup: SlideSetup, folder: Path) -> IntervalModel | None:
     """The earlier run also gives the slider, and as much of the line as the recipe leaves open."""
     from labrig.analysis.slide.run import analyse_run
 

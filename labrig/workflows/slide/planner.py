@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from labrig.activity import doing
 from labrig.config.recipe import Recipe
 from labrig.errors import LabrigError
-from labrig.extraction.planning.error_model import ErrorModel
+from labrig.extraction.planning.interval_model import IntervalModel
 from labrig.sequencer.plan import Plan
 from labrig.sequencer.planner import Planner
 from labrig.sequencer.rig import Rig
@@ -59,12 +59,12 @@ class SlidePlanner(Planner):
         return rig.clock.now() - began
 
     @doing("Analysing the sweeps so far, to plan the next round")
-    def _errors_so_far(self, plan: Plan) -> ErrorModel | None:
+    def _errors_so_far(self, plan: Plan) -> IntervalModel | None:
         """Whatever goes wrong here, the measuring goes on."""
         try:
             result = self._result_so_far()
             if result.level != "unusable":
-                return ErrorModel.of(result.line, sweeps_by_offset(plan))
+                return IntervalModel.of(result.line, sweeps_by_offset(plan))
             trouble = " ".join(["Nearly every point is flagged.", *result.warnings[:1]])
         except Exception as error:
             cause = error if isinstance(error, LabrigError) else repr(error)

@@ -10,7 +10,7 @@ import numpy as np
 from labrig.analysis.slide.target import against
 from labrig.arrays import Real
 from labrig.config.job import MAX_SWEEPS
-from labrig.extraction.planning.error_model import ErrorModel, Goals
+from labrig.extraction.planning.interval_model import Goals, IntervalModel
 from labrig.extraction.planning.rounds import MOST_OFFSETS, Round, best_round, fresh_offsets
 from labrig.sequencer.order import SWEEPS_IN_A_VISIT
 from labrig.sequencer.plan import LaterRounds, OffsetVisit, Plan
@@ -53,13 +53,13 @@ class RoundChooser:
     step_m: float
     pace: Pace
 
-    def decide(self, plan: Plan, model: ErrorModel | None, time_left_s: float) -> Decision:
+    def decide(self, plan: Plan, model: IntervalModel | None, time_left_s: float) -> Decision:
         """What follows a plan that is measured. `model` is None without a usable result."""
         goals: Goals
         if model is None:
             if plan.deadline is None and plan.sweeps >= _MOST_SWEEPS_WITHOUT_A_RESULT:
                 return _end(plan, "no result", "There is still no usable result.")
-            errors, goals, state = ErrorModel.unknown(sweeps_by_offset(plan)), {}, ""
+            errors, goals, state = IntervalModel.unknown(sweeps_by_offset(plan)), {}, ""
         else:
             errors, goals = model, self._within_reach(plan, model)
             state = f"So far: {against(model, self.goals)}. " if goals else ""
@@ -78,10 +78,8 @@ class RoundChooser:
                 left = errors.with_sweeps(sweeps_by_offset(grown))
                 rest_s = time_left_s - seconds if model or plan.deadline else 0.0
                 later = self.outlook(grown, left, rest_s, uses_all_the_time=not goals)[0]
-                fresh, sweeps = (
-                    len(grown.offsets_m) - len(plan.offsets_m),
-                    grown.sweeps - plan.sweeps,
-                )
+                fresh = len(grown.offsets_m) - len(plan.offsets_m)
+                sweeps = grown.sweeps - plan.sweeps
                 message = (
                     f"{state}The next round takes {sweeps} sweeps in {duration(seconds)}, with "
                     f"{fresh} new offsets."
@@ -93,8 +91,13 @@ class RoundChooser:
         return _end(plan, "time", f"{state}There is no time for another round.")
 
     def outlook(
-        self, plan: Plan, model: ErrorModel, time_left_s: float, *, uses_all_the_time: bool = False
-    ) -> tuple[LaterRounds, ErrorModel]:
+        self,
+        plan: Plan,
+        model: IntervalModel,
+        time_left_s: float,
+        *,
+        uses_all_the_time: bool = False,
+    ) -> tuple[LaterRounds, IntervalModel]:
         """What the rounds after `plan` should take and give. `model` is that of `plan`."""
         goals = {} if uses_all_the_time else self._within_reach(plan, model)
         is_enough = bool(goals) and model.shortfall(goals) <= 1
@@ -105,7 +108,7 @@ class RoundChooser:
         seconds = self._seconds(plan, added) if goals else time_left_s
         return LaterRounds(int(added.sum()), seconds), model.after(added)
 
-    def _within_reach(self, plan: Plan, model: ErrorModel) -> Goals:
+    def _within_reach(self, plan: Plan, model: IntervalModel) -> Goals:
         """The goals, with each that cannot be reached moved to where it is given up."""
         offsets = max(self._most_offsets(plan), len(model.sweeps))
         floor = model.with_sweeps(np.full(offsets, MAX_SWEEPS / offsets))
@@ -115,7 +118,7 @@ class RoundChooser:
         }
 
     def _best_round(
-        self, plan: Plan, model: ErrorModel, goals: Goals, most_s: float
+        self, plan: Plan, model: IntervalModel, goals: Goals, most_s: float
     ) -> Round | None:
         span_m = plan.offsets_m[-1] - plan.offsets_m[0]
         costs = self._costs(span_m)

@@ -59,11 +59,11 @@ class QuantityErrors:
 
 
 @dataclass(frozen=True)
-class ErrorModel:
+class IntervalModel:
     """The intervals of a slide that has `sweeps[i]` sweeps at its i-th offset.
 
     Example:
-        model = ErrorModel.of(line, np.full(10, 50))
+        model = IntervalModel.of(line, np.full(10, 50))
         model.with_sweeps(np.full(125, 4)).width("eps_eff")
     """
 
