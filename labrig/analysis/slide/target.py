@@ -21,7 +21,7 @@ _REMEDIES = {
     PLACE: "More offsets or a longer span would help",
     NOISE: "More sweeps, more power or a narrower IF bandwidth would help",
     SMOOTH: "These follow the rail, so only a better stage or a longer span would help",
-    SCALE: "Calibrate the stage with `labrig stage scale`, and keep its temperature known",
+    SCALE: "A closer calibration by `labrig stage scale`, or a known temperature, would help",
 }
 _NO_MORE_OFFSETS = (
     f"The budget is led by the {PLACE}, and the span has room for few more offsets. A longer span "

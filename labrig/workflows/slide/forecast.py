@@ -89,7 +89,7 @@ def _ruled_out(model: IntervalModel, goals: Goals) -> Iterator[str]:
             yield (
                 f"The stage's length scale alone rules out the target: it gives "
                 f"`{key}` ± {width_text(key, scale.width(key))}, and {width_text(key, goal)} is "
-                "wanted. Calibrate it with `labrig stage scale`, or widen the target."
+                "wanted. Calibrate it more closely with `labrig stage scale`, or widen the target."
             )
 
 
