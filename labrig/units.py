@@ -4,12 +4,17 @@ Each dimension has its own small table. A general unit library guesses across di
 reads `10 mil` as an angle or `5 m` as five thousandths.
 """
 
+import ast
+import inspect
 import math
 import re
+import textwrap
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal, DecimalException
+from functools import cache
+from itertools import zip_longest
 from typing import Annotated, Any
 
 from pydantic import (
@@ -195,7 +200,6 @@ class Settings(BaseModel):
         frozen=True,
         extra="forbid",
         allow_inf_nan=False,
-        use_attribute_docstrings=True,
         defer_build=True,  # A command validates only a few of the blocks that it imports.
     )
 
@@ -207,6 +211,40 @@ class Settings(BaseModel):
         known = tuple(field.alias or name for name, field in cls.model_fields.items())
         allowed = {*known, *cls.model_fields}
         return {key: block[key] if key in allowed else UnknownKey(known) for key in block}
+
+    @classmethod
+    def __get_pydantic_json_schema__(
+        cls, schema: CoreSchema, handler: GetJsonSchemaHandler, /
+    ) -> dict[str, Any]:
+        """Each key is described by its docstring.
+
+        pydantic's `use_attribute_docstrings` would search the source at every start, for 0.2 s.
+        """
+        described = handler(schema)
+        properties = handler.resolve_ref_schema(described).get("properties", {})
+        texts = {key: text for base in cls.__mro__[::-1] for key, text in _key_docstrings(base)}
+        for name, field in cls.model_fields.items():
+            if (key := field.alias or name) in properties and texts.get(name):
+                properties[key].setdefault("description", texts[name])
+        return described
+
+
+@cache
+def _key_docstrings(block: type) -> list[tuple[str, str]]:
+    """Each key that this class itself declares, with the docstring below it or else nothing."""
+    if not issubclass(block, Settings):
+        return []
+    try:
+        (definition,) = ast.parse(textwrap.dedent(inspect.getsource(block))).body
+    except (OSError, TypeError, SyntaxError):  # It has no source of its own.
+        return []
+    assert isinstance(definition, ast.ClassDef)
+    found = []
+    for statement, below in zip_longest(definition.body, definition.body[1:]):
+        if isinstance(statement, ast.AnnAssign) and isinstance(statement.target, ast.Name):
+            text = ast.get_docstring(ast.Module([below] if below else [], []))
+            found.append((statement.target.id, text or ""))
+    return found
 
 
 def mm(length_m: float) -> str:

@@ -14,6 +14,7 @@ from labrig.uncertainty.spread import Spread
 KNOWN_DIFFERENCES = "unequal cross-sections"
 """The line of the budget for stated differences between the lines, which TRL cannot correct."""
 LINEARITY = "receiver linearity"
+MISFIT = "misfit of the lines"
 _NOT_DRAWN = (KNOWN_DIFFERENCES, LINEARITY)
 CHECK_COVERAGE = 0.9973
 """A check's limits are three standard uncertainties, widened for few degrees of freedom."""

@@ -14,7 +14,7 @@ import numpy as np
 from labrig.arrays import Complex, Real
 from labrig.calibration.bench_errors import CABLE_MOVEMENT, DRIFT, NamedBoxes, misread
 from labrig.calibration.boxes import ErrorBoxes
-from labrig.calibration.devices import KNOWN_DIFFERENCES, LINEARITY
+from labrig.calibration.devices import KNOWN_DIFFERENCES, LINEARITY, MISFIT
 from labrig.calibration.effects import CorrectedKit, Effect
 from labrig.calibration.error_model import (
     ROUNDING,
@@ -31,7 +31,6 @@ from labrig.uncertainty.inputs import stepped
 from labrig.uncertainty.repeats import unexplained, variances
 
 REFLECT = "reflect"
-MISFIT = "misfit of the lines"
 _MOVED_CABLES = BudgetLine(f"{CABLE_MOVEMENT} between standards", "random")
 _OWN_CABLE_MOVEMENT = BudgetLine(CABLE_MOVEMENT, "random")
 

@@ -87,13 +87,9 @@ class Uncertain(Settings, Generic[StatedUnit, DeviationUnit]):
     def __get_pydantic_json_schema__(
         cls, schema: CoreSchema, handler: GetJsonSchemaHandler, /
     ) -> dict[str, Any]:
-        described = handler(schema)
+        described = super().__get_pydantic_json_schema__(schema, handler)
         handler.resolve_ref_schema(described)["type"] = ["object", "string"]
         return described
-
-
-# The kinds below inherit the keys' descriptions. Searching the source for them again takes 0.2 s.
-Uncertain.model_config["use_attribute_docstrings"] = False
 
 
 class UncertainLength(Uncertain[Length, Length]):

@@ -6,8 +6,7 @@ from numpy.testing import assert_allclose
 
 from labrig.analysis.kit import modelled_networks
 from labrig.calibration.calibrate import calibrate
-from labrig.calibration.devices import KNOWN_DIFFERENCES
-from labrig.calibration.mechanisms import MISFIT
+from labrig.calibration.devices import KNOWN_DIFFERENCES, MISFIT
 from labrig.calibration.quantities import QUANTITIES
 from labrig.calibration.sweeps import KitSweeps
 from labrig.calibration.trl import Choices, solve

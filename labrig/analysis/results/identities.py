@@ -16,7 +16,7 @@ import numpy as np
 
 from labrig.analysis.results.result import Result
 from labrig.analysis.slide.expansion import COEFFICIENT_ERROR, SENSOR_ERROR
-from labrig.calibration.mechanisms import MISFIT
+from labrig.calibration.devices import MISFIT
 from labrig.extraction.line import Line
 from labrig.uncertainty.budget import Budget, Contribution
 from labrig.uncertainty.sharing import IN_THE_SHIFTS
