@@ -73,7 +73,12 @@ class Offsets(Settings):
     def __get_pydantic_json_schema__(
         cls, schema: CoreSchema, handler: GetJsonSchemaHandler, /
     ) -> dict[str, Any]:
-        return {"anyOf": [super().__get_pydantic_json_schema__(schema, handler), {"type": "array", "items": {"type": "string"}}]}
+        return {
+            "anyOf": [
+                super().__get_pydantic_json_schema__(schema, handler),
+                {"type": "array", "items": {"type": "string"}},
+            ]
+        }
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
