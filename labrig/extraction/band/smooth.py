@@ -4,6 +4,7 @@ The unknowns of each frequency are projected out, which leaves one linear system
 Conjugate gradients never form its matrix, so the cost is linear in offsets and points.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -90,8 +91,6 @@ class SmoothFit:
 
     def _solve(self, right_sides: Complex, tolerance: float) -> Complex:
         """Eq. B4 for several right sides, (K, 2, N, TERMS)."""
-        from scipy.sparse.linalg import LinearOperator, cg
-
         sides, _, count, _ = right_sides.shape
         basis, weights = self.polynomials.at(self.beta), 1 / self.variance
         # (3·F, 2·N). Coefficients are held as (2·N, K·TERMS), so each product is one call of BLAS.
@@ -106,8 +105,7 @@ class SmoothFit:
             return (diagonal * coefficients - directions.T @ spread).ravel()
 
         flat = np.moveaxis(self._constrained(right_sides), 0, 2).ravel()
-        system = LinearOperator((flat.size, flat.size), multiply, dtype=complex)
-        solution, _ = cg(system, flat, rtol=tolerance, maxiter=_MOST_ITERATIONS)
+        solution = _conjugate_gradients(multiply, flat, tolerance)
         return self._constrained(np.moveaxis(solution.reshape(2, count, sides, TERMS), 2, 0))
 
     def _constrained(self, coefficients: Complex) -> Complex:
@@ -169,3 +167,24 @@ def _orthonormal_polynomials(beta: Real, weights: Real) -> Polynomials:
     powers = polyvander((beta - centre) / width, TERMS - 1)
     triangle = np.linalg.qr(powers * np.sqrt(weights / weights.sum())[:, None], mode="r")
     return Polynomials(centre, width, np.linalg.inv(triangle))
+
+
+def _conjugate_gradients(
+    multiply: Callable[[Complex], Complex], right: Complex, tolerance: float
+) -> Complex:
+    """Solve a Hermitian, positive definite system, to a residual of `tolerance` times `right`.
+
+    Every `extract` comes here, and importing scipy's solver takes longer than the whole analysis.
+    """
+    solution, residual, direction = np.zeros_like(right), right, right
+    size = np.vdot(right, right).real
+    enough = tolerance**2 * size
+    for _ in range(_MOST_ITERATIONS):
+        if size <= enough:
+            break
+        image = multiply(direction)
+        step = size / np.vdot(direction, image)
+        solution, residual = solution + step * direction, residual - step * image
+        size, earlier = np.vdot(residual, residual).real, size
+        direction = residual + size / earlier * direction
+    return solution
