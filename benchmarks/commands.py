@@ -10,6 +10,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
 
 import psutil
@@ -76,6 +77,9 @@ def main():
         ratios = {kind: (ours, ours / base) for kind, ours, base in kinds if base}
         found = "; ".join(f"{kind} {s:5.2f} s, {x:5.2f} units" for kind, (s, x) in ratios.items())
         print(f"{name:<10}{found}; at most {most}")
+        if unit[0]:
+            ours, base = (median(cpu for cpu, _ in tries[each]) for each in (name, UNIT))
+            print(f"{'':<10}by the medians of CPU time, {ours / base:.2f} units")
         missed += [f"{name} ({kind})" for kind, (_, ratio) in ratios.items() if ratio > most]
     return f"The target was missed: {', '.join(missed)}." if missed else 0
 
