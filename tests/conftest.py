@@ -1,5 +1,7 @@
+import gc
 import os
 import signal
+from contextlib import ExitStack
 from pathlib import Path
 from unittest.mock import patch
 
@@ -46,25 +48,45 @@ def _output_is_the_same_on_a_slow_computer():
         yield
 
 
+def pytest_configure(config):
+    """With a worker for each core, each keeps to its own.
+
+    A driver and its simulator wake each other thousands of times, which is quicker on one core.
+    """
+    worker = getattr(config, "workerinput", None)
+    cores = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
+    if worker and worker["workercount"] == len(cores):
+        number = int(worker["workerid"].removeprefix("gw"))
+        os.sched_setaffinity(0, {cores[number % len(cores)]})
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection of garbage goes through all the tests and libraries
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_protocol(item):
-    """Charts are laid out as ever, but become images only in the tests that look at them.
-
-    Those are the tests of reports and of the manual, and any with the mark `plots`. This is a hook
-    and no fixture, so that it also holds for the fixtures that a module's tests share.
-    """
-    if item.path.parent.name in ("report", "docs"):
+    """Leave out slow work that a test cannot see. Unlike a fixture, this covers shared fixtures."""
+    area = item.path.parent.name
+    with ExitStack() as stack:
+        if area not in ("report", "docs"):
+            stack.enter_context(_images_only_for(item.get_closest_marker("plots")))
+        if area != "store":  # elsewhere, only a power cut could tell
+            stack.enter_context(patch("os.fsync", lambda descriptor: None))
         return (yield)
+
+
+def _images_only_for(mark):
+    """Charts are laid out as ever, but their images are empty unless a `plots` mark asks."""
     from matplotlib.figure import Figure
 
-    mark, save = item.get_closest_marker("plots"), Figure.savefig
+    save = Figure.savefig
 
     def save_if_wanted(figure, file, *, format, **options):
         if mark and (not mark.args or format in mark.args):
             save(figure, file, format=format, **options)
 
-    with patch.object(Figure, "savefig", save_if_wanted):
-        return (yield)
+    return patch.object(Figure, "savefig", save_if_wanted)
 
 
 def pytest_sessionfinish(session):

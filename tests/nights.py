@@ -1,5 +1,6 @@
 """Small simulated runs, for the tests and for the soak."""
 
+import math
 import socket
 import subprocess
 import sys
@@ -19,6 +20,7 @@ from labrig.sequencer.plan import Plan
 from labrig.session.events import RUN_OPENED
 from labrig.session.operators import Nobody
 from labrig.session.session import Session
+from labrig.session.simulation.serving import serving
 from labrig.store.run import is_run, open_run
 
 CONFIGS = Path(__file__).parent.parent / "configs"
@@ -113,6 +115,14 @@ def served(recipe, *options, **streams):
     finally:
         process.kill()
         process.wait()
+
+
+@contextmanager
+def served_here(recipe):
+    """Like `served`, but in this process, which saves the start of another."""
+    bench = recipe.with_name("served.yaml")
+    with serving(recipe, None, bench, math.inf, lambda text: None):
+        yield bench
 
 
 @contextmanager

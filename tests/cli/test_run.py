@@ -30,6 +30,7 @@ from tests.nights import (
     merged,
     refusing_bench,
     served,
+    served_here,
     spawn,
     wait_for,
     write_recipe,
@@ -190,7 +191,7 @@ def test_resume_takes_a_new_address_but_no_other_settings(tmp_path, no_analysis)
     recipe = write_recipe(
         tmp_path, simulation={"faults": [{"kind": "stage-alarm", "at_sweep": 20}]}
     )
-    with served(recipe) as bench:
+    with served_here(recipe) as bench:
         with lock_instruments([load_bench(bench).bench]):
             second = labrig("run", recipe, "--bench", bench, "--out", out)
         assert second.exit_code == 2 and "another labrig is using" in second.stderr
@@ -199,7 +200,7 @@ def test_resume_takes_a_new_address_but_no_other_settings(tmp_path, no_analysis)
     assert "limit" in status(out)["cause"]
 
     bench.unlink()
-    with served(write_recipe(tmp_path)) as bench:
+    with served_here(write_recipe(tmp_path)) as bench:
         edit(recipe, sweep={"averages": 1})
         good = bench.read_bytes()
         for change, words in (
@@ -295,7 +296,7 @@ def test_a_deadline_counts_the_recipes_before_it(tmp_path):
 
 def test_nothing_moves_until_a_person_confirms_the_position(tmp_path, no_analysis):
     out, recipe = tmp_path / "run", write_recipe(tmp_path, {"stage": {"homing": "never"}})
-    with served(recipe) as bench:
+    with served_here(recipe) as bench:
         alone = labrig("run", recipe, "--bench", bench, "--out", out)
         assert alone.exit_code == 3 and "Nobody is at a terminal" in alone.stderr
         assert not list(out.glob("sweeps/*"))
@@ -327,7 +328,7 @@ def test_a_change_of_device_is_announced_and_waited_for(tmp_path, no_analysis):
     on = {"stage": {"homing": "attended"}}
     same = write_recipe(tmp_path, on)
     other = write_recipe(tmp_path, on, file="other.yaml", dut={"id": "second line"})
-    with served(same) as bench:
+    with served_here(same) as bench:
         night = [same, same, other, other, "--bench", bench, "--out"]
         alone = labrig("run", *night, tmp_path / "alone")
         helped = labrig("run", *night, tmp_path / "helped", input="\n")

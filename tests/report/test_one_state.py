@@ -151,6 +151,7 @@ def test_an_analysis_that_ends_among_the_figures_is_not_complete(tmp_path, monke
         raise KeyboardInterrupt
 
     run = shutil.copytree(RELEASED / "kit", tmp_path / "kit")
+    monkeypatch.setattr(figures, "as_svg", lambda chart: b"")  # for a page that is never written
     monkeypatch.setattr(figures, "save", save_one_and_stop)
     assert labrig("resume", run).exit_code == 130
     told(run, "caution", "not analysed", "Missing: report.html", "labrig calibrate")
