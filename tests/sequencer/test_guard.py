@@ -8,7 +8,7 @@ import pytest
 from labrig.analysis.slide.run import analyse_run
 from labrig.instruments import Segment, SweepSettings
 from labrig.sequencer.trip import coarse_sweep
-from tests.nights import IMPATIENT, labrig, merged, night, served, shipped_stage, write_recipe
+from tests.nights import IMPATIENT, labrig, merged, night, served_here, shipped_stage, write_recipe
 from tests.soak import faulty_night, good_night
 
 TIGHT = {"travel": ["-0.5 mm", "62.2 mm"]}
@@ -158,7 +158,7 @@ def test_the_error_is_carried_into_the_next_run_of_a_night(tmp_path):
     """Each run loses 0.6 mm on its way up, and the stage is not homed between them."""
     faults = [fault("lost-steps", at, "0.6 mm") for at in (20, 44)]  # the checks count too
     recipe = write_recipe(tmp_path, passes=1, sweep=ONCE, simulation={"faults": faults})
-    with served(recipe) as bench:
+    with served_here(recipe) as bench:
         said = labrig("run", recipe, recipe, "--bench", bench, "--out", tmp_path / "night")
     assert said.exit_code == 3 and "1.2 mm below" in said.output
     assert said.output.count("Homing") == 1 and "01-trial: complete" in said.output
