@@ -67,23 +67,27 @@ def pytest_collection_finish():
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_protocol(item):
     """Leave out slow work that a test cannot see. Unlike a fixture, this covers shared fixtures."""
-    area = item.path.parent.name
+    area, mark = item.path.parent.name, item.get_closest_marker("plots")
     with ExitStack() as stack:
-        if area not in ("report", "docs"):
-            stack.enter_context(_images_only_for(item.get_closest_marker("plots")))
+        if mark and mark.args:
+            stack.enter_context(_images_only_as(*mark.args))
+        elif area == "docs":  # the tutorials' pictures
+            stack.enter_context(_images_only_as("png"))
+        elif area != "report" and not mark:
+            stack.enter_context(_images_only_as())
         if area != "store":  # elsewhere, only a power cut could tell
             stack.enter_context(patch("os.fsync", lambda descriptor: None))
         return (yield)
 
 
-def _images_only_for(mark):
-    """Charts are laid out as ever, but their images are empty unless a `plots` mark asks."""
+def _images_only_as(*formats):
+    """Charts are laid out as ever, but their images in any other format are empty."""
     from matplotlib.figure import Figure
 
     save = Figure.savefig
 
     def save_if_wanted(figure, file, *, format, **options):
-        if mark and (not mark.args or format in mark.args):
+        if format in formats:
             save(figure, file, format=format, **options)
 
     return patch.object(Figure, "savefig", save_if_wanted)
