@@ -11,6 +11,7 @@ dut:
     inner_diameter: 3.040 mm
     spacing: 5.556 mm             # plate to plate
     outer_conductivity: 37.7 MS/m # aluminium
+    coating: {permittivity: 8.3}  # the plates are anodised; the thickness is fitted
 
 sweep:
   start: 3 GHz
