@@ -304,7 +304,8 @@ def test_the_coarse_sweep_keeps_to_the_runs_own_frequencies(segments, log):
     assert np.abs(coarse[:, None] - sweep.frequency).min(axis=1).max() < 1
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3])
+@pytest.mark.parametrize("seed", [0, 1])
 def test_a_quick_part_of_the_soak(tmp_path, seed):
+    """`benchmarks.soak` runs these nights and hundreds more."""
     assert faulty_night(tmp_path / "faulty", seed)[0] == []
     assert good_night(tmp_path / "good", seed + 4)[0] == []

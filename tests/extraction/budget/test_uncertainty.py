@@ -33,11 +33,12 @@ def test_intervals_cover_noise(count, db_per_cm):
     assert 0.92 <= covered[1] <= 0.98
 
 
-@pytest.mark.parametrize(
-    ("errors", "trials"), [("position", 400), ("slider tilt", 400), ("slider depth", 60)]
-)
+@pytest.mark.parametrize(("errors", "trials"), [("position", 400), ("slider depth", 60)])
 def test_intervals_cover_errors_that_belong_to_the_offsets(errors, trials):
-    """An error that is common to the band makes a whole trial count as one point."""
+    """An error that is common to the band makes a whole trial count as one point.
+
+    `benchmarks.coverage` asks the same of a slider that tilts.
+    """
     covered = studies.coverage(10, trials, points=31, **studies.ERRORS[errors])
     assert 0.92 <= covered[0] <= 0.98
     assert 0.92 <= covered[1] <= 0.98
