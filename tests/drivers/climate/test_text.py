@@ -1,6 +1,7 @@
 """The `text` drivers: the contracts on every kind of instrument, replies, and the shared link."""
 
 import socket
+import threading
 from contextlib import ExitStack, closing, contextmanager, suppress
 
 import pytest
@@ -197,13 +198,17 @@ def test_a_microcontroller_that_prints_unasked_can_also_be_set(keys):
 
 
 def test_neither_a_cut_first_line_nor_an_old_one_is_a_reading():
+    opened = threading.Event()
+
     def serve(connection: socket.socket):
+        opened.wait(30)  # pyserial throws away what arrives while it opens the port
         connection.sendall(b"3.4\r\nstarting\r\n23.4\r\n")
         with suppress(OSError):
             connection.recv(1)
 
     unasked = merged(WEATHER["air"], {"field": None, "unit": "degC"})
     with own_instrument(serve, unasked) as (clock, (sensor,)):
+        opened.set()
         assert sensor.read() == 23.4
         clock.sleep(60)
         with pytest.raises(LinkLost, match="printed no reading"):
