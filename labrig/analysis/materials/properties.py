@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from labrig.analysis.materials import doubts
 from labrig.analysis.materials.fit import (
@@ -61,7 +62,10 @@ def materials(
     """
     if description is None:
         return Materials()
-    with np.errstate(all="ignore"):
+    import scipy.linalg  # noqa: F401  It brings a BLAS of its own, which the limit must find.
+
+    # The matrices are small, so further BLAS threads would only spin.
+    with np.errstate(all="ignore"), threadpool_limits(1, "blas"):
         found = tuple(_findings(line, description, conditions or Conditions(), at_hz))
     return Materials(
         tuple(item for item in found if isinstance(item, MaterialValue)),
