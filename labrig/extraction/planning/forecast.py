@@ -7,8 +7,10 @@ spots, so they are worked out for a line without it.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from labrig.arrays import Complex, Real
 from labrig.extraction.diagnostics.flags import WEAK
@@ -81,6 +83,12 @@ def moments(beta: Real, offsets: Real) -> Moments:
         z = np.exp(2j * beta * offset)
         sums += z, z * z, lever * z, lever * z * z
     return Moments(*sums / len(offsets))
+
+
+def moment_terms(z: Complex, offsets: NDArray[Any]) -> Complex:
+    """(4, N, β): what each of (N,) offsets adds to the sums of z, z², l·z and l·z²."""
+    powers = np.stack([z, z * z])
+    return np.concatenate([powers, offsets[:, None] * powers])
 
 
 def fit_variance(offsets: Real, alpha: float) -> Real:

@@ -18,6 +18,7 @@ from labrig.extraction.planning.forecast import (
     Moments,
     aliasing_step,
     fit_variance,
+    moment_terms,
     phase_constant,
 )
 from labrig.units import mm
@@ -192,10 +193,8 @@ class _Annealing:
         return np.all((gaps >= self.narrowest) & (gaps <= self.widest), axis=-1)
 
     def _terms(self, at: Index) -> Complex:
-        """(4, sets, β): what an offset adds to the sums of z, z², l·z and l·z²."""
         z = self.coarse[at // self.stride] * self.fine[at % self.stride]
-        powers = np.stack([z, z * z])
-        return np.concatenate([powers, at[:, None].astype(np.float32) * powers])
+        return moment_terms(z, at.astype(np.float32))
 
     def _cost(self, grid: Index, sums: Complex) -> Real:
         """The log of the worst variance in the band, by the worse of the two forecasts."""

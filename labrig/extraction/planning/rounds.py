@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from labrig.arrays import Complex, Index, Real
-from labrig.extraction.planning.forecast import Moments
+from labrig.extraction.planning.forecast import Moments, moment_terms
 from labrig.extraction.planning.interval_model import NOISE, PLACE, Goals, IntervalModel
 
 FIRST_OFFSETS = 20
@@ -135,7 +135,4 @@ def fresh_offsets(earlier: Index, count: int, beta: Real) -> Index:
 
 
 def _terms(offsets: Index, beta: Real) -> Complex:
-    """(4, offset, β): what each adds to the sums of z, z², l·z and l·z²."""
-    z = np.exp(2j * offsets[:, None] * beta)
-    powers = np.stack([z, z * z])
-    return np.concatenate([powers, offsets[:, None] * powers])
+    return moment_terms(np.exp(2j * offsets[:, None] * beta), offsets)
