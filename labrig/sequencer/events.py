@@ -49,6 +49,7 @@ class Events:
         self._observers = observers
         self._journal = journal
         self._waits = True
+        self._warned: set[str] = set()
 
     def record(self, fact: Fact, *, show: bool = True) -> None:
         """Store a fact, as in `events.record(DeadlineReached(message="...", sweeps=40))`."""
@@ -68,7 +69,13 @@ class Events:
         self._show(event)
 
     def warn(self, message: str) -> None:
+        self._warned.add(message)
         self.emit("warning", message, "warning")
+
+    def warn_once(self, message: str) -> None:
+        """Warn, unless this start of the run has done so already, perhaps from its plan."""
+        if message not in self._warned:
+            self.warn(message)
 
     @contextmanager
     def without_waiting(self) -> Iterator[None]:

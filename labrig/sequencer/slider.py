@@ -84,7 +84,6 @@ class Slider:
         """The offset at which it rests with the backlash taken up."""
         self._may_be_moving = False
         self._homings_in_a_row = 0
-        self._said: set[str] = set()
 
     def connect(self) -> StageInfo:
         """Open the link if need be. Nothing moves."""
@@ -93,7 +92,7 @@ class Slider:
             self._identify(info.identity)
             self._link.info = info
         for warning in info.warnings:
-            self._say_once(warning)
+            self._events.warn_once(warning)
         return info
 
     def locate(self) -> None:
@@ -221,7 +220,7 @@ class Slider:
         wanted = self._link.settings.run_up
         room = self.rail.run_up(offset_m, wanted)
         if room < wanted:
-            self._say_once(shortened_run_up(offset_m, room, wanted))
+            self._events.warn_once(shortened_run_up(offset_m, room, wanted))
         target = self.rail.nearest(self.rail.position(offset_m))
         room = self.guard.run_up(target, room + step_m) - step_m
         # One step inside the limit, so that rounding to a step cannot cross it.
@@ -292,11 +291,6 @@ class Slider:
         message = f"The operator put the carriage at {mm(position)}."
         self._events.record(PositionDeclared(message=message, position_m=position))
         return position
-
-    def _say_once(self, warning: str) -> None:
-        if warning not in self._said:
-            self._said.add(warning)
-            self._events.warn(warning)
 
 
 def require_arrival(position_m: float, target_m: float, step_m: float) -> None:

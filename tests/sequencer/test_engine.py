@@ -67,7 +67,7 @@ def test_a_clean_run_parks_and_gives_the_vna_back(tmp_path):
 def test_a_run_up_with_no_room_is_shortened_and_said(tmp_path):
     done = night(tmp_path, dut={"travel": ["-0.1 mm", "61.7 mm"]}).go()
     assert done.audit() == []
-    assert "shortened from 0.5 mm to 0.1 mm" in done.said("warning")[0]
+    assert sum("shortened from 0.5 mm to 0.1 mm" in e["message"] for e in done.run.events) == 1
 
 
 def test_parking_stays_within_a_travel_that_lacks_the_origin(tmp_path):

@@ -44,4 +44,5 @@ def command(recipe: Path, bench: Path | None, rounds: int | None, simulate: bool
             rounds = rounds or 1  # a simulated operator would never decline another
         else:
             allow_homing(run.job.workflow, run.job.bench, run.plan, recipe, opened.context.operator)
-        tune_slider(opened.bench, opened.context, plan, rounds, show_round, Display(bar=False))
+        display = Display(bar=False, said=run.warnings)
+        tune_slider(opened.bench, opened.context, plan, rounds, show_round, display)
