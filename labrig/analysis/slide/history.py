@@ -12,6 +12,7 @@ from labrig.analysis.slide.parts import Part
 from labrig.analysis.slide.stage_record import StageRecord
 from labrig.arrays import Real
 from labrig.extraction.diagnostics.visits import (
+    SMALLEST_LEVEL_DB,
     SMALLEST_SHIFT_M,
     Arrivals,
     Discontinuity,
@@ -39,6 +40,9 @@ _LARGE_DRIFT_M = 1.5 * SMALLEST_SHIFT_M
 """This is 3° at 18 GHz in air, which is three times an ordinary warm-up."""
 _RUN_UP_MARGIN = 1.5
 """The run-up that is advised, over the backlash: a worn nut has more in some places."""
+_SURE_SPIKE, _SPIKE_OF_A_STEP = 4, 0.2
+"""Beside a lasting jump, a single visit that is off is named only if it is off by so many of the
+smallest reported change, and by this share of the jump."""
 
 
 @dataclass(frozen=True)
@@ -69,10 +73,12 @@ def check_part(part: Part, options: SlideOptions, stage: StageRecord) -> Checked
     comparison = compare_visits(line, part.visits, arrivals)
     found = comparison.discontinuities if comparison else ()
     jumps = dict(_guards_jumps(stage, part, found))
-    # A lasting jump comes first: it spoils the error boxes, so a single visit may seem off too.
-    lasting_first = sorted(found, key=lambda each: each.kind == "spike")
-    stalls = [*(_describe(each, part) for each in lasting_first), *jumps.values()]
     lasting = [each for each in found if each.kind == "step"]
+    stalls = [*(_describe(each, part) for each in found if each.kind != "spike"), *jumps.values()]
+    # A lasting jump spoils the error boxes, so that a sound visit may seem off. The visits are
+    # compared again once the run is split.
+    least = max([_SURE_SPIKE, *(_SPIKE_OF_A_STEP * _size(x) for x in lasting)]) if stalls else 0
+    stalls += [_describe(x, part) for x in found if x.kind == "spike" and _size(x) >= least]
     steps = [visit for each in lasting for visit in (each.visit, *each.rivals[:_MOST_RIVALS])]
     splits = tuple(sorted({*part.visits.first_sweep[steps].tolist(), *jumps}))
     warnings = list(stalls)
@@ -103,6 +109,11 @@ def check_part(part: Part, options: SlideOptions, stage: StageRecord) -> Checked
             warnings += _large_drift(comparison, part)
     notes = tuple(Note(text, warning=True) for text in warnings)
     return CheckedPart(part, line, drift, notes, splits)
+
+
+def _size(found: Discontinuity) -> float:
+    """In units of the smallest change that is reported."""
+    return max(abs(found.shift_m) / SMALLEST_SHIFT_M, abs(found.level_db) / SMALLEST_LEVEL_DB)
 
 
 def _is_short(part: Part) -> bool:

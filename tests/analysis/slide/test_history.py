@@ -107,6 +107,13 @@ def test_one_visit_that_is_off_is_named_alone():
 
     night = Night(mishaps={14: nudge(1e-3), 15: nudge(-1e-3)})
     assert "--exclude-sweeps 14-14." in warnings_of(analyse_run(night))
+    night = Night(mishaps={14: nudge(1e-3), 15: nudge(-1e-3), 26: stall(3e-4)})
+    assert re.search("Before sweep 26, .*For sweep 14 alone", warnings_of(analyse_run(night)))
+
+
+def test_a_stall_puts_no_blame_on_a_sound_visit():
+    said = warnings_of(analyse_run(Night(mishaps={13: stall(1e-4)}, seed=41, **ROUGH)))
+    assert "Before sweep 13, " in said and " alone" not in said
 
 
 def test_a_slider_that_stops_following_is_named():
