@@ -74,12 +74,15 @@ def test_without_a_yes_the_controller_is_not_even_given_a_position(tmp_path, ans
     assert "set pos" not in transcript(tmp_path).read_text(encoding="utf-8")
 
 
-def test_a_step_the_wrong_way_ends_the_moving(tmp_path):
+def test_a_step_the_wrong_way_ends_the_moving_and_enter_is_no_answer(tmp_path, monkeypatch):
+    monkeypatch.setattr("labrig.cli.terminal.prompts.at_a_terminal", lambda: True)
+    monkeypatch.setattr("labrig.cli.terminal.prompts._discard_type_ahead", lambda: None)
     with lab(tmp_path, shipped_stage("zaber")) as bench:
-        done = bench.labrig("doctor", bench.bench, "--move", answer=typing("", "n"))
+        done = bench.labrig("doctor", bench.bench, "--move", answer=typing("", "", "n"))
         assert bench.true_m == pytest.approx(START_M + 1e-3, abs=1e-6)
     assert done.exit_code == 3 and "direction" in lines(done, "FAILED")[0]
-    assert bench.asked[1][0].endswith("moved 1 mm towards the high end? Yes or no [Y/n]")
+    assert bench.asked[1][0].endswith("moved 1 mm towards the high end? Yes or no [y/n]")
+    assert bench.asked[2] == bench.asked[1]
     assert "made-up position" in lines(done, "warning")[0]
 
 

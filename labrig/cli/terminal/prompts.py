@@ -13,13 +13,12 @@ _YES, _NO = ("", "y", "yes"), ("n", "no", "q", "quit")
 
 class TerminalOperator:
     def confirm(self, request: str) -> None:
-        is_question = request.endswith("?")
-        how = (
-            "Yes or no [Y/n]"
-            if is_question
-            else "Press Enter when that is done, or type q to stop."
-        )
-        while ask(request, how) not in _YES:
+        how, accepted = "Press Enter when that is done, or type q to stop.", set(_YES)
+        if request.endswith("?"):
+            how = "Yes or no [y/n]"
+            if at_a_terminal():  # where one Enter too many must not pass for an answer
+                accepted.remove("")
+        while ask(request, how) not in accepted:
             pass
 
     def ask_position(self, request: str, expected_m: float) -> float:
