@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from labrig.analysis.kit import KitResult, check_in_words
 from labrig.arrays import Real
 from labrig.calibration.devices import CHECK_SHARE, CorrectedDevice
-from labrig.calibration.quantities import BY_KEY, DeviceQuantity
+from labrig.calibration.quantities import BY_KEY, POLAR, QUANTITIES, DeviceQuantity
 from labrig.report.content import Chart, Row, Section, Table
 from labrig.report.draw import COLOURS, INK, Curve, plot_curves
 from labrig.report.line_sections import budget_chart
@@ -23,7 +23,8 @@ BAND = "The band is the 95 % interval."
 _WITH_BUDGET = tuple(BY_KEY[key] for key in ("s21_db", "s21_deg", "s11"))
 _WITH_CHART = tuple(BY_KEY[key] for key in ("s21_db", "s21_deg", "s11_mag", "s22_mag"))
 _IN_TABLE = tuple(BY_KEY[key] for key in ("s21_db", "s21_deg", "s11_mag", "s11_deg", "s22_mag"))
-"""What the report shows of a two-port. result.json has S12 too, and every budget."""
+"""What the report shows of a two-port. result.json has every budget."""
+_IN_LOOKUP = (*(q for q in QUANTITIES if not q.is_complex), *POLAR)
 _MOST_RANKED = 10
 """A table of contributions names this many, and sums the rest into one row."""
 
@@ -63,7 +64,7 @@ def _device_section(result: KitResult, device: CorrectedDevice) -> Section:
         tables.append(check_table(device, "its model"))
     columns = {
         label(q): (device.budget(q).value, device.u95(q))
-        for q in (device.polar if device.port else _IN_TABLE)
+        for q in (device.polar if device.port else _IN_LOOKUP)
     }
     phases = [name for name in columns if name.endswith("(°)")]
     anywhere = lookup(frequency, columns, device.flags, phases)

@@ -26,6 +26,8 @@ _FRAME = (0.185, 0.15, 0.775, 0.82)
 layout engine would draw every figure twice."""
 _TICK_PT, _CHARACTER_PT, _LABEL_PT = 8, 4.4, 12
 """The room, in points, for a tick with its gap, one digit of a tick's label, and an axis label."""
+_LONGEST_LABEL = 34
+"""In characters. A longer label of the y axis is set smaller, or it would run off the figure."""
 _STYLE: dict[str, Any] = {
     "font.size": 8,
     "text.parse_math": False,
@@ -99,6 +101,9 @@ def _place_labels(axes: Axes) -> None:
     frame = axes.get_position()
     left = max(frame.x0, (room + _LABEL_PT) / width)
     axes.set_position((left, frame.y0, frame.x1 - left, frame.height))
+    if len(axes.get_ylabel()) > _LONGEST_LABEL:
+        label = axes.yaxis.label
+        label.set_fontsize(float(label.get_fontsize()) * _LONGEST_LABEL / len(axes.get_ylabel()))
     axes.yaxis.set_label_coords(-room / (width * (frame.x1 - left)), 0.5)
     axes.xaxis.set_label_coords(0.5, -(_TICK_PT + 8) / (height * frame.height))
 

@@ -124,7 +124,8 @@ def _conditioning_chart(line: Propagation) -> Chart:
     )
 
 
-def budget_section(line: Propagation, eps_eff: Budget, loss: Budget) -> Section:
+def budget_section(line: Propagation, eps_eff: Budget, loss: Budget, at: int) -> Section:
+    """Its table is for the point `at`, which is that of the headline values."""
     if not line.gamma_budget.contributions:
         return Section(
             "Uncertainty budget", "No uncertainty was evaluated.", [_conditioning_chart(line)]
@@ -135,7 +136,7 @@ def budget_section(line: Propagation, eps_eff: Budget, loss: Budget) -> Section:
         budget_chart("Budget of the loss", frequency, loss, ok, "dB/cm"),
         _conditioning_chart(line),
     ]
-    table = budget_table("Contributions", frequency, {"Permittivity": eps_eff, LOSS: loss}, ok)
+    table = budget_table("Contributions", frequency, {"Permittivity": eps_eff, LOSS: loss}, ok, at)
     return Section("Uncertainty budget", charts=charts, tables=[table])
 
 
@@ -166,10 +167,10 @@ def _colours(indices: list[int]) -> list[str]:
     return list(COLOURS[: len(indices)])
 
 
-def budget_table(title: str, frequency: Real, budgets: Mapping[str, Budget], ok: Mask) -> Table:
-    """Budgets with the same contributions, side by side, at the sound point nearest mid-band."""
-    middle = (frequency.min() + frequency.max()) / 2
-    at = int(np.lexsort((np.abs(frequency - middle), ~ok))[0])
+def budget_table(
+    title: str, frequency: Real, budgets: Mapping[str, Budget], ok: Mask, at: int
+) -> Table:
+    """Budgets with the same contributions, side by side, at one point."""
     totals = [budget.u[at] for budget in budgets.values()]
     sources = {
         parts[0].name + ("" if parts[0].category == "random" else f" ({parts[0].category})"): (

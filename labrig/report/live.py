@@ -79,6 +79,7 @@ class LiveView:
             state=state,
             facts=_facts(state),
             has_report=_has_report,
+            series=list(self._series_pages()) if state.state != "running" else [],
             shown=shown,
             sweep=sweep.html,
             result=result.html,
@@ -94,9 +95,27 @@ class LiveView:
                 if not 1 <= number <= len(night.runs):
                     return None
                 folder = night.folder_of(night.runs[number - 1])
-            if file := _report_file(folder):
+            if file := _page_file(folder / layout.REPORT):
                 return file.read_bytes()
         return None
+
+    def series_page(self, route: str) -> bytes | None:
+        """The page of the trend that the live page links to by this route, if there is one."""
+        with suppress(OSError, KeyError):
+            return self._series_pages()[route].read_bytes()
+        return None
+
+    def _series_pages(self) -> dict[str, Path]:
+        """By their routes, which are their paths within the night."""
+        with suppress(OSError, InputError):
+            if is_night(self._path):
+                pages = (series.page for series in open_night(self._path).series)
+                return {
+                    f"/{page.relative_to(self._path).as_posix()}": page
+                    for page in pages
+                    if _page_file(page)
+                }
+        return {}
 
     def _read_state(self) -> RunState | _NoState:
         try:
@@ -143,11 +162,10 @@ def _has_report(state: RunState) -> bool:
     """Whether to offer the run's report. One that is out of date is not offered."""
     if state.run is None or state.state == "running" or layout.REPORT in state.missing:
         return False
-    return _report_file(state.path) is not None
+    return _page_file(state.path / layout.REPORT) is not None
 
 
-def _report_file(folder: Path) -> Path | None:
-    file = folder / layout.REPORT
+def _page_file(file: Path) -> Path | None:
     with suppress(OSError):
         if file.is_file() and not file.is_symlink():  # a link could lead out of the run
             return file

@@ -38,7 +38,7 @@ def lookup(
         "frequency": frequency[at].tolist(),
         "flags": [" ".join(sorted({n for i in each for n in names[i].split()})) for each in near],
         "columns": [
-            {"value": _rounded(value[at], 10), "u95": _rounded(u95[at], 3), "wraps": name in phases}
+            {"value": _rounded(value[at], 10), "u95": _rounded(u95[at], 6), "wraps": name in phases}
             for name, (value, u95) in columns.items()
         ],
     }

@@ -7,7 +7,7 @@ import numpy as np
 
 from labrig.analysis.results.omission import Omission
 from labrig.analysis.results.result import Result
-from labrig.analysis.results.verdict import chief_omissions, verdict
+from labrig.analysis.results.verdict import chief_omissions, headline_point, verdict
 from labrig.arrays import Complex
 from labrig.report import line_sections, record_sections
 from labrig.report.content import Row, Section, Table
@@ -33,7 +33,7 @@ def write_report(result: Result, out_dir: Path, more: Sequence[Section] = ()) ->
         sections += [
             line_sections.values_section(line, eps_eff, loss, found.flagged, _other_curves(result)),
             materials_section(result),
-            line_sections.budget_section(line, eps_eff, loss),
+            line_sections.budget_section(line, eps_eff, loss, headline_point(result, line.ok)),
         ]
     sections += [
         _omissions_section(result.omissions),

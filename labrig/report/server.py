@@ -17,6 +17,7 @@ from labrig.report.templating import lookup_hash, render
 
 _HTML = "text/html; charset=utf-8"
 _REPORT_ROUTE = re.compile(r"(?:/([0-9]{1,6}))?/report\.html")  # with a number in a night
+_SERIES_ROUTE = re.compile(r"(?:/series-[0-9]{1,6})?/comparison\.html")
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; img-src data:; style-src 'unsafe-inline'; "
     f"script-src 'self' '{lookup_hash()}'; connect-src 'self'; frame-ancestors 'none'; "
@@ -101,6 +102,8 @@ class _LiveRequestHandler(BaseHTTPRequestHandler):
             return render("live.js"), "text/javascript; charset=utf-8"
         if match := _REPORT_ROUTE.fullmatch(path):
             return self.server.view.report(int(match[1]) if match[1] else None), _HTML
+        if _SERIES_ROUTE.fullmatch(path):
+            return self.server.view.series_page(path), _HTML
         return None, ""
 
     def handle(self) -> None:

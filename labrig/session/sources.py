@@ -12,11 +12,12 @@ from labrig.analysis.files import analyse_files, sort_files
 from labrig.analysis.files.sorting import FileSet
 from labrig.analysis.results.headline_frequency import headline_frequency
 from labrig.analysis.results.result import Result
-from labrig.errors import bad_input
+from labrig.errors import InputError, bad_input
 from labrig.formats.entries import find_entries
 from labrig.session.extract_options import ExtractOptions, KitOptions
 from labrig.session.publishing import publish, refuse_to_overwrite
 from labrig.store import layout
+from labrig.store.queue import is_night
 from labrig.store.run import is_run, open_run
 from labrig.workflows.kit.outputs import KitOutputs
 from labrig.workflows.outputs import Outputs
@@ -132,7 +133,13 @@ def _analyse_slide(
     if terms:  # their files may lie among the data
         term_files = [path.resolve() for path in terms.files]
         entries = [entry for entry in entries if Path(entry.name).resolve() not in term_files]
-    files = sort_files(source, entries, options.offsets, [*slide.exclude, *options.exclude_names])
+    unwanted: list[float | str] = [*slide.exclude, *options.exclude_names]
+    try:
+        files = sort_files(source, entries, options.offsets, unwanted)
+    except InputError:
+        if is_night(source):
+            raise bad_input("this is a night", "Name one of the runs in it", source) from None
+        raise
     if show_sorted:
         show_sorted(files)
     return analyse_files(files, slide, terms)

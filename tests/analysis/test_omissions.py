@@ -9,6 +9,7 @@ from labrig.analysis.materials import materials
 from labrig.analysis.omissions.kit import kit_errors
 from labrig.analysis.omissions.ranking import rank_omissions
 from labrig.analysis.omissions.slide import slide_errors
+from labrig.analysis.results.omission import Omission
 from labrig.analysis.results.result import Result
 from labrig.analysis.results.verdict import chief_omissions, verdict
 from tests.analysis.correction.lab import LENGTHS, Lab
@@ -33,6 +34,15 @@ def test_a_scale_error_counts_twice_in_the_permittivity(real_data, tmp_path, mon
     )
     saved = yaml.safe_load((tmp_path / "result.json").read_text(encoding="utf-8"))["verdict"]
     assert sorted(saved["missing"]) == sorted(each.what for each in (scale, drift, room))
+
+
+def test_a_headline_s_label_fits_into_the_sentence():
+    labels = ("Loss at 1 GHz", "Dk at 1 GHz", "Pad: |S21| at 1 GHz")
+    assert [Omission("drift", label=label, u95=0.5).size for label in labels] == [
+        "± 0.50 in loss at 1 GHz",
+        "± 0.50 in Dk at 1 GHz",
+        "± 0.50 in Pad's |S21| at 1 GHz",
+    ]
 
 
 def test_a_kits_typical_errors_give_what_stating_them_would(tmp_path):

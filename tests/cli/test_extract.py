@@ -62,7 +62,7 @@ def test_results_go_beside_the_files_twice_and_harm_none(data):
     before = {path: path.read_bytes() for path in data.iterdir()}
     first = labrig("extract", data, "--out", data)
     assert first.exit_code == 0
-    assert "66 mm  line_066mm.s2p" in first.stdout
+    assert "66 mm  line_066mm.s2p" in first.stdout.partition("is the 95 % interval")[2]
     assert "notes.txt" in first.stderr
     assert "thru.s2p: ignored, since its name gives no offset" in first.stderr
     assert (data / "report.html").is_file()
@@ -189,6 +189,7 @@ def test_all_bad_files_are_reported_at_once(data, out):
     message = refusal("extract", data, out)
     assert "line_021mm.s2p, line 1: the file is empty" in message
     assert "line_171mm.s2p, line 2: the file holds A waves" in message
+    assert "66 mm  line_066mm.s2p" in labrig("extract", data, "--out", out).stdout
 
 
 def test_a_short_file_is_refused_outside_the_band_that_it_has(data, out):

@@ -1,9 +1,16 @@
 """The pages in headless Chromium, from a recipe with a hostile name and description."""
 
 import re
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
+from labrig import calibrate
+from labrig.report.device_sections import device_sections
+from labrig.report.templating import render
+from labrig_simulators.physics import matched
+from tests.analysis.correction.lab import IN_50_OHM, F, Lab
 from tests.analysis.stored_runs import Night
 from tests.nights import labrig, true_gamma, write_recipe
 from tests.released.commands import read_csv
@@ -73,11 +80,32 @@ def test_the_report_gives_the_values_at_any_frequency(visit, run):
         row["u95_eps_eff_re"], rel=0.06
     )
     assert value == pytest.approx(row["eps_eff_re"], abs=width / 10)
+    headlines = tab.locator(".headlines .value").all_inner_texts()[:2]
+    assert shown("7.5")[0][:2] == [text.removesuffix(" dB/cm") for text in headlines]
     (_, _, beta), remark = shown("10100mhz")
     assert remark == "Interpolated between 10 GHz and 10.5 GHz."
     assert float(beta.split()[0]) == pytest.approx(true_gamma(10.1e9).imag, rel=1e-4)
     for outside in ("2", "13 GHz", "ten", ""):
         assert shown(outside) == (["–"] * 3, "Give a frequency from 3 GHz to 12 GHz.")
+
+
+def test_a_device_s_phase_is_interpolated_the_short_way_round(visit, tmp_path):
+    lab = Lab(tmp_path)
+    isolator = matched(np.exp(-2j * np.pi * F * 50e-12)) * [[1, 0.1], [1, 1]]
+    duts = {"isolator": {"data": lab.measure("isolator", isolator).name}}
+    kit = lab.kit(duts=duts, monte_carlo={"trials": 0}, **IN_50_OHM)
+    section = replace(device_sections(calibrate(kit))[0], charts=())
+    script = b'<meta charset="utf-8"><script>' + render("lookup.js") + b"</script>"
+    (tmp_path / "page.html").write_bytes(script + render("section.html", section=section))
+    tab = visit(tmp_path / "page.html")
+    # The points on either side have -162° at 9 GHz and +162° at 11 GHz.
+    for frequency, degrees in (("9.5", -171), ("10.5 GHz", 171), ("11.", 162)):
+        tab.fill("input", frequency)
+        labels, texts = (tab.locator(tag).all_inner_texts() for tag in ("dt", "dd"))
+        shown = {label: text.split()[0] for label, text in zip(labels, texts, strict=True)}
+        values = [float(shown[x]) for x in ("arg S21 (°)", "arg S12 (°)", "|S12| (dB)")]
+        assert values == pytest.approx([degrees, degrees, -20], abs=0.01)
+        assert re.fullmatch(r"0\.0+", shown["|S21| (dB)"])
 
 
 def test_the_recipe_that_is_saved_from_a_report_runs_in_another_folder(visit, run, tmp_path):
@@ -94,6 +122,9 @@ def test_the_report_prints_within_the_page(visit, run):
     assert tab.evaluate("document.documentElement.scrollWidth") <= 680
     assert tab.evaluate("[...document.images].every(image => image.naturalWidth)")
     assert not tab.locator("nav").is_visible()
+    kept_whole = "tables => tables.filter(t => getComputedStyle(t).breakInside == 'avoid')"
+    heights = tab.locator(".table").evaluate_all(f"{kept_whole}.map(t => t.offsetHeight)")
+    assert max(heights) < 1000 / 3  # a taller one could leave that much of a page blank
     assert 4 <= len(re.findall(rb"/Type /Page\b", tab.pdf(format="A4"))) <= 9
 
 

@@ -23,8 +23,8 @@ from labrig.store.state import read_state
 from labrig.store.writer import RunWriter
 from tests.analysis.stored_runs import Night
 from tests.nights import labrig, night
-from tests.report.results import Page
-from tests.report.watching import Growing, eager_view, write_outputs
+from tests.report.results import Page, saved
+from tests.report.watching import Growing, ask, eager_view, serving, write_outputs
 
 RELEASED = Path(__file__).parents[1] / "released" / "fixtures" / "runs"
 
@@ -205,6 +205,46 @@ def test_a_night_as_a_whole(tmp_path, measured):
     view = eager_view(tmp_path)
     assert b'href="/1/report.html"' in view.page()
     assert [view.report(n) for n in (0, 1, 2, 4)] == [None, b"the sound result", None, None]
+
+
+@pytest.mark.parametrize(
+    "pages", [["comparison.html"], ["series-1/comparison.html", "series-2/comparison.html"]]
+)
+def test_each_series_of_a_night_leads_to_its_trend(tmp_path, measured, pages):
+    steps = [{"id": page, "against": "time", "index": 0, "count": 1} for page in pages]
+    manifests = [Manifest.new(**measured.manifest, series=step) for step in steps]
+    queue = [QueuedRun(folder=f"0{n}-a", manifest=each) for n, each in enumerate(manifests, 1)]
+    with NightWriter(tmp_path, queue):
+        for run in queue:
+            finish(tmp_path / run.folder, measured)
+    assert b"comparison.html" not in eager_view(tmp_path).page()
+    with serving(tmp_path) as server:
+        for page in pages:
+            (tmp_path / page).parent.mkdir(exist_ok=True)
+            (tmp_path / page).write_text(page, encoding="utf-8")
+            assert f'<a href="/{page}">Open the trend'.encode() in ask(server)[1]
+            assert ask(server, f"/{page}") == (200, page.encode())
+            assert f"The series: {tmp_path / page}" in labrig("status", tmp_path).stdout
+        assert ask(server, "/series-3/comparison.html")[0] == 404
+    refusal = labrig("extract", tmp_path, "--out", tmp_path / "again").stderr
+    assert "this is a night. Name one of the runs in it." in refusal
+
+
+def test_status_gives_the_answer_unless_it_is_out_of_date(tmp_path, measured):
+    finish(tmp_path, measured)
+    saved(tmp_path, eps_eff=4.0, u_eps_eff=0.01)
+    first, second, *_ = labrig("status", tmp_path).stdout.splitlines()
+    assert first.endswith("20 of 20 sweeps. Of 9 points from 2 GHz to 10 GHz, none is flagged.")
+    assert second.split() == ["ε_eff", "at", "6", "GHz", "4.000", "±", "0.020"]
+    (tmp_path / "report.html").unlink()
+    assert "±" not in labrig("status", tmp_path).stdout
+
+
+def test_a_log_shows_progress_in_a_later_round_too(capsys):
+    events = Events(FastClock(0), Display(bar=False))
+    for done, planned in ((40, 40), (41, 70), (42, 70)):
+        events.emit("stored", level="debug", done=done, planned=planned, seconds_left=60)
+    assert "Sweep 42 of 70" in capsys.readouterr().err
 
 
 def test_a_night_of_the_first_release_with_one_unreadable_run(tmp_path):

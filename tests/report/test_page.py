@@ -45,6 +45,7 @@ def full(tmp_path_factory):
         name="line",
         line=slid(line, 4),
         simulated=True,
+        at_hz=4e9,
         notes=(Note("A plain note."), Note(f"A warning on {HOSTILE_TEXT}", warning=True)),
         about={"serial number": "SN-17", "operator": "A. N. Other", "humidity": "40 %"},
         sources=(
@@ -67,12 +68,13 @@ def test_the_verdict_comes_first_and_the_record_last(full):
         "9 points",
         f"A warning on {HOSTILE_TEXT[:30]}",
         "poor-fit at 9 GHz to 10 GHz: It does not fit.",
-        "at 6 GHz 4.000 ± 0.020",  # 1.96 times 0.01
-        "at 6 GHz 0.0100 ± 0.0020 dB/cm",
+        "at 4 GHz 4.000 ± 0.020",  # 1.96 times 0.01
+        "at 4 GHz 0.0100 ± 0.0020 dB/cm",
         "Not in the uncertainty: the length scale.",
         "A plain note.",
         "serial number SN-17 operator A. N. Other humidity 40 %",
         "poor-fit 2 9 GHz to 10 GHz Look at the bench.",
+        "Contributions at 4 GHz",
         "Combined 0.010 0.0010",
         "Devices More.",
         "The rms is 3.0 µm",
@@ -169,7 +171,7 @@ def test_a_plain_run_lists_its_offsets_in_a_line_and_its_recipe_first():
 
 def test_a_column_of_small_uncertainties_has_one_notation():
     budget = propagation(u_eps_eff=2e-4).budget("eps_eff")
-    table = budget_table("x", BAND, {"y": budget}, np.ones(9, bool))
+    table = budget_table("x", BAND, {"y": budget}, np.ones(9, bool), 4)
     assert table.rows[0].cells == ["scatter", "2.0×10⁻⁴", "100 %"]
     assert table.totals[-1].cells[1] == "3.9×10⁻⁴"
 
@@ -183,7 +185,7 @@ def test_an_option_in_a_warning_is_not_broken_across_lines():
 def test_a_long_budget_gathers_its_slight_sources():
     sizes = {"width": 1.0} | {f"radius {n}": 0.01 for n in range(16)}
     parts = tuple(Contribution(name, np.full((1, 9), u), "random") for name, u in sizes.items())
-    table = budget_table("x", BAND, {"y": Budget(np.ones(9), parts)}, np.ones(9, bool))
+    table = budget_table("x", BAND, {"y": Budget(np.ones(9), parts)}, np.ones(9, bool), 4)
     assert [(row.cells[0], float(row.cells[1])) for row in table.rows] == [
         ("width", 1),
         ("16 others", 0.04),

@@ -1,10 +1,8 @@
-import http.client
-
 import pytest
 
 from labrig.errors import InputError
 from labrig.report.server import LiveServer
-from tests.report.watching import serving
+from tests.report.watching import ask, serving
 
 
 @pytest.fixture
@@ -14,16 +12,6 @@ def server(tmp_path):
     (tmp_path / "run" / "events.jsonl").write_text("secret", encoding="utf-8")
     with serving(tmp_path / "run") as server:
         yield server
-
-
-def ask(server, path="/", method="GET", **headers):
-    connection = http.client.HTTPConnection(*server.server_address, timeout=60)
-    try:
-        connection.request(method, path, headers=headers)
-        reply = connection.getresponse()
-        return reply.status, reply.read()
-    finally:
-        connection.close()
 
 
 def test_only_the_fixed_routes_exist(server, tmp_path):

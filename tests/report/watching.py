@@ -1,5 +1,6 @@
 """A run that a test writes step by step, and a live server on it."""
 
+import http.client
 import itertools
 import json
 import threading
@@ -38,6 +39,16 @@ def write_outputs(folder, level="sound", summary=""):
 def eager_view(path):
     """One that never rests, and that waits for its own work."""
     return LiveView(path, clock=itertools.count(step=1e6).__next__, patience_s=120)
+
+
+def ask(server, path="/", method="GET", **headers):
+    connection = http.client.HTTPConnection(*server.server_address, timeout=60)
+    try:
+        connection.request(method, path, headers=headers)
+        reply = connection.getresponse()
+        return reply.status, reply.read()
+    finally:
+        connection.close()
 
 
 @contextmanager

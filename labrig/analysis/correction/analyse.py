@@ -176,9 +176,10 @@ def holds_in_words(check: CorrectedDevice) -> str:
     share = f"{np.floor(100 * check.agreement[worst]):.0f} %"
     ending = f"Its typical limits are {check_limits(check)}. The change is in every budget"
     if check.passed:
+        where = "every point" if check.agreement[worst] == 1 else f"{share} of the points or more"
         return (
-            f"The calibration still holds: {check.name} reads as it did then, at {share} of the "
-            f"points or more. {ending}, as drift."
+            f"The calibration still holds: {check.name} reads as it did then, at {where}. "
+            f"{ending}, as drift."
         )
     return (
         f"The calibration NO LONGER HOLDS: {worst.label} of {check.name} reads as it did then at "

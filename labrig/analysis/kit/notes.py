@@ -90,8 +90,9 @@ def check_in_words(device: CorrectedDevice) -> str:
     share = f"{np.floor(100 * device.agreement[worst]):.0f} %"
     limits = check_limits(device)
     if device.passed:
+        where = "every point" if device.agreement[worst] == 1 else f"{share} of the points or more"
         return (
-            f"passes: every quantity agrees with its model at {share} of the points or more. "
+            f"passes: every quantity agrees with its model at {where}. "
             f"Its typical limits are {limits}."
         )
     return (

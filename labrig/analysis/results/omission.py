@@ -1,6 +1,7 @@
 """One thing that a result's uncertainty leaves out, and how much it is likely to matter."""
 
 import math
+import re
 from dataclasses import dataclass
 
 _NOTABLE_SHARE = 0.3
@@ -30,8 +31,16 @@ class Omission:
         factor, unit = {"S/m": (1e-6, "MS/m"), "m": (1e6, "µm")}.get(self.unit, (1, self.unit))
         width = float(f"{factor * self.u95:.2g}")
         number = f"{width:.{max(1 - math.floor(math.log10(width)), 0)}f} {unit}".rstrip()
-        return f"± {number} in {self.label}"
+        return f"± {number} in {_within_a_sentence(self.label)}"
 
     @property
     def is_slight(self) -> bool:
         return bool(self.assumed) and self.share < _NOTABLE_SHARE
+
+
+def _within_a_sentence(label: str) -> str:
+    """A headline's label, such as `Loss at 10 GHz`, `Dk at 10 GHz` or `filter: |S21| at 10 GHz`."""
+    device, _, quantity = label.rpartition(": ")
+    if device:
+        return f"{device}'s {quantity}"
+    return label[0].lower() + label[1:] if re.match("[A-Z][a-z]{2}", label) else label

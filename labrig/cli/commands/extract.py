@@ -72,9 +72,10 @@ def command(source: Path, out: Path, **given: Any) -> None:
 
     SOURCE is a run, an export, or a folder or zip of Touchstone, wave or CSV files.
     """
-    from labrig.cli.terminal.results import show_files, show_sorted, show_verdict
+    from labrig.cli.terminal.results import show_files, verdict_then_offsets
     from labrig.session.extract_options import read_options
     from labrig.session.sources import extract_source
 
-    _, files = extract_source(source, read_options(given), out, show_sorted, show_verdict)
+    with verdict_then_offsets() as (note_sorted, show_verdict):
+        _, files = extract_source(source, read_options(given), out, note_sorted, show_verdict)
     show_files(files)

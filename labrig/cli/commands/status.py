@@ -20,7 +20,6 @@ def command(folder: Path, as_json: bool) -> None:
 
     RUN is the folder of a run or of a whole night. Every sweep file is verified.
     """
-    from labrig.store import layout
     from labrig.store.state import read_state
 
     state = read_state(folder)
@@ -34,6 +33,10 @@ def command(folder: Path, as_json: bool) -> None:
         show_json(state.as_json())
         return
     show(_summary(state, state.name + " (simulated)" * state.simulated))
+    if _has_its_result(state):
+        from labrig.cli.terminal.headlines import show_stored_headlines
+
+        show_stored_headlines(folder)
     for run in state.runs:
         time_left = f" Time left: {run.time_left}." if run.time_left else ""
         show(f"  {_summary(run, run.path.name)}{time_left}")
@@ -45,14 +48,32 @@ def command(folder: Path, as_json: bool) -> None:
     for step in state.next_steps:
         show(str(step))
     if state.state == "complete" and not state.next_steps:
-        for page in (folder / layout.REPORT, *(run.path / layout.REPORT for run in state.runs)):
-            if page.is_file():
-                show(f"Plots and report: {page}")
-        if (page := folder / layout.SERIES_PAGE).is_file():
-            show(f"The series: {page}")
+        _show_pages(folder, state)
+
+
+def _show_pages(folder: Path, state: "RunState") -> None:
+    from labrig.store import layout
+    from labrig.store.queue import open_night
+
+    for page in (folder / layout.REPORT, *(run.path / layout.REPORT for run in state.runs)):
+        if page.is_file():
+            show(f"Plots and report: {page}")
+    for series in open_night(folder).series if state.runs else ():
+        if series.page.is_file():
+            show(f"The series: {series.page}")
+
+
+def _has_its_result(state: "RunState") -> bool:
+    """Whether this is a single run, whose result is whole and up to date."""
+    return state.run is not None and state.state == "complete" and not state.missing
 
 
 def _summary(state: "RunState", name: str) -> str:
+    from labrig.store.outputs import stored_verdict
+
     count = f"{state.sweeps_done} of {state.sweeps_planned} sweeps"
-    concerns = (concern.text for concern in state.concerns)
-    return " ".join([f"{name}: {state.headline.lower()}, {count}.", *concerns])
+    remarks = [concern.text for concern in state.concerns]
+    verdict = stored_verdict(state.path) if _has_its_result(state) else None
+    if verdict and verdict[1] and verdict[1] not in remarks:
+        remarks.append(verdict[1])
+    return " ".join([f"{name}: {state.headline.lower()}, {count}.", *remarks])

@@ -48,8 +48,8 @@ class Display:
             bar = self._bar or self._start_bar(planned)
             bar.update(bar.task_ids[0], completed=done, total=planned, description=left)
             return
-        line = done * _LINES_A_RUN // planned
-        if line > self._last_line[0] or event.time > self._last_line[1] + _SECONDS_BETWEEN_LINES:
+        line = done * _LINES_A_RUN // planned  # it falls when a round is added
+        if line != self._last_line[0] or event.time > self._last_line[1] + _SECONDS_BETWEEN_LINES:
             self._last_line = line, event.time
             say(f"Sweep {done} of {planned}, {left}.")
 

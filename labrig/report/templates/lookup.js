@@ -4,7 +4,7 @@
 const UNITS = { "": 1e9, hz: 1, khz: 1e3, mhz: 1e6, ghz: 1e9, thz: 1e12 };
 
 function parseFrequency(text) {
-  const match = /^\s*([0-9]*\.?[0-9]+(?:e[-+]?[0-9]+)?)\s*([kmgt]?hz)?\s*$/i.exec(text);
+  const match = /^\s*((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?)\s*([kmgt]?hz)?\s*$/i.exec(text);
   return match ? Number(match[1]) * UNITS[(match[2] || "").toLowerCase()] : NaN;
 }
 
@@ -16,8 +16,10 @@ function inWords(hertz) {
 // The interval to two digits, and the value to the same place.
 function withInterval(value, width) {
   if (!(width > 0)) return `${Number(value.toPrecision(6))} (uncertainty unknown)`;
-  const places = Math.min(Math.max(1 - Math.floor(Math.log10(width.toPrecision(2))), 0), 15);
-  return `${value.toFixed(places)} ± ${width.toFixed(places)}`;
+  const places = Math.min(1 - Math.floor(Math.log10(width.toPrecision(2))), 15);
+  // Rounding first gives tens where the interval is that wide, and no "-0.00".
+  const text = (x) => (Math.round(x * 10 ** places) / 10 ** places).toFixed(Math.max(places, 0));
+  return `${text(value)} ± ${text(width)}`;
 }
 
 // The points on either side, and the share of the way from the first to the second.
