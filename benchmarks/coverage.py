@@ -1,8 +1,8 @@
 """How often the 95 % intervals hold the truth: python -m benchmarks.coverage [TRIALS [ESTIMATOR]].
 
 Targets, for each estimator: 92 to 98 % of points, for α and for β; and 85 % with position errors
-that are correlated over 10 mm. Band averages and longer correlations are shown too. With a slider
-that tilts, the paper's estimator must also hold 90 % of the band averages.
+that are correlated over 10 mm. Band averages and longer correlations are shown too. With position
+errors or a slider that tilts, the paper's estimator must also hold 90 % of the band averages.
 """
 
 import sys
@@ -63,16 +63,16 @@ def check(estimator, trials):
     return met
 
 
-def check_a_tilting_slider():
-    alpha, beta, *means = 100 * coverage(10, 400, points=31, **ERRORS["slider tilt"])
+def check_band_averages(errors):
+    alpha, beta, *means = 100 * coverage(10, 400, points=31, **ERRORS[errors])
     shown = f"α {alpha:.1f} %, β {beta:.1f} %; means {means[0]:.1f}, {means[1]:.1f} %"
-    print(f"slider tilt, 10 offsets, 31 points, the paper's estimator: {shown}")
+    print(f"{errors}, 10 offsets, 31 points, the paper's estimator: {shown}")
     return min(alpha, beta) >= 92 and max(alpha, beta) <= 98 and min(means) >= 90
 
 
 def main(trials=1000, *estimators):
     outcomes = [check(estimator, int(trials)) for estimator in estimators or ("paper", "band")]
-    return all([*outcomes, check_a_tilting_slider()])
+    return all([*outcomes, *map(check_band_averages, ("position", "slider tilt"))])
 
 
 if __name__ == "__main__":

@@ -22,6 +22,7 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+gc.set_threshold(50_000)  # as the command line does
 
 # A shell's background job ignores Ctrl-C and hands that on to its children, but tests send it.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -30,6 +31,8 @@ if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_I
     signal.signal(signal.SIGHUP, lambda *_: None)
 
 ROOT = Path(__file__).parent.parent
+IMAGES_SEEN = {"docs": ["png"], "report": ["svg"]}
+"""By a test's folder: the tutorials' pictures, and the plots within pages."""
 
 
 @pytest.fixture(scope="session")
@@ -39,6 +42,20 @@ def real_data():
     if not folder.is_dir():
         pytest.skip("the published measurements are absent: set LABRIG_DATA to their folder")
     return folder
+
+
+@pytest.fixture
+def no_plots(monkeypatch):
+    """The numbers are written as ever, but the report is left out by tests that do not open it."""
+    from labrig.store import layout
+
+    def write_report(result, folder, sections):
+        (folder / layout.FIGURES).mkdir(exist_ok=True)
+        (folder / layout.FIGURES / "eps_eff.svg").touch()
+        (folder / layout.REPORT).write_text("labrig", encoding="utf-8")
+        return folder / layout.REPORT
+
+    monkeypatch.setattr("labrig.report.page.write_report", write_report)
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -69,12 +86,10 @@ def pytest_runtest_protocol(item):
     """Leave out slow work that a test cannot see. Unlike a fixture, this covers shared fixtures."""
     area, mark = item.path.parent.name, item.get_closest_marker("plots")
     with ExitStack() as stack:
-        if mark and mark.args:
+        if not mark:
+            stack.enter_context(_images_only_as(*IMAGES_SEEN.get(area, ())))
+        elif mark.args:
             stack.enter_context(_images_only_as(*mark.args))
-        elif area == "docs":  # the tutorials' pictures
-            stack.enter_context(_images_only_as("png"))
-        elif area != "report" and not mark:
-            stack.enter_context(_images_only_as())
         if area != "store":  # elsewhere, only a power cut could tell
             stack.enter_context(patch("os.fsync", lambda descriptor: None))
         return (yield)

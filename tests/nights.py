@@ -43,7 +43,7 @@ RECIPE = {
 }
 BENCH = {
     "vna": {
-        "driver": "anritsu-vectorstar",
+        "driver": "rs-zna",
         "address": "TCPIP::<vna-host>::INSTR",
         "max_power": "5 dBm",
     },
@@ -55,6 +55,8 @@ BENCH = {
         "homing": "unattended",
     },
 }
+ONCE, TWICE = {"averages": 1}, {"averages": 2}
+"""`sweep` blocks for a night whose length does not matter."""
 IMPATIENT = {"vna": {"timeout": "0.3 s"}, "stage": {"timeout": "0.3 s"}}
 
 
@@ -99,7 +101,7 @@ def spawn(*arguments, **options):
 def wait_for(condition, process, seconds=120):
     end = time.monotonic() + seconds
     while not condition():
-        assert process.poll() is None, f"the process ended with {process.returncode}"
+        assert process.poll() is None, f"the process ended with {process.poll()}"
         assert time.monotonic() < end
         time.sleep(0.002)
 

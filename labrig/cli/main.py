@@ -60,7 +60,6 @@ class _Commands(click.Group):
         from labrig.cli.terminal.console import say
         from labrig.cli.terminal.waiting import showing_activity
 
-        atexit.register(gc.freeze)  # or Python searches for garbage once more as it ends
         try:
             with showing_activity():
                 return super().invoke(ctx)

@@ -68,12 +68,6 @@ def kit(tmp_path):
     return write
 
 
-@pytest.fixture
-def no_plots(monkeypatch):
-    """Drawing takes most of the time, so the tests that do not look at the page skip it."""
-    monkeypatch.setattr("labrig.report.page.write_report", lambda result, out, more: out)
-
-
 @pytest.fixture(scope="module")
 def nist(tmp_path_factory):
     out = tmp_path_factory.mktemp("nist") / "run"

@@ -26,6 +26,7 @@ from tests.nights import (
     CONFIGS,
     EPS_EFF,
     IMPATIENT,
+    ONCE,
     labrig,
     merged,
     refusing_bench,
@@ -35,6 +36,7 @@ from tests.nights import (
     wait_for,
     write_recipe,
 )
+from tests.processes import apart, command_line
 
 
 def status(folder):
@@ -151,14 +153,12 @@ def test_a_process_killed_at_varied_moments_resumes(tmp_path, transport):
     out = tmp_path / "run"
     recipe = write_recipe(tmp_path, sweep={"averages": 20}, simulation={"transport": transport})
     first = {"socket": "run.json", "vxi11": "sweeps/check-000003.npz"}.get(transport)
-    with served(recipe) as bench:
+    with (served if transport == "socket" else served_here)(recipe) as bench:
         kept = {}
         for moment in (first or "sweeps/000001.npz", "sweeps/000031.npz"):
             start = ["resume", out] if out.exists() else ["run", recipe, "--out", out]
-            process = spawn(*start, "--bench", bench, stderr=subprocess.DEVNULL)
-            wait_for((out / moment).exists, process)
-            process.kill()
-            process.wait()
+            with apart(command_line, *start, "--bench", bench) as process:
+                wait_for((out / moment).exists, process)
             kept |= {path: path.read_bytes() for path in out.glob("sweeps/*.npz")}
             assert status(out)["state"] == "stopped"
         assert labrig("resume", out).exit_code == 0
@@ -326,8 +326,8 @@ def test_one_failure_costs_no_other_recipe_unless_unsafe(tmp_path, no_analysis, 
 
 def test_a_change_of_device_is_announced_and_waited_for(tmp_path, no_analysis):
     on = {"stage": {"homing": "attended"}}
-    same = write_recipe(tmp_path, on)
-    other = write_recipe(tmp_path, on, file="other.yaml", dut={"id": "second line"})
+    same = write_recipe(tmp_path, on, sweep=ONCE)
+    other = write_recipe(tmp_path, on, file="other.yaml", sweep=ONCE, dut={"id": "second line"})
     with served_here(same) as bench:
         night = [same, same, other, other, "--bench", bench, "--out"]
         alone = labrig("run", *night, tmp_path / "alone")

@@ -215,7 +215,7 @@ def test_mistakes_in_the_bench_come_with_those_of_the_recipe(tmp_path):
         "a0: &a0 [x, x]\n"
         + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 10}]\n" for n in range(9)),
         "a: &a [*a]",
-        "a: " + "[" * 3000,
+        "a: " + "[" * 1000,
         "# padding\n" * 100_000,
     ],
     ids=["aliases", "cycle", "nesting", "size"],

@@ -18,6 +18,8 @@ from labrig.rf.propagation import Note
 from labrig.uncertainty.budget import Budget, Contribution
 from tests.report.results import BAND, HOSTILE_TEXT, propagation, read_page, svg_texts
 
+pytestmark = pytest.mark.plots
+
 
 def slid(line, count):
     offsets = np.linspace(0, 0.2, count)

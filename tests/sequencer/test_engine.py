@@ -11,7 +11,7 @@ import labrig
 from labrig.analysis.slide.run import analyse_run
 from labrig.rf.waves import s_from_waves
 from labrig.store import writer
-from tests.nights import night, shipped_stage, true_gamma
+from tests.nights import ONCE, TWICE, night, shipped_stage, true_gamma
 
 STAGES = ["zaber", "smc100", "conex", "thorlabs-lts", "grblhal", "fluidnc", "manual"]
 
@@ -47,13 +47,13 @@ def test_averaging_waves_or_ignoring_switch_terms_would_not(tmp_path):
 
 @pytest.mark.parametrize("name", STAGES)
 def test_each_stage_arrives_from_below_within_its_limits(tmp_path, name):
-    done = night(tmp_path, {"stage": shipped_stage(name)}).go()
+    done = night(tmp_path, {"stage": shipped_stage(name)}, sweep=TWICE).go()
     assert (done.ending.kind, done.audit(slack_m=15e-6)) == ("complete", [])
     assert error_of(analyse_run(done.run).line).max() < 0.03
 
 
 def test_without_a_run_up_the_backlash_would_show(tmp_path):
-    done = night(tmp_path, {"stage": {"run_up": "0 mm"}}).go()
+    done = night(tmp_path, {"stage": {"run_up": "0 mm"}}, sweep=TWICE).go()
     assert done.audit() == ["a sweep is under the wrong offset"]
 
 
@@ -65,7 +65,7 @@ def test_a_clean_run_parks_and_gives_the_vna_back(tmp_path):
 
 
 def test_a_run_up_with_no_room_is_shortened_and_said(tmp_path):
-    done = night(tmp_path, dut={"travel": ["-0.1 mm", "61.7 mm"]}).go()
+    done = night(tmp_path, dut={"travel": ["-0.1 mm", "61.7 mm"]}, sweep=TWICE).go()
     assert done.audit() == []
     assert sum("shortened from 0.5 mm to 0.1 mm" in e["message"] for e in done.run.events) == 1
 
@@ -83,7 +83,7 @@ def test_the_position_read_back_is_stored_with_the_scale_applied(tmp_path):
 
 
 def test_a_stage_that_cannot_home_is_confirmed_by_a_person(tmp_path):
-    done = night(tmp_path, {"stage": {"homing": "never"}}).go()
+    done = night(tmp_path, {"stage": {"homing": "never"}}, sweep=ONCE).go()
     assert done.said("position") and not done.said("homing")
     assert done.audit() == []
 
@@ -96,7 +96,8 @@ def test_a_band_that_the_vna_clips_stops_the_run_before_anything_moves(tmp_path)
 
 
 def test_a_rounded_if_bandwidth_is_recorded(tmp_path):
-    done = night(tmp_path, sweep={"if_bandwidth": "110 Hz", "averages": 1}).go()
+    sweep = {"if_bandwidth": "110 Hz", "averages": 1}
+    done = night(tmp_path, {"vna": {"driver": "anritsu-vectorstar"}}, sweep=sweep).go()
     assert done.run.manifest["settings"]["if_bandwidth_hz"] == 100
 
 

@@ -8,13 +8,21 @@ import pytest
 from labrig.analysis.slide.run import analyse_run
 from labrig.instruments import Segment, SweepSettings
 from labrig.sequencer.trip import coarse_sweep
-from tests.nights import IMPATIENT, labrig, merged, night, served_here, shipped_stage, write_recipe
+from tests.nights import (
+    IMPATIENT,
+    ONCE,
+    TWICE,
+    labrig,
+    merged,
+    night,
+    served_here,
+    shipped_stage,
+    write_recipe,
+)
 from tests.soak import faulty_night, good_night
 
 TIGHT = {"travel": ["-0.5 mm", "62.2 mm"]}
 """Half a millimetre of room at each end of the usual offsets."""
-ONCE = {"averages": 1}
-TWICE = {"averages": 2}
 
 
 def fault(kind, at_sweep, distance=None):
@@ -223,7 +231,7 @@ def test_a_resume_without_homing_does_not_take_a_wrong_word(tmp_path, monkeypatc
         ({"dut": {"travel": ["-2 mm", "61.75 mm"]}}, "comes within 0.05 mm of the end"),
     ],
 )
-def test_what_cannot_be_guarded_is_said_before_the_user_leaves(tmp_path, changes, words):
+def test_what_cannot_be_guarded_is_said_before_the_user_leaves(tmp_path, no_plots, changes, words):
     recipe = write_recipe(tmp_path, **merged({"dut": TIGHT, "sweep": ONCE}, changes))
     said = labrig("run", recipe, "--simulate", "--out", tmp_path / "run")
     assert said.exit_code == 0
@@ -304,8 +312,7 @@ def test_the_coarse_sweep_keeps_to_the_runs_own_frequencies(segments, log):
     assert np.abs(coarse[:, None] - sweep.frequency).min(axis=1).max() < 1
 
 
-@pytest.mark.parametrize("seed", [0, 1])
-def test_a_quick_part_of_the_soak(tmp_path, seed):
+def test_a_quick_part_of_the_soak(tmp_path):
     """`benchmarks.soak` runs these nights and hundreds more."""
-    assert faulty_night(tmp_path / "faulty", seed)[0] == []
-    assert good_night(tmp_path / "good", seed + 4)[0] == []
+    assert faulty_night(tmp_path / "faulty", 1)[0] == []
+    assert good_night(tmp_path / "good", 5)[0] == []

@@ -11,7 +11,7 @@ from labrig.config.simulation import LASTING_FAULTS, FaultKind
 from labrig.instruments import LinkLost
 from labrig.instruments.registry import make_driver
 from labrig.sequencer.locks import instrument_key
-from tests.nights import IMPATIENT, merged, night, shipped_stage, true_gamma
+from tests.nights import IMPATIENT, TWICE, merged, night, shipped_stage, true_gamma
 
 PASSING = [kind for kind in get_args(FaultKind) if kind not in LASTING_FAULTS]
 
@@ -74,7 +74,7 @@ def test_nights_with_random_faults_finish(tmp_path, seed):
 
 
 def test_a_vna_that_stays_away_outlasts_the_patience(tmp_path):
-    done = faulty(tmp_path, ("vna-reboot", 5, {"duration": "2 h"})).go()
+    done = faulty(tmp_path, ("vna-reboot", 5, {"duration": "2 h"}), sweep=TWICE).go()
     assert done.ending.kind == "stopped" and "Gave up after 15 min" in done.ending.cause
     assert len(done.said("long-trouble")) == 1 and done.said("not-restored")
     saved = done.run.manifest["saved_setup"]
@@ -90,7 +90,7 @@ def test_a_vna_that_stays_away_outlasts_the_patience(tmp_path):
 
 
 def test_nothing_moves_after_a_limit_switch(tmp_path):
-    done = faulty(tmp_path, ("stage-alarm", 9)).go()
+    done = faulty(tmp_path, ("stage-alarm", 9), sweep=TWICE).go()
     assert done.ending.kind == "unsafe"
     assert len(done.said("homing")) == 1 and not done.said("parked") and done.said("restored")
     assert (done.go().ending.kind, done.audit()) == ("complete", [])
@@ -132,12 +132,16 @@ def test_another_instrument_at_the_address_is_refused(tmp_path):
     assert done.run.sweeps_done == 5
 
 
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    return night(tmp_path_factory.mktemp("unbroken")).go()
+
+
 @pytest.mark.parametrize("cut", [3, 14])
-def test_a_resumed_run_holds_what_an_unbroken_one_does(tmp_path, cut):
-    broken = night(tmp_path / "broken").go(interrupt_at(cut))
+def test_a_resumed_run_holds_what_an_unbroken_one_does(tmp_path, unbroken, cut):
+    broken = night(tmp_path).go(interrupt_at(cut))
     assert (broken.ending.kind, broken.run.state) == ("interrupted", "stopped")
     assert broken.go().said("unchanged")
-    unbroken = night(tmp_path / "unbroken").go()
     for ours, theirs in zip(broken.run.sweeps(), unbroken.run.sweeps(), strict=True):
         np.testing.assert_allclose(ours.b, theirs.b, atol=1e-6)
 
@@ -153,7 +157,8 @@ def test_ctrl_c_in_the_middle_of_an_exchange(tmp_path, device, where):
             if len(heard) == 140:
                 raise KeyboardInterrupt
 
-    done = night(tmp_path).go(make=lambda it, context: make_driver(it, replace(context, wire=wire)))
+    done = night(tmp_path, sweep=TWICE)
+    done.go(make=lambda it, context: make_driver(it, replace(context, wire=wire)))
     assert done.ending.kind == "interrupted" and done.said("restored")
     rests_at = done.world.true_position_m()
     done.world.clock.sleep(60)

@@ -1,8 +1,6 @@
 """One resume finishes a night, however it ended, and never with the wrong device mounted."""
 
 import shutil
-import subprocess
-import sys
 import time
 
 import pytest
@@ -15,27 +13,11 @@ from labrig.store.writer import RunWriter
 from tests import nights
 from tests.cli.lab import lab
 from tests.nights import IMPATIENT, refusing_bench, write_recipe
+from tests.processes import KILLED, apart, die_at_an_event
 from tests.released.commands import FIXTURES, INTERRUPTED_RUN
 from tests.session.people import SHORT, Person, interrupt_at
 
 pytestmark = pytest.mark.usefixtures("no_plots")
-
-DIE_AT_AN_EVENT = """
-import os, sys
-import labrig
-
-kind, count, out, *recipes = sys.argv[1:]
-seen = []
-
-def on_event(event):
-    seen.append(event.kind)
-    if seen.count(kind) == int(count):
-        os._exit(9)
-
-if recipes:
-    labrig.run(recipes, out=out, simulate=True, on_event=on_event)
-labrig.resume(out, on_event=on_event)
-"""
 
 
 def opened_runs(events):
@@ -63,9 +45,9 @@ def test_kills_within_a_run_in_an_analysis_and_between_runs(tmp_path):
         ([ANALYSED, 1, out], ["Measured, but not analysed", "Not started", "Not started"]),
         ([PUBLISHED, 1, out], ["Complete", "Not started", "Not started"]),
     ]:
-        command = [sys.executable, "-c", DIE_AT_AN_EVENT, *map(str, arguments)]
-        process = subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL)
-        assert (process.returncode, process.stdout, process.stderr) == (9, b"", b"")
+        with apart(die_at_an_event, *arguments, output=tmp_path / "printed") as process:
+            process.join()
+        assert (process.exitcode, (tmp_path / "printed").read_bytes()) == (KILLED, b"")
         assert [run.headline for run in read_state(out).runs] == headlines
         kept |= sweep_files(out)
         recipe.unlink(missing_ok=True)  # The night's folder alone must do.

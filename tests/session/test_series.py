@@ -35,12 +35,6 @@ def series(folder, on=HEATED, series=WARMING, faults=(), stage=BY_HAND, **change
     return SeriesNight(write_recipe(folder, on, series=series, **changes), folder / "night")
 
 
-def no_report(result, folder, sections):
-    (folder / "figures").mkdir(exist_ok=True)
-    for name in ("figures/loss.png", "report.html"):
-        (folder / name).touch()
-
-
 def heater(**changes):
     return merged(HEATED, {"controllers": {"temperature": changes}})
 
@@ -227,8 +221,7 @@ def test_repeats_keep_their_interval_over_a_resume_and_have_their_own_noise(tmp_
     assert 1e-6 < abs(second.s - first.s).max() < 1e-2
 
 
-def test_a_power_series_ends_with_its_page_even_after_a_kill(tmp_path, monkeypatch):
-    monkeypatch.setattr("labrig.report.page.write_report", no_report)
+def test_a_power_series_ends_with_its_page_even_after_a_kill(tmp_path, no_plots):
     night = series(tmp_path, {}, {"power": ["-10 dBm", "0 dBm"]}, sweep={"power": None}).go()
     assert [run.manifest["settings"]["power_dbm"] for run in night.runs] == [-10, 0]
     assert labrig.resume(night.folder).state == "complete"

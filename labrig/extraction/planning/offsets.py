@@ -5,7 +5,7 @@ it costs the same however many there are. The random numbers are seeded: a plan 
 """
 
 import math
-from functools import reduce
+from functools import lru_cache, reduce
 
 import numpy as np
 
@@ -111,13 +111,13 @@ def plan_offsets(
             f"the span is {wavelengths:.0f} wavelengths, and {_MOST_WAVELENGTHS} can be planned",
             "Check its unit, or shorten it",
         )
-    search = _Annealing(
-        _betas(beta[beta > 0], steps * step_m) * step_m,
+    grids = _ranked_grids(
+        tuple(_betas(beta[beta > 0], steps * step_m) * step_m),
         float(np.max(alpha_np_per_m)) * step_m,
         steps,
         count,
     )
-    ranked = [(grid * step_m).round(_DECIMALS) for grid in search.run()]
+    ranked = [(grid * step_m).round(_DECIMALS) for grid in grids]
     margin = eps_eff * (1 + EPS_EFF_MARGIN)
     return next((x for x in ranked if aliasing_step(frequency, margin, x) is None), ranked[0])
 
@@ -128,6 +128,12 @@ def _betas(beta: Real, span_m: float) -> Real:
     high = max(beta.max() * math.sqrt(1 + EPS_EFF_MARGIN), low)
     count = math.ceil(2 * (high - low) * span_m / _PHASE_STEP_RAD) + 1
     return np.linspace(low, high, min(count, _MOST_BETAS))
+
+
+@lru_cache(maxsize=16)
+def _ranked_grids(beta: tuple[float, ...], alpha: float, steps: int, count: int) -> Index:
+    """A notebook that checks a recipe and then runs it, or a night of like recipes, plans once."""
+    return _Annealing(np.array(beta), alpha, steps, count).run()
 
 
 class _Annealing:

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 _ERRORS = {
     -102: "Syntax error",
@@ -115,7 +115,7 @@ class CommandTree:
                 raise ScpiError(-102)
             header, *rest = unit.split(maxsplit=1)
             header = header.upper()
-            arguments = tuple(_split(rest[0], ",")) if rest else ()
+            arguments = _split(rest[0], ",") if rest else ()
             if ":" not in header and header in self._handlers:
                 yield self._handlers[header], ScpiCall((), arguments)
                 continue
@@ -155,12 +155,13 @@ def _compile(pattern: str) -> re.Pattern[str]:
     return re.compile(expression + (r"\?" if pattern.endswith("?") else ""))
 
 
-def _split(text: str, separator: str) -> list[str]:
-    """Split outside quotes."""
+@lru_cache(maxsize=1024)
+def _split(text: str, separator: str) -> tuple[str, ...]:
+    """Split outside quotes. A driver sends the same messages for every sweep."""
     parts = [""]
     for token in re.findall(f"{_QUOTED}|[^'\"{separator}]+|.", text):
         if token == separator:
             parts.append("")
         else:
             parts[-1] += token
-    return [part.strip() for part in parts]
+    return tuple(part.strip() for part in parts)

@@ -5,6 +5,7 @@ import threading
 import time
 from contextlib import contextmanager
 from functools import partial
+from importlib import import_module
 
 import pytest
 
@@ -42,6 +43,7 @@ def link_to(address, heard=None, **settings):
 
 @contextmanager
 def linked(transport, replies, timeout=5.0, heard=None):
+    import_module("pyvisa_py.tcpip")  # or the first link's short timeout has to cover that
     serve, address = TRANSPORTS[transport]
     with LoopbackServer(partial(serve, Script({"NAME?": b"script\n", **replies}))) as server:
         link = link_to(address.format(port=server.port), heard, timeout=timeout)

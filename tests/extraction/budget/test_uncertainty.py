@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 import labrig
 from tests.extraction import studies
@@ -25,24 +26,35 @@ def shares(budget):
     return {part.name: np.mean((part.u / budget.u) ** 2) for part in budget.contributions}
 
 
-@pytest.mark.parametrize("count", [5, 10, 100])
-@pytest.mark.parametrize("db_per_cm", [0.005, 0.5])
+@pytest.mark.parametrize(("count", "db_per_cm"), [(5, 0.5), (10, 0.005), (100, 0.5)])
 def test_intervals_cover_noise(count, db_per_cm):
+    """`benchmarks.coverage` has each count with each loss."""
     covered = studies.coverage(count, 25, db_per_cm=db_per_cm, **studies.ERRORS["noise"])
     assert 0.92 <= covered[0] <= 0.98
     assert 0.92 <= covered[1] <= 0.98
 
 
-@pytest.mark.parametrize(("errors", "trials"), [("position", 400), ("slider depth", 60)])
-def test_intervals_cover_errors_that_belong_to_the_offsets(errors, trials):
+def test_intervals_cover_errors_that_belong_to_the_offsets():
     """An error that is common to the band makes a whole trial count as one point.
 
-    `benchmarks.coverage` asks the same of a slider that tilts.
+    `benchmarks.coverage` asks the same of position errors and of a slider that tilts. They need
+    hundreds of trials.
     """
-    covered = studies.coverage(10, trials, points=31, **studies.ERRORS[errors])
+    covered = studies.coverage(10, 60, points=31, **studies.ERRORS["slider depth"])
     assert 0.92 <= covered[0] <= 0.98
     assert 0.92 <= covered[1] <= 0.98
     assert min(covered[2:]) >= 0.9
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_position_errors_give_the_uncertainty_of_a_straight_lines_slope(seed):
+    offsets = studies.spread_offsets(10)
+    true = offsets + 20e-6 * np.random.default_rng(seed).standard_normal(10)
+    line = labrig.extract(PAPER_BAND, measure(PAPER_BAND, GAMMA, true, noise=1e-6), offsets)
+    expected = GAMMA.imag * stats.linregress(offsets, true).stderr
+    # labrig widens it a little, in case the errors are correlated along the rail.
+    assert np.all((expected <= line.u_beta) & (line.u_beta < 1.2 * expected))
+    assert np.all(line.budget("beta").u95 >= stats.t.ppf(0.975, 8) * expected)
 
 
 def test_intervals_cover_position_errors_that_are_smooth_along_the_rail():

@@ -6,6 +6,7 @@ import pytest
 
 import labrig
 from labrig.errors import InputError
+from labrig.extraction.planning import offsets as planner
 from labrig.extraction.planning.forecast import aliasing_step, moments, predicted_error, weak_bands
 from labrig.extraction.planning.offsets import plan_offsets
 from tests.extraction import synthetic
@@ -105,7 +106,7 @@ def test_plans_fill_the_span_on_the_grid_without_long_gaps_or_aliases(count):
     assert weak_bands(PAPER_BAND, AIR, offsets) == []
 
 
-def test_a_planned_waveguide_is_extracted_with_no_estimate_and_the_plan_repeats():
+def test_a_planned_waveguide_is_extracted_with_no_estimate():
     frequency = np.linspace(8.2e9, 12.4e9, 43)
     gamma = synthetic.waveguide(frequency)
     wanted = frequency, (gamma.imag / wavenumber(frequency)) ** 2, gamma.real, 0.1002, 8, 5e-4
@@ -115,7 +116,12 @@ def test_a_planned_waveguide_is_extracted_with_no_estimate_and_the_plan_repeats(
     assert line.ok.all()
     assert line.gamma == pytest.approx(gamma, rel=1e-6)
     assert offsets[-1] == 0.1
-    assert (offsets == plan_offsets(*wanted)).all()
+
+
+def test_a_plan_repeats(monkeypatch):
+    remembered = for_the_airline(200)
+    monkeypatch.setattr(planner, "_ranked_grids", planner._ranked_grids.__wrapped__)
+    assert (remembered == plan_offsets(PAPER_BAND, AIR, 0.0, 0.192, 200, 1e-4)).all()
 
 
 def test_a_grid_with_no_room_to_spare_is_filled():
