@@ -25,8 +25,8 @@ other stage drivers have met only their simulators.
 | **unverified** | Recalled or inferred. The tests have a simulator refuse each of these in turn |
 
 "Stops" means an error that names the command. A VNA's commands are shown without channel, trace and
-port numbers, and a setting stands for its query too. A VNA that is in a family by its maker's word
-has that family's evidence only at second hand:
+port numbers, and a setting stands for its query too. The makers say that the models below take the
+commands of one of these families, but the evidence was not checked for them:
 
 | Family | Also |
 |---|---|

@@ -69,7 +69,7 @@ class Budget:
     value: Array
     """The real or complex value. If it depends on frequency, that is its first axis."""
     contributions: tuple[Contribution, ...] = ()
-    """A `Contribution` for each line of the budget."""
+    """A `Contribution` for each source of uncertainty."""
     missing: tuple[str, ...] = ()
     """What was not evaluated, in plain words. An unstated input is named here, never guessed."""
 
@@ -88,7 +88,13 @@ class Budget:
     def linear(self, gradient: complex | Array, value: Array | None = None) -> "Budget":
         """The budget of `Re(gradient * self.value)` at each frequency, at less cost than `map`.
 
-        For a function that is not linear, pass its derivative and its result as `value`.
+        Args:
+            gradient: A factor, or one for each frequency. For a function that is not linear, it is
+                the derivative.
+            value: The result of such a function.
+
+        Example:
+            >>> delay_s_per_m = line.budget("beta").linear(1 / (2 * np.pi * line.frequency))
         """
         moved = (replace(p, shifts=(gradient * p.shifts).real) for p in self.contributions)
         result = (gradient * self.value).real if value is None else value
@@ -97,8 +103,13 @@ class Budget:
     def project(self, weights: Array, value: float | None = None) -> "Budget":
         """The budget of `Re sum(weights * self.value)` over frequency: a band average, or a fit.
 
-        For a fit that is not linear, pass its gradient as `weights` and its result as `value`.
-        Points of zero weight are left out, whatever they hold.
+        Args:
+            weights: One for each frequency. Points of zero weight are left out, whatever they hold.
+                For a fit that is not linear, this is its gradient.
+            value: The result of such a fit.
+
+        Example:
+            >>> mean = line.budget("eps_eff").project(line.ok / line.ok.sum())
         """
         used = np.flatnonzero(weights)
         w = weights[used]
