@@ -3,6 +3,7 @@
 import atexit
 import gc
 import io
+import os
 import sys
 from importlib import import_module
 from typing import Any
@@ -23,7 +24,7 @@ _COMMANDS = {
     "status": "Say how far a run has come.",
     "watch": "Serve a live, read-only page of a run.",
     "extract": "Extract the propagation constant from a run or from files.",
-    "compare": "Overlay several results.",
+    "compare": "Compare results, or fit their trend over time or temperature.",
     "export": "Write a run in other tools' formats.",
     "calibrate": "Multiline TRL with an uncertainty budget, from a kit.",
     "correct": "Correct devices with a saved calibration.",
@@ -52,6 +53,8 @@ class _Commands(click.Group):
             formatter.write_dl(list(_COMMANDS.items()))
 
     def invoke(self, ctx: click.Context) -> Any:
+        # Before numpy is loaded: further threads would only spin on matrices this small.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         atexit.register(gc.freeze)  # Python would search them again as it ends.
         for stream in (sys.stdout, sys.stderr):
@@ -80,4 +83,4 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="labrig")
 def main() -> None:
-    """Measure a line's propagation constant overnight, or calibrate a waveguide kit."""
+    """Measure a line's propagation constant overnight, or calibrate a VNA with a TRL kit."""

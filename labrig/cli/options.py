@@ -11,7 +11,9 @@ from labrig.units import Dimension
 PATH = click.Path(path_type=Path)
 
 bench_option = click.option(
-    "--bench", type=PATH, help="Use this bench file instead of the one that the recipe names."
+    "--bench",
+    type=PATH,
+    help="Use this bench file, not the one that the recipe or kit names.",
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON for programs.")
 transcript_option = click.option(

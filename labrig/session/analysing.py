@@ -60,13 +60,14 @@ def analyse(source: StrPath, *, out: StrPath | None = None, **options: Any) -> R
             "recover" always does and "none" never.
         switch_file, forward, reverse: Measured switch terms: a two-port file and the slot of each
             term, such as "S21"; or a one-port file for each of `forward` and `reverse`.
-        eps_eff: A rough estimate, for a branch that is in doubt.
+        eps_eff: A rough estimate. It is needed only if points are flagged `ambiguous`.
         estimator: "paper", or "band" for the whole-band fit, which leaves less ripple. By default
             it is the recipe's, or else the paper's.
-        recipe: Take the line from this recipe, and the stage's scale error from its bench.
+        recipe: Take the line, the conditions and the `analysis` block from this recipe, and the
+            stage's scale error from its bench.
         exclude: Offsets in metres, or names or patterns of files, to leave out.
         exclude_sweeps: A run's sweeps to leave out, as "120-179" or `range(120, 180)`.
-        split_at: The numbers of sweeps across whose start a run is never averaged.
+        split_at: Sweep numbers at which to cut a run into parts that are analysed separately.
 
     Returns:
         A `Result`, whose `line` is a `Line`. Data that are poor but can be analysed raise nothing,

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from labrig.analysis.materials import doubts
 from labrig.analysis.materials.fit import (
@@ -19,6 +18,7 @@ from labrig.analysis.materials.handing_on import line_model
 from labrig.analysis.materials.values import FittedValues
 from labrig.analysis.results.line_model import LineModel
 from labrig.analysis.results.result import MaterialValue
+from labrig.analysis.threads import one_blas_thread
 from labrig.config.conditions import Conditions
 from labrig.config.line import LineDescription
 from labrig.config.line.printed import Printed
@@ -64,8 +64,7 @@ def materials(
         return Materials()
     import scipy.linalg  # noqa: F401  It brings a BLAS of its own, which the limit must find.
 
-    # The matrices are small, so further BLAS threads would only spin.
-    with np.errstate(all="ignore"), threadpool_limits(1, "blas"):
+    with np.errstate(all="ignore"), one_blas_thread():
         found = tuple(_findings(line, description, conditions or Conditions(), at_hz))
     return Materials(
         tuple(item for item in found if isinstance(item, MaterialValue)),

@@ -88,7 +88,7 @@ class Result:
 
     Attributes:
         level: The verdict: "sound", "caution" or "unusable". Read it before any number.
-        warnings: The texts of all that casts doubt on the result.
+        warnings: A sentence for each reason to doubt the result.
         line: A `Line`: γ, ε_eff and the loss at F frequencies, with their uncertainties and flags.
         materials: A `MaterialValue` for each property fitted to γ, if the line was described.
         conditions: The line's `temperature`, the `humidity` and the `pressure`, as far as they

@@ -1,13 +1,12 @@
 """`labrig.extract`: check what the caller gave, and hand it to the mathematics."""
 
 from collections.abc import Sequence
-from functools import cache
 from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from threadpoolctl import ThreadpoolController
 
+from labrig.analysis.threads import one_blas_thread
 from labrig.arrays import Complex, Real
 from labrig.errors import bad_input
 from labrig.extraction.line import Line
@@ -44,14 +43,14 @@ def extract(
     expansion_uncertainty: float | None = None,
     estimator: str = "paper",
 ) -> Line:
-    """A line's propagation constant, from raw measurements of a network slid along it.
+    """A line's propagation constant, from raw measurements with a slider at several offsets.
 
     Call it as `extract(frequency, s, offsets)`, or as `extract(networks, offsets)` with a list of
     scikit-rf two-ports on one frequency grid.
 
-    This is the mathematics alone. It sees only the means that it is given, so it cannot find stalls
-    or drift, and it knows the stage's scale error only if you give it. For a run or for files, use
-    `labrig.analyse`.
+    This is the mathematics alone. It is given averaged S-parameters and no times, so it cannot find
+    stalls or drift, and it knows the stage's scale error only if you give it. For a run or for
+    files, use `labrig.analyse`.
 
     Args:
         frequency: (F,): the frequencies, in Hz and in any order.
@@ -112,8 +111,7 @@ def extract(
         expansion_uncertainty=_relative("expansion_uncertainty", expansion_uncertainty),
         estimator=checked_estimator(estimator),
     )
-    # On matrices this thin, BLAS threads gain nothing, and cost much on a busy computer.
-    with _thread_pools().limit(limits=1, user_api="blas"):
+    with one_blas_thread():
         return solve(slide)
 
 
@@ -124,11 +122,6 @@ def checked_estimator(value: Any, option: str = "estimator") -> Estimator:
         if isinstance(value, str) and value == name:
             return name
     raise bad_input(f"{option} cannot be {value!r:.40}", "Use paper or band")
-
-
-@cache
-def _thread_pools() -> Any:
-    return ThreadpoolController()
 
 
 def _is_network(value: object) -> bool:

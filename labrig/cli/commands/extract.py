@@ -41,12 +41,13 @@ from labrig.cli.options import PATH
 )
 @click.option("--reverse", metavar="SLOT|FILE", help="The same for the reverse term.")
 @click.option(
-    "--eps-eff", metavar="NUMBER", help="A rough estimate, for a branch that is in doubt."
+    "--eps-eff", metavar="NUMBER", help="A rough estimate, if points are flagged `ambiguous`."
 )
 @click.option(
     "--recipe",
     type=PATH,
-    help="Take the line from this recipe, and the stage's scale error from its bench.",
+    help="Take the line, the conditions and the analysis settings from this recipe, and the "
+    "stage's scale error from its bench.",
 )
 @click.option(
     "--exclude",
