@@ -65,16 +65,26 @@ def _output_is_the_same_on_a_slow_computer():
         yield
 
 
+def _cores():
+    return sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """A spare worker uses the time in which the others wait for a reply that never comes."""
+    return len(_cores()) + 1 if len(_cores()) > 1 else None
+
+
 def pytest_configure(config):
-    """With a worker for each core, each keeps to its own.
+    """Each worker but the spare one keeps to a core of its own.
 
     A driver and its simulator wake each other thousands of times, which is quicker on one core.
     """
-    worker = getattr(config, "workerinput", None)
-    cores = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
-    if worker and worker["workercount"] == len(cores):
+    worker, cores = getattr(config, "workerinput", None), _cores()
+    if worker and worker["workercount"] >= len(cores):
         number = int(worker["workerid"].removeprefix("gw"))
-        os.sched_setaffinity(0, {cores[number % len(cores)]})
+        if number < len(cores):
+            os.sched_setaffinity(0, {cores[number]})
 
 
 def pytest_collection_finish():

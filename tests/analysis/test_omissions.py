@@ -21,8 +21,7 @@ def by_name(omissions):
     return {each.what: each for each in omissions}
 
 
-def test_a_scale_error_counts_twice_in_the_permittivity(real_data, tmp_path, monkeypatch):
-    monkeypatch.setattr("labrig.report.page.write_report", lambda result, out, more: out)
+def test_a_scale_error_counts_twice_in_the_permittivity(real_data, tmp_path, no_plots):
     source = real_data / "airline-8045p" / "ZNA"
     said = command("extract", source, "--out", tmp_path).stdout
     # 1.96 · 2 · 0.02 % · 1.007

@@ -1,6 +1,7 @@
 import shutil
 import sys
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -25,6 +26,23 @@ def run(tmp_path_factory):
     return stored.store(tmp_path_factory.mktemp("stored") / "run")
 
 
+@pytest.fixture(scope="module")
+def stalled(tmp_path_factory):
+    return night(mishaps={14: stall(0.5e-3)}).store(tmp_path_factory.mktemp("stalled") / "run")
+
+
+@pytest.fixture(scope="module")
+def in_two_parts(tmp_path_factory):
+    broken = night(mishaps={12: stall(0.5e-3)})
+    broken.taken = [replace(sweep, part=int(sweep.step >= 12)) for sweep in broken.taken]
+    return broken.store(tmp_path_factory.mktemp("broken") / "run")
+
+
+@cache
+def own_result(path, *options):
+    return extract(path, path.with_name("-".join(map(str, ["result", *options]))), *options)
+
+
 def export(run, kind, out):
     done = labrig("export", run.path, "--format", kind, "--out", out)
     assert done.exit_code == 0, done.output
@@ -32,7 +50,7 @@ def export(run, kind, out):
 
 
 def assert_same_result(run, exported, tmp_path, *options):
-    ours = extract(run.path, tmp_path / "of-run", *options)
+    ours = own_result(run.path, *options)
     theirs = extract(exported, tmp_path / "of-export", *options)
     assert (theirs.out / "result.csv").read_bytes() == (ours.out / "result.csv").read_bytes()
     for key in ("name", "simulated", "complete", "about", "sources", "drift"):
@@ -90,23 +108,20 @@ def test_other_tools_find_the_stored_numbers(run, tmp_path):
 
 
 @pytest.mark.parametrize("kind", FORMATS)
-def test_a_stall_is_announced_and_still_flagged(tmp_path, kind):
-    run = night(mishaps={14: stall(0.5e-3)}).store(tmp_path / "run")
-    assert "stalled" in export(run, kind, tmp_path / "out")
-    result = assert_same_result(run, tmp_path / "out", tmp_path)
+def test_a_stall_is_announced_and_still_flagged(stalled, tmp_path, kind):
+    assert "stalled" in export(stalled, kind, tmp_path / "out")
+    result = assert_same_result(stalled, tmp_path / "out", tmp_path)
     assert all("stall" in flags for flags in result.json["flags"])
     if kind == "touchstone":
         assert "holds means" in refusal("extract", tmp_path / "out", result.out, "--split-at", 14)
     else:
-        split = assert_same_result(run, tmp_path / "out", tmp_path, "--split-at", 14)
+        split = assert_same_result(stalled, tmp_path / "out", tmp_path, "--split-at", 14)
         assert not any("stall" in flags for flags in split.json["flags"])
 
 
 @pytest.mark.parametrize("kind", FORMATS)
-def test_the_parts_of_a_broken_run_stay_apart(tmp_path, kind):
-    broken = night(mishaps={12: stall(0.5e-3)})
-    broken.taken = [replace(sweep, part=int(sweep.step >= 12)) for sweep in broken.taken]
-    run, out = broken.store(tmp_path / "run"), tmp_path / "out"
+def test_the_parts_of_a_broken_run_stay_apart(in_two_parts, tmp_path, kind):
+    run, out = in_two_parts, tmp_path / "out"
     assert "never mix them" in export(run, kind, out)
     assert_same_result(run, out, tmp_path)
     if kind != "netcdf":

@@ -149,7 +149,7 @@ def test_a_failed_analysis_leaves_a_complete_run(tmp_path, no_analysis):
 
 
 @pytest.mark.parametrize("transport", ["socket", "vxi11", "hislip"])
-def test_a_process_killed_at_varied_moments_resumes(tmp_path, transport):
+def test_a_process_killed_at_varied_moments_resumes(tmp_path, no_plots, transport):
     out = tmp_path / "run"
     recipe = write_recipe(tmp_path, sweep={"averages": 20}, simulation={"transport": transport})
     first = {"socket": "run.json", "vxi11": "sweeps/check-000003.npz"}.get(transport)

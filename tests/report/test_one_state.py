@@ -35,7 +35,7 @@ def measured():
 
 
 @pytest.fixture(autouse=True)
-def no_plots(monkeypatch):
+def no_live_plots(monkeypatch):
     """They take most of a page's time, and `test_live.py` has them."""
     monkeypatch.setattr(live_sections, "value_charts", lambda *_: [])
     monkeypatch.setattr(live, "_latest_sweep", lambda *_: live._Rendered())
