@@ -2,11 +2,23 @@
 
 import hashlib
 import json
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from labrig.store import layout
 from labrig.store.journal import Journal, ReportOutdated
+
+
+@dataclass(frozen=True)
+class StoredVerdict:
+    """The verdict in `result.json`. Its `headlines` are the file's entries, unchecked."""
+
+    level: str
+    summary: str
+    headlines: Sequence[Mapping[str, Any]]
 
 
 def report_digest(folder: Path) -> str | None:
@@ -30,9 +42,10 @@ def missing_outputs(folder: Path) -> list[str]:
     return missing if has_figures else [*missing, f"{layout.FIGURES}/"]
 
 
-def stored_verdict(folder: Path) -> tuple[str, str] | None:
-    """The level and the summary in `result.json`, or None if that cannot be read."""
+def stored_verdict(folder: Path) -> StoredVerdict | None:
+    """The verdict in the folder's `result.json`, or None if that cannot be read."""
     with suppress(OSError, ValueError, LookupError, TypeError, RecursionError):
         verdict = json.loads((folder / layout.RESULT_JSON).read_bytes())["verdict"]
-        return str(verdict["level"]), str(verdict["summary"])
+        level, summary = str(verdict["level"]), str(verdict["summary"])
+        return StoredVerdict(level, summary, verdict.get("headlines", ()))
     return None

@@ -6,6 +6,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal
 
+from labrig.store.outputs import StoredVerdict
 from labrig.store.run import Run
 from labrig.units import duration
 
@@ -57,6 +58,8 @@ class RunState:
     concerns: tuple[Concern, ...] = ()
     missing: tuple[str, ...] = ()
     """The files of a complete run's result that are absent or out of date."""
+    verdict: StoredVerdict | None = None
+    """That of a single run, once its result is whole and up to date."""
     next_steps: tuple[NextStep, ...] = ()
     phase: str | None = None
     seconds_left: float | None = None

@@ -136,8 +136,11 @@ def _when_complete(state: RunState, run: Run) -> RunState:
         step = NextStep("Its analysis did not finish. To repeat it", analysis_command(run))
         headline = "Measured, but not analysed"
         state = replace(state, headline=headline, missing=tuple(missing), next_steps=(step,))
-    elif verdict and verdict[0] != "sound":
-        concerns.append(Concern("unusable" if verdict[0] == "unusable" else "caution", verdict[1]))
+    elif verdict:
+        state = replace(state, verdict=verdict)
+        if verdict.level != "sound":
+            is_unusable = verdict.level == "unusable"
+            concerns.append(Concern("unusable" if is_unusable else "caution", verdict.summary))
     return replace(state, cause=cause, concerns=tuple(concerns))
 
 

@@ -33,10 +33,10 @@ def command(folder: Path, as_json: bool) -> None:
         show_json(state.as_json())
         return
     show(_summary(state, state.name + " (simulated)" * state.simulated))
-    if _has_its_result(state):
+    if state.verdict:
         from labrig.cli.terminal.headlines import show_stored_headlines
 
-        show_stored_headlines(folder)
+        show_stored_headlines(state.verdict.headlines)
     for run in state.runs:
         time_left = f" Time left: {run.time_left}." if run.time_left else ""
         show(f"  {_summary(run, run.path.name)}{time_left}")
@@ -63,17 +63,9 @@ def _show_pages(folder: Path, state: "RunState") -> None:
             show(f"The series: {series.page}")
 
 
-def _has_its_result(state: "RunState") -> bool:
-    """Whether this is a single run, whose result is whole and up to date."""
-    return state.run is not None and state.state == "complete" and not state.missing
-
-
 def _summary(state: "RunState", name: str) -> str:
-    from labrig.store.outputs import stored_verdict
-
     count = f"{state.sweeps_done} of {state.sweeps_planned} sweeps"
     remarks = [concern.text for concern in state.concerns]
-    verdict = stored_verdict(state.path) if _has_its_result(state) else None
-    if verdict and verdict[1] and verdict[1] not in remarks:
-        remarks.append(verdict[1])
+    if state.verdict and state.verdict.summary and state.verdict.summary not in remarks:
+        remarks.append(state.verdict.summary)
     return " ".join([f"{name}: {state.headline.lower()}, {count}.", *remarks])

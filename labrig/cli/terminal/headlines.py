@@ -1,15 +1,12 @@
 """A result's headline values on the console."""
 
-import json
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 from labrig.analysis.results.verdict import Headline
 from labrig.cli.terminal.console import show
-from labrig.store import layout
 
 _NUMBERS = ("value", "u", "u95", "dof")
 
@@ -21,10 +18,9 @@ def show_headlines(headlines: Sequence[Headline]) -> None:
         show("\n".join([*lines, "  ± is the 95 % interval."]))
 
 
-def show_stored_headlines(folder: Path) -> None:
-    """Those in the folder's `result.json`. Nothing is shown if they cannot be read."""
-    with suppress(OSError, ValueError, LookupError, TypeError):
-        entries = json.loads((folder / layout.RESULT_JSON).read_bytes())["verdict"]["headlines"]
+def show_stored_headlines(entries: Sequence[Mapping[str, Any]]) -> None:
+    """Show the headlines of a `result.json`, or nothing if they are damaged."""
+    with suppress(ValueError, LookupError, TypeError):
         show_headlines([_headline(entry) for entry in entries])
 
 
