@@ -115,8 +115,9 @@ def cost(_):
 
 def main():
     lines = printed_lines(Path(os.environ["LABRIG_DATA"]))
-    parts = [part for part in (accuracy, mesh, cost) if f"--{part.__name__}" in sys.argv]
-    met = [each for part in parts or (accuracy, mesh, cost) for each in part(lines)]
+    parts = (cost, accuracy, mesh)  # cost first: on Linux a child inherits its parent's peak memory
+    chosen = [part for part in parts if f"--{part.__name__}" in sys.argv]
+    met = [each for part in chosen or parts for each in part(lines)]
     return 0 if all(met) else 1
 
 

@@ -57,9 +57,9 @@ def main():
         size = sum(path.stat().st_size for path in run.rglob("*.npz"))
         peak = peak_bytes("-m", "labrig", "extract", run, "--out", out)
         result = read_result(out)
-    error = np.abs(result.curves["beta"].value / gamma.imag - 1).max()
+    error = np.abs(result.line.budget("beta").value / gamma.imag - 1).max()
     print(f"A run of {size / 1e9:.2f} GB was extracted in {peak / 1e6:.0f} MB.")
-    print(f"{result.ok.mean():.1%} of its points are sound, and β is within {error:.1e}.")
+    print(f"{result.line.ok.mean():.1%} of its points are sound, and β is within {error:.1e}.")
     return peak < TARGET_BYTES and error < 1e-4
 
 
