@@ -57,6 +57,11 @@ class CorrectionResult(KitResult):
         return self.check.passed if self.check else None
 
     @property
+    def title(self) -> str:
+        devices = some_of([device.name for device in self.devices])
+        return f"{devices}, corrected with {self.name}" if devices else f"A check of {self.name}"
+
+    @property
     def detailed_devices(self) -> tuple[DeviceResult, ...]:
         return self.devices if len(self.devices) <= MOST_IN_DETAIL else ()
 

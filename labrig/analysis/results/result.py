@@ -146,6 +146,11 @@ class Result:
     """False where the line only served to correct devices, and so is not reported."""
 
     @property
+    def title(self) -> str:
+        """What the console and the report call it."""
+        return self.name
+
+    @property
     def detailed_devices(self) -> tuple[DeviceResult, ...]:
         """Those that get headlines, and whose mechanisms are saved."""
         return self.devices

@@ -64,7 +64,7 @@ def show_files(files: Mapping[str, Path]) -> None:
 def show_verdict(result: Result) -> None:
     """The answer first, then what to do about it, and then what is merely worth knowing."""
     found = verdict(result)
-    show(f"{result.name}: {found.summary}")
+    show(f"{result.title}: {found.summary}")
     show_headlines(found.headlines)
     for note in found.notes:
         if note.warning:

@@ -92,6 +92,7 @@ def test_a_later_device_fares_as_it_would_have_in_the_kit(lab, saved):
 def test_the_command_writes_each_device_and_says_what_is_known(lab, saved, tmp_path):
     said = correct(saved, lab.amplifier, lab.load, "--port", 2, "--out", tmp_path)
     days = (time.time() - datetime(2024, 3, 1, 9, 30).timestamp()) // 86400
+    assert "amplifier, load, corrected with " in said
     assert f"The calibration is {days:.0f} days old" in said
     assert "Not in the uncertainty: drift since the calibration" in said
     assert_allclose(network(tmp_path / "amplifier.s2p").s - DEVICE, 0, atol=1e-3)
@@ -104,6 +105,7 @@ def test_the_command_writes_each_device_and_says_what_is_known(lab, saved, tmp_p
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     for text in ("A. &lt;Tester&gt;", "40 %", "K-77", "PTB 2024/123", "101234", "amplifier: |S21|"):
         assert text in page
+    assert "<h1>amplifier, load, corrected with " in page
     assert "labrig has corrected this already" in correct(
         saved, tmp_path / "amplifier.s2p", "--out", tmp_path / "again", code=2
     )
