@@ -1,4 +1,4 @@
-"""The size and CPU time of a report: python benchmarks/report.py
+"""The size and CPU time of a report: python -m benchmarks.report
 
 It fails if a report is too large to send by mail without a thought.
 """
