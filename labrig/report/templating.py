@@ -18,6 +18,10 @@ from labrig.report import figures
 from labrig.report.content import FOLDED_PAST, Chart, Section
 from labrig.store.files import write_whole
 
+_UNITS = "[kMG]?Hz|dB(?:m|/cm)?|[µmc]?m|MS/m|ppm(?:/K)?|°C?|K|Ω|%|ms|s|min|h"
+_UNBROKEN = re.compile(rf"(?<= )--[a-z][a-z-]+|(?:± )?(?<![\w.])\d[\d.]* (?:{_UNITS})(?!\w)")
+"""An --option, or a number with its unit, neither of which may be split over two lines."""
+
 
 def render(template: str, **values: Any) -> bytes:
     """A file of `templates/` filled with `values`, as UTF-8. Any text in them is escaped."""
@@ -77,9 +81,9 @@ def _image(context: jinja2.runtime.Context, chart: Chart) -> str:
 
 
 def _prose(text: str) -> Markup:
-    """Escape a console message, then typeset its `code`, its --options and ε_eff as HTML."""
+    """Escape a console message, then typeset its `code`, --options, quantities and ε_eff."""
     html = re.sub(r"`([^`\n]+)`", r"<code>\1</code>", str(escape(text)))
-    html = re.sub(r"(?<= )--[a-z][a-z-]+", r'<span class="option">\g<0></span>', html)
+    html = _UNBROKEN.sub(r'<span class="unbroken">\g<0></span>', html)
     return Markup(html.replace("ε_eff", "ε<sub>eff</sub>"))
 
 

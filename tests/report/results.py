@@ -45,6 +45,7 @@ class Page(HTMLParser):
     def __init__(self, html):
         super().__init__()
         self.tags, self._texts = [], []
+        html = re.sub(r'<span class="unbroken">([^<]*)</span>', r"\1", html)  # these part no words
         self.feed(re.sub(r"<style>.*?</style>", "", html, flags=re.DOTALL))
         self.text = " ".join(" ".join(self._texts).split())
 

@@ -178,10 +178,11 @@ def test_a_column_of_small_uncertainties_has_one_notation():
     assert table.totals[-1].cells[1] == "3.9×10⁻⁴"
 
 
-def test_an_option_in_a_warning_is_not_broken_across_lines():
-    section = Section("x", "Use --split-at 5 <b>")
+def test_an_option_or_a_quantity_is_not_broken_across_lines():
+    section = Section("x", "Use --split-at 5 <b>, for ± 0.5 dB/cm at 62.5 GHz in 3 more.")
     html = render("section.html", section=section).decode("utf-8")
-    assert 'Use <span class="option">--split-at</span> 5 &lt;b&gt;' in html
+    shown = html.replace('<span class="unbroken">', "[").replace("</span>", "]")
+    assert "Use [--split-at] 5 &lt;b&gt;, for [± 0.5 dB/cm] at [62.5 GHz] in 3 more." in shown
 
 
 def test_a_long_budget_gathers_its_slight_sources():
